@@ -1,0 +1,54 @@
+export interface OptionSpec {
+  readonly help: string;
+  readonly short?: string;
+  /** The value's name in help, such as `FILE`. Without it, the option is a switch. */
+  readonly value?: string;
+  readonly choices?: readonly string[];
+  readonly repeatable?: boolean;
+}
+
+export type OptionSpecs = Readonly<Record<string, OptionSpec>>;
+
+type ValueOf<Spec> = Spec extends { choices: readonly (infer Choice)[] } ? Choice : string;
+
+export type Flags<Specs extends OptionSpecs> = {
+  readonly [Name in keyof Specs]?: Specs[Name] extends { value: string }
+    ? Specs[Name] extends { repeatable: true }
+      ? ValueOf<Specs[Name]>[]
+      : ValueOf<Specs[Name]>
+    : true;
+};
+
+export interface Invocation<Specs extends OptionSpecs> {
+  readonly flags: Flags<Specs>;
+  /** Bytes, because a file's name need not be UTF-8. */
+  readonly operands: readonly Buffer[];
+  /** Every argument after the command's name. */
+  readonly args: readonly Buffer[];
+}
+
+export const EXIT_OK = 0;
+/** A file differs, or could not be read. */
+export const EXIT_FINDINGS = 1;
+/** The job could not be done. */
+export const EXIT_FAILED = 2;
+
+/** The default export of each file in `commands`. Help is made from it. */
+export interface Command<Specs extends OptionSpecs = OptionSpecs> {
+  readonly summary: string;
+  /** What follows the command's name, such as `[OPTION]... [PATH]...`. */
+  readonly usage: readonly string[];
+  readonly description?: string;
+  readonly options: Specs;
+  /** `openssl`: options have one dash, and the command reads `args` itself. */
+  readonly syntax?: 'openssl';
+  readonly examples: readonly { readonly line: string; readonly effect: string }[];
+  /** Gives the exit status. What it throws is printed, and the status is then 2. */
+  run(invocation: Invocation<Specs>): Promise<number>;
+}
+
+export function defineCommand<const Specs extends OptionSpecs>(
+  command: Command<Specs>,
+): Command<Specs> {
+  return command;
+}

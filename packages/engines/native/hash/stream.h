@@ -1,0 +1,50 @@
+// Running digests, alone or side by side in vector lanes. Plain C: nothing here knows of Node,
+// files or threads. A stream belongs to one thread at a time; all else is read-only once
+// select_kernels has returned.
+#ifndef DIGESTD_STREAM_H
+#define DIGESTD_STREAM_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#define MAX_LANES 32
+#define MAX_FAMILIES 16
+#define MAX_DIGEST_BYTES 64
+#define MAX_STATE_BYTES 2048
+
+typedef struct hash_algorithm hash_algorithm;
+typedef struct hash_stream hash_stream;
+
+// By its name in the algorithm table. NULL if there is no kernel for it.
+const hash_algorithm *find_algorithm(const char *name);
+// Algorithms that share kernels, and so may share a register, have one family: below MAX_FAMILIES.
+unsigned algorithm_family(const hash_algorithm *algorithm);
+// How many streams fill the best kernel on this CPU: 1 to MAX_LANES.
+unsigned algorithm_lanes(const hash_algorithm *algorithm);
+
+// The memory that a stream of this algorithm needs: a multiple of 16, at malloc's alignment.
+size_t stream_size(const hash_algorithm *algorithm);
+void stream_init(hash_stream *stream, const hash_algorithm *algorithm);
+
+// Lends a hungry stream its next bytes, of any length, until it is hungry again. With `is_last` it
+// also pads the message. Hashes little or nothing itself.
+void stream_feed(hash_stream *stream, const uint8_t *data, size_t len, bool is_last);
+// True once the stream has no more use for the bytes that it was lent.
+bool stream_is_hungry(const hash_stream *stream);
+// Takes 1 to MAX_LANES streams of one family, none hungry. Picks the kernel that is cheapest for
+// that many, which for a few is the single-stream one, and runs the first streams on it until at
+// least one is hungry.
+void streams_advance(hash_stream *const streams[], size_t num_streams);
+
+// For a hungry stream that has had its last bytes. Returns the length.
+size_t stream_digest(const hash_stream *stream, uint8_t out[MAX_DIGEST_BYTES]);
+
+// A state is the count of bytes hashed (8 bytes, little-endian), the chaining value, and the bytes
+// of the unfinished block. Export takes a hungry stream that has not had its last bytes, and
+// returns the length. Import replaces stream_init, and refuses a state that does not fit.
+size_t stream_export(const hash_stream *stream, uint8_t out[MAX_STATE_BYTES]);
+bool stream_import(hash_stream *stream, const hash_algorithm *algorithm, const uint8_t *state,
+                   size_t state_len);
+
+#endif

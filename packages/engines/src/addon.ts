@@ -1,0 +1,31 @@
+import { fileURLToPath } from 'node:url';
+import { messageOf } from './errors.js';
+
+type Loaded =
+  { functions: object; problem?: undefined } | { functions?: undefined; problem: string };
+
+let loaded: Loaded | undefined;
+
+function load(): Loaded {
+  if (process.env.DIGESTD_ADDON === 'off') return { problem: 'DIGESTD_ADDON is off' };
+  try {
+    // Inside someone's bundle this names no file, or `import.meta` is empty: both end below.
+    const name = `../native/digestd-${process.platform}-${process.arch}.node`;
+    const module = { exports: {} };
+    process.dlopen(module, fileURLToPath(new URL(name, import.meta.url)));
+    return { functions: module.exports };
+  } catch (error) {
+    return { problem: `the native addon did not load (${messageOf(error)})` };
+  }
+}
+
+/** The C addon, if it loads. Each caller declares the functions that it uses. */
+export function loadAddon<Functions>(): Functions | undefined {
+  loaded ??= load();
+  return loaded.functions as Functions | undefined;
+}
+
+export function whyNoAddon(): string | undefined {
+  loaded ??= load();
+  return loaded.problem;
+}

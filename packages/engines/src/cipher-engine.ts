@@ -1,0 +1,48 @@
+import type { KeyObject } from 'node:crypto';
+
+export interface CipherParams {
+  readonly direction: 'encrypt' | 'decrypt';
+  readonly key: Uint8Array;
+  /** Empty for a mode that has none. */
+  readonly iv: Uint8Array;
+  /** For an AEAD cipher. */
+  readonly tagBytes?: number;
+}
+
+/**
+ * One running cipher on one engine. It never pads: in ECB and CBC it is given whole blocks. In
+ * all other modes it is given any length. An AEAD cipher may hold its output back until `final`.
+ */
+export interface EngineCipher {
+  /** For an AEAD cipher, before the first `update`. */
+  addAad?(data: Uint8Array): void;
+  update(data: Uint8Array): Uint8Array;
+  /** When decrypting with an AEAD cipher, throws `ERR_DIGESTD_BAD_TAG` unless `tag` fits. */
+  final(tag?: Uint8Array): { readonly output: Uint8Array; readonly tag?: Uint8Array };
+  dispose?(): void;
+}
+
+export interface SignParams {
+  /** The algorithm that made the digest. */
+  readonly digest: string;
+  readonly rsaPadding?: 'pkcs1' | 'pss';
+  readonly saltBytes?: number;
+}
+
+/** A private key that may never leave its device. */
+export interface EngineKey {
+  readonly publicKey: KeyObject;
+  /** Signs a finished digest. ECDSA and DSA signatures are DER, as OpenSSL's are. */
+  signDigest(digest: Uint8Array, params: SignParams): Uint8Array;
+  dispose?(): void;
+}
+
+/** What an engine may do beside digests. */
+export interface CipherAbilities {
+  /** Names from the cipher table, such as `aes-256-cbc`. */
+  readonly ciphers?: readonly string[];
+  createCipher?(algorithm: string, params: CipherParams): EngineCipher;
+  randomBytes?(length: number): Uint8Array;
+  /** `name` is the engine's own way to name a key, such as a `pkcs11:` URI. */
+  loadPrivateKey?(name: string): EngineKey;
+}

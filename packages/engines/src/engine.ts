@@ -1,0 +1,45 @@
+import type { CipherAbilities } from './cipher-engine.js';
+import type { DigestState } from './state.js';
+
+export interface DigestParams {
+  /** For an XOF, and for BLAKE2, where the length is part of the algorithm. */
+  readonly outputBytes?: number;
+  /** A keyed digest stays on the caller's thread, and never exports its state. */
+  readonly key?: Uint8Array;
+}
+
+/** One running digest on one engine. After `final` or `dispose`, only `dispose` may follow. */
+export interface EngineDigest {
+  /** Takes any length, and keeps no reference to `data`. */
+  update(data: Uint8Array): void;
+  /** Frees what the digest holds. The caller owns the result. Only an XOF gets `outputBytes`. */
+  final(outputBytes?: number): Uint8Array;
+  copy?(): EngineDigest;
+  /** The digest goes on afterwards. */
+  exportState?(): DigestState;
+  /** Gives up a digest that will have no `final`. Never throws. */
+  dispose?(): void;
+}
+
+/**
+ * A way to compute. Every call is synchronous: waiting is the pool's job. An engine implements what
+ * it can, and the rest falls to the next engine. It is asked only for the algorithms that it lists.
+ */
+export interface Engine extends CipherAbilities {
+  readonly id: string;
+  readonly description: string;
+  /** For property queries, such as `{ hardware: 'yes' }`. `engine` is always the id. */
+  readonly properties?: Readonly<Record<string, string>>;
+  /** Names from the algorithm table. */
+  readonly digests?: readonly string[];
+  /** Why this machine cannot use the engine, and the remedy. */
+  whyUnavailable?(): string | undefined;
+  createDigest?(algorithm: string, params?: DigestParams): EngineDigest;
+  /** A short cut for `createDigest`, `update` and `final`. */
+  digestOnce?(algorithm: string, data: Uint8Array): Uint8Array;
+  /** Hashes independent messages, and gives their digests end to end. */
+  digestMany?(algorithm: string, messages: readonly Uint8Array[]): Uint8Array;
+  /** The algorithms whose digests have `exportState`, and that `importDigest` takes. */
+  readonly resumableDigests?: readonly string[];
+  importDigest?(algorithm: string, state: DigestState): EngineDigest;
+}

@@ -1,0 +1,1 @@
+export type { DigestParams, DigestState, Engine, EngineDigest } from '#engines';

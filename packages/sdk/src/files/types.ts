@@ -1,0 +1,65 @@
+import type { DigestdError } from '#engines';
+import type { DigestOptions } from '../options.js';
+
+export type FilePath = string | Buffer;
+
+/** The result carries this object back as `input`, so a caller can attach what it likes. */
+export interface FileRequest {
+  readonly path: FilePath;
+  /** In place of the call's algorithms, for this file. */
+  readonly algorithms?: readonly string[];
+}
+
+export type FileInput = FilePath | FileRequest;
+
+export interface FileStat {
+  readonly dev: bigint;
+  readonly ino: bigint;
+  readonly mode: number;
+  readonly nlink: number;
+  readonly uid: number;
+  readonly gid: number;
+  readonly size: number;
+  readonly mtimeNs: bigint;
+  readonly ctimeNs: bigint;
+}
+
+export interface HashedFile<Input extends FileInput = FileInput> {
+  readonly input: Input;
+  readonly path: FilePath;
+  /** The bytes that were read, whatever `stat` said. */
+  readonly size: number;
+  /** One for each algorithm, in their order. */
+  readonly digests: Buffer[];
+  /** `fstat` before the first read and after the last. If they differ, the file was changing. */
+  readonly before: FileStat;
+  readonly after: FileStat;
+  readonly error?: undefined;
+}
+
+export interface FailedFile<Input extends FileInput = FileInput> {
+  readonly input: Input;
+  readonly path: FilePath;
+  readonly error: DigestdError;
+}
+
+export type FileResult<Input extends FileInput = FileInput> = HashedFile<Input> | FailedFile<Input>;
+
+export interface FilesOptions extends DigestOptions {
+  /** With `false`, each result comes as soon as it is ready. */
+  readonly ordered?: boolean;
+  /** The most threads that hash at once. The default is the CPUs that the process may use. */
+  readonly threads?: number;
+  /**
+   * Fails, without waiting or reading, a path that is a link, a pipe or a device, with
+   * `ERR_DIGESTD_NOT_REGULAR_FILE`. For paths from a tree walk, which may have changed since.
+   */
+  readonly regularOnly?: boolean;
+  /** Reads from the disk, not from the page cache, where the system allows. */
+  readonly bypassCache?: boolean;
+  readonly maxBytesPerSecond?: number;
+  /** Called a few times a second with the bytes read so far, those of unfinished files too. */
+  readonly onProgress?: (bytesRead: number) => void;
+}
+
+export type FileInputs<Input> = Iterable<Input> | AsyncIterable<Input>;

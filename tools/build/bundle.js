@@ -1,0 +1,52 @@
+import { existsSync, readdirSync, rmSync } from 'node:fs';
+import { basename, join } from 'node:path';
+import { ROOT } from './paths.js';
+
+export const PROJECTS = [...readdirSync(join(ROOT, 'packages')), 'tools'];
+
+/** @param {string} project */
+export function sourceFolder(project) {
+  return project === 'tools' ? join(ROOT, 'tools/src') : join(ROOT, 'packages', project, 'src');
+}
+
+/**
+ * A package's files in `dist`: its own entries, each `area/index.ts` (imported as `#package/area`,
+ * so that it loads only when used), each `*.entry.ts` (a worker or a child process) and each command.
+ * @param {string} source
+ * @returns {Record<string, string>}
+ */
+function findEntries(source) {
+  /** @type {Record<string, string>} */
+  const entries = {};
+  for (const file of readdirSync(source, { recursive: true, encoding: 'utf8' })) {
+    const name =
+      /^(index|public|main)\.ts$/.exec(file)?.[1] ??
+      /^([^/\\]+)[/\\]index\.ts$/.exec(file)?.[1] ??
+      /^(.+\.entry)\.ts$/.exec(basename(file))?.[1] ??
+      /^(commands[/\\][^/\\]+)\.ts$/.exec(file)?.[1]?.replace('\\', '/');
+    if (name) entries[name] = join(source, file);
+  }
+  return entries;
+}
+
+/**
+ * Node pays for each module that it loads, so a package ships as a few files, not as its sources.
+ * @param {string} project
+ */
+export async function bundle(project) {
+  const source = sourceFolder(project);
+  const input = existsSync(source) ? findEntries(source) : {};
+  if (Object.keys(input).length === 0) return;
+  const { build } = await import('rolldown');
+  const dir = join(ROOT, 'dist', project);
+  rmSync(dir, { recursive: true, force: true });
+  await build({
+    input,
+    platform: 'node',
+    external: /^(#|@|[a-z][\w-]*(:[a-z]|\/|$))/,
+    preserveEntrySignatures: 'allow-extension',
+    transform: { target: 'node20' },
+    // A literal `require` stays as written, for our users' bundlers to follow.
+    output: { dir, format: 'esm', polyfillRequire: false, chunkFileNames: '[name]-[hash:6].js' },
+  });
+}
