@@ -5,11 +5,19 @@ export interface OptionSpec {
   readonly value?: string;
   readonly choices?: readonly string[];
   readonly repeatable?: boolean;
+  /** The value is a Buffer: for paths and patterns, which need not be UTF-8. */
+  readonly bytes?: boolean;
+  /** The options that this one cancels when it comes after them. */
+  readonly overrides?: readonly string[];
 }
 
 export type OptionSpecs = Readonly<Record<string, OptionSpec>>;
 
-type ValueOf<Spec> = Spec extends { choices: readonly (infer Choice)[] } ? Choice : string;
+type ValueOf<Spec> = Spec extends { choices: readonly (infer Choice)[] }
+  ? Choice
+  : Spec extends { bytes: true }
+    ? Buffer
+    : string;
 
 export type Flags<Specs extends OptionSpecs> = {
   readonly [Name in keyof Specs]?: Specs[Name] extends { value: string }
@@ -52,3 +60,6 @@ export function defineCommand<const Specs extends OptionSpecs>(
 ): Command<Specs> {
   return command;
 }
+
+/** A wrong command line. It is printed with a pointer to `--help`. */
+export class UsageError extends Error {}

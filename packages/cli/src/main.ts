@@ -1,31 +1,65 @@
 #!/usr/bin/env node
-import { parseArgs } from 'node:util';
+import { systemCodeOf } from '#integrity/names';
 import { messageOf } from '#sdk';
-import { type Command, EXIT_FAILED, type Flags, type OptionSpecs } from './command.js';
+import { EXIT_FAILED, EXIT_OK, UsageError } from './command.js';
+import { argumentBytes } from './frame/arguments.js';
+import { loadAllCommands, loadCommand, version } from './frame/catalog.js';
+import { runCommand } from './frame/run-command.js';
+import { dieBy } from './terminal/signals.js';
+import { stdout, warn, writeStderr } from './terminal/streams.js';
 
-async function main([name = '', ...words]: string[]): Promise<number> {
-  const file = new URL(`./commands/${name.replace(/\W/g, '')}.js`, import.meta.url);
-  const command: Command = (await import(file.href)).default;
-  const args = words.map((word) => Buffer.from(word));
-  if (command.syntax === 'openssl') return command.run({ flags: {}, operands: [], args });
-  const options = Object.fromEntries(
-    Object.entries(command.options).map(([option, { value, short, repeatable = false }]) => [
-      option,
-      {
-        type: value ? 'string' : 'boolean',
-        multiple: repeatable,
-        ...(short && { short }),
-      } as const,
-    ]),
-  );
-  const { values, positionals } = parseArgs({ args: words, options, allowPositionals: true });
-  const operands = positionals.map((word) => Buffer.from(word));
-  return command.run({ flags: values as Flags<OptionSpecs>, operands, args });
+let invocation = 'digestd';
+
+async function overview(): Promise<string> {
+  return (await import('./frame/help.js')).programHelp(await loadAllCommands());
 }
 
-try {
-  process.exitCode = await main(process.argv.slice(2));
-} catch (error) {
-  process.stderr.write(`digestd: ${messageOf(error)}\n`);
-  process.exitCode = EXIT_FAILED;
+async function dispatch(args: Buffer[]): Promise<number> {
+  const first = args[0]?.toString();
+  if (first === undefined) {
+    writeStderr(await overview());
+    return EXIT_FAILED;
+  }
+  if (first === '--version') {
+    stdout.write(`digestd ${version()}\n`);
+    return EXIT_OK;
+  }
+  if (['--help', '-h', 'help'].includes(first)) {
+    if (args[1]) return dispatch([args[1], Buffer.from('--help')]);
+    stdout.write(await overview());
+    return EXIT_OK;
+  }
+  const nameAt = first === '--config' ? 2 : first.startsWith('--config=') ? 1 : 0;
+  const name = args[nameAt]?.toString();
+  if (name === undefined) throw new UsageError('name a command');
+  const command = await loadCommand(name);
+  invocation = `digestd ${name}`;
+  return runCommand(invocation, command, args.toSpliced(nameAt, 1));
 }
+
+async function main(): Promise<number> {
+  try {
+    const status = await dispatch(argumentBytes());
+    stdout.flush();
+    return status;
+  } catch (error) {
+    // The reader has all that it wants, as `head` does. End as other tools would: quietly.
+    if (stdout.isClosed && systemCodeOf(error) === 'EPIPE') dieBy('SIGPIPE');
+    try {
+      stdout.flush();
+    } catch {
+      // The first failure is the one to report.
+    }
+    warn(messageOf(error));
+    if (error instanceof UsageError)
+      writeStderr(`Try '${invocation} --help' for more information.\n`);
+    return EXIT_FAILED;
+  }
+}
+
+// Should the event loop run dry before the command has finished, that must not pass for success.
+process.exitCode = EXIT_FAILED;
+// Not awaited: commands import code that is built into this file, and would wait for it forever.
+main().then((status) => {
+  process.exitCode = status;
+});

@@ -1,0 +1,63 @@
+// Plain descriptors: `process.stdout` is slow to load, and queues without limit for a slow pipe.
+import { systemCodeOf } from '#integrity/names';
+import { Output, writeFully } from '#integrity/output';
+
+const ERASE_LINE = '\r\x1b[K';
+
+export function isTerminal(fd: number): boolean {
+  const isDevice = process.getBuiltinModule('node:fs').fstatSync(fd).isCharacterDevice();
+  return isDevice && process.getBuiltinModule('node:tty').isatty(fd);
+}
+
+let hasStatusLine = false;
+
+export function writeStderr(text: string): void {
+  const erase = hasStatusLine ? ERASE_LINE : '';
+  hasStatusLine = false;
+  try {
+    writeFully(2, Buffer.from(erase + text));
+  } catch {
+    // There is nowhere left to say so, and the exit status still tells the outcome.
+  }
+}
+
+/** Shows a line on stderr that any later output replaces. An empty one only erases the last. */
+export function showStatusLine(text: string): void {
+  writeStderr(text);
+  hasStatusLine = text !== '';
+}
+
+class StandardOutput extends Output {
+  /** Whether a write found that the pipe's reader has gone. */
+  isClosed = false;
+  #isTerminal: boolean | undefined;
+
+  get isTerminal(): boolean {
+    this.#isTerminal ??= isTerminal(this.fd);
+    return this.#isTerminal;
+  }
+
+  override write(data: string | Uint8Array): void {
+    super.write(data);
+    if (this.isTerminal) this.flush();
+  }
+
+  protected override send(bytes: Uint8Array): void {
+    if (hasStatusLine && this.isTerminal) showStatusLine('');
+    super.send(bytes);
+  }
+
+  protected override failure(cause: unknown): Error {
+    this.isClosed = systemCodeOf(cause) === 'EPIPE';
+    return super.failure(cause);
+  }
+}
+
+/** Flushed when the command ends, before each warning, and after each write to a terminal. */
+export const stdout = new StandardOutput(1, 'standard output');
+
+/** Prints `digestd: message` on stderr, after all the results so far. Quote names in it. */
+export function warn(message: string): void {
+  stdout.flush();
+  writeStderr(`digestd: ${message}\n`);
+}

@@ -1,0 +1,55 @@
+import { type ByteString, toByteString, toText } from './byte-string.js';
+
+const ONE_CHARACTER =
+  /[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}|[\xf0-\xf4][\x80-\xbf]{3}|./gs;
+// biome-ignore lint/suspicious/noControlCharactersInRegex: they are what it finds
+const UNPRINTABLE = /[\x00-\x1f\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069\ufeff]/;
+const SPECIAL_TO_SHELL = /^$|^[#~]|^[{}]$|[ !"$&'()*:;<=>?[\\^`|]/;
+const PLAIN_IN_DOUBLE_QUOTES = /^[#~]?[ %'+,\-./:@\]\w\xa0-\uffff]*$/;
+const LETTER_ESCAPES = 'abtnvfr';
+
+function escapeByte(byte: string): string {
+  const code = byte.charCodeAt(0);
+  return `\\${LETTER_ESCAPES[code - 7] ?? code.toString(8).padStart(3, '0')}`;
+}
+
+function printableText(bytes: ByteString): string | undefined {
+  const text = toText(bytes);
+  return text === undefined || UNPRINTABLE.test(text) ? undefined : text;
+}
+
+/** Whether a terminal shows these bytes as they are, and obeys none of them. */
+export function isPrintable(bytes: ByteString): boolean {
+  return printableText(bytes) !== undefined;
+}
+
+/** `quoteName` for a byte string. The result is text. */
+export function quoteBytes(bytes: ByteString): string {
+  const whole = printableText(bytes);
+  if (whole !== undefined) {
+    if (!SPECIAL_TO_SHELL.test(whole)) return whole;
+    if (whole.includes("'") && PLAIN_IN_DOUBLE_QUOTES.test(whole)) return `"${whole}"`;
+  }
+  let quoted = "'";
+  let escaping = false;
+  for (const [character] of bytes.matchAll(ONE_CHARACTER)) {
+    const text = printableText(character);
+    if (text === undefined) {
+      quoted += (escaping ? '' : "'$'") + [...character].map(escapeByte).join('');
+    } else if (text === "'") {
+      quoted += "'\\''";
+    } else {
+      quoted += escaping ? `''${text}` : text;
+    }
+    escaping = text === undefined;
+  }
+  return `${quoted}'`;
+}
+
+/**
+ * A name for people to read, quoted only if need be, as GNU's messages do it: `a.txt`, `'a b'`,
+ * `'a'$'\n''b'`. It cannot steer a terminal, and a shell reads it back as the same bytes.
+ */
+export function quoteName(name: string | Buffer): string {
+  return quoteBytes(toByteString(name));
+}

@@ -1,0 +1,96 @@
+import { quoteName, toBuffer, toByteString } from '#integrity/names';
+import { ioError } from '#sdk';
+import { Output } from './output.js';
+
+const fs = process.getBuiltinModule('node:fs');
+
+interface Replacement {
+  readonly partial: Buffer;
+  readonly target: Buffer;
+}
+
+function folderOf(path: Buffer): Buffer {
+  return path.subarray(0, path.lastIndexOf('/') + 1);
+}
+
+function attempt(step: () => void): void {
+  try {
+    step();
+  } catch {
+    // Each caller's step is a nicety that some users and file systems cannot have.
+  }
+}
+
+function syncFolderOf(path: Buffer): void {
+  const fd = fs.openSync(Buffer.concat([folderOf(path), Buffer.from('.')]), 'r');
+  try {
+    fs.fsyncSync(fd);
+  } finally {
+    fs.closeSync(fd);
+  }
+}
+
+function open(path: Buffer, mode: number | undefined): [fd: number, Replacement?] {
+  const old = fs.statSync(path, { throwIfNoEntry: false });
+  // A descriptor's name stands for a file that a shell has open, perhaps to append to.
+  const namesDescriptor = /^\/dev\/(std(out|err)|fd\/\d+)$/.test(toByteString(path));
+  if (old && (!old.isFile() || namesDescriptor)) return [fs.openSync(path, 'a')];
+  const target = old ? fs.realpathSync.native(path, 'buffer') : path;
+  const name = `.digestd-${process.pid}-${Math.random().toString(36).slice(2)}.partial`;
+  const partial = Buffer.concat([folderOf(target), Buffer.from(name)]);
+  const fd = fs.openSync(partial, 'wx', mode ?? (old ? 0o600 : 0o666));
+  if (old) attempt(() => fs.fchownSync(fd, old.uid, old.gid));
+  if (old && mode === undefined) attempt(() => fs.fchmodSync(fd, old.mode & 0o777));
+  return [fd, { partial, target }];
+}
+
+/**
+ * A file that appears whole at `commit`, or not at all. It keeps the mode and the owner of the file
+ * that it replaces, and a link to that file stays a link. A device or a pipe is written directly.
+ */
+export class AtomicFile extends Output {
+  readonly #replacement: Replacement | undefined;
+  #isOpen = true;
+
+  constructor(path: string | Buffer, options: { readonly mode?: number } = {}) {
+    let opened: ReturnType<typeof open>;
+    try {
+      opened = open(toBuffer(toByteString(path)), options.mode);
+    } catch (error) {
+      throw ioError(`Cannot write to ${quoteName(path)}`, error);
+    }
+    super(opened[0], quoteName(path));
+    this.#replacement = opened[1];
+  }
+
+  /** The file being written and the one that it will become, for a tree walk to leave out. */
+  get paths(): Buffer[] {
+    return this.#replacement ? [this.#replacement.partial, this.#replacement.target] : [];
+  }
+
+  commit(): void {
+    const replacement = this.#replacement;
+    try {
+      this.flush();
+      if (replacement) fs.fsyncSync(this.fd);
+      this.#close();
+      if (replacement) fs.renameSync(replacement.partial, replacement.target);
+    } catch (error) {
+      this.discard();
+      throw this.failure(error);
+    }
+    if (replacement) attempt(() => syncFolderOf(replacement.target));
+  }
+
+  /** Leaves the old file as it was. Does nothing after `commit`. */
+  discard(): void {
+    attempt(() => this.#close());
+    if (this.#replacement) attempt(() => fs.unlinkSync(this.#replacement!.partial));
+  }
+
+  #close(): void {
+    if (!this.#isOpen) return;
+    this.#isOpen = false;
+    fs.closeSync(this.fd);
+  }
+}

@@ -1,0 +1,73 @@
+import { type ByteString, systemCodeOf } from '#integrity/names';
+import { ioError } from '#sdk';
+
+const { writeSync } = process.getBuiltinModule('node:fs');
+
+const BUFFER_BYTES = 64 * 1024;
+const LONGEST_PAUSE_MS = 32;
+
+/** Writes all of `data`, and waits while a non-blocking descriptor is full. Throws Node's errors. */
+export function writeFully(fd: number, data: Uint8Array): void {
+  let pauseMs = 0.25;
+  for (let done = 0; done < data.length; ) {
+    try {
+      done += writeSync(fd, data, done);
+      pauseMs = 0.25;
+    } catch (error) {
+      if (systemCodeOf(error) !== 'EAGAIN') throw error;
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, pauseMs);
+      pauseMs = Math.min(2 * pauseMs, LONGEST_PAUSE_MS);
+    }
+  }
+}
+
+/**
+ * Buffered, synchronous writes to a descriptor, so a slow reader slows the writer and memory stays
+ * flat. A failure throws `ERR_DIGESTD_IO` with its `systemCode`.
+ */
+export class Output {
+  protected readonly fd: number;
+  readonly #label: string;
+  readonly #buffer = Buffer.allocUnsafeSlow(BUFFER_BYTES);
+  #used = 0;
+
+  /** `label` names the destination in errors. */
+  constructor(fd: number, label: string) {
+    this.fd = fd;
+    this.#label = label;
+  }
+
+  /** Text goes out as UTF-8. The caller may reuse `data` at once. */
+  write(data: string | Uint8Array): void {
+    const bytes = typeof data === 'string' ? Buffer.from(data) : data;
+    if (bytes.length > BUFFER_BYTES - this.#used) this.flush();
+    if (bytes.length > BUFFER_BYTES) {
+      this.send(bytes);
+      return;
+    }
+    this.#buffer.set(bytes, this.#used);
+    this.#used += bytes.length;
+  }
+
+  writeByteString(bytes: ByteString): void {
+    this.write(Buffer.from(bytes, 'latin1'));
+  }
+
+  flush(): void {
+    const used = this.#used;
+    this.#used = 0;
+    if (used > 0) this.send(this.#buffer.subarray(0, used));
+  }
+
+  protected send(bytes: Uint8Array): void {
+    try {
+      writeFully(this.fd, bytes);
+    } catch (error) {
+      throw this.failure(error);
+    }
+  }
+
+  protected failure(cause: unknown): Error {
+    return ioError(`Cannot write to ${this.#label}`, cause);
+  }
+}
