@@ -1,7 +1,9 @@
 import type { KeyObject } from 'node:crypto';
+import { lazyModule } from './lazy.js';
 
 export interface CipherParams {
   readonly direction: 'encrypt' | 'decrypt';
+  /** Borrowed for the call, as `iv` is: an engine copies what it keeps. */
   readonly key: Uint8Array;
   /** Empty for a mode that has none. */
   readonly iv: Uint8Array;
@@ -16,6 +18,7 @@ export interface CipherParams {
 export interface EngineCipher {
   /** For an AEAD cipher, before the first `update`. */
   addAad?(data: Uint8Array): void;
+  /** Leaves `data` unchanged, and keeps no reference to it. The caller owns the result. */
   update(data: Uint8Array): Uint8Array;
   /** When decrypting with an AEAD cipher, throws `ERR_DIGESTD_BAD_TAG` unless `tag` fits. */
   final(tag?: Uint8Array): { readonly output: Uint8Array; readonly tag?: Uint8Array };
@@ -23,9 +26,10 @@ export interface EngineCipher {
 }
 
 export interface SignParams {
-  /** The algorithm that made the digest. */
+  /** The algorithm that made the digest. An EdDSA key gets `null`, and the whole message. */
   readonly digest: string;
   readonly rsaPadding?: 'pkcs1' | 'pss';
+  /** With `pss`, whose mask is MGF1 over the same algorithm. */
   readonly saltBytes?: number;
 }
 
@@ -33,7 +37,7 @@ export interface SignParams {
 export interface EngineKey {
   readonly publicKey: KeyObject;
   /** Signs a finished digest. ECDSA and DSA signatures are DER, as OpenSSL's are. */
-  signDigest(digest: Uint8Array, params: SignParams): Uint8Array;
+  signDigest(digest: Uint8Array, params: SignParams): Uint8Array | Promise<Uint8Array>;
   dispose?(): void;
 }
 
@@ -44,5 +48,25 @@ export interface CipherAbilities {
   createCipher?(algorithm: string, params: CipherParams): EngineCipher;
   randomBytes?(length: number): Uint8Array;
   /** `name` is the engine's own way to name a key, such as a `pkcs11:` URI. */
-  loadPrivateKey?(name: string): EngineKey;
+  loadPrivateKey?(
+    name: string,
+    options?: { readonly passphrase?: string },
+  ): EngineKey | Promise<EngineKey>;
+}
+
+/** The cipher table and the software ciphers. A program that only hashes never loads them. */
+export const cipherModule = lazyModule<typeof import('./ciphers/index.js')>(
+  '#engines/ciphers',
+  () => require('#engines/ciphers'),
+);
+
+/** Gives a built-in software engine its ciphers, which load at their first use. */
+export function withCiphers<Base extends { readonly id: string }>(
+  engine: Base,
+): Base & CipherAbilities {
+  const half = () => cipherModule().SOFTWARE_CIPHERS[engine.id]!;
+  for (const ability of ['ciphers', 'createCipher', 'randomBytes'] as const) {
+    Object.defineProperty(engine, ability, { get: () => half()[ability] });
+  }
+  return engine;
 }
