@@ -11,7 +11,8 @@ export function sourceFolder(project) {
 
 /**
  * A package's files in `dist`: its own entries, each `area/index.ts` (imported as `#package/area`,
- * so that it loads only when used), each `*.entry.ts` (a worker or a child process) and each command.
+ * so that it loads only when used), each `*.entry.ts` (a worker or a child process), each command
+ * and each benchmark suite.
  * @param {string} source
  * @returns {Record<string, string>}
  */
@@ -23,7 +24,7 @@ function findEntries(source) {
       /^(index|public|main)\.ts$/.exec(file)?.[1] ??
       /^([^/\\]+)[/\\]index\.ts$/.exec(file)?.[1] ??
       /^(.+\.entry)\.ts$/.exec(basename(file))?.[1] ??
-      /^(commands[/\\][^/\\]+)\.ts$/.exec(file)?.[1]?.replace('\\', '/');
+      /^(?:bench[/\\])?((?:commands|suites)[/\\][^/\\]+)\.ts$/.exec(file)?.[1]?.replace('\\', '/');
     if (name) entries[name] = join(source, file);
   }
   return entries;
