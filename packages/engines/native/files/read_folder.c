@@ -1,0 +1,106 @@
+// A folder's sorted names in one buffer. Node's readdir makes several objects for each name, which
+// for a million files costs more memory than the whole scan may use.
+#include "../addon.h"
+
+#include <dirent.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+// Each record is a kind letter, the name, a slash if it is a folder, and a NUL.
+typedef struct {
+  char *bytes;
+  size_t len;
+  size_t capacity;
+  size_t num_records;
+} record_list;
+
+static char kind_of(DIR *folder, const struct dirent *entry) {
+  unsigned char type = entry->d_type;
+  if (type == DT_UNKNOWN) {
+    // If even this fails, call it a file: whoever opens it will report the cause.
+    struct stat status;
+    bool failed = fstatat(dirfd(folder), entry->d_name, &status, AT_SYMLINK_NOFOLLOW) != 0;
+    type = failed ? DT_REG : IFTODT(status.st_mode);
+  }
+  return type == DT_REG ? 'f' : type == DT_DIR ? 'd' : type == DT_LNK ? 'l' : 's';
+}
+
+static bool append_record(record_list *list, char kind, const char *name) {
+  size_t name_len = strlen(name);
+  size_t needed = list->len + name_len + 3;
+  if (needed > list->capacity) {
+    size_t capacity = 2 * needed + 4096;
+    char *grown = realloc(list->bytes, capacity);
+    if (!grown) return false;
+    list->bytes = grown;
+    list->capacity = capacity;
+  }
+  list->bytes[list->len++] = kind;
+  memcpy(list->bytes + list->len, name, name_len);
+  list->len += name_len;
+  if (kind == 'd') list->bytes[list->len++] = '/';
+  list->bytes[list->len++] = '\0';
+  list->num_records++;
+  return true;
+}
+
+// Returns 0 or an errno.
+static int read_records(const char *path, bool follow_link, record_list *out_list) {
+  int fd = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC | (follow_link ? 0 : O_NOFOLLOW));
+  if (fd < 0) return errno;
+  DIR *folder = fdopendir(fd);
+  if (!folder) {
+    int failure = errno;
+    close(fd);
+    return failure;
+  }
+  for (;;) {
+    errno = 0;
+    const struct dirent *entry = readdir(folder);
+    if (!entry) break;
+    if (strcmp(entry->d_name, ".") == 0 || strcmp(entry->d_name, "..") == 0) continue;
+    if (!append_record(out_list, kind_of(folder, entry), entry->d_name)) break;
+  }
+  int failure = errno;
+  closedir(folder);
+  return failure;
+}
+
+static int compare_names(const void *left, const void *right) {
+  return strcmp(*(const char *const *)left + 1, *(const char *const *)right + 1);
+}
+
+static napi_value make_sorted(napi_env env, const record_list *list) {
+  const char **records = malloc((list->num_records + 1) * sizeof *records);
+  if (!records) return make_number(env, -ENOMEM);
+  const char *record = list->bytes;
+  for (size_t i = 0; i < list->num_records; i++, record += strlen(record) + 1) records[i] = record;
+  qsort(records, list->num_records, sizeof *records, compare_names);
+
+  napi_value sorted = NULL;
+  void *data;
+  if (napi_create_buffer(env, list->len, &data, &sorted) == napi_ok) {
+    char *end = data;
+    for (size_t i = 0; i < list->num_records; i++) end = stpcpy(end, records[i]) + 1;
+  }
+  free(records);
+  return sorted;
+}
+
+// readFolder(pathWithNul, followLink): the records in bytewise order, or a negative errno.
+ADDON_FUNCTION(readFolder, 2) {
+  byte_span path;
+  if (!get_bytes(env, args[0], &path)) return NULL;
+  if (path.len == 0 || memchr(path.data, 0, path.len) != path.data + path.len - 1) {
+    return make_number(env, -EINVAL);
+  }
+  record_list list = {0};
+  int failure = read_records((const char *)path.data, get_boolean(env, args[1]), &list);
+  napi_value result = failure ? make_number(env, -failure) : make_sorted(env, &list);
+  free(list.bytes);
+  return result;
+}

@@ -1,0 +1,1 @@
+export { type WalkEntry, type WalkOptions, walkTree } from '#integrity/walk';

@@ -1,0 +1,3 @@
+export * from './omitted-files.js';
+export * from './path-filter.js';
+export * from './walk-tree.js';

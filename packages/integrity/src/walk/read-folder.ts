@@ -1,0 +1,69 @@
+import type { Dirent } from 'node:fs';
+import { type ByteString, quoteBytes, toBuffer, toByteString } from '#integrity/names';
+import { ioError, loadAddon } from '#sdk';
+
+interface FolderFunctions {
+  readFolder(pathWithNul: Buffer, followLink: boolean): Buffer | number;
+}
+
+const SLICE_BYTES = 32 * 1024;
+
+function recordOf(entry: Dirent): ByteString {
+  const name = toByteString(entry.name);
+  if (entry.isDirectory()) return `${name}/\0d`;
+  return `${name}\0${entry.isFile() ? 'f' : entry.isSymbolicLink() ? 'l' : 's'}`;
+}
+
+function readWithoutAddon(path: ByteString): Buffer {
+  const options = { encoding: 'buffer' as BufferEncoding, bufferSize: 256 };
+  const folder = process.getBuiltinModule('node:fs').opendirSync(toBuffer(path), options);
+  const records: ByteString[] = [];
+  try {
+    for (let entry = folder.readSync(); entry; entry = folder.readSync()) {
+      records.push(recordOf(entry));
+    }
+  } finally {
+    folder.closeSync();
+  }
+  const packed = Buffer.allocUnsafe(records.reduce((sum, record) => sum + record.length, 0));
+  let used = 0;
+  for (const record of records.sort()) {
+    used += packed.write(record.at(-1) + record.slice(0, -1), used, 'latin1');
+  }
+  return packed;
+}
+
+/**
+ * A folder's names in bytewise order. Each record is a letter (`f`ile, `d`irectory, `l`ink,
+ * `s`pecial), then the name, with a slash after a folder's: that makes whole paths sort too.
+ */
+export class FolderListing {
+  readonly #packed: Buffer;
+  #offset = 0;
+  #records: ByteString[] = [];
+  #next = 0;
+
+  constructor(path: ByteString, followLink: boolean) {
+    try {
+      const packed =
+        loadAddon<FolderFunctions>()?.readFolder(toBuffer(`${path}\0`), followLink) ??
+        readWithoutAddon(path);
+      if (typeof packed === 'number') throw ioError(`Cannot read ${quoteBytes(path)}`, packed);
+      this.#packed = packed;
+    } catch (error) {
+      throw ioError(`Cannot read ${quoteBytes(path)}`, error);
+    }
+  }
+
+  /** Names become strings a slice at a time, so a huge folder stays outside the heap. */
+  nextRecord(): ByteString | undefined {
+    if (this.#next === this.#records.length) {
+      if (this.#offset === this.#packed.length) return undefined;
+      const end = this.#packed.lastIndexOf(0, this.#offset + SLICE_BYTES);
+      this.#records = this.#packed.toString('latin1', this.#offset, end).split('\0');
+      this.#offset = end + 1;
+      this.#next = 0;
+    }
+    return this.#records[this.#next++];
+  }
+}
