@@ -1,6 +1,5 @@
 // Running digests, alone or side by side in vector lanes. Plain C: nothing here knows of Node,
-// files or threads. A stream belongs to one thread at a time; all else is read-only once
-// select_kernels has returned.
+// files or threads. A stream belongs to one thread at a time; all else may be shared.
 #ifndef DIGESTD_STREAM_H
 #define DIGESTD_STREAM_H
 
@@ -11,19 +10,27 @@
 #define MAX_LANES 32
 #define MAX_FAMILIES 16
 #define MAX_DIGEST_BYTES 64
-#define MAX_STATE_BYTES 2048
+#define MAX_STATE_BYTES 2560
+#define MAX_STREAM_BYTES 2688
 
 typedef struct hash_algorithm hash_algorithm;
 typedef struct hash_stream hash_stream;
 
-// By its name in the algorithm table. NULL if there is no kernel for it.
+// Chooses the kernels for the process: by the CPU if `choice` is empty, else those of the set that
+// it names. Any thread may call it; the first success stands. Returns NULL, or why it cannot be.
+const char *select_kernels(const char *choice);
+
+// By its name in the algorithm table. NULL if there is no kernel for it, or none was selected. The
+// first call for a family checks its kernels against the reference.
 const hash_algorithm *find_algorithm(const char *name);
 // Algorithms that share kernels, and so may share a register, have one family: below MAX_FAMILIES.
 unsigned algorithm_family(const hash_algorithm *algorithm);
 // How many streams fill the best kernel on this CPU: 1 to MAX_LANES.
 unsigned algorithm_lanes(const hash_algorithm *algorithm);
+size_t algorithm_digest_bytes(const hash_algorithm *algorithm);
 
-// The memory that a stream of this algorithm needs: a multiple of 16, at malloc's alignment.
+// The memory that a stream of this algorithm needs: a multiple of 16, at malloc's alignment, and at
+// most MAX_STREAM_BYTES. A hungry stream may be copied or moved with memcpy.
 size_t stream_size(const hash_algorithm *algorithm);
 void stream_init(hash_stream *stream, const hash_algorithm *algorithm);
 
@@ -36,6 +43,8 @@ bool stream_is_hungry(const hash_stream *stream);
 // that many, which for a few is the single-stream one, and runs the first streams on it until at
 // least one is hungry.
 void streams_advance(hash_stream *const streams[], size_t num_streams);
+// Feeds a hungry stream, and advances it alone until it is hungry again.
+void stream_update(hash_stream *stream, const uint8_t *data, size_t len, bool is_last);
 
 // For a hungry stream that has had its last bytes. Returns the length.
 size_t stream_digest(const hash_stream *stream, uint8_t out[MAX_DIGEST_BYTES]);
@@ -46,5 +55,9 @@ size_t stream_digest(const hash_stream *stream, uint8_t out[MAX_DIGEST_BYTES]);
 size_t stream_export(const hash_stream *stream, uint8_t out[MAX_STATE_BYTES]);
 bool stream_import(hash_stream *stream, const hash_algorithm *algorithm, const uint8_t *state,
                    size_t state_len);
+
+// Hashes whole messages side by side, and writes their digests end to end. False if out of memory.
+bool hash_messages(const hash_algorithm *algorithm, const uint8_t *const messages[],
+                   const size_t lens[], size_t num_messages, uint8_t *out);
 
 #endif

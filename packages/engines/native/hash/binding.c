@@ -1,0 +1,146 @@
+// The functions behind the `simd` engine. JavaScript holds a running digest as an exported state,
+// which each call imports afresh: there is no pointer to forge and nothing to free.
+#include "../addon.h"
+#include "construction.h"
+
+// Messages whose handles are held at once.
+#define BATCH_MESSAGES 512
+
+typedef union {
+  hash_stream stream;
+  _Alignas(16) uint8_t bytes[MAX_STREAM_BYTES];
+} stream_memory;
+
+static napi_value make_string(napi_env env, const char *text) {
+  napi_value value = NULL;
+  napi_create_string_utf8(env, text, NAPI_AUTO_LENGTH, &value);
+  return value;
+}
+
+static bool get_algorithm(napi_env env, napi_value value, const hash_algorithm **out_algorithm) {
+  uint64_t index = get_integer(env, value);
+  if (index >= num_algorithms() || !plan_family(algorithm_at(index)->family)) {
+    throw_error(env, "No kernel is selected for this algorithm");
+    return false;
+  }
+  *out_algorithm = algorithm_at(index);
+  return true;
+}
+
+static bool get_output(napi_env env, napi_value value, uint64_t min_len, byte_span *out_bytes) {
+  if (!get_bytes(env, value, out_bytes)) return false;
+  if (out_bytes->len < min_len) throw_error(env, "The output buffer is too short");
+  return out_bytes->len >= min_len;
+}
+
+// Takes (algorithm, state, stateLength). A length of 0 starts a new digest.
+static bool get_stream(napi_env env, napi_value *args, hash_stream *stream, byte_span *out_state) {
+  const hash_algorithm *algorithm;
+  if (!get_algorithm(env, args[0], &algorithm)) return false;
+  if (!get_output(env, args[1], MAX_STATE_BYTES, out_state)) return false;
+  uint64_t state_len = get_integer(env, args[2]);
+  if (state_len == 0) {
+    stream_init(stream, algorithm);
+  } else if (state_len > MAX_STATE_BYTES ||
+             !stream_import(stream, algorithm, out_state->data, state_len)) {
+    throw_error(env, "The state does not fit the algorithm");
+    return false;
+  }
+  return true;
+}
+
+// (choice) gives why the choice cannot be had, or undefined.
+ADDON_FUNCTION(selectKernels, 1) {
+  char choice[32] = "";
+  napi_get_value_string_utf8(env, args[0], choice, sizeof choice, NULL);
+  const char *problem = select_kernels(choice);
+  return problem ? make_string(env, problem) : NULL;
+}
+
+// () gives the algorithms' names. The other functions take an index into them.
+ADDON_FUNCTION(kernelAlgorithms, 0) {
+  napi_value names = NULL;
+  napi_create_array(env, &names);
+  for (size_t i = 0; i < num_algorithms(); i++) {
+    napi_set_element(env, names, i, make_string(env, algorithm_at(i)->name));
+  }
+  return names;
+}
+
+// (algorithm, state, stateLength, data) rewrites the state, and gives its new length.
+ADDON_FUNCTION(updateState, 4) {
+  stream_memory memory;
+  byte_span state, data;
+  if (!get_bytes(env, args[3], &data) || !get_stream(env, args, &memory.stream, &state))
+    return NULL;
+  stream_update(&memory.stream, data.data, data.len, false);
+  return make_number(env, stream_export(&memory.stream, state.data));
+}
+
+// (algorithm, state, stateLength) overwrites the start of the state with the digest.
+ADDON_FUNCTION(finishState, 3) {
+  stream_memory memory;
+  byte_span state;
+  if (!get_stream(env, args, &memory.stream, &state)) return NULL;
+  stream_update(&memory.stream, NULL, 0, true);
+  stream_digest(&memory.stream, state.data);
+  return NULL;
+}
+
+// (algorithm, data, out)
+ADDON_FUNCTION(hashMessage, 3) {
+  const hash_algorithm *algorithm;
+  byte_span data, out;
+  if (!get_algorithm(env, args[0], &algorithm) || !get_bytes(env, args[1], &data) ||
+      !get_output(env, args[2], MAX_DIGEST_BYTES, &out)) {
+    return NULL;
+  }
+  stream_memory memory;
+  stream_init(&memory.stream, algorithm);
+  stream_update(&memory.stream, data.data, data.len, true);
+  stream_digest(&memory.stream, out.data);
+  return NULL;
+}
+
+static bool hash_batch(napi_env env, const hash_algorithm *algorithm, napi_value list,
+                       uint32_t first, uint32_t count, napi_value output) {
+  // Reading an element can run a getter, which could detach a buffer: take no pointer until then.
+  napi_value values[BATCH_MESSAGES];
+  for (uint32_t i = 0; i < count; i++) {
+    if (napi_get_element(env, list, first + i, &values[i]) != napi_ok) return false;
+  }
+  const uint8_t *messages[BATCH_MESSAGES];
+  size_t lens[BATCH_MESSAGES];
+  byte_span bytes;
+  for (uint32_t i = 0; i < count; i++) {
+    if (!get_bytes(env, values[i], &bytes)) return false;
+    messages[i] = bytes.data;
+    lens[i] = bytes.len;
+  }
+  uint64_t digest_bytes = algorithm->digest_bytes;
+  if (!get_output(env, output, (first + count) * digest_bytes, &bytes)) return false;
+  if (hash_messages(algorithm, messages, lens, count, bytes.data + first * digest_bytes))
+    return true;
+  throw_error(env, "Out of memory");
+  return false;
+}
+
+// (algorithm, messages, out)
+ADDON_FUNCTION(hashMessages, 3) {
+  const hash_algorithm *algorithm;
+  uint32_t total;
+  if (!get_algorithm(env, args[0], &algorithm)) return NULL;
+  if (napi_get_array_length(env, args[1], &total) != napi_ok) {
+    napi_throw_type_error(env, NULL, "Expected an array");
+    return NULL;
+  }
+  bool is_ok = true;
+  for (uint32_t first = 0, count; is_ok && first < total; first += count) {
+    count = min_size(total - first, BATCH_MESSAGES);
+    napi_handle_scope scope;
+    napi_open_handle_scope(env, &scope);
+    is_ok = hash_batch(env, algorithm, args[1], first, count, args[2]);
+    napi_close_handle_scope(env, scope);
+  }
+  return NULL;
+}

@@ -1,0 +1,108 @@
+import type { AlgorithmSpec } from '../algorithms.js';
+import type { EngineDigest } from '../engine.js';
+import { DigestdError } from '../errors.js';
+import { type DigestState, packState, unpackState } from '../state.js';
+import { type KernelFunctions, MAX_DIGEST_BYTES, MAX_STATE_BYTES } from './native.js';
+
+export interface KernelAlgorithm {
+  readonly spec: AlgorithmSpec;
+  readonly index: number;
+  readonly native: KernelFunctions;
+}
+
+// Allocating a buffer that C can see costs more than hashing a short message, so they are reused.
+const MAX_SPARE_STATES = 32;
+const spareStates: Buffer[] = [];
+const NO_BYTES = new Uint8Array(0);
+
+function takeState(): Buffer {
+  return spareStates.pop() ?? Buffer.allocUnsafeSlow(MAX_STATE_BYTES);
+}
+
+/** Wipes the state, which holds plain input. */
+function releaseState(state: Buffer, usedBytes: number): void {
+  Uint8Array.prototype.fill.call(state, 0, 0, usedBytes);
+  if (spareStates.length < MAX_SPARE_STATES) spareStates.push(state);
+}
+
+/** A buffer this small lives on V8's heap: cheap to make, as long as C never sees it. */
+function copyDigest(source: Buffer, digestBytes: number): Buffer {
+  const digest = Buffer.alloc(digestBytes);
+  for (let i = 0; i < digestBytes; i++) digest[i] = source[i]!;
+  return digest;
+}
+
+let lastDigest: Buffer | undefined;
+
+export function digestOnce({ spec, index, native }: KernelAlgorithm, data: Uint8Array): Buffer {
+  lastDigest ??= Buffer.allocUnsafeSlow(MAX_DIGEST_BYTES);
+  native.hashMessage(index, data, lastDigest);
+  return copyDigest(lastDigest, spec.digestBytes);
+}
+
+export class KernelDigest implements EngineDigest {
+  readonly #algorithm: KernelAlgorithm;
+  #state: Buffer | undefined = takeState();
+  /** 0 before the first call into C. */
+  #stateBytes = 0;
+
+  constructor(algorithm: KernelAlgorithm) {
+    this.#algorithm = algorithm;
+  }
+
+  static fromState(algorithm: KernelAlgorithm, state: DigestState): KernelDigest {
+    const digest = new KernelDigest(algorithm);
+    try {
+      if (state.pending.length !== state.bytesHashed % algorithm.spec.blockBytes) {
+        throw new RangeError('The pending bytes do not fit the count');
+      }
+      digest.#load(packState(state));
+      digest.update(NO_BYTES);
+    } catch (cause) {
+      const message = `This is not a state of ${algorithm.spec.name}`;
+      throw new DigestdError('ERR_DIGESTD_BAD_STATE', message, { cause });
+    }
+    return digest;
+  }
+
+  update(data: Uint8Array): void {
+    const { native, index } = this.#algorithm;
+    this.#stateBytes = native.updateState(index, this.#liveState(), this.#stateBytes, data);
+  }
+
+  final(): Buffer {
+    const { native, index, spec } = this.#algorithm;
+    const state = this.#liveState();
+    native.finishState(index, state, this.#stateBytes);
+    const digest = copyDigest(state, spec.digestBytes);
+    this.dispose();
+    return digest;
+  }
+
+  copy(): KernelDigest {
+    const twin = new KernelDigest(this.#algorithm);
+    twin.#load(this.#liveState().subarray(0, this.#stateBytes));
+    return twin;
+  }
+
+  exportState(): DigestState {
+    if (this.#stateBytes === 0) this.update(NO_BYTES);
+    const packed = Buffer.alloc(this.#stateBytes, this.#liveState());
+    return unpackState(this.#algorithm.spec, packed);
+  }
+
+  dispose(): void {
+    if (this.#state) releaseState(this.#state, Math.max(this.#stateBytes, MAX_DIGEST_BYTES));
+    this.#state = undefined;
+  }
+
+  #load(packed: Uint8Array): void {
+    this.#liveState().set(packed);
+    this.#stateBytes = packed.length;
+  }
+
+  #liveState(): Buffer {
+    if (this.#state) return this.#state;
+    throw new DigestdError('ERR_DIGESTD_FINALIZED', 'The digest has already ended');
+  }
+}

@@ -1,0 +1,62 @@
+import { loadAddon } from '../addon.js';
+import { getAlgorithm } from '../algorithms.js';
+import type { Engine } from '../engine.js';
+import { DigestdError } from '../errors.js';
+import { digestOnce, type KernelAlgorithm, KernelDigest } from './digest.js';
+import { type KernelFunctions, kernelFunctions, whyNoKernels } from './native.js';
+
+let names: readonly string[] | undefined;
+const algorithms = new Map<string, KernelAlgorithm>();
+
+function kernelNames(): readonly string[] {
+  names ??= loadAddon<KernelFunctions>()?.kernelAlgorithms() ?? [];
+  return names;
+}
+
+function unsupported(what: string): DigestdError {
+  return new DigestdError('ERR_DIGESTD_UNSUPPORTED', `The simd engine has no ${what}`);
+}
+
+function kernelAlgorithm(name: string): KernelAlgorithm {
+  let algorithm = algorithms.get(name);
+  if (!algorithm) {
+    const native = kernelFunctions();
+    const index = kernelNames().indexOf(name);
+    if (index < 0) throw unsupported(`kernel for ${name}`);
+    algorithm = { spec: getAlgorithm(name), index, native };
+    algorithms.set(name, algorithm);
+  }
+  return algorithm;
+}
+
+export const simdEngine: Engine = {
+  id: 'simd',
+  description: 'Native kernels that hash many messages at once, one in each vector lane',
+  get digests() {
+    return kernelNames();
+  },
+  get resumableDigests() {
+    return kernelNames();
+  },
+  whyUnavailable: whyNoKernels,
+
+  createDigest(name, params) {
+    const algorithm = kernelAlgorithm(name);
+    const { digestBytes } = algorithm.spec;
+    if (params?.key || (params?.outputBytes ?? digestBytes) !== digestBytes) {
+      throw unsupported(`${name} with a key or another length`);
+    }
+    return new KernelDigest(algorithm);
+  },
+
+  importDigest: (name, state) => KernelDigest.fromState(kernelAlgorithm(name), state),
+
+  digestOnce: (name, data) => digestOnce(kernelAlgorithm(name), data),
+
+  digestMany(name, messages) {
+    const { spec, index, native } = kernelAlgorithm(name);
+    const digests = Buffer.alloc(messages.length * spec.digestBytes);
+    native.hashMessages(index, messages, digests);
+    return digests;
+  },
+};
