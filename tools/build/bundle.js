@@ -1,11 +1,12 @@
 import { existsSync, readdirSync, rmSync } from 'node:fs';
 import { basename, join } from 'node:path';
-import { ROOT } from './paths.js';
+import { builtinsByCall } from './builtins-by-call.js';
+import { DIST, ROOT } from './paths.js';
 
 export const PROJECTS = [...readdirSync(join(ROOT, 'packages')), 'tools'];
 
 /** @param {string} project */
-export function sourceFolder(project) {
+function sourceFolder(project) {
   return project === 'tools' ? join(ROOT, 'tools/src') : join(ROOT, 'packages', project, 'src');
 }
 
@@ -39,12 +40,13 @@ export async function bundle(project) {
   const input = existsSync(source) ? findEntries(source) : {};
   if (Object.keys(input).length === 0) return;
   const { build } = await import('rolldown');
-  const dir = join(ROOT, 'dist', project);
+  const dir = join(DIST, project);
   rmSync(dir, { recursive: true, force: true });
   await build({
     input,
     platform: 'node',
     external: /^(#|@|[a-z][\w-]*(:[a-z]|\/|$))/,
+    plugins: [builtinsByCall],
     preserveEntrySignatures: 'allow-extension',
     transform: { target: 'node20' },
     // A literal `require` stays as written, for our users' bundlers to follow.

@@ -1,3 +1,10 @@
+import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
+export const DIST = join(ROOT, 'dist');
+export const MODULES = join(ROOT, 'node_modules');
+/** What the build keeps between runs. */
+export const CACHE = join(ROOT, '.cache');
+export const NATIVE_SOURCE = join(ROOT, 'packages/engines/native');
+export const ADDON_FILE = join(DIST, `native/digestd-${process.platform}-${process.arch}.node`);

@@ -1,0 +1,53 @@
+// `npm start`, `npm test` and `npm run bench`: sets the clone up, then becomes the program. One
+// process does both, so stdin, signals and the exit status are the program's own.
+import { readFileSync, statSync } from 'node:fs';
+import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { DIST, MODULES, ROOT } from './paths.js';
+import { setUp } from './set-up.js';
+
+const BASELINE_COMMANDS =
+  /^(baseline|verify|accept|repair|history|export|import|merge|duplicates)$/;
+
+/**
+ * The slow-to-compile modules that a command line can reach.
+ * @param {string[]} args
+ * @returns {import('./dependencies.js').CompiledModule[]}
+ */
+function modulesFor(args) {
+  const configAt = args.indexOf('--config');
+  const config =
+    args.find((arg) => arg.startsWith('--config='))?.replace('--config=', '') ??
+    (configAt < 0 ? process.env.DIGESTD_CONF : args[configAt + 1]);
+  const settings =
+    config && statSync(config, { throwIfNoEntry: false })?.isFile()
+      ? readFileSync(config, 'latin1')
+      : '';
+  const command = args[configAt === 0 ? 2 : args[0]?.startsWith('--config=') ? 1 : 0] ?? '';
+  return [
+    ...(BASELINE_COMMANDS.test(command) ? /** @type {const} */ (['better-sqlite3']) : []),
+    ...(/pkcs11/.test(`${args} ${settings}`) ? /** @type {const} */ (['pkcs11js']) : []),
+  ];
+}
+
+const [target, ...args] = process.argv.slice(2);
+// npm runs scripts in the package's folder, and says in INIT_CWD where the user is.
+process.chdir(target === 'test' ? ROOT : (process.env.INIT_CWD ?? '.'));
+
+let program = join(DIST, 'cli/main.js');
+try {
+  if (target === 'test') {
+    await setUp(['better-sqlite3', 'pkcs11js']);
+    program = join(MODULES, 'ava/entrypoints/cli.mjs');
+  } else if (target === 'bench') {
+    await setUp(['better-sqlite3']);
+    program = join(DIST, 'tools/bench.entry.js');
+  } else {
+    await setUp(modulesFor(args));
+  }
+} catch (error) {
+  process.stderr.write(`digestd: set-up failed: ${/** @type {Error} */ (error).message}\n`);
+  process.exit(2);
+}
+process.argv.splice(1, 2, program);
+import(pathToFileURL(program).href);

@@ -1,0 +1,16 @@
+import { buildAddon, findCompiler, warnNoAddon } from './addon.js';
+import { bundle, PROJECTS } from './bundle.js';
+
+async function buildAddonIfPossible() {
+  const compiler = findCompiler();
+  if (compiler) await buildAddon(compiler);
+  else warnNoAddon('no C compiler was found');
+}
+
+/** Builds `dist`. Without a C compiler, it has no addon. */
+export async function buildProjects(projects = PROJECTS) {
+  await Promise.all([
+    ...projects.map(bundle),
+    projects.includes('engines') && buildAddonIfPossible(),
+  ]);
+}
