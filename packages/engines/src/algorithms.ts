@@ -1,35 +1,72 @@
-import { DigestdError } from './errors.js';
+import { ALGORITHMS, type AlgorithmSpec } from './algorithm-table.js';
+import { DigestdError, invalidArgument } from './errors.js';
+import { suggest } from './suggest.js';
 
-export interface AlgorithmSpec {
-  /** The one spelling that engines, the protocol and stored files use. */
-  readonly name: string;
-  /** As in a BSD-style checksum line: `SHA256 (file) = …`. */
-  readonly tag: string;
-  readonly aliases: readonly string[];
-  /** For an XOF, the length that it gives unless asked for another. */
-  readonly digestBytes: number;
-  readonly blockBytes: number;
+export { ALGORITHMS, type AlgorithmSpec };
+
+/** The longest digest that a name or `outputBytes` may ask of an XOF. */
+export const MAX_OUTPUT_BYTES = 1 << 20;
+
+export function namesOf(spec: AlgorithmSpec): string[] {
+  return [spec.name, spec.tag, ...spec.aliases];
 }
 
-export const ALGORITHMS: readonly AlgorithmSpec[] = [
-  { name: 'md5', tag: 'MD5', aliases: [], digestBytes: 16, blockBytes: 64 },
-  { name: 'sha1', tag: 'SHA1', aliases: ['SHA-1'], digestBytes: 20, blockBytes: 64 },
-  { name: 'sha224', tag: 'SHA224', aliases: ['SHA2-224'], digestBytes: 28, blockBytes: 64 },
-  { name: 'sha256', tag: 'SHA256', aliases: ['SHA2-256'], digestBytes: 32, blockBytes: 64 },
-  { name: 'sha384', tag: 'SHA384', aliases: ['SHA2-384'], digestBytes: 48, blockBytes: 128 },
-  { name: 'sha512', tag: 'SHA512', aliases: ['SHA2-512'], digestBytes: 64, blockBytes: 128 },
-];
+let byName: Map<string, AlgorithmSpec> | undefined;
 
-/** By name, tag or alias, in any case. */
-export function findAlgorithm(name: string): AlgorithmSpec | undefined {
-  const wanted = name.toLowerCase();
-  return ALGORITHMS.find((spec) =>
-    [spec.name, spec.tag, ...spec.aliases].some((known) => known.toLowerCase() === wanted),
-  );
+function indexTable(): Map<string, AlgorithmSpec> {
+  const index = new Map<string, AlgorithmSpec>();
+  for (const spec of ALGORITHMS) {
+    for (const name of namesOf(spec)) index.set(name.toLowerCase(), spec);
+    if (spec.oid) index.set(spec.oid, spec);
+  }
+  return index;
 }
 
-export function getAlgorithm(name: string): AlgorithmSpec {
+function longestOutput(base: AlgorithmSpec): number {
+  return base.xof ? MAX_OUTPUT_BYTES : base.digestBytes;
+}
+
+/** The same algorithm at another length, under a name that says so: `blake2b-128`. */
+export function withLength(spec: AlgorithmSpec, digestBytes: number): AlgorithmSpec {
+  const base = spec.base ?? spec;
+  if (digestBytes === base.digestBytes) return base;
+  if (!base.stem) throw invalidArgument(`${base.name} gives ${base.digestBytes} bytes, no other`);
+  if (!Number.isInteger(digestBytes) || digestBytes < 1 || digestBytes > longestOutput(base)) {
+    const range = `1 to ${longestOutput(base)} bytes`;
+    throw invalidArgument(`${base.stem} gives ${range}, not ${digestBytes}`);
+  }
+  const tag = `${base.stem}-${digestBytes * 8}`;
+  const unnumbered = { nid: undefined, oid: undefined, aliases: [] };
+  return { ...base, ...unnumbered, name: tag.toLowerCase(), tag, digestBytes, base };
+}
+
+function findWithLength(name: string): AlgorithmSpec | undefined {
+  const [, stem, bits] = /^(\w+)-([1-9]\d{0,8})$/.exec(name) ?? [];
+  const base = ALGORITHMS.find((spec) => stem && spec.stem?.toLowerCase() === stem);
+  const bytes = Number(bits) / 8;
+  const fits = base && Number.isInteger(bytes) && bytes <= longestOutput(base);
+  return fits ? withLength(base, bytes) : undefined;
+}
+
+/** By name, tag or alias in any case, by OID, by NID, or by a stem and a length in bits. */
+export function findAlgorithm(name: string | number): AlgorithmSpec | undefined {
+  if (typeof name === 'number') {
+    return ALGORITHMS.find((spec) => spec.nid === name || spec.signatureNid === name);
+  }
+  if (typeof name !== 'string') throw invalidArgument('An algorithm is a name or a NID');
+  byName ??= indexTable();
+  return byName.get(name) ?? byName.get(name.toLowerCase()) ?? findWithLength(name.toLowerCase());
+}
+
+export function unknownAlgorithm(name: string | number, known = ALGORITHMS): DigestdError {
+  const names = known.flatMap((spec) => namesOf(spec).map((alias) => alias.toLowerCase()));
+  const hint = typeof name === 'string' ? suggest(name, names) : '';
+  const message = `Unknown digest algorithm ${JSON.stringify(name)}.${hint}`;
+  return new DigestdError('ERR_DIGESTD_UNKNOWN_ALGORITHM', message);
+}
+
+export function getAlgorithm(name: string | number): AlgorithmSpec {
   const spec = findAlgorithm(name);
-  if (spec) return spec;
-  throw new DigestdError('ERR_DIGESTD_UNKNOWN_ALGORITHM', `Unknown digest algorithm "${name}"`);
+  if (!spec) throw unknownAlgorithm(name);
+  return spec;
 }

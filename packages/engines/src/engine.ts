@@ -6,7 +6,18 @@ export interface DigestParams {
   readonly outputBytes?: number;
   /** A keyed digest stays on the caller's thread, and never exports its state. */
   readonly key?: Uint8Array;
+  /** BLAKE3 derives a key from its input, for the purpose that this text names. */
+  readonly context?: string;
+  /** For BLAKE2: 16 bytes for BLAKE2b, 8 for BLAKE2s. */
+  readonly salt?: Uint8Array;
+  /** For BLAKE2, of the same length as a salt. */
+  readonly personalization?: Uint8Array;
+  /** For MDC-2: 1 pads with zeros, and 2 with a one bit and zeros. */
+  readonly padType?: 1 | 2;
 }
+
+/** Parameters of a running digest that only its own engine or provider understands. */
+export type ContextParams = Readonly<Record<string, unknown>>;
 
 /** One running digest on one engine. After `final` or `dispose`, only `dispose` may follow. */
 export interface EngineDigest {
@@ -17,6 +28,8 @@ export interface EngineDigest {
   copy?(): EngineDigest;
   /** The digest goes on afterwards. */
   exportState?(): DigestState;
+  getParams?(): ContextParams;
+  setParams?(params: ContextParams): void;
   /** Gives up a digest that will have no `final`. Never throws. */
   dispose?(): void;
 }
@@ -32,8 +45,20 @@ export interface Engine extends CipherAbilities {
   readonly properties?: Readonly<Record<string, string>>;
   /** Names from the algorithm table. */
   readonly digests?: readonly string[];
+  /** By algorithm: properties that hold for that digest alone. */
+  readonly digestProperties?: Readonly<Record<string, Readonly<Record<string, string>>>>;
   /** Why this machine cannot use the engine, and the remedy. */
   whyUnavailable?(): string | undefined;
+  /** The control commands, each with a line of help. Without it, `control` gets any name. */
+  readonly commands?: Readonly<Record<string, string>>;
+  /** May come before `init`, and after. */
+  control?(command: string, value?: string): unknown;
+  /** Comes before the first use. What it throws takes the engine out. */
+  init?(): void;
+  /** Frees what `init` took. Another `init` may follow. */
+  finish?(): void;
+  /** Without it, the engine is given no parameter but the length of an XOF. */
+  acceptsParams?(algorithm: string, params: DigestParams): boolean;
   createDigest?(algorithm: string, params?: DigestParams): EngineDigest;
   /** A short cut for `createDigest`, `update` and `final`. */
   digestOnce?(algorithm: string, data: Uint8Array): Uint8Array;

@@ -1,8 +1,18 @@
 export * from './addon.js';
 export * from './algorithms.js';
+export * from './check-state.js';
 export type * from './cipher-engine.js';
 export type * from './engine.js';
+export type * from './engine-handle.js';
 export * from './errors.js';
+export * from './known-answer.js';
 export * from './lazy.js';
+export * from './libraries.js';
+export * from './library.js';
 export * from './method.js';
+export * from './openssl.js';
+export { isPortable } from './params.js';
+export type { MethodRequest } from './resolver.js';
+export type { EngineChoice, Need, WorkKind } from './selection.js';
 export * from './state.js';
+export * from './suggest.js';

@@ -1,50 +1,59 @@
-import { type AlgorithmSpec, getAlgorithm } from './algorithms.js';
+import type { AlgorithmSpec } from './algorithm-table.js';
 import type { DigestParams, Engine, EngineDigest } from './engine.js';
-import { DigestdError } from './errors.js';
-import { opensslEngine } from './openssl.js';
+import type { SetupStep } from './engine-handle.js';
 import type { DigestState } from './state.js';
 
 /** All that another thread needs to make the same method. It survives `structuredClone`. */
 export interface MethodRecipe {
+  /** It carries the length, where that is not the usual one. */
   readonly algorithm: string;
+  /** Only if the method is pinned. */
   readonly engine?: string;
+  /** Only if the daemon is to pick the engine by them. */
+  readonly properties?: string;
   readonly params?: DigestParams;
+  /** How a worker loads a dynamic engine. It never crosses the daemon's socket. */
+  readonly module?: { readonly path: string; readonly steps: readonly SetupStep[] };
 }
 
 /** An algorithm with its parameters, bound to an engine that has passed its known-answer test. */
 export interface DigestMethod {
+  /** Its `digestBytes` is the length that this method gives. */
   readonly spec: AlgorithmSpec;
   readonly engine: Engine;
+  readonly provider: string | undefined;
   readonly params: DigestParams | undefined;
   /**
    * The caller or the configuration chose this engine, so no other may stand in for it. If not, any
    * built-in software engine may: the lanes, or the daemon's choice.
    */
   readonly pinned: boolean;
+  /**
+   * The engine is a device, or is unknown in this process. Work of any size goes to the daemon, and
+   * never to the pool. With no daemon, `create` uses the device from here, or throws why it cannot.
+   */
+  readonly prefersDaemon: boolean;
+  /** The `simd` engine may do this work, and has passed its test. The first read loads the addon. */
+  readonly fitsLanes: boolean;
   /** Absent if the work must stay on this thread: it has a key, or its engine is a live object. */
   readonly recipe: MethodRecipe | undefined;
   create(): EngineDigest;
+  /** The digest of one message, on this thread. It may be a part of Node's pool of Buffers. */
+  once(data: Uint8Array): Uint8Array;
+  /** The digests of independent messages, end to end, on this thread: on the lanes if they fit. */
+  many(messages: readonly Uint8Array[]): Uint8Array;
   /** Goes on from `state`, or starts anew, on an engine that can export. Absent if none can. */
   readonly resume: ((state?: DigestState) => EngineDigest) | undefined;
+  /** `resume` would run in JavaScript where `create` is native: use it only if a state is wanted. */
+  readonly resumesSlowly: boolean;
 }
 
-/** Makes a method again in a worker, or from what a client asked of the daemon. */
-export async function methodFromRecipe(recipe: MethodRecipe): Promise<DigestMethod> {
-  return builtInMethod(recipe);
-}
-
-export function builtInMethod({ algorithm, engine, params }: MethodRecipe): DigestMethod {
-  const spec = getAlgorithm(algorithm);
-  if (engine !== undefined && engine !== opensslEngine.id) {
-    throw new DigestdError('ERR_DIGESTD_UNKNOWN_ENGINE', `Unknown engine "${engine}"`);
+export function digestWhole(digest: EngineDigest, data: Uint8Array): Uint8Array {
+  try {
+    digest.update(data);
+    return digest.final();
+  } catch (error) {
+    digest.dispose?.();
+    throw error;
   }
-  return {
-    spec,
-    engine: opensslEngine,
-    params,
-    pinned: engine !== undefined,
-    recipe: { algorithm: spec.name, engine, params },
-    create: () => opensslEngine.createDigest!(spec.name, params),
-    resume: undefined,
-  };
 }

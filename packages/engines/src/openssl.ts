@@ -1,18 +1,65 @@
-import { createHash, type Hash } from 'node:crypto';
-import { ALGORITHMS } from './algorithms.js';
+import type * as Crypto from 'node:crypto';
 import type { Engine, EngineDigest } from './engine.js';
+import { DigestdError } from './errors.js';
 
-function wrap(hash: Hash): EngineDigest {
-  return {
-    update: (data) => void hash.update(data),
-    final: () => hash.digest(),
-    copy: () => wrap(hash.copy()),
-  };
+let loaded: typeof Crypto | undefined;
+
+/** `node:crypto` takes milliseconds to load, which a run on the lanes need not pay. */
+export function nodeCrypto(): typeof Crypto {
+  loaded ??= process.getBuiltinModule('node:crypto');
+  return loaded;
+}
+
+// Node refuses an update of 2 GiB or more.
+const MAX_UPDATE_BYTES = 1 << 30;
+
+class OpensslDigest implements EngineDigest {
+  readonly #hash: Crypto.Hash;
+
+  constructor(hash: Crypto.Hash) {
+    this.#hash = hash;
+  }
+
+  update(data: Uint8Array): void {
+    let rest = data;
+    for (; rest.length > MAX_UPDATE_BYTES; rest = rest.subarray(MAX_UPDATE_BYTES)) {
+      this.#hash.update(rest.subarray(0, MAX_UPDATE_BYTES));
+    }
+    this.#hash.update(rest);
+  }
+
+  final(outputLength?: number): Uint8Array {
+    return (outputLength === undefined ? this.#hash : this.#hash.copy({ outputLength })).digest();
+  }
+
+  copy(): EngineDigest {
+    return new OpensslDigest(this.#hash.copy());
+  }
+}
+
+function createDigest(algorithm: string): EngineDigest {
+  try {
+    return new OpensslDigest(nodeCrypto().createHash(algorithm));
+  } catch (cause) {
+    const message = `The OpenSSL in this build of Node lacks ${algorithm}`;
+    throw new DigestdError('ERR_DIGESTD_UNSUPPORTED', message, { cause });
+  }
 }
 
 export const opensslEngine: Engine = {
   id: 'openssl',
   description: `OpenSSL ${process.versions.openssl}, through node:crypto`,
-  digests: ALGORITHMS.map((spec) => spec.name),
-  createDigest: (algorithm) => wrap(createHash(algorithm)),
+  digests: `md5 md5-sha1 ripemd160 sha1 sha224 sha256 sha384 sha512 sha512-224 sha512-256 sha3-224
+    sha3-256 sha3-384 sha3-512 shake128 shake256 sm3 blake2b512 blake2s256`.split(/\s+/),
+  createDigest,
+  digestOnce(algorithm, data) {
+    if (data.length > MAX_UPDATE_BYTES) {
+      const digest = createDigest(algorithm);
+      digest.update(data);
+      return digest.final();
+    }
+    // For a short message, a Buffer with memory of its own costs more than the hash. Going through
+    // a string takes one from Node's pool, and halves the time.
+    return Buffer.from(nodeCrypto().hash(algorithm, data, 'binary'), 'latin1');
+  },
 };

@@ -3,15 +3,24 @@ export {
   type AlgorithmSpec,
   abortError,
   DigestdError,
+  defaultLibrary,
   findAlgorithm,
   getAlgorithm,
   hasCode,
   invalidArgument,
   ioError,
+  LibraryContext,
   loadAddon,
   messageOf,
+  suggest,
   throwIfAborted,
+  withLength,
 } from '#engines';
+export * from './bytes.js';
+export * from './chunks.js';
+export * from './context.js';
+export * from './descriptor.js';
+export * from './digest.js';
 export * from './files/digest-files.js';
 export type * from './files/types.js';
 export type * from './offload/options.js';

@@ -1,11 +1,32 @@
-import { builtInMethod, type DigestMethod } from '#engines';
+import {
+  type DigestMethod,
+  type DigestParams,
+  defaultLibrary,
+  type EngineChoice,
+  type LibraryContext,
+} from '#engines';
+import { type DigestDescriptor, fetchedMethod } from './descriptor.js';
 import type { OffloadOptions } from './offload/options.js';
 
-export interface DigestOptions extends OffloadOptions {
-  /** The id of the engine that must do the work. */
-  readonly engine?: string;
+/** What picks the engine, for a call that stays on the caller's thread. */
+export interface MethodOptions extends EngineChoice, DigestParams {
+  readonly library?: LibraryContext;
 }
 
-export function resolveMethod(algorithm: string, options: DigestOptions = {}): DigestMethod {
-  return builtInMethod({ algorithm, engine: options.engine });
+export interface DigestOptions extends MethodOptions, OffloadOptions {}
+
+/** A name, an OID, a NID, or what `fetchDigest` gave. */
+export type Algorithm = string | number | DigestDescriptor;
+
+/** A cached look-up. The method may be one that only the daemon can do: see `prefersDaemon`. */
+export function resolveMethod(algorithm: Algorithm, options?: DigestOptions): DigestMethod {
+  if (typeof algorithm === 'object') return fetchedMethod(algorithm, options);
+  const library = options?.library ?? defaultLibrary();
+  return library.resolve(algorithm, options, options?.offload !== 'never');
+}
+
+/** `resolveMethod` for synchronous calls: the engine is in this process, or this throws. */
+export function resolveLocalMethod(algorithm: Algorithm, options?: MethodOptions): DigestMethod {
+  if (typeof algorithm === 'object') return fetchedMethod(algorithm, options);
+  return (options?.library ?? defaultLibrary()).resolve(algorithm, options);
 }

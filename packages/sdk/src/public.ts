@@ -1,4 +1,10 @@
 export type {
+  Algorithm,
+  BytesLike,
+  ContextFlag,
+  ContextOptions,
+  DigestDescriptor,
+  DigestInput,
   DigestOptions,
   FailedFile,
   FileInput,
@@ -7,5 +13,16 @@ export type {
   FileStat,
   FilesOptions,
   HashedFile,
+  MethodOptions,
 } from '#sdk';
-export { DigestdError, digestFile, digestFiles } from '#sdk';
+export {
+  DigestContext,
+  DigestdError,
+  defaultLibrary,
+  digest,
+  digestFile,
+  digestFiles,
+  digestSync,
+  fetchDigest,
+  LibraryContext,
+} from '#sdk';

@@ -1,0 +1,49 @@
+import type { AlgorithmSpec } from './algorithm-table.js';
+import type { DigestParams, Engine } from './engine.js';
+import { invalidArgument } from './errors.js';
+
+/** True unless a parameter beside the length is set: those stay on the caller's thread. */
+export function isPortable(params: DigestParams | undefined): boolean {
+  return (
+    params === undefined ||
+    (params.key === undefined &&
+      params.context === undefined &&
+      params.salt === undefined &&
+      params.personalization === undefined &&
+      params.padType === undefined)
+  );
+}
+
+export function acceptsParams(engine: Engine, spec: AlgorithmSpec, params?: DigestParams): boolean {
+  if (!params || (spec.xof && isPortable(params))) return true;
+  return engine.acceptsParams?.(spec.name, params) === true;
+}
+
+function checkBytes(base: AlgorithmSpec, name: string, value: unknown, range?: readonly number[]) {
+  if (value === undefined) return;
+  if (!range) throw invalidArgument(`${base.name} takes no ${name}`);
+  const [min = 0, max = min] = range;
+  if (!(value instanceof Uint8Array) || value.length < min || value.length > max) {
+    const length = min === max ? min : `${min} to ${max}`;
+    throw invalidArgument(`The ${name} of ${base.name} is a Buffer of ${length} bytes`);
+  }
+}
+
+/** The checked parameters that an engine gets for `spec`, or nothing if there are none. */
+export function paramsFor(spec: AlgorithmSpec, asked: DigestParams): DigestParams | undefined {
+  const length = spec.base && { outputBytes: spec.digestBytes };
+  if (isPortable(asked)) return length;
+  const base = spec.base ?? spec;
+  const { key, context, salt, personalization, padType } = asked;
+  const saltBytes = base.stem?.startsWith('BLAKE2') ? [base.digestBytes / 4] : undefined;
+  checkBytes(base, 'key', key, base.keyBytes);
+  checkBytes(base, 'salt', salt, saltBytes);
+  checkBytes(base, 'personalization', personalization, saltBytes);
+  if (context !== undefined && (base.name !== 'blake3' || typeof context !== 'string' || key)) {
+    throw invalidArgument('A context is a string, for blake3 without a key');
+  }
+  if (padType !== undefined && (base.name !== 'mdc2' || (padType !== 1 && padType !== 2))) {
+    throw invalidArgument('A padType is 1 or 2, for mdc2');
+  }
+  return { ...length, key, context, salt, personalization, padType };
+}

@@ -1,0 +1,119 @@
+import { BUILT_IN_ENGINES } from './built-in.js';
+import { EngineHandle, type EngineSlot } from './engine-handle.js';
+import { DigestdError } from './errors.js';
+import { mergeQueries, parseQuery, type Query } from './properties.js';
+import {
+  type EngineChoice,
+  type Need,
+  noMatch,
+  type Selected,
+  select,
+  tellsEnginesApart,
+} from './selection.js';
+import { suggest } from './suggest.js';
+
+export const BUILT_IN_PROVIDERS: readonly string[] = ['default', 'legacy', 'fips'];
+
+/** The engines and providers of one library, and the rules that pick among them. */
+export class Registry {
+  readonly providers = new Set<string>();
+  defaultQuery: Query = [];
+  onTakenOut = (id: string, reason: string): void => {
+    const code = 'DIGESTD_ENGINE_TAKEN_OUT';
+    process.emitWarning(`The ${id} engine was taken out: ${reason}`, { code });
+  };
+  readonly #handles = new Map<string, EngineHandle>();
+  /** Each holds kinds of work and names of algorithms. The latest comes first. */
+  #defaults: { handle: EngineHandle; subjects: ReadonlySet<string> }[] = [];
+  readonly #onChange: () => void;
+
+  constructor(onChange: () => void) {
+    this.#onChange = onChange;
+    for (const slot of BUILT_IN_ENGINES) this.add(slot);
+  }
+
+  get handles(): EngineHandle[] {
+    return [...this.#handles.values()];
+  }
+
+  find(id: string): EngineHandle | undefined {
+    return this.#handles.get(id);
+  }
+
+  get(id: string): EngineHandle {
+    const handle = this.#handles.get(id);
+    if (handle) return handle;
+    const ids = [...this.#handles.keys()];
+    const hint = suggest(String(id), ids) || ` The engines are ${ids.join(', ')}.`;
+    const message = `Unknown engine ${JSON.stringify(id)}.${hint}`;
+    throw new DigestdError('ERR_DIGESTD_UNKNOWN_ENGINE', message);
+  }
+
+  add(slot: EngineSlot): EngineHandle {
+    if (this.#handles.has(slot.id)) {
+      throw new DigestdError('ERR_DIGESTD_ENGINE_EXISTS', `There is already an engine ${slot.id}`);
+    }
+    const handle = new EngineHandle(slot, (takenOutBecause) => {
+      this.#onChange();
+      if (takenOutBecause !== undefined) this.onTakenOut(slot.id, takenOutBecause);
+    });
+    this.#handles.set(slot.id, handle);
+    this.#onChange();
+    return handle;
+  }
+
+  remove(handle: EngineHandle): void {
+    this.#handles.delete(handle.id);
+    this.setDefault(handle, []);
+    handle.release();
+  }
+
+  setDefault(handle: EngineHandle, subjects: readonly string[]): void {
+    this.#defaults = this.#defaults.filter((entry) => entry.handle !== handle);
+    if (subjects.length > 0) this.#defaults.unshift({ handle, subjects: new Set(subjects) });
+    this.#onChange();
+  }
+
+  defaultsFor({ kind, name }: Need): EngineHandle[] {
+    return this.#defaults
+      .filter(({ subjects }) => subjects.has(kind) || subjects.has(name))
+      .map(({ handle }) => handle);
+  }
+
+  queryFor({ properties }: EngineChoice): Query {
+    return mergeQueries(this.defaultQuery, properties === undefined ? [] : parseQuery(properties));
+  }
+
+  /** Without touching a device that is not a default, or one of `engine`'s. */
+  selectSoftware(need: Need, query: Query): Selected | undefined {
+    const others = this.handles.filter((handle) => handle.origin !== 'device');
+    return select([...this.defaultsFor(need), ...others], need, query, this.providers);
+  }
+
+  /** The engine for the work, started and tested. Throws why there is none. */
+  pick(need: Need, choice: EngineChoice): Selected {
+    const query = this.queryFor(choice);
+    if (choice.engine !== undefined) {
+      const handle = this.get(choice.engine);
+      const selected = select([handle], need, query, this.providers);
+      if (selected) return selected;
+      handle.assertReady();
+      throw noMatch(need, query, this.providers, handle.id);
+    }
+    const selected = this.selectSoftware(need, query) ?? this.#selectDevice(need, query);
+    if (!selected) throw noMatch(need, query, this.providers);
+    return selected;
+  }
+
+  /** Only a query that asks for it gets a device: one may be a million times slower. */
+  #selectDevice(need: Need, query: Query): Selected | undefined {
+    if (!demandsEngine(query) && need.kind !== 'key') return undefined;
+    const devices = this.handles.filter((handle) => handle.origin === 'device');
+    return select(devices, need, query, this.providers);
+  }
+}
+
+/** True if the query insists on something that our software may lack, such as `hardware=yes`. */
+export function demandsEngine(query: Query): boolean {
+  return tellsEnginesApart(query.filter((clause) => !clause.optional));
+}

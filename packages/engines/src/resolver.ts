@@ -1,0 +1,74 @@
+import type { AlgorithmSpec } from './algorithm-table.js';
+import { withLength } from './algorithms.js';
+import { BoundMethod } from './bound-method.js';
+import { deferredMethod } from './deferred-method.js';
+import type { DigestParams } from './engine.js';
+import { testKnownAnswer } from './known-answer.js';
+import type { DigestMethod } from './method.js';
+import { acceptsParams, isPortable, paramsFor } from './params.js';
+import { formatQuery } from './properties.js';
+import { demandsEngine, type Registry } from './registry.js';
+import { type EngineChoice, lacksProvider, type Need, tellsEnginesApart } from './selection.js';
+
+export interface MethodRequest extends EngineChoice, DigestParams {}
+
+function describe(named: AlgorithmSpec, request: MethodRequest) {
+  const spec = request.outputBytes === undefined ? named : withLength(named, request.outputBytes);
+  const params = paramsFor(spec, request);
+  const base = spec.base ?? spec;
+  const need: Need = {
+    kind: 'digest',
+    name: base.name,
+    provider: base.provider,
+    fips: base.fips,
+    offers: (engine) =>
+      engine.digests?.includes(base.name) === true && acceptsParams(engine, base, params),
+    test: (engine) => testKnownAnswer(engine, base),
+  };
+  return { spec, params, need };
+}
+
+/** A method on an engine of this process. */
+export function bindMethod(
+  registry: Registry,
+  named: AlgorithmSpec,
+  request: MethodRequest,
+): DigestMethod {
+  const { spec, params, need } = describe(named, request);
+  const selected = registry.pick(need, request);
+  const { handle } = selected;
+  const software = registry.handles.filter((peer) => peer.origin === 'software');
+  const pinned =
+    request.engine !== undefined ||
+    handle.origin !== 'software' ||
+    registry.defaultsFor(need).includes(handle) ||
+    tellsEnginesApart(registry.queryFor(request));
+  const peers = pinned ? [handle] : software;
+  return new BoundMethod({ ...selected, spec, params, pinned, peers });
+}
+
+/** A method that is left to the daemon, if it asks for a device or for an engine unknown here. */
+export function deferMethod(
+  registry: Registry,
+  named: AlgorithmSpec,
+  request: MethodRequest,
+  bind: () => DigestMethod,
+): DigestMethod | undefined {
+  const { engine } = request;
+  const query = registry.queryFor(request);
+  if (engine === undefined && !demandsEngine(query)) return undefined;
+  const { spec, params, need } = describe(named, request);
+  if (!isPortable(params) || lacksProvider(need, registry.providers)) return undefined;
+  const isHere =
+    engine === undefined
+      ? registry.selectSoftware(need, query) !== undefined
+      : (registry.find(engine)?.origin ?? 'device') !== 'device';
+  if (isHere) return undefined;
+  const recipe = {
+    algorithm: spec.name,
+    ...(engine !== undefined && { engine }),
+    ...(query.length > 0 && { properties: formatQuery(query) }),
+    ...(params && { params }),
+  };
+  return deferredMethod({ spec, params }, recipe, bind);
+}

@@ -1,0 +1,32 @@
+import { invalidArgument } from '#engines';
+
+/** Bytes in memory. A string stands for its UTF-8. */
+export type BytesLike = string | ArrayBufferView | ArrayBufferLike;
+
+function isArrayBuffer(value: unknown): value is ArrayBufferLike {
+  return process.getBuiltinModule('node:util').types.isAnyArrayBuffer(value);
+}
+
+export function isBytesLike(value: unknown): value is BytesLike {
+  return typeof value === 'string' || ArrayBuffer.isView(value) || isArrayBuffer(value);
+}
+
+/** Copies nothing but a string. */
+export function toBytes(data: BytesLike): Uint8Array {
+  if (data instanceof Uint8Array) return data;
+  if (typeof data === 'string') return Buffer.from(data);
+  if (ArrayBuffer.isView(data))
+    return new Uint8Array(data.buffer, data.byteOffset, data.byteLength);
+  if (isArrayBuffer(data)) return new Uint8Array(data);
+  const found = data === null ? 'null' : typeof data;
+  throw invalidArgument(
+    `Expected a string, a Buffer, a typed array or an ArrayBuffer, not ${found}`,
+  );
+}
+
+/** The same memory, as a Buffer. */
+export function asBuffer(bytes: Uint8Array): Buffer {
+  return bytes instanceof Buffer
+    ? bytes
+    : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+}

@@ -1,0 +1,290 @@
+import {
+  type ContextParams,
+  DigestdError,
+  type DigestMethod,
+  type EngineDigest,
+  invalidArgument,
+  isPortable,
+  throwIfAborted,
+  unpackState,
+} from '#engines';
+import { asBuffer, type BytesLike, toBytes } from './bytes.js';
+import { CallQueue } from './call-queue.js';
+import { type DigestDescriptor, describeMethod } from './descriptor.js';
+import { type RunningDigest, startDigest } from './offload/running-digest.js';
+import { type Algorithm, type DigestOptions, resolveMethod } from './options.js';
+import { decodeState, encodeState } from './saved-state.js';
+
+/**
+ * `oneshot`: a second `update` is an error. `autoReset`: `final` starts the next message.
+ * `noExport`: `exportState` is refused, as the state holds up to a block of plain input.
+ */
+export type ContextFlag = 'oneshot' | 'autoReset' | 'noExport';
+const FLAGS: readonly ContextFlag[] = ['oneshot', 'autoReset', 'noExport'];
+
+export interface ContextOptions extends DigestOptions {
+  readonly flags?: readonly ContextFlag[];
+}
+
+const MAX_XOF_BYTES = 1 << 30;
+
+export function checkXofLength({ spec }: DigestMethod, length: unknown): number {
+  if (!spec.xof) throw new DigestdError('ERR_DIGESTD_NOT_XOF', `${spec.name} has a fixed length`);
+  if (typeof length !== 'number' || length !== length >>> 0 || length > MAX_XOF_BYTES) {
+    throw invalidArgument(`An XOF gives 0 to ${MAX_XOF_BYTES} bytes, not ${String(length)}`);
+  }
+  return length;
+}
+
+function checkFlags(flags: readonly ContextFlag[]): readonly ContextFlag[] {
+  const unknown = flags.find((flag) => !FLAGS.includes(flag));
+  if (unknown === undefined) return flags;
+  throw invalidArgument(`Unknown flag "${unknown}". The flags are ${FLAGS.join(', ')}.`);
+}
+
+/** One message on its way. `reset` and `init` replace it. */
+interface Message {
+  /** Absent until the first call that needs it, so that a new context holds nothing. */
+  running?: RunningDigest;
+  /** Once a call has failed, so do all later ones: a digest never covers a part of the input. */
+  failure?: { readonly error: unknown };
+  finished?: boolean;
+  updated?: boolean;
+  xofBytes?: number;
+  bytesHashed: number;
+}
+
+/** One running digest. Calls apply in the order made, awaited or not. */
+export class DigestContext {
+  #method: DigestMethod;
+  #options: ContextOptions;
+  #message: Message = { bytesHashed: 0 };
+  #flags: Set<ContextFlag>;
+  readonly #queue = new CallQueue();
+
+  constructor(algorithm: Algorithm, options: ContextOptions = {}) {
+    this.#options = withOwnKey(options);
+    this.#method = resolveMethod(algorithm, this.#options);
+    this.#flags = new Set(checkFlags(options.flags ?? []));
+  }
+
+  /** Goes on from what `exportState` gave, in any process and on any engine that can. */
+  static fromState(state: Uint8Array, options: ContextOptions = {}): DigestContext {
+    const { algorithm, packed } = decodeState(toBytes(state));
+    const context = new DigestContext(algorithm, options);
+    const method = context.#method;
+    if (!method.resume && !method.prefersDaemon) throw cannotExport(method);
+    const unpacked = unpackState(method.spec, packed);
+    const running = startDigest(method, options, unpacked);
+    context.#message = { running, bytesHashed: unpacked.bytesHashed };
+    return context;
+  }
+
+  get algorithm(): DigestDescriptor {
+    return describeMethod(this.#method, this.#options);
+  }
+
+  /** The input of every `update` so far, with that before `exportState`. */
+  get bytesHashed(): number {
+    return this.#message.bytesHashed;
+  }
+
+  /** Borrows `data`: leave it unchanged until the promise settles. */
+  update(data: BytesLike): Promise<void> {
+    const message = this.#message;
+    let bytes: Uint8Array;
+    try {
+      bytes = toBytes(data);
+      if (message.updated && this.#flags.has('oneshot')) {
+        throw invalidArgument('A context with the oneshot flag takes one update');
+      }
+    } catch (error) {
+      return this.#fail(error);
+    }
+    message.updated = true;
+    if (!message.finished) message.bytesHashed += bytes.length;
+    const updated = this.#change<void>((running) => running.update(bytes));
+    // `final` reports this failure too, so a caller may leave updates unawaited.
+    if (!message.finished && (message.failure || !this.#queue.isIdle)) updated.catch(() => {});
+    return updated;
+  }
+
+  /** Ends the message. Rejects if any update failed. */
+  final(): Promise<Buffer> {
+    return this.#finish(this.#message.xofBytes);
+  }
+
+  async finalXof(length: number): Promise<Buffer> {
+    return this.#finish(checkXofLength(this.#method, length));
+  }
+
+  /** Starts a new message, after `final` or a failure too. */
+  reset(): Promise<void> {
+    const ended = this.#message;
+    this.#message = { bytesHashed: 0 };
+    return this.#queue.run(() => release(ended));
+  }
+
+  /** `reset`, with another algorithm. It keeps the options, but for the last one's parameters. */
+  async init(algorithm: Algorithm, options?: DigestOptions): Promise<void> {
+    const { engine, properties, library, offload, priority, signal } = this.#options;
+    const next = withOwnKey({ engine, properties, library, offload, priority, signal, ...options });
+    try {
+      this.#method = resolveMethod(algorithm, next);
+    } catch (error) {
+      // Whoever did not await this call must not get a digest by the old algorithm.
+      void this.#fail(error);
+      throw error;
+    }
+    this.#options = next;
+    return this.reset();
+  }
+
+  /** A twin with all the input so far, which goes its own way. */
+  async copy(): Promise<DigestContext> {
+    const twin = new DigestContext(this.algorithm, { flags: [...this.#flags] });
+    twin.#method = this.#method;
+    twin.#options = this.#options;
+    const message = { ...this.#message };
+    twin.#message = { ...message, running: await this.#use((running) => running.copy()) };
+    return twin;
+  }
+
+  /** Versioned bytes for `fromState`. They hold up to a block of plain input. The context goes on. */
+  async exportState(): Promise<Buffer> {
+    const method = this.#method;
+    if (this.#flags.has('noExport')) {
+      throw new DigestdError('ERR_DIGESTD_UNSUPPORTED', 'This context has the noExport flag');
+    }
+    if (!method.resume && !method.prefersDaemon) throw cannotExport(method);
+    return encodeState(method.spec, await this.#use((running) => running.exportState()));
+  }
+
+  /** `size`, `blocksize`, `xof`, `xoflen` and `micalg`, with those of a user's provider. */
+  async getParams(): Promise<ContextParams> {
+    const { size, blockSize, xof, micalg } = this.algorithm;
+    const length = this.#message.xofBytes ?? size;
+    const own = await this.#use((running) => engineDigestOf(running)?.getParams?.());
+    return {
+      size: length,
+      blocksize: blockSize,
+      xof,
+      ...(xof && { xoflen: length }),
+      micalg,
+      ...own,
+    };
+  }
+
+  /** `xoflen` is the length that `final` will give. Other names go to a user's provider. */
+  setParams({ xoflen, ...own }: ContextParams): Promise<void> {
+    const method = this.#method;
+    try {
+      if (xoflen !== undefined) this.#message.xofBytes = checkXofLength(method, xoflen);
+    } catch (error) {
+      return this.#fail(error);
+    }
+    return this.#change((running) => {
+      const [name] = Object.keys(own);
+      if (name === undefined) return;
+      const digest = engineDigestOf(running);
+      if (!digest?.setParams) throw invalidArgument(`${method.spec.name} cannot set "${name}"`);
+      digest.setParams(own);
+    });
+  }
+
+  setFlags(...flags: ContextFlag[]): void {
+    for (const flag of checkFlags(flags)) this.#flags.add(flag);
+  }
+
+  clearFlags(...flags: ContextFlag[]): void {
+    for (const flag of checkFlags(flags)) this.#flags.delete(flag);
+  }
+
+  hasFlag(flag: ContextFlag): boolean {
+    return this.#flags.has(flag);
+  }
+
+  /** Gives up the message, and frees what it holds. */
+  dispose(): Promise<void> {
+    const message = this.#message;
+    message.finished = true;
+    return this.#queue.run(() => release(message));
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.dispose();
+  }
+
+  #finish(outputBytes: number | undefined): Promise<Buffer> {
+    const message = this.#message;
+    const result = this.#change(async (running) => {
+      const digest = await running.final(outputBytes);
+      release(message);
+      return asBuffer(digest);
+    });
+    message.finished = true;
+    if (this.#flags.has('autoReset')) this.#message = { bytesHashed: 0 };
+    return result;
+  }
+
+  /** Queues a call on the message, the algorithm and the options as they are now. */
+  #use<Result>(call: Call<Result>, spoils = false): Promise<Result> {
+    const message = this.#message;
+    const method = this.#method;
+    const options = this.#options;
+    if (message.finished) {
+      const problem = 'This context has ended. Call reset() to start another message.';
+      return Promise.reject(new DigestdError('ERR_DIGESTD_FINALIZED', problem));
+    }
+    const task = () => {
+      if (message.failure) throw message.failure.error;
+      throwIfAborted(options.signal);
+      message.running ??= startDigest(method, options);
+      return call(message.running);
+    };
+    return this.#queue.run(task, spoils ? (error) => spoil(message, error) : undefined);
+  }
+
+  /** Spoils the message, in its turn. */
+  #fail(error: unknown): Promise<never> {
+    const failed = this.#change<never>(() => Promise.reject(error));
+    failed.catch(() => {});
+    return failed;
+  }
+
+  /** `#use`, for a call whose failure spoils the message. */
+  #change<Result>(call: Call<Result>): Promise<Result> {
+    return this.#use(call, true);
+  }
+}
+
+type Call<Result> = (running: RunningDigest) => Result | Promise<Result>;
+
+function spoil(message: Message, error: unknown): void {
+  message.failure ??= { error };
+  release(message);
+}
+
+function release(message: Message): void {
+  message.running?.dispose();
+  message.running = undefined;
+}
+
+/** The digest starts later, and anew after `reset`, when the caller may have wiped its key. */
+function withOwnKey(options: ContextOptions): ContextOptions {
+  if (isPortable(options)) return options;
+  const copy = (bytes?: Uint8Array) =>
+    bytes instanceof Uint8Array ? Uint8Array.from(bytes) : bytes;
+  const { key, salt, personalization } = options;
+  return { ...options, key: copy(key), salt: copy(salt), personalization: copy(personalization) };
+}
+
+function engineDigestOf(running: RunningDigest): EngineDigest | undefined {
+  return (running as { engineDigest?: EngineDigest }).engineDigest;
+}
+
+function cannotExport({ spec, engine, params, pinned }: DigestMethod): DigestdError {
+  const where = pinned ? ` on the ${engine.id} engine` : '';
+  const subject = isPortable(params) ? spec.name + where : 'A digest with a key or parameters';
+  return new DigestdError('ERR_DIGESTD_UNSUPPORTED', `${subject} cannot export or import a state`);
+}
