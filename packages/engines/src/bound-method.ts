@@ -2,7 +2,7 @@ import type { AlgorithmSpec } from './algorithm-table.js';
 import type { DigestParams, Engine, EngineDigest } from './engine.js';
 import type { EngineHandle } from './engine-handle.js';
 import { type DigestAbility, testKnownAnswer } from './known-answer.js';
-import { type DigestMethod, digestWhole, type MethodRecipe } from './method.js';
+import { type DeviceRequest, type DigestMethod, digestWhole, type MethodRecipe } from './method.js';
 import { acceptsParams, isPortable } from './params.js';
 import type { Selected } from './selection.js';
 import type { DigestState } from './state.js';
@@ -24,6 +24,8 @@ export interface Binding extends Selected {
   readonly spec: AlgorithmSpec;
   readonly params: DigestParams | undefined;
   readonly pinned: boolean;
+  /** The caller's own property query. */
+  readonly query: string | undefined;
   /** The engines that may do the work, the chosen one among them, in the order of preference. */
   readonly peers: readonly EngineHandle[];
 }
@@ -34,14 +36,14 @@ export class BoundMethod implements DigestMethod {
   readonly provider: string | undefined;
   readonly params: DigestParams | undefined;
   readonly pinned: boolean;
-  readonly prefersDaemon: boolean;
+  readonly device: DeviceRequest | undefined;
   readonly recipe: MethodRecipe | undefined;
   readonly #base: AlgorithmSpec;
   readonly #peers: readonly EngineHandle[];
   readonly #able: { [Ability in DigestAbility]?: Engine | null } = {};
   #fitsLanes: boolean | undefined;
 
-  constructor({ spec, params, handle, properties, pinned, peers }: Binding) {
+  constructor({ spec, params, handle, properties, pinned, query, peers }: Binding) {
     this.spec = spec;
     this.engine = handle.engine;
     this.provider = properties.provider;
@@ -49,19 +51,22 @@ export class BoundMethod implements DigestMethod {
     this.pinned = pinned;
     this.#base = spec.base ?? spec;
     this.#peers = peers;
-    if (isPortable(params) && handle.origin !== 'object') {
+    if (isPortable(params) && handle.origin === 'device') {
+      this.device = { engine: handle.id, engines: [handle.engine] };
+    } else if (isPortable(params) && handle.origin !== 'object') {
       this.recipe = {
         algorithm: spec.name,
         ...(pinned && { engine: handle.id }),
+        ...(pinned && query && { properties: query }),
         ...(params && { params }),
         ...(handle.path && { module: { path: handle.path, steps: handle.steps } }),
       };
     }
-    this.prefersDaemon = handle.origin === 'device' && this.recipe !== undefined;
   }
 
   create(): EngineDigest {
-    return this.#sized(this.engine.createDigest!(this.#base.name, this.params));
+    const params = this.#isPlain ? undefined : this.params;
+    return this.#sized(this.engine.createDigest!(this.#base.name, params));
   }
 
   once(data: Uint8Array): Uint8Array {
@@ -99,10 +104,14 @@ export class BoundMethod implements DigestMethod {
     return this.#fitsLanes;
   }
 
-  /** A state holds no parameter, so only a length that matters at the end alone may be set. */
+  /** No parameter matters before `final`. */
+  get #isPlain(): boolean {
+    return !this.params || (this.spec.xof === true && isPortable(this.params));
+  }
+
+  /** A state holds no parameter. */
   get #resumer(): Engine | null {
-    const isPlain = !this.params || (this.spec.xof && isPortable(this.params));
-    return isPlain ? this.#engineFor('resume') : null;
+    return this.#isPlain ? this.#engineFor('resume') : null;
   }
 
   #sized(digest: EngineDigest): EngineDigest {

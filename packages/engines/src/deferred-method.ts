@@ -1,19 +1,19 @@
-import type { DigestMethod, MethodRecipe } from './method.js';
+import type { DeviceRequest, DigestMethod } from './method.js';
 
 /** A method whose engine the daemon may have. `bind` looks for it here, if it comes to that. */
 export function deferredMethod(
   { spec, params }: Pick<DigestMethod, 'spec' | 'params'>,
-  recipe: MethodRecipe,
+  device: DeviceRequest,
   bind: () => DigestMethod,
 ): DigestMethod {
   return {
     spec,
     params,
-    recipe,
-    engine: { id: recipe.engine ?? recipe.properties!, description: 'An engine of the daemon' },
+    device,
+    recipe: undefined,
+    engine: { id: device.engine ?? device.properties!, description: 'An engine of the daemon' },
     provider: undefined,
     pinned: true,
-    prefersDaemon: true,
     fitsLanes: false,
     resume: undefined,
     resumesSlowly: false,

@@ -56,7 +56,7 @@ export class EngineHandle {
 
   get health(): EngineHealth {
     if (this.#failure !== undefined) return { state: 'failed', reason: this.#failure };
-    const reason = this.#references > 0 ? undefined : this.engine.whyUnavailable?.();
+    const reason = this.engine.whyUnavailable?.();
     return reason ? { state: 'unavailable', reason } : { state: 'ready' };
   }
 
@@ -145,6 +145,7 @@ export class EngineHandle {
   /** @internal Runs a known-answer test once, and takes the engine out if it throws. */
   passes(subject: string, test: (engine: Engine) => void): boolean {
     if (this.#failure !== undefined) return false;
+    if (this.origin === 'device') return true;
     if (!this.#verdicts.has(subject)) {
       try {
         test(this.engine);

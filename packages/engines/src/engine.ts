@@ -34,6 +34,21 @@ export interface EngineDigest {
   dispose?(): void;
 }
 
+export interface OwnAlgorithm {
+  readonly name: string;
+  readonly aliases?: readonly string[];
+  readonly digestBytes: number;
+  readonly blockBytes: number;
+  readonly xof?: boolean;
+  readonly oid?: string;
+}
+
+export interface DeviceSetup {
+  readonly id: string;
+  readonly driver: string;
+  readonly commands: readonly (readonly [name: string, value: string])[];
+}
+
 /**
  * A way to compute. Every call is synchronous: waiting is the pool's job. An engine implements what
  * it can, and the rest falls to the next engine. It is asked only for the algorithms that it lists.
@@ -47,6 +62,13 @@ export interface Engine extends CipherAbilities {
   readonly digests?: readonly string[];
   /** By algorithm: properties that hold for that digest alone. */
   readonly digestProperties?: Readonly<Record<string, Readonly<Record<string, string>>>>;
+  /** Digests that the table lacks. They are in `digests` too. */
+  readonly algorithms?: readonly OwnAlgorithm[];
+  /**
+   * Marks the proxy of a pool of devices, which tests them and takes them out by itself. Asking it
+   * what it can do starts them, so only a call that asks for it may.
+   */
+  readonly device?: DeviceSetup;
   /** Why this machine cannot use the engine, and the remedy. */
   whyUnavailable?(): string | undefined;
   /** The control commands, each with a line of help. Without it, `control` gets any name. */

@@ -1,7 +1,7 @@
 export * from './addon.js';
 export * from './algorithms.js';
 export * from './check-state.js';
-export type * from './cipher-engine.js';
+export * from './cipher-engine.js';
 export type * from './engine.js';
 export type * from './engine-handle.js';
 export * from './errors.js';
@@ -12,6 +12,7 @@ export * from './library.js';
 export * from './method.js';
 export * from './openssl.js';
 export { isPortable } from './params.js';
+export * from './properties.js';
 export type { MethodRequest } from './resolver.js';
 export type { EngineChoice, Need, WorkKind } from './selection.js';
 export * from './state.js';

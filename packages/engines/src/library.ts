@@ -63,8 +63,12 @@ export class LibraryContext {
   }
 
   /** @internal The engine for a cipher, for random bytes or for a key: started and tested. */
-  pickEngine(need: Need, choice: EngineChoice = NO_REQUEST): Engine {
-    return this.registry.pick(need, choice).handle.engine;
+  selectEngine(
+    need: Need,
+    choice: EngineChoice = NO_REQUEST,
+  ): { engine: Engine; provider: string | undefined } {
+    const { handle, properties } = this.registry.pick(need, choice);
+    return { engine: handle.engine, provider: properties.provider };
   }
 
   /** @internal A cached look-up. With `defer`, the method may be one that only a daemon can do. */

@@ -9,11 +9,18 @@ export interface MethodRecipe {
   readonly algorithm: string;
   /** Only if the method is pinned. */
   readonly engine?: string;
-  /** Only if the daemon is to pick the engine by them. */
+  /** The query that chose a pinned engine, for a daemon to hold its own engine to. */
   readonly properties?: string;
   readonly params?: DigestParams;
   /** How a worker loads a dynamic engine. It never crosses the daemon's socket. */
   readonly module?: { readonly path: string; readonly steps: readonly SetupStep[] };
+}
+
+export interface DeviceRequest {
+  readonly engine?: string;
+  readonly properties?: string;
+  /** The library's own device engines, for when no daemon answers. */
+  readonly engines: readonly Engine[];
 }
 
 /** An algorithm with its parameters, bound to an engine that has passed its known-answer test. */
@@ -29,10 +36,10 @@ export interface DigestMethod {
    */
   readonly pinned: boolean;
   /**
-   * The engine is a device, or is unknown in this process. Work of any size goes to the daemon, and
-   * never to the pool. With no daemon, `create` uses the device from here, or throws why it cannot.
+   * Set, in place of `recipe`, if the engine is a device or is unknown in this process: the daemon
+   * may have it. `create` uses the device from this thread, or throws why it cannot.
    */
-  readonly prefersDaemon: boolean;
+  readonly device: DeviceRequest | undefined;
   /** The `simd` engine may do this work, and has passed its test. The first read loads the addon. */
   readonly fitsLanes: boolean;
   /** Absent if the work must stay on this thread: it has a key, or its engine is a live object. */

@@ -1,4 +1,5 @@
 import type * as Crypto from 'node:crypto';
+import { withCiphers } from './cipher-engine.js';
 import type { Engine, EngineDigest } from './engine.js';
 import { DigestdError } from './errors.js';
 
@@ -46,7 +47,7 @@ function createDigest(algorithm: string): EngineDigest {
   }
 }
 
-export const opensslEngine: Engine = {
+export const opensslEngine = withCiphers<Engine>({
   id: 'openssl',
   description: `OpenSSL ${process.versions.openssl}, through node:crypto`,
   digests: `md5 md5-sha1 ripemd160 sha1 sha224 sha256 sha384 sha512 sha512-224 sha512-256 sha3-224
@@ -62,4 +63,4 @@ export const opensslEngine: Engine = {
     // a string takes one from Node's pool, and halves the time.
     return Buffer.from(nodeCrypto().hash(algorithm, data, 'binary'), 'latin1');
   },
-};
+});

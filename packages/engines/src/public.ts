@@ -1,1 +1,10 @@
-export type { DigestParams, DigestState, Engine, EngineDigest } from '#engines';
+export type {
+  CipherParams,
+  DigestParams,
+  DigestState,
+  Engine,
+  EngineCipher,
+  EngineDigest,
+  EngineKey,
+  SignParams,
+} from '#engines';

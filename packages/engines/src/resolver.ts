@@ -44,7 +44,7 @@ export function bindMethod(
     registry.defaultsFor(need).includes(handle) ||
     tellsEnginesApart(registry.queryFor(request));
   const peers = pinned ? [handle] : software;
-  return new BoundMethod({ ...selected, spec, params, pinned, peers });
+  return new BoundMethod({ ...selected, spec, params, pinned, peers, query: request.properties });
 }
 
 /** A method that is left to the daemon, if it asks for a device or for an engine unknown here. */
@@ -64,11 +64,11 @@ export function deferMethod(
       ? registry.selectSoftware(need, query) !== undefined
       : (registry.find(engine)?.origin ?? 'device') !== 'device';
   if (isHere) return undefined;
-  const recipe = {
-    algorithm: spec.name,
+  const devices = registry.handles.filter((handle) => handle.origin === 'device');
+  const device = {
     ...(engine !== undefined && { engine }),
     ...(query.length > 0 && { properties: formatQuery(query) }),
-    ...(params && { params }),
+    engines: devices.map((handle) => handle.engine),
   };
-  return deferredMethod({ spec, params }, recipe, bind);
+  return deferredMethod({ spec, params }, device, bind);
 }

@@ -73,7 +73,7 @@ export class DigestContext {
     const { algorithm, packed } = decodeState(toBytes(state));
     const context = new DigestContext(algorithm, options);
     const method = context.#method;
-    if (!method.resume && !method.prefersDaemon) throw cannotExport(method);
+    if (!method.resume && !method.device) throw cannotExport(method);
     const unpacked = unpackState(method.spec, packed);
     const running = startDigest(method, options, unpacked);
     context.#message = { running, bytesHashed: unpacked.bytesHashed };
@@ -156,7 +156,7 @@ export class DigestContext {
     if (this.#flags.has('noExport')) {
       throw new DigestdError('ERR_DIGESTD_UNSUPPORTED', 'This context has the noExport flag');
     }
-    if (!method.resume && !method.prefersDaemon) throw cannotExport(method);
+    if (!method.resume && !method.device) throw cannotExport(method);
     return encodeState(method.spec, await this.#use((running) => running.exportState()));
   }
 

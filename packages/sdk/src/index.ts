@@ -10,6 +10,7 @@ export {
   invalidArgument,
   ioError,
   LibraryContext,
+  lazyModule,
   loadAddon,
   messageOf,
   suggest,

@@ -4,6 +4,7 @@ import {
   defaultLibrary,
   type EngineChoice,
   type LibraryContext,
+  type Need,
 } from '#engines';
 import { type DigestDescriptor, fetchedMethod } from './descriptor.js';
 import type { OffloadOptions } from './offload/options.js';
@@ -18,7 +19,7 @@ export interface DigestOptions extends MethodOptions, OffloadOptions {}
 /** A name, an OID, a NID, or what `fetchDigest` gave. */
 export type Algorithm = string | number | DigestDescriptor;
 
-/** A cached look-up. The method may be one that only the daemon can do: see `prefersDaemon`. */
+/** A cached look-up. The method may be one that only the daemon can do: see `device`. */
 export function resolveMethod(algorithm: Algorithm, options?: DigestOptions): DigestMethod {
   if (typeof algorithm === 'object') return fetchedMethod(algorithm, options);
   const library = options?.library ?? defaultLibrary();
@@ -29,4 +30,9 @@ export function resolveMethod(algorithm: Algorithm, options?: DigestOptions): Di
 export function resolveLocalMethod(algorithm: Algorithm, options?: MethodOptions): DigestMethod {
   if (typeof algorithm === 'object') return fetchedMethod(algorithm, options);
   return (options?.library ?? defaultLibrary()).resolve(algorithm, options);
+}
+
+/** The engine for a cipher, for random bytes or for a key: started and tested. */
+export function selectEngine(need: Need, options?: EngineChoice & Pick<MethodOptions, 'library'>) {
+  return (options?.library ?? defaultLibrary()).selectEngine(need, options);
 }

@@ -9,6 +9,7 @@ import {
   type EngineDigest,
   getAlgorithm,
   lazyModule,
+  withCiphers,
 } from '#engines';
 import { type MerkleDamgard, readState, writeState } from './state.js';
 
@@ -89,7 +90,7 @@ function wrap(algorithm: string, hash: NobleHash): EngineDigest {
   return digest;
 }
 
-export const nobleEngine: Engine = {
+export const nobleEngine = withCiphers<Engine>({
   id: 'noble',
   description: 'The noble libraries, in plain JavaScript',
   digests: Object.keys(FACTORIES),
@@ -101,4 +102,4 @@ export const nobleEngine: Engine = {
     writeState(getAlgorithm(algorithm), hash as unknown as MerkleDamgard, state);
     return wrap(algorithm, hash);
   },
-};
+});

@@ -1,4 +1,4 @@
-import { type AlgorithmSpec, checkState, type DigestState } from '#engines';
+import { type AlgorithmSpec, checkState, DigestdError, type DigestState } from '#engines';
 
 /** The protected members of noble's `HashMD`. The known-answer test notices if they change. */
 export interface MerkleDamgard {
@@ -6,8 +6,10 @@ export interface MerkleDamgard {
   readonly buffer: Uint8Array;
   length: number;
   pos: number;
-  get(): number[];
-  set(...words: number[]): void;
+  get(): number[] | Int32Array;
+  /** MD5 and SHA-1 have `set`, and SHA-2 has `S`. */
+  set?(...words: number[]): void;
+  readonly S?: Int32Array;
 }
 
 export function readState(hash: MerkleDamgard): DigestState {
@@ -22,7 +24,10 @@ export function writeState(spec: AlgorithmSpec, hash: MerkleDamgard, state: Dige
   const words = hash.get();
   checkState(spec, state, words.length * 4);
   const view = new DataView(state.chain.buffer, state.chain.byteOffset);
-  hash.set(...words.map((_, index) => view.getInt32(index * 4, hash.isLE)));
+  const chain = Array.from(words, (_, index) => view.getInt32(index * 4, hash.isLE));
+  if (hash.S) hash.S.set(chain);
+  else if (hash.set) hash.set(...chain);
+  else throw new DigestdError('ERR_DIGESTD_UNSUPPORTED', 'This release of noble hides its state');
   hash.buffer.set(state.pending);
   hash.pos = state.pending.length;
   hash.length = state.bytesHashed;
