@@ -14,7 +14,7 @@ function base128(arc: number): number[] {
 
 /** What an RSA PKCS#1 v1.5 signature wraps: RFC 8017, section 9.2. */
 export function digestInfo(algorithm: string, digest: Uint8Array): Buffer {
-  const { name, oid } = getAlgorithm(algorithm) as { name: string; oid?: string };
+  const { name, oid } = getAlgorithm(algorithm);
   // TLS 1.0 signs this pair bare.
   if (name === 'md5-sha1') return Buffer.from(digest);
   // OpenSSL leaves out the identifier of MDC-2.

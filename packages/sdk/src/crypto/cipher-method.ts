@@ -1,0 +1,50 @@
+import { cipherModule, type Engine } from '#engines';
+import type { CipherSpec } from '#engines/ciphers';
+import { selectEngine } from '#sdk';
+import type { EngineOptions } from './engine-choice.js';
+
+export interface CipherDescriptor {
+  readonly name: string;
+  readonly mode: CipherSpec['mode'];
+  /** The usual lengths. Blowfish takes other keys too, and GCM other IVs. */
+  readonly keyBytes: number;
+  readonly ivBytes: number;
+  /** 1 in the modes that take any length. */
+  readonly blockBytes: number;
+  /** Whether it authenticates, with a tag. */
+  readonly aead: boolean;
+  readonly provider: string | undefined;
+  readonly engine: string;
+}
+
+export interface CipherMethod {
+  readonly spec: CipherSpec;
+  readonly engine: Engine;
+  readonly descriptor: CipherDescriptor;
+}
+
+export function resolveCipher(cipher: string, options: EngineOptions | undefined): CipherMethod {
+  const { getCipher, testCipher } = cipherModule();
+  const spec = getCipher(cipher);
+  const { name, mode, keyBytes, ivBytes, blockBytes } = spec;
+  const { engine, provider } = selectEngine(
+    {
+      kind: 'cipher',
+      name,
+      provider: spec.provider,
+      fips: spec.approved,
+      offers: (candidate) => candidate.ciphers?.includes(name) === true,
+      test: (candidate) => testCipher(candidate, spec),
+    },
+    options,
+  );
+  const sizes = { keyBytes, ivBytes, blockBytes };
+  const aead = spec.tagLengths !== undefined;
+  const descriptor = Object.freeze({ name, mode, ...sizes, aead, provider, engine: engine.id });
+  return { spec, engine, descriptor };
+}
+
+/** Describes a cipher, named in any case, and the engine that would run it. */
+export function fetchCipher(cipher: string, options?: EngineOptions): CipherDescriptor {
+  return resolveCipher(cipher, options).descriptor;
+}

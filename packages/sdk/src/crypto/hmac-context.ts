@@ -1,0 +1,155 @@
+// RFC 2104
+import { DigestdError, type DigestMethod, type EngineDigest } from '#engines';
+import { type Algorithm, asBuffer, type BytesLike, toBytes } from '#sdk';
+import { constantTimeEqual } from './bytes.js';
+import { type EngineOptions, resolveCryptographicDigest } from './engine-choice.js';
+
+const INNER_PAD = 0x36;
+const OUTER_PAD = 0x5c;
+
+export function digestParts(method: DigestMethod, ...parts: Uint8Array[]): Buffer {
+  return asBuffer(started(method, parts).final());
+}
+
+function started(method: DigestMethod, parts: readonly Uint8Array[]): EngineDigest {
+  const digest = method.create();
+  try {
+    for (const part of parts) digest.update(part);
+    return digest;
+  } catch (error) {
+    digest.dispose?.();
+    throw error;
+  }
+}
+
+/** A key made ready for any number of messages. */
+export class HmacKey {
+  readonly method: DigestMethod;
+  readonly #inner: Uint8Array;
+  readonly #outer: Uint8Array;
+
+  constructor(method: DigestMethod, key: Uint8Array) {
+    const { blockBytes } = method.spec;
+    const short = key.length > blockBytes ? digestParts(method, key) : key;
+    this.method = method;
+    this.#inner = new Uint8Array(blockBytes).fill(INNER_PAD);
+    this.#outer = new Uint8Array(blockBytes).fill(OUTER_PAD);
+    // MDC-2's digest is longer than its block. OpenSSL then takes the start of a hashed key.
+    for (let i = 0; i < Math.min(short.length, blockBytes); i++) {
+      this.#inner[i]! ^= short[i]!;
+      this.#outer[i]! ^= short[i]!;
+    }
+    if (short !== key) short.fill(0);
+  }
+
+  start(...parts: Uint8Array[]): EngineDigest {
+    return started(this.method, [this.#inner, ...parts]);
+  }
+
+  finish(inner: EngineDigest): Buffer {
+    return digestParts(this.method, this.#outer, inner.final());
+  }
+
+  mac(...parts: Uint8Array[]): Buffer {
+    return this.finish(this.start(...parts));
+  }
+
+  copy(): HmacKey {
+    const twin = new HmacKey(this.method, new Uint8Array(0));
+    twin.#inner.set(this.#inner);
+    twin.#outer.set(this.#outer);
+    return twin;
+  }
+
+  wipe(): void {
+    this.#inner.fill(0);
+    this.#outer.fill(0);
+  }
+}
+
+/** HMAC over any digest and engine, always on the caller's thread. */
+export class HmacContext {
+  #key: HmacKey | undefined;
+  #inner: EngineDigest | undefined;
+
+  /** `key` is copied, so the caller may wipe it at once. */
+  constructor(algorithm: Algorithm, key: BytesLike, options?: EngineOptions);
+  /** @internal */
+  constructor(original: HmacContext);
+  constructor(algorithm: Algorithm | HmacContext, key?: BytesLike, options?: EngineOptions) {
+    if (algorithm instanceof HmacContext) {
+      const inner = algorithm.#running();
+      if (!inner.copy) {
+        const { id } = algorithm.#key!.method.engine;
+        throw new DigestdError('ERR_DIGESTD_UNSUPPORTED', `The ${id} engine cannot copy a digest`);
+      }
+      this.#inner = inner.copy();
+      this.#key = algorithm.#key!.copy();
+    } else {
+      this.#key = new HmacKey(resolveCryptographicDigest(algorithm, options), toBytes(key!));
+      this.#inner = this.#key.start();
+    }
+  }
+
+  /** A failure ends the context, so a MAC never covers only part of the input. */
+  update(data: BytesLike): this {
+    const inner = this.#running();
+    try {
+      inner.update(toBytes(data));
+    } catch (error) {
+      this.#stop();
+      throw error;
+    }
+    return this;
+  }
+
+  /** Ends the message. The key stays, for `reset`, until `dispose`. */
+  final(): Buffer {
+    const inner = this.#running();
+    this.#inner = undefined;
+    return this.#key!.finish(inner);
+  }
+
+  /** As `final`, then compares in constant time. A shortened MAC does not match. */
+  verify(mac: Uint8Array): boolean {
+    return constantTimeEqual(this.final(), mac);
+  }
+
+  copy(): HmacContext {
+    return new HmacContext(this);
+  }
+
+  /** Starts another message, with the same key unless given a new one. */
+  reset(key?: BytesLike): this {
+    const old = this.#key;
+    if (!old) throw new DigestdError('ERR_DIGESTD_INVALID_STATE', 'This HMAC was disposed of');
+    this.#stop();
+    if (key !== undefined) {
+      this.#key = new HmacKey(old.method, toBytes(key));
+      old.wipe();
+    }
+    this.#inner = this.#key!.start();
+    return this;
+  }
+
+  /** Wipes the context's copy of the key. */
+  dispose(): void {
+    this.#stop();
+    this.#key?.wipe();
+    this.#key = undefined;
+  }
+
+  [Symbol.dispose](): void {
+    this.dispose();
+  }
+
+  #stop(): void {
+    this.#inner?.dispose?.();
+    this.#inner = undefined;
+  }
+
+  #running(): EngineDigest {
+    if (this.#inner) return this.#inner;
+    throw new DigestdError('ERR_DIGESTD_FINALIZED', 'This HMAC has ended');
+  }
+}

@@ -1,0 +1,13 @@
+export { constantTimeEqual } from './bytes.js';
+export * from './cipher-context.js';
+export { type CipherDescriptor, fetchCipher } from './cipher-method.js';
+export * from './create-hmac.js';
+export * from './des-crypt.js';
+export type { EngineOptions } from './engine-choice.js';
+export { HmacContext } from './hmac-context.js';
+export * from './kdf.js';
+export * from './keys.js';
+export * from './random.js';
+export * from './seal.js';
+export { defaultDigest, type SignOptions } from './signature-scheme.js';
+export * from './signatures.js';

@@ -1,0 +1,25 @@
+import { cipherModule, DigestdError } from '#engines';
+import { asBuffer, selectEngine } from '#sdk';
+import { requireCount } from './bytes.js';
+import type { EngineOptions } from './engine-choice.js';
+
+/** Bytes fit for keys, from the library's default source or from the engine that is asked for. */
+export function randomBytes(length: number, options?: EngineOptions): Buffer {
+  requireCount(length, 'length', 0);
+  const { engine } = selectEngine(
+    {
+      kind: 'random',
+      name: 'random bytes',
+      provider: 'default',
+      fips: true,
+      offers: (candidate) => candidate.randomBytes !== undefined,
+      test: cipherModule().testRandom,
+    },
+    options,
+  );
+  if (length === 0) return Buffer.alloc(0);
+  const bytes = engine.randomBytes!(length);
+  if (bytes.length === length) return asBuffer(bytes);
+  const message = `The ${engine.id} engine gave ${bytes.length} random bytes, not ${length}`;
+  throw new DigestdError('ERR_DIGESTD_ENGINE_FAILED', message);
+}

@@ -1,0 +1,180 @@
+import type { KeyObject } from 'node:crypto';
+import {
+  cipherModule,
+  DigestdError,
+  type DigestMethod,
+  type EngineDigest,
+  type EngineKey,
+  invalidArgument,
+  messageOf,
+  nodeCrypto,
+  opensslEngine,
+  type SignParams,
+} from '#engines';
+import { type Algorithm, asBuffer } from '#sdk';
+import { constantTimeEqual, inPieces, requireCount } from './bytes.js';
+import { resolveCryptographicDigest, runsInNode } from './engine-choice.js';
+import { isEngineKey, type KeyOptions } from './keys.js';
+
+export interface SignOptions extends KeyOptions {
+  /** For an RSA key. `pkcs1` by default, unless the key itself is for PSS only. */
+  readonly padding?: 'pkcs1' | 'pss';
+  /** For PSS. Signing uses `digest` by default, and verifying takes any length. */
+  readonly saltBytes?: number | 'digest' | 'max';
+}
+
+/** One message on its way to a signature, or to a verdict. */
+export interface SignatureScheme {
+  update(data: Uint8Array): void;
+  sign(): Uint8Array | Promise<Uint8Array>;
+  verify(signature: Uint8Array): boolean;
+  dispose?(): void;
+}
+
+type Key = KeyObject | EngineKey;
+
+/** The most that `node:crypto` takes in one call. */
+const MAX_EDDSA_BYTES = 2 ** 31 - 1;
+
+function publicHalf(key: Key): KeyObject {
+  return isEngineKey(key) ? key.publicKey : key;
+}
+
+function signing(step: () => Buffer): Buffer {
+  try {
+    return step();
+  } catch (cause) {
+    const message = `This key cannot make such a signature (${messageOf(cause)})`;
+    throw new DigestdError('ERR_DIGESTD_UNSUPPORTED', message, { cause });
+  }
+}
+
+/** EdDSA reads its message twice, so the message has to be kept. */
+function wholeMessage(key: Key): SignatureScheme {
+  const parts: Uint8Array[] = [];
+  let length = 0;
+  return {
+    update(data) {
+      length += data.length;
+      if (length > MAX_EDDSA_BYTES) {
+        throw new DigestdError('ERR_DIGESTD_LIMIT', 'An EdDSA message must be under 2 GiB');
+      }
+      parts.push(new Uint8Array(data));
+    },
+    sign: () =>
+      isEngineKey(key)
+        ? key.signDigest(Buffer.concat(parts), { digest: 'null' })
+        : nodeCrypto().sign(null, Buffer.concat(parts), key),
+    verify: (signature) =>
+      nodeCrypto().verify(null, Buffer.concat(parts), publicHalf(key), signature),
+  };
+}
+
+/** `node:crypto` cannot sign a finished digest, so here it hashes too. */
+function inNode(key: KeyObject, params: SignParams): SignatureScheme {
+  const { constants, createSign, createVerify } = nodeCrypto();
+  const pss = { padding: constants.RSA_PKCS1_PSS_PADDING, saltLength: params.saltBytes };
+  const keyed = { key, ...(params.rsaPadding === 'pss' && pss) };
+  const signer = key.type === 'private' ? createSign(params.digest) : undefined;
+  const verifier = signer ? undefined : createVerify(params.digest);
+  return {
+    update: (data) => void inPieces(data, (piece) => (signer ?? verifier)!.update(piece)),
+    sign: () => signing(() => signer!.sign(keyed)),
+    verify: (signature) => verifier!.verify(keyed, signature),
+  };
+}
+
+/** For a key in an engine, and for RSA PKCS#1, which can wrap any engine's digest. */
+function overDigest(key: Key, method: DigestMethod, params: SignParams): SignatureScheme {
+  const { privateEncrypt, publicDecrypt } = nodeCrypto();
+  const digest: EngineDigest = method.create();
+  const wrapped = () => cipherModule().digestInfo(params.digest, digest.final());
+  return {
+    update: (data) => digest.update(data),
+    sign() {
+      if (isEngineKey(key)) return key.signDigest(asBuffer(digest.final()), params);
+      const info = wrapped();
+      return signing(() => privateEncrypt(key, info));
+    },
+    verify(signature) {
+      const expected = wrapped();
+      const publicKey = publicHalf(key);
+      if (signature.length !== Math.ceil(modulusBits(publicKey) / 8)) return false;
+      try {
+        return constantTimeEqual(publicDecrypt(publicKey, signature), expected);
+      } catch {
+        return false;
+      }
+    },
+    dispose: () => digest.dispose?.(),
+  };
+}
+
+function modulusBits(key: KeyObject): number {
+  return key.asymmetricKeyDetails!.modulusLength!;
+}
+
+/** No number means a verifier that takes any length. */
+function pssSaltBytes(key: Key, digestBytes: number, { saltBytes }: SignOptions) {
+  const publicKey = publicHalf(key);
+  // RFC 8017, section 9.1.1
+  const most = Math.ceil((modulusBits(publicKey) - 1) / 8) - digestBytes - 2;
+  if (saltBytes === 'max') return most;
+  if (saltBytes === 'digest') return digestBytes;
+  if (saltBytes !== undefined) return requireCount(saltBytes, 'saltBytes', 0, most);
+  const isVerifying = !isEngineKey(key) && key.type === 'public';
+  const usual = isVerifying ? undefined : Math.min(digestBytes, most);
+  return publicKey.asymmetricKeyDetails!.saltLength ?? usual;
+}
+
+function rsaPaddingOf(type: string, { padding, saltBytes }: SignOptions) {
+  const allowed = { rsa: ['pkcs1', 'pss'] as const, 'rsa-pss': ['pss'] as const }[type];
+  if (padding !== undefined && !allowed?.some((name) => name === padding)) {
+    throw invalidArgument(`A key of type ${type} does not take the padding "${padding}"`);
+  }
+  const chosen = padding ?? allowed?.[0];
+  if (saltBytes !== undefined && chosen !== 'pss') {
+    throw invalidArgument('A salt length is only for the padding "pss"');
+  }
+  return chosen;
+}
+
+/** The digest that a key signs with unless told otherwise. EdDSA has none. */
+export function defaultDigest(key: Key): string | null {
+  const { asymmetricKeyType, asymmetricKeyDetails } = publicHalf(key);
+  if (asymmetricKeyType === 'ed25519' || asymmetricKeyType === 'ed448') return null;
+  return asymmetricKeyDetails?.hashAlgorithm ?? 'sha256';
+}
+
+/** A private key signs, and a public key verifies. */
+export function chooseScheme(
+  algorithm: Algorithm | null,
+  key: Key,
+  options: SignOptions,
+): SignatureScheme {
+  const type = publicHalf(key).asymmetricKeyType ?? 'unknown';
+  const rsaPadding = rsaPaddingOf(type, options);
+  const usualDigest = defaultDigest(key);
+  if (usualDigest === null) {
+    if (algorithm) throw invalidArgument(`An ${type} key does its own hashing: name no digest`);
+    return wholeMessage(key);
+  }
+  if (!rsaPadding && type !== 'ec' && type !== 'dsa') {
+    throw new DigestdError('ERR_DIGESTD_BAD_KEY', `A key of type ${type} is not for signatures`);
+  }
+
+  const method = resolveCryptographicDigest(algorithm ?? usualDigest, options);
+  const { name, digestBytes } = method.spec;
+  const saltBytes = rsaPadding === 'pss' ? pssSaltBytes(key, digestBytes, options) : undefined;
+  const params = { digest: name, rsaPadding, saltBytes };
+  if (isEngineKey(key)) return overDigest(key, method, params);
+  if (runsInNode(method)) return inNode(key, params);
+  if (rsaPadding === 'pkcs1') return overDigest(key, method, params);
+  // An engine that is only the default for this digest leaves to software what it cannot do.
+  const isDefault = options.engine === undefined && options.properties === undefined;
+  if (isDefault && opensslEngine.digests!.includes(name)) return inNode(key, params);
+  throw new DigestdError(
+    'ERR_DIGESTD_UNSUPPORTED',
+    `With ${name} from the ${method.engine.id} engine, only RSA PKCS#1 and keys in engines sign`,
+  );
+}
