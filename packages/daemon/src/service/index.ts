@@ -1,0 +1,1 @@
+export { dropInNames, UNIT_HEADER, type UnitFile, unitFiles } from './units.js';

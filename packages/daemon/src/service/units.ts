@@ -1,0 +1,99 @@
+import { readdirSync, readFileSync, realpathSync, statSync } from 'node:fs';
+import { homedir } from 'node:os';
+import { dirname, isAbsolute, join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { invalidArgument } from '#engines';
+
+/** The first line of each file that `digestd service install` writes, and may write again. */
+export const UNIT_HEADER =
+  '# Written by `digestd service install`. Make changes with `systemctl edit digestd`.\n';
+
+// The system unit's sandbox puts empty folders over these.
+const HIDDEN_FOLDERS = /^\/(home|root|run\/user|tmp|var\/tmp)\//;
+const TEMPORARY_FOLDERS = /^\/(tmp|var\/tmp)\//;
+
+export interface UnitOptions {
+  readonly scope: 'system' | 'user';
+  /** An absolute path. */
+  readonly configFile?: string | undefined;
+  readonly dropIns: readonly string[];
+}
+
+export interface UnitFile {
+  readonly path: string;
+  readonly text: string;
+}
+
+function packagePath(path: string): string {
+  return fileURLToPath(new URL(`../../${path}`, import.meta.url));
+}
+
+export function dropInNames(): string[] {
+  return readdirSync(packagePath('systemd/drop-ins')).map((file) => file.replace(/\.conf$/, ''));
+}
+
+/** One word of a unit file. systemd expands `%` everywhere, and splits bind mounts at `:`. */
+function quote(path: string): string {
+  if (/[\p{Cc}"'\\:$]/u.test(path)) {
+    throw invalidArgument(
+      `A unit cannot name ${JSON.stringify(path)}: ` +
+        'use a path without quotes, backslashes, colons, dollar signs or control characters',
+    );
+  }
+  const escaped = path.replaceAll('%', '%%');
+  return /^[\w/.@+%-]+$/.test(escaped) ? escaped : `"${escaped}"`;
+}
+
+/** The package, and the folders in which Node finds its dependencies. */
+function codeFolders(): string[] {
+  const root = realpathSync(packagePath(''));
+  const installedIn = /^.*?\/node_modules(?=\/)/.exec(root)?.[0];
+  if (installedIn) return [installedIn];
+  const modules = realpathSync(join(root, 'node_modules'));
+  return dirname(modules) === root ? [root] : [root, modules];
+}
+
+/** A Node outside the system's folders may keep libraries beside its `bin`. */
+function runtimePaths(): string[] {
+  const libraries = join(process.execPath, '../../lib');
+  return [process.execPath, ...(statSync(libraries, { throwIfNoEntry: false }) ? [libraries] : [])];
+}
+
+function serviceUnit({ scope, configFile }: UnitOptions): string {
+  const config = configFile ? [configFile] : [];
+  const command = [process.execPath, realpathSync(packagePath('dist/cli/main.js')), 'serve'];
+  const words = [...command, ...config.flatMap((path) => ['--config', path])];
+  const hidden = [...runtimePaths(), ...codeFolders(), ...config].filter((path) =>
+    (scope === 'system' ? HIDDEN_FOLDERS : TEMPORARY_FOLDERS).test(path),
+  );
+  const lines = [
+    `ExecStart=${words.map(quote).join(' ')}`,
+    ...hidden.map((path) => `BindReadOnlyPaths=${quote(path)}`),
+  ];
+  return shipped(`${scope}/digestd.service`).replace(/^ExecStart=.*$/m, () => lines.join('\n'));
+}
+
+function shipped(name: string): string {
+  return UNIT_HEADER + readFileSync(packagePath(`systemd/${name}`), 'utf8');
+}
+
+function userUnitFolder(): string {
+  const configured = process.env.XDG_CONFIG_HOME ?? '';
+  return join(isAbsolute(configured) ? configured : join(homedir(), '.config'), 'systemd/user');
+}
+
+/** The shipped units, made to start this very Node and this very installation. */
+export function unitFiles(options: UnitOptions): UnitFile[] {
+  const { scope, dropIns } = options;
+  const folder = scope === 'system' ? '/etc/systemd/system' : userUnitFolder();
+  const group = { path: '/etc/sysusers.d/digestd.conf', text: shipped('sysusers.d/digestd.conf') };
+  return [
+    { path: join(folder, 'digestd.socket'), text: shipped(`${scope}/digestd.socket`) },
+    { path: join(folder, 'digestd.service'), text: serviceUnit(options) },
+    ...dropIns.map((name) => ({
+      path: join(folder, `digestd.service.d/${name}.conf`),
+      text: shipped(`drop-ins/${name}.conf`),
+    })),
+    ...(scope === 'system' ? [group] : []),
+  ];
+}
