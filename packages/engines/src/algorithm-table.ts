@@ -10,6 +10,7 @@ export interface AlgorithmSpec {
   /** For an XOF, the length that it gives unless asked for another. */
   readonly digestBytes: number;
   readonly blockBytes: number;
+  /** `default` or `legacy`. Empty for a digest that an engine or a user's provider has brought. */
   readonly provider: string;
   /** Approved, and so in the `fips` provider too. */
   readonly fips?: boolean;

@@ -59,7 +59,7 @@ export class BoundMethod implements DigestMethod {
         ...(pinned && { engine: handle.id }),
         ...(pinned && query && { properties: query }),
         ...(params && { params }),
-        ...(handle.path && { module: { path: handle.path, steps: handle.steps } }),
+        ...(handle.origin === 'module' && { module: { path: handle.path!, steps: handle.steps } }),
       };
     }
   }

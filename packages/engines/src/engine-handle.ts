@@ -1,5 +1,6 @@
 import type { Engine } from './engine.js';
 import { DigestdError, hasCode, invalidArgument, messageOf } from './errors.js';
+import type { Properties } from './properties.js';
 import { suggest } from './suggest.js';
 
 /**
@@ -22,9 +23,14 @@ export interface EngineSlot {
   readonly origin: EngineOrigin;
   /** Called once, when the engine is first needed. */
   load(): Engine;
-  /** Of a `module`. */
-  readonly path?: string;
+  /** Of the module or the shared library that it came from. */
+  readonly path?: string | undefined;
+  /** They override the engine's own. */
+  readonly properties?: Properties | undefined;
 }
+
+/** Libraries may share an engine's object, and one must not stop it under another. */
+const handlesInUse = new WeakMap<Engine, number>();
 
 /** An engine in one library, with its life cycle and its health. */
 export class EngineHandle {
@@ -52,6 +58,11 @@ export class EngineHandle {
   get engine(): Engine {
     this.#engine ??= this.#slot.load();
     return this.#engine;
+  }
+
+  /** What a property query sees. */
+  get properties(): Properties {
+    return { ...this.engine.properties, ...this.#slot.properties, engine: this.id };
   }
 
   get health(): EngineHealth {
@@ -85,7 +96,9 @@ export class EngineHandle {
   init(): void {
     if (this.#references === 0) {
       this.assertReady();
-      this.#guard('did not start', () => this.engine.init?.());
+      const users = handlesInUse.get(this.engine) ?? 0;
+      if (users === 0) this.#guard('did not start', () => this.engine.init?.());
+      handlesInUse.set(this.engine, users + 1);
       if (!this.#steps.includes('init')) this.#steps.push('init');
     }
     this.#references++;
@@ -96,7 +109,10 @@ export class EngineHandle {
     if (this.#references === Number(this.#heldByLibrary)) {
       throw invalidArgument(`finish() without init() on the ${this.id} engine`);
     }
-    if (--this.#references === 0) this.#guard('did not stop', () => this.engine.finish?.());
+    if (--this.#references > 0) return;
+    const users = handlesInUse.get(this.engine)! - 1;
+    handlesInUse.set(this.engine, users);
+    if (users === 0) this.#guard('did not stop', () => this.engine.finish?.());
   }
 
   /** No new work goes to the engine until `restore`. */
@@ -122,14 +138,20 @@ export class EngineHandle {
     throw new DigestdError('ERR_DIGESTD_ENGINE_UNAVAILABLE', message);
   }
 
-  /** @internal Starts the engine for the library's own use. False if it cannot be used. */
+  /** @internal Starts the engine for the library's own use. */
+  startOrThrow(): void {
+    if (this.#heldByLibrary) return;
+    this.init();
+    this.#heldByLibrary = true;
+  }
+
+  /** @internal False if the engine cannot be used. One that does not start is taken out. */
   start(): boolean {
     if (this.health.state !== 'ready') return false;
-    if (this.#heldByLibrary) return true;
     try {
-      this.init();
-      this.#heldByLibrary = true;
+      this.startOrThrow();
     } catch (error) {
+      if (this.origin === 'device') return false;
       this.takeOut(`it did not start (${messageOf((error as Error).cause ?? error)})`);
     }
     return this.#heldByLibrary;

@@ -1,5 +1,6 @@
 /** Each algorithm's digest of "1234567890" twenty times over, in base64. */
 export const KNOWN_ANSWERS: Readonly<Record<string, string>> = {
+  md2: 'en1slMOL46BIyFqKP/vSOA==',
   md4: 'AIspd0aDehzCZ9ilDncEvA==',
   whirlpool:
     '57P4AFCXUtbckX2W/sIVM3x4GZh8EX91MXEwFI9Chn1B2pzrkhmQ14jK+M2yTiMewmzZ07mqbdz1jM5zYZGGBA==',

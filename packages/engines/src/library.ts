@@ -1,47 +1,81 @@
-import { ALGORITHMS, type AlgorithmSpec } from './algorithm-table.js';
-import { findAlgorithm, namesOf, unknownAlgorithm } from './algorithms.js';
+import type { Config } from './config.js';
+import { DEVICE_DRIVERS } from './device-slot.js';
 import type { Engine } from './engine.js';
 import type { EngineHandle } from './engine-handle.js';
 import { DigestdError } from './errors.js';
+import { lazyModule } from './lazy.js';
 import type { DigestMethod } from './method.js';
 import { isPortable } from './params.js';
 import { formatQuery, parseQuery } from './properties.js';
+import type { Provider } from './provider.js';
 import { BUILT_IN_PROVIDERS, Registry } from './registry.js';
-import { bindMethod, deferMethod, type MethodRequest } from './resolver.js';
+import { bindMethod, deferMethod, findInLibrary, type MethodRequest } from './resolver.js';
 import type { EngineChoice, Need } from './selection.js';
+import type * as Setup from './setup/index.js';
+
+/** What a program that only hashes never loads: configuration, modules and users' providers. */
+export const setupModule = lazyModule<typeof Setup>('#engines/setup', () =>
+  require('#engines/setup'),
+);
 
 export interface LibraryOptions {
-  /** The built-in providers to start with. The default is `default` and `legacy`. */
-  readonly providers?: readonly string[];
+  /** The providers to start with. The default is `default` and `legacy`. */
+  readonly providers?: readonly (string | Provider)[];
 }
 
-// Clients of the daemon choose the keys of the cache, so it must not grow without end.
+/**
+ * Where an engine may be. `configured`: in the library already, which is all that a daemon allows
+ * its clients. `local`: also in a module or a driver that the request names. `anywhere`: also in
+ * the daemon.
+ */
+export type Reach = 'configured' | 'local' | 'anywhere';
+
+// Clients of the daemon choose the keys of the caches, so they must not grow without end.
 const MAX_CACHED_METHODS = 512;
 const NO_REQUEST: MethodRequest = {};
 
+export function isModulePath(name: string): boolean {
+  return /[/\\]/.test(name);
+}
+
 /** A set of providers, engines and default properties, apart from every other. */
 export class LibraryContext {
-  readonly #methods = new Map<string | number, DigestMethod>();
-  readonly #chosenMethods = new Map<string, DigestMethod>();
+  readonly #plainMethods = new Map<unknown, DigestMethod>();
+  readonly #chosenMethods = new Map<unknown, DigestMethod>();
   /** @internal */
-  readonly registry = new Registry(() => this.#forget());
-  /** The algorithms that users' providers have brought. */
-  readonly #ownAlgorithms: AlgorithmSpec[] = [];
+  readonly registry = new Registry(() => {
+    this.#plainMethods.clear();
+    this.#chosenMethods.clear();
+  });
 
   constructor({ providers = ['default', 'legacy'] }: LibraryOptions = {}) {
-    for (const name of providers) this.loadProvider(name);
+    for (const provider of providers) this.loadProvider(provider);
   }
 
+  /** The names of those that are loaded. */
   get providers(): string[] {
     return [...this.registry.providers];
   }
 
-  loadProvider(name: string): void {
-    if (!BUILT_IN_PROVIDERS.includes(name)) {
-      throw new DigestdError('ERR_DIGESTD_UNKNOWN_PROVIDER', `Unknown provider "${name}"`);
+  /** Takes `default`, `legacy`, `fips`, the path of a module, or a provider. Gives its name. */
+  loadProvider(provider: string | Provider): string {
+    if (typeof provider !== 'string') return setupModule().addProvider(this, provider);
+    if (!BUILT_IN_PROVIDERS.includes(provider)) {
+      return setupModule().loadProvider(this, { name: provider });
     }
-    this.registry.providers.add(name);
-    this.#forget();
+    this.registry.setProvider(provider, true);
+    return provider;
+  }
+
+  unloadProvider(name: string): void {
+    if (!this.registry.providers.has(name)) {
+      throw new DigestdError(
+        'ERR_DIGESTD_UNKNOWN_PROVIDER',
+        `The provider "${name}" is not loaded`,
+      );
+    }
+    if (BUILT_IN_PROVIDERS.includes(name)) this.registry.setProvider(name, false);
+    else this.removeEngine(name);
   }
 
   /** The query that every fetch starts from. */
@@ -50,10 +84,10 @@ export class LibraryContext {
   }
 
   set defaultProperties(query: string) {
-    this.registry.defaultQuery = parseQuery(query);
-    this.#forget();
+    this.registry.setDefaultQuery(parseQuery(query));
   }
 
+  /** In the order of preference, but for defaults. */
   get engines(): EngineHandle[] {
     return this.registry.handles;
   }
@@ -62,52 +96,85 @@ export class LibraryContext {
     return this.registry.get(id);
   }
 
-  /** @internal The engine for a cipher, for random bytes or for a key: started and tested. */
-  selectEngine(
-    need: Need,
-    choice: EngineChoice = NO_REQUEST,
-  ): { engine: Engine; provider: string | undefined } {
-    const { handle, properties } = this.registry.pick(need, choice);
-    return { engine: handle.engine, provider: properties.provider };
+  /** `getEngine`, that also takes the path of a module or the name of a device's driver. */
+  loadEngine(name: string): EngineHandle {
+    const isLoadable = isModulePath(name) || DEVICE_DRIVERS.includes(name);
+    const isNew = isLoadable && !this.registry.find(name);
+    return isNew ? setupModule().loadEngine(this, name) : this.getEngine(name);
   }
 
-  /** @internal A cached look-up. With `defer`, the method may be one that only a daemon can do. */
-  resolve(algorithm: string | number, request = NO_REQUEST, defer = false): DigestMethod {
+  /** The engine runs on the caller's thread only. One from `loadEngine` runs on workers too. */
+  addEngine(engine: Engine): EngineHandle {
+    return setupModule().addEngine(this, engine);
+  }
+
+  removeEngine(id: string): void {
+    this.registry.remove(this.getEngine(id));
+  }
+
+  /**
+   * Makes an engine the first choice for `ALL`, `DIGESTS`, `CIPHERS`, `RAND`, `PKEY`, or algorithms
+   * by name. Software does what it lacks. An empty list takes that back.
+   */
+  setDefaultEngine(id: string, algorithms: string | readonly string[] = 'ALL'): void {
+    this.registry.setDefault(this.getEngine(id), setupModule().parseDefaults(algorithms));
+  }
+
+  /** Applies a file in the syntax of `openssl.cnf`. After an error, the library has a part of it. */
+  loadConfig(path: string): Config {
+    const config = setupModule().readConfig(path);
+    setupModule().configure(this, config);
+    return config;
+  }
+
+  /** Stops and removes every engine and provider. */
+  dispose(): void {
+    for (const handle of this.engines.reverse()) this.registry.remove(handle);
+  }
+
+  /** @internal The engine for a cipher, for random bytes or for a key: started and tested. */
+  selectEngine(need: Need, choice: EngineChoice = NO_REQUEST) {
+    const engine = choice.engine === undefined ? undefined : this.loadEngine(choice.engine).id;
+    const selected = this.registry.pick(need, { engine, properties: choice.properties });
+    return { engine: selected.handle.engine, provider: selected.properties.provider };
+  }
+
+  /** @internal A cached look-up. */
+  resolve(
+    algorithm: string | number,
+    request = NO_REQUEST,
+    reach: Reach = 'configured',
+  ): DigestMethod {
+    if (!isPortable(request)) return this.#make(algorithm, request, reach);
     const { engine, properties, outputBytes } = request;
-    if (!isPortable(request)) return this.#make(algorithm, request, false);
-    const isPlain = engine === undefined && properties === undefined && outputBytes === undefined;
-    const isShared = isPlain && this.registry.defaultQuery.length === 0;
-    const cache: Map<unknown, DigestMethod> = isShared ? this.#methods : this.#chosenMethods;
-    const key = isShared
+    const isPlain =
+      engine === undefined &&
+      properties === undefined &&
+      outputBytes === undefined &&
+      this.registry.defaultQuery.length === 0;
+    const cache = isPlain ? this.#plainMethods : this.#chosenMethods;
+    const key = isPlain
       ? algorithm
-      : JSON.stringify([algorithm, engine, properties, `${outputBytes}`, defer]);
+      : JSON.stringify({ algorithm, engine, properties, outputBytes, reach });
     let method = cache.get(key);
     if (!method) {
-      method = this.#make(algorithm, { engine, properties, outputBytes }, defer);
+      method = this.#make(algorithm, { engine, properties, outputBytes }, reach);
       if (cache.size >= MAX_CACHED_METHODS) cache.clear();
       cache.set(key, method);
     }
     return method;
   }
 
-  #make(algorithm: string | number, request: MethodRequest, defer: boolean): DigestMethod {
-    const spec = this.#getAlgorithm(algorithm);
-    const bind = () => this.resolve(algorithm, request);
-    const deferred = defer ? deferMethod(this.registry, spec, request, bind) : undefined;
-    return deferred ?? bindMethod(this.registry, spec, request);
-  }
-
-  #getAlgorithm(name: string | number): AlgorithmSpec {
-    const wanted = String(name).toLowerCase();
-    const spec =
-      findAlgorithm(name) ??
-      this.#ownAlgorithms.find((own) => namesOf(own).some((it) => it.toLowerCase() === wanted));
-    if (!spec) throw unknownAlgorithm(name, [...ALGORITHMS, ...this.#ownAlgorithms]);
-    return spec;
-  }
-
-  #forget(): void {
-    this.#methods.clear();
-    this.#chosenMethods.clear();
+  #make(algorithm: string | number, asked: MethodRequest, reach: Reach): DigestMethod {
+    const { engine } = asked;
+    const mayLoad =
+      engine !== undefined &&
+      reach !== 'configured' &&
+      (isModulePath(engine) || DEVICE_DRIVERS.includes(engine));
+    const request = mayLoad ? { ...asked, engine: this.loadEngine(engine).id } : asked;
+    const spec = findInLibrary(this.registry, algorithm, request);
+    const bind = () => this.resolve(algorithm, request, 'local');
+    const deferred = reach === 'anywhere' && deferMethod(this.registry, spec, request, bind);
+    return deferred || bindMethod(this.registry, spec, request);
   }
 }

@@ -32,6 +32,17 @@ export class Registry {
     for (const slot of BUILT_IN_ENGINES) this.add(slot);
   }
 
+  setProvider(name: string, isLoaded: boolean): void {
+    if (isLoaded) this.providers.add(name);
+    else this.providers.delete(name);
+    this.#onChange();
+  }
+
+  setDefaultQuery(query: Query): void {
+    this.defaultQuery = query;
+    this.#onChange();
+  }
+
   get handles(): EngineHandle[] {
     return [...this.#handles.values()];
   }
@@ -64,6 +75,7 @@ export class Registry {
 
   remove(handle: EngineHandle): void {
     this.#handles.delete(handle.id);
+    if (!BUILT_IN_PROVIDERS.includes(handle.id)) this.providers.delete(handle.id);
     this.setDefault(handle, []);
     handle.release();
   }
@@ -74,7 +86,7 @@ export class Registry {
     this.#onChange();
   }
 
-  defaultsFor({ kind, name }: Need): EngineHandle[] {
+  defaultsFor({ kind, name }: Pick<Need, 'kind' | 'name'>): EngineHandle[] {
     return this.#defaults
       .filter(({ subjects }) => subjects.has(kind) || subjects.has(name))
       .map(({ handle }) => handle);
@@ -84,10 +96,16 @@ export class Registry {
     return mergeQueries(this.defaultQuery, properties === undefined ? [] : parseQuery(properties));
   }
 
-  /** Without touching a device that is not a default, or one of `engine`'s. */
-  selectSoftware(need: Need, query: Query): Selected | undefined {
-    const others = this.handles.filter((handle) => handle.origin !== 'device');
-    return select([...this.defaultsFor(need), ...others], need, query, this.providers);
+  /** Those that a call may get without asking. A device is one only as a default or a provider. */
+  implicitFor(need: Pick<Need, 'kind' | 'name'>): EngineHandle[] {
+    const others = this.handles.filter(
+      ({ id, origin }) => origin !== 'device' || this.providers.has(id),
+    );
+    return [...this.defaultsFor(need), ...others];
+  }
+
+  selectImplicit(need: Need, query: Query): Selected | undefined {
+    return select(this.implicitFor(need), need, query, this.providers);
   }
 
   /** The engine for the work, started and tested. Throws why there is none. */
@@ -100,7 +118,7 @@ export class Registry {
       handle.assertReady();
       throw noMatch(need, query, this.providers, handle.id);
     }
-    const selected = this.selectSoftware(need, query) ?? this.#selectDevice(need, query);
+    const selected = this.selectImplicit(need, query) ?? this.#selectDevice(need, query);
     if (!selected) throw noMatch(need, query, this.providers);
     return selected;
   }

@@ -1,8 +1,8 @@
-import type { AlgorithmSpec } from './algorithm-table.js';
-import { withLength } from './algorithms.js';
+import { ALGORITHMS, type AlgorithmSpec } from './algorithm-table.js';
+import { findAlgorithm, namesOf, unknownAlgorithm, withLength } from './algorithms.js';
 import { BoundMethod } from './bound-method.js';
 import { deferredMethod } from './deferred-method.js';
-import type { DigestParams } from './engine.js';
+import type { DigestParams, OwnAlgorithm } from './engine.js';
 import { testKnownAnswer } from './known-answer.js';
 import type { DigestMethod } from './method.js';
 import { acceptsParams, isPortable, paramsFor } from './params.js';
@@ -12,6 +12,33 @@ import { type EngineChoice, lacksProvider, type Need, tellsEnginesApart } from '
 
 export interface MethodRequest extends EngineChoice, DigestParams {}
 
+function specOf(own: OwnAlgorithm): AlgorithmSpec {
+  const { name, aliases = [], digestBytes, blockBytes, xof, oid } = own;
+  return { name, tag: name, aliases, digestBytes, blockBytes, xof, oid, provider: '' };
+}
+
+/** Looks in the table, then among the digests that engines and providers have brought. */
+export function findInLibrary(
+  registry: Registry,
+  algorithm: string | number,
+  request: MethodRequest,
+): AlgorithmSpec {
+  const known = findAlgorithm(algorithm);
+  if (known) return known;
+  const wanted = String(algorithm).toLowerCase();
+  const named = request.engine === undefined ? undefined : registry.get(request.engine);
+  if (named?.origin === 'device') named.assertReady();
+  const handles = named ? [named] : registry.implicitFor({ kind: 'digest', name: wanted });
+  const specs = handles
+    .filter((handle) => handle.origin !== 'software')
+    .flatMap((handle) => (handle.engine.algorithms ?? []).map(specOf));
+  const spec = specs.find(
+    (own) => own.oid === wanted || namesOf(own).some((name) => name.toLowerCase() === wanted),
+  );
+  if (!spec) throw unknownAlgorithm(algorithm, [...ALGORITHMS, ...specs]);
+  return spec;
+}
+
 function describe(named: AlgorithmSpec, request: MethodRequest) {
   const spec = request.outputBytes === undefined ? named : withLength(named, request.outputBytes);
   const params = paramsFor(spec, request);
@@ -19,7 +46,7 @@ function describe(named: AlgorithmSpec, request: MethodRequest) {
   const need: Need = {
     kind: 'digest',
     name: base.name,
-    provider: base.provider,
+    provider: base.provider || undefined,
     fips: base.fips,
     offers: (engine) =>
       engine.digests?.includes(base.name) === true && acceptsParams(engine, base, params),
@@ -61,7 +88,7 @@ export function deferMethod(
   if (!isPortable(params) || lacksProvider(need, registry.providers)) return undefined;
   const isHere =
     engine === undefined
-      ? registry.selectSoftware(need, query) !== undefined
+      ? registry.selectImplicit(need, query) !== undefined
       : (registry.find(engine)?.origin ?? 'device') !== 'device';
   if (isHere) return undefined;
   const devices = registry.handles.filter((handle) => handle.origin === 'device');

@@ -10,7 +10,7 @@ export interface Need {
   readonly kind: WorkKind;
   /** The algorithm's name in its table. For `random` and `key`, words for an error message. */
   readonly name: string;
-  /** The built-in provider that has it. Without one, it needs no provider. */
+  /** The built-in provider that has it. Random bytes and keys have none: `default` and `fips` serve. */
   readonly provider?: string;
   readonly fips?: boolean;
   offers(engine: Engine): boolean;
@@ -40,18 +40,16 @@ export function tellsEnginesApart(query: Query): boolean {
 
 /** The built-in providers that have the algorithm, loaded or not. */
 function providersOf({ provider, fips }: Need): string[] {
-  return provider === undefined ? [] : fips ? [provider, 'fips'] : [provider];
+  if (provider === undefined) return ['default', 'fips'];
+  return fips ? [provider, 'fips'] : [provider];
 }
 
 /** An engine is an implementation in each loaded provider of the algorithm, or in its own. */
 function implementationsOf(handle: EngineHandle, need: Need, loaded: ReadonlySet<string>) {
-  const own: Properties = {
-    ...handle.engine.properties,
-    ...handle.engine.digestProperties?.[need.name],
-    engine: handle.id,
-  };
+  const own = { ...handle.engine.digestProperties?.[need.name], ...handle.properties };
   const isBuiltIn = !own.provider || PROVIDER_PROPERTIES.includes(own.provider);
-  if (!isBuiltIn || need.provider === undefined) return [{ handle, properties: own }];
+  if (!isBuiltIn || (need.kind === 'digest' && !need.provider))
+    return [{ handle, properties: own }];
   return providersOf(need)
     .filter((provider) => loaded.has(provider))
     .map((provider) => ({ handle, properties: { ...own, provider, [provider]: 'yes' } }));

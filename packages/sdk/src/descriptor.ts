@@ -54,7 +54,7 @@ function resolveIn(
   name: string | number,
   options: MethodOptions,
 ) {
-  return (library ?? defaultLibrary()).resolve(name, options);
+  return (library ?? defaultLibrary()).resolve(name, options, 'local');
 }
 
 /** Finds an implementation now. The result stands in for the name in any call, and keeps to it. */

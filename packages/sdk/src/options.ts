@@ -23,13 +23,13 @@ export type Algorithm = string | number | DigestDescriptor;
 export function resolveMethod(algorithm: Algorithm, options?: DigestOptions): DigestMethod {
   if (typeof algorithm === 'object') return fetchedMethod(algorithm, options);
   const library = options?.library ?? defaultLibrary();
-  return library.resolve(algorithm, options, options?.offload !== 'never');
+  return library.resolve(algorithm, options, options?.offload === 'never' ? 'local' : 'anywhere');
 }
 
 /** `resolveMethod` for synchronous calls: the engine is in this process, or this throws. */
 export function resolveLocalMethod(algorithm: Algorithm, options?: MethodOptions): DigestMethod {
   if (typeof algorithm === 'object') return fetchedMethod(algorithm, options);
-  return (options?.library ?? defaultLibrary()).resolve(algorithm, options);
+  return (options?.library ?? defaultLibrary()).resolve(algorithm, options, 'local');
 }
 
 /** The engine for a cipher, for random bytes or for a key: started and tested. */

@@ -3,6 +3,7 @@ export type {
   BytesLike,
   ContextFlag,
   ContextOptions,
+  CreateHashOptions,
   DigestDescriptor,
   DigestInput,
   DigestOptions,
@@ -14,17 +15,21 @@ export type {
   FilesOptions,
   HashedFile,
   MethodOptions,
+  S3EtagOptions,
 } from '#sdk';
 export {
+  createHash,
   DigestContext,
   DigestdError,
   defaultLibrary,
   digest,
   digestFile,
   digestFiles,
+  digestMany,
   digestSync,
   fetchDigest,
   LibraryContext,
+  s3Etag,
 } from '#sdk';
 export type {
   BytesToKeyOptions,

@@ -1,0 +1,150 @@
+import { dirname, resolve } from 'node:path';
+import {
+  type Config,
+  type ConfigEntry,
+  configError,
+  DEVICE_DRIVERS,
+  type EngineHandle,
+  hasCode,
+  type LibraryContext,
+  messageOf,
+  suggest,
+} from '#engines';
+import { parseBoolean } from './config-file.js';
+import { addDevice, addModuleEngine, isSharedLibrary } from './modules.js';
+import { loadProvider } from './providers.js';
+
+/** OpenSSL's settings that have no meaning here. They pass, so that one file can serve both. */
+const IGNORED_MODULES = ['oid_section', 'ssl_conf', 'random', 'stbl_section'];
+const IGNORED_PROVIDERS = ['base', 'null'];
+const ENGINE_SETTINGS = ['engine_id', 'driver', 'dynamic_path', 'init', 'default_algorithms'];
+const PROVIDER_SETTINGS = ['identity', 'module', 'activate'];
+
+/** Gives whatever goes wrong the file and the line that asked for it. */
+function at<Result>(entry: ConfigEntry, action: () => Result): Result {
+  try {
+    return action();
+  } catch (error) {
+    throw hasCode(error, 'ERR_DIGESTD_CONFIG')
+      ? error
+      : configError(entry, messageOf(error), error);
+  }
+}
+
+/** The section that an entry names. A prefix such as `1.` only lets a name appear twice. */
+function sectionOf(config: Config, entry: ConfigEntry): ConfigEntry[] {
+  if (!config.hasSection(entry.value)) throw configError(entry, `no section [${entry.value}]`);
+  const entries = config.section(entry.value);
+  return entries.map((it) => ({ ...it, name: it.name.slice(it.name.indexOf('.') + 1) }));
+}
+
+function find(entries: readonly ConfigEntry[], name: string): ConfigEntry | undefined {
+  return entries.findLast((entry) => entry.name === name);
+}
+
+function pathOf(entry: ConfigEntry): string {
+  return resolve(dirname(entry.file), entry.value);
+}
+
+function unknownSetting(entry: ConfigEntry, known: readonly string[]) {
+  return configError(entry, `unknown setting "${entry.name}".${suggest(entry.name, known)}`);
+}
+
+function pairsOf(entries: readonly ConfigEntry[], except: readonly string[]) {
+  const others = entries.filter((entry) => !except.includes(entry.name));
+  return others.map(({ name, value }) => [name, value] as const);
+}
+
+function configureProviders(library: LibraryContext, config: Config, list: ConfigEntry): void {
+  const activated = new Set<string>();
+  for (const listed of sectionOf(config, list)) {
+    const entries = sectionOf(config, listed);
+    const [identity, module, activate] = PROVIDER_SETTINGS.map((name) => find(entries, name));
+    const name = identity?.value ?? listed.name;
+    if (!activate || !parseBoolean(activate) || IGNORED_PROVIDERS.includes(name)) continue;
+    const params = pairsOf(entries, PROVIDER_SETTINGS);
+    const source = { name, path: module && pathOf(module), params };
+    activated.add(at(module ?? listed, () => loadProvider(library, source)));
+  }
+  if (activated.size === 0) return;
+  for (const name of library.providers) if (!activated.has(name)) library.unloadProvider(name);
+}
+
+function configureAlgorithms(library: LibraryContext, config: Config, list: ConfigEntry): void {
+  for (const entry of sectionOf(config, list)) {
+    if (entry.name === 'default_properties') {
+      at(entry, () => Object.assign(library, { defaultProperties: entry.value }));
+    } else if (entry.name !== 'fips_mode') {
+      throw unknownSetting(entry, ['default_properties', 'fips_mode']);
+    } else if (parseBoolean(entry)) {
+      library.defaultProperties = 'fips=yes';
+    }
+  }
+}
+
+function setUpSoftware(library: LibraryContext, handle: EngineHandle, entries: ConfigEntry[]) {
+  for (const entry of entries) {
+    const { name, value } = entry;
+    at(entry, () => {
+      if (name === 'default_algorithms') library.setDefaultEngine(handle.id, value);
+      else if (name === 'init' && parseBoolean(entry)) handle.startOrThrow();
+      else if (!ENGINE_SETTINGS.includes(name)) {
+        handle.control(name, value === 'EMPTY' ? undefined : value);
+      }
+    });
+  }
+}
+
+function configureEngine(library: LibraryContext, config: Config, listed: ConfigEntry): void {
+  const entries = sectionOf(config, listed);
+  const [named, driverEntry, module, init, defaults] = ENGINE_SETTINGS.map((name) =>
+    find(entries, name),
+  );
+  const id = named?.value ?? listed.name;
+  const path = module && pathOf(module);
+  const impliedDriver = path
+    ? isSharedLibrary(path) && 'openssl-module'
+    : DEVICE_DRIVERS.includes(id) && id;
+  const driver = driverEntry?.value ?? impliedDriver;
+  if (driver === false) {
+    const handle = at(module ?? named ?? listed, () =>
+      path ? addModuleEngine(library, path, named?.value) : library.getEngine(id),
+    );
+    setUpSoftware(library, handle, entries);
+    if (!init) at(listed, () => handle.startOrThrow());
+    return;
+  }
+  const commands = pairsOf(entries, ENGINE_SETTINGS);
+  if (path) commands.unshift(['dynamic_path', path]);
+  const handle = at(driverEntry ?? listed, () => addDevice(library, { id, driver, commands }));
+  if (defaults) at(defaults, () => library.setDefaultEngine(id, defaults.value));
+  // A device may be plugged in later, but software must not silently replace a broken module.
+  const startsNow = init ? parseBoolean(init) : true;
+  if (module && defaults && startsNow) at(module, () => handle.startOrThrow());
+}
+
+function configureEngines(library: LibraryContext, config: Config, list: ConfigEntry): void {
+  for (const listed of sectionOf(config, list)) configureEngine(library, config, listed);
+}
+
+const MODULES = new Map([
+  ['providers', configureProviders],
+  ['alg_section', configureAlgorithms],
+  ['engines', configureEngines],
+]);
+
+/** Applies the section that `openssl_conf` names. Other sections are left to their readers. */
+export function configure(library: LibraryContext, config: Config): void {
+  const top = config.section('default');
+  const start = find(top, 'openssl_conf');
+  const stray = top.find(({ name, value }) => MODULES.has(name) && config.hasSection(value));
+  if (!start && stray) {
+    throw configError(stray, `${stray.name} belongs in the section that openssl_conf names`);
+  }
+  for (const entry of start ? sectionOf(config, start) : []) {
+    const apply = MODULES.get(entry.name);
+    if (apply) apply(library, config, entry);
+    else if (!IGNORED_MODULES.includes(entry.name))
+      throw unknownSetting(entry, [...MODULES.keys()]);
+  }
+}
