@@ -1,0 +1,70 @@
+import { type ByteString, quoteBytes, toBuffer, toByteString } from '#integrity/names';
+import { invalidArgument } from '#sdk';
+import { conclude } from './conclude.js';
+import { isPlainKey, isWithin, keyBelow } from './location.js';
+import type { PathKey } from './record.js';
+import { type Run, withRun } from './run.js';
+import { scan } from './scan/scan.js';
+import {
+  ACCEPTABLE_STATUSES,
+  type AcceptableStatus,
+  type ScanOptions,
+  type ScanSummary,
+} from './types.js';
+import { checkCanRecord, checkStatuses } from './verify.js';
+
+const { lstatSync } = process.getBuiltinModule('node:fs');
+const { posix } = process.getBuiltinModule('node:path');
+
+export interface AcceptOptions extends ScanOptions {
+  /** Files or folders: from the root, as findings name them, or else as the caller would open them. */
+  readonly paths?: readonly (string | Buffer)[];
+  /** The default is every status but `corrupt`, and that too for a file that `paths` has. */
+  readonly statuses?: readonly AcceptableStatus[];
+}
+
+function isKnown({ prefix, store }: Run, key: PathKey): boolean {
+  if (key === '') return true;
+  if (!isPlainKey(key)) return false;
+  if (store.blocks.hasWithin(key)) return true;
+  try {
+    return Boolean(lstatSync(toBuffer(prefix + key)));
+  } catch {
+    return false;
+  }
+}
+
+function keyOf(run: Run, root: ByteString, path: ByteString): PathKey {
+  const cwd = toByteString(process.cwd());
+  const absolute = `${posix.resolve(cwd, path)}/`;
+  const key = [
+    path.startsWith('/') ? undefined : posix.normalize(`${path}/`).replace(/^\.\/$/, ''),
+    keyBelow(run.prefix, absolute),
+    keyBelow(`${posix.resolve(cwd, root)}/`, absolute),
+  ]
+    .map((spelling) => spelling?.replace(/\/$/, ''))
+    .find((spelling) => path !== '' && spelling !== undefined && isKnown(run, spelling));
+  if (key !== undefined) return key;
+  throw invalidArgument(`${quoteBytes(path)} is neither in the tree nor in its baseline`);
+}
+
+/**
+ * Records the present state of changed files. It reads the files in `paths`, and elsewhere those
+ * that `stat` or an earlier run points to. `passed` is false if something chosen was not recorded.
+ */
+export async function acceptChanges(
+  root: string | Buffer,
+  options: AcceptOptions = {},
+): Promise<ScanSummary> {
+  const { statuses } = options;
+  checkStatuses(statuses, ACCEPTABLE_STATUSES);
+  return withRun('accept', root, 'update', options, async (run) => {
+    checkCanRecord(run);
+    const paths = options.paths?.map((path) => keyOf(run, toByteString(root), toByteString(path)));
+    const readsAll = !paths && statuses?.includes('corrupt');
+    const mode = readsAll ? 'full' : 'quick';
+    const mustRead = paths && ((key: PathKey) => paths.some((path) => isWithin(key, path)));
+    const tally = await scan(run, { mode, mustRead });
+    return conclude(run, tally, { mode, choice: { statuses, paths } });
+  });
+}

@@ -1,0 +1,105 @@
+import { Absence, type Doubt } from './absence.js';
+import { Describer } from './describe.js';
+import { isWithin } from './location.js';
+import { type FileRecord, makeRecord, type PathKey, SUSPECT } from './record.js';
+import type { Run } from './run.js';
+import type { Decision, Difference } from './scan/differences.js';
+import type { Edit } from './store/block-table.js';
+import type { FileStatus } from './types.js';
+
+/** Which differences a run records. */
+export interface Choice {
+  /** Undefined for all but `corrupt`, and for that too where `paths` has the file itself. */
+  readonly statuses?: readonly FileStatus[];
+  /** Files and folders. Undefined for the whole tree. */
+  readonly paths?: readonly PathKey[];
+}
+
+const EDITS_AT_ONCE = 16_384;
+
+/** Whether either end of a difference is among the chosen paths. */
+export function isChosenPath({ paths }: Choice, { key, record }: Difference): boolean {
+  return paths?.some((path) => isWithin(key, path) || isWithin(record?.key ?? key, path)) ?? true;
+}
+
+function isChosenStatus({ statuses }: Choice, status: FileStatus): boolean {
+  return statuses?.includes(status) ?? !['ok', 'unreadable', 'unstable'].includes(status);
+}
+
+function replacementFor({ status, record, found, changes }: Difference, choice: Choice) {
+  if (!found) return undefined;
+  // Accepting a move must not let a change of mode or owner through with it.
+  const keepsOld = status === 'moved' && changes && !isChosenStatus(choice, 'metadata');
+  const { mode, uid, gid, xattrs } = keepsOld ? record! : found;
+  const replacement = makeRecord({ ...found, mode, uid, gid, xattrs }, found);
+  if (keepsOld) replacement.verdict = SUSPECT;
+  return replacement;
+}
+
+/** Applies the chosen differences to the records and logs them, within the open transaction. */
+export class Acceptance {
+  accepted = 0;
+  held = 0;
+  /** Chosen files that were unreadable or unstable. */
+  unusable = 0;
+  readonly #run: Run;
+  readonly #choice: Choice;
+  readonly #absence: Absence;
+  readonly #isTreeGone: boolean;
+
+  constructor(run: Run, choice: Choice, missingCount: number) {
+    this.#run = run;
+    this.#choice = choice;
+    this.#absence = new Absence(run);
+    this.#isTreeGone = missingCount === run.store.blocks.recordCount;
+  }
+
+  apply(): void {
+    const { store, differences, id, ledger } = this.#run;
+    const describer = new Describer(store.settings.algorithms);
+    let edits: Edit[] = [];
+    for (const [difference] of differences) {
+      const decision = this.#decide(difference);
+      if (decision === undefined) continue;
+      differences.decide(difference.key, decision);
+      if (decision !== true) {
+        this.held++;
+        continue;
+      }
+      this.accepted++;
+      store.history.addChange(id!, describer.finding(difference));
+      const record = replacementFor(difference, this.#choice);
+      // What was read on a copy says nothing of the original.
+      edits.push({ key: difference.key, record: record && !ledger.isKept ? makeRecord(record) : record });
+      if (difference.status === 'moved') edits.push({ key: difference.record!.key });
+      if (edits.length < EDITS_AT_ONCE) continue;
+      store.blocks.edit(edits);
+      edits = [];
+    }
+    store.blocks.edit(edits);
+  }
+
+  #decide(difference: Difference): Decision {
+    const { key, status, record } = difference;
+    const { statuses, paths = [] } = this.#choice;
+    if (!isChosenPath(this.#choice, difference)) return undefined;
+    if (status === 'unreadable' || status === 'unstable') this.unusable++;
+    if (!isChosenStatus(this.#choice, status)) return undefined;
+    if (status === 'corrupt' && !statuses && !paths.includes(key)) {
+      return 'A corrupt file is accepted only by its own path or by its status';
+    }
+    if (status !== 'missing' && status !== 'moved') return true;
+    const doubt = this.#doubtAbout(record!, status);
+    if (!doubt) return true;
+    const { folder, reason } = doubt;
+    if (folder === undefined) return reason;
+    const isNamed = paths.some((path) => isWithin(path, folder) && isWithin(record!.key, path));
+    return isNamed || `${reason}. If the files are gone for good, accept it by its path`;
+  }
+
+  #doubtAbout(record: FileRecord, status: FileStatus): Doubt | undefined {
+    const doubt = this.#absence.doubtAbout(record);
+    if (doubt || status === 'moved' || !this.#isTreeGone) return doubt;
+    return { reason: 'The root has none of the recorded files', folder: '' };
+  }
+}

@@ -1,0 +1,68 @@
+import { Acceptance, type Choice, isChosenPath } from './acceptance.js';
+import { Describer } from './describe.js';
+import { commitRun, type Run, summarize } from './run.js';
+import { type Tally, zeroCounts } from './scan/tally.js';
+import { sealAndSign } from './signature.js';
+import { FINDING_STATUSES, type FindingStatus, type ScanSummary } from './types.js';
+
+export interface Verdict {
+  readonly mode: ScanSummary['mode'];
+  /** What to record. Its paths also narrow what is reported. */
+  readonly choice?: Choice;
+  readonly failOn?: readonly FindingStatus[];
+  readonly maxAgeMs?: number;
+}
+
+function countOverdue({ waiting }: Tally, maxAgeMs: number | undefined): number {
+  if (maxAgeMs === undefined) return 0;
+  const cutoffMs = Date.now() - maxAgeMs;
+  return Object.entries(waiting)
+    .filter(([verifiedMs]) => Number(verifiedMs) === 0 || Number(verifiedMs) < cutoffMs)
+    .reduce((sum, [, count]) => sum + count, 0);
+}
+
+async function record(run: Run, tally: Tally, verdict: Verdict): Promise<ScanSummary> {
+  const { choice, failOn = FINDING_STATUSES } = verdict;
+  if (run.ledger.failure !== undefined) throw run.ledger.failure;
+  const counts = { ...zeroCounts(), ...run.differences.countByStatus(), ok: tally.ok };
+  const acceptance = choice && new Acceptance(run, choice, counts.missing);
+  acceptance?.apply();
+  const { accepted = 0, held = 0 } = acceptance ?? {};
+  if (accepted > 0) await sealAndSign(run.store, run.options.sign);
+  const overdue = countOverdue(tally, verdict.maxAgeMs);
+  const passed =
+    run.command === 'accept'
+      ? held === 0 && acceptance!.unusable === 0
+      : overdue === 0 && failOn.every((status) => counts[status] === 0);
+  const summary = { ...summarize(run, verdict.mode, tally), counts, accepted, held, overdue, passed };
+  commitRun(run, summary);
+  return summary;
+}
+
+function report({ differences, store, options }: Run, choice: Choice, isCommitted: boolean): void {
+  if (!options.onFinding) return;
+  const describer = new Describer(store.settings.algorithms);
+  for (const [difference, decision] of differences) {
+    if (!isChosenPath(choice, difference)) continue;
+    options.onFinding({
+      ...describer.finding(difference),
+      ...(decision === true && isCommitted && { accepted: true }),
+      ...(typeof decision === 'string' && { held: decision }),
+    });
+  }
+}
+
+/**
+ * The end of a scan: pairs the moves, records what was chosen in one commit, and reports. If the
+ * commit fails, the findings are still reported, none of them as accepted.
+ */
+export async function conclude(run: Run, tally: Tally, verdict: Verdict): Promise<ScanSummary> {
+  run.differences.pairMoves();
+  let summary: ScanSummary | undefined;
+  try {
+    summary = await record(run, tally, verdict);
+    return summary;
+  } finally {
+    report(run, verdict.choice ?? {}, summary !== undefined);
+  }
+}

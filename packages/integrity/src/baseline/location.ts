@@ -1,0 +1,59 @@
+import { type ByteString, quoteBytes, toBuffer, toByteString } from '#integrity/names';
+import { DigestdError, ioError } from '#sdk';
+import type { PathKey } from './record.js';
+
+const { existsSync, realpathSync, statSync } = process.getBuiltinModule('node:fs');
+
+export const DATABASE_NAME = '.digestd.db';
+export const JOURNAL_SUFFIXES = ['', '-journal', '-wal', '-shm'];
+/** Where `repair` keeps a damaged file: a folder of this name beside it. */
+export const ASIDE_FOLDER = '.digestd-damaged';
+
+export function realPath(path: ByteString): ByteString {
+  return realpathSync.native(toBuffer(path), 'latin1');
+}
+
+/** `''` for a name with no folder. */
+export function parentOf(path: ByteString): ByteString {
+  return path.slice(0, Math.max(0, path.lastIndexOf('/')));
+}
+
+export function nameOf(path: ByteString): ByteString {
+  return path.slice(path.lastIndexOf('/') + 1);
+}
+
+/** Whether `key` is `folder` or lies below it. The root is `''`. */
+export function isWithin(key: PathKey, folder: PathKey): boolean {
+  return folder === '' || key === folder || key.startsWith(`${folder}/`);
+}
+
+/** Whether a walk could give this path: nothing in it leads out of the root. */
+export function isPlainKey(key: PathKey): boolean {
+  return !/(^|\/)\.{0,2}(\/|$)|\0/.test(key);
+}
+
+/** The real path of a folder, with a final `/`: a key appended to it names a file. */
+export function rootPrefix(folder: string | Buffer): ByteString {
+  const path = toByteString(folder);
+  try {
+    if (statSync(toBuffer(path)).isDirectory()) return realPath(path).replace(/\/?$/, '/');
+  } catch (error) {
+    throw ioError(`Cannot open ${quoteBytes(path)}`, error);
+  }
+  throw new DigestdError('ERR_DIGESTD_NOT_A_FOLDER', `${quoteBytes(path)} is not a folder`);
+}
+
+/** The real path of a file that need not exist yet. */
+export function resolveFile(file: string | Buffer): ByteString {
+  const path = toByteString(file);
+  if (existsSync(toBuffer(path))) return realPath(path);
+  return rootPrefix(toBuffer(path.slice(0, path.lastIndexOf('/') + 1) || '.')) + nameOf(path);
+}
+
+export function databasePath(root: string | Buffer, database?: string | Buffer): ByteString {
+  return resolveFile(database ?? toBuffer(rootPrefix(root) + DATABASE_NAME));
+}
+
+export function keyBelow(prefix: ByteString, path: ByteString): PathKey | undefined {
+  return path.startsWith(prefix) ? path.slice(prefix.length) : undefined;
+}

@@ -1,0 +1,98 @@
+import { type ByteString, quoteBytes } from '#integrity/names';
+import { databasePath, rootPrefix } from './location.js';
+import { Differences } from './scan/differences.js';
+import { canReadXattrs } from './scan/inspect.js';
+import { Ledger } from './scan/ledger.js';
+import { Mounts } from './scan/mounts.js';
+import { type Tally, zeroCounts } from './scan/tally.js';
+import { checkSignature } from './signature.js';
+import { type Access, Store } from './store/store.js';
+import type { ScanOptions, ScanSummary } from './types.js';
+
+/** One command's work on a tree and its baseline. */
+export interface Run {
+  readonly command: ScanSummary['command'];
+  /** In the history; undefined where the database is only read. */
+  readonly id: number | undefined;
+  readonly startedMs: number;
+  /** The real path of the root, with a final `/`. */
+  readonly prefix: ByteString;
+  readonly options: ScanOptions;
+  readonly store: Store;
+  readonly ledger: Ledger;
+  readonly mounts: Mounts;
+  readonly differences: Differences;
+  readonly signature: ScanSummary['signature'];
+}
+
+/** Opens the baseline of `root`, checks its signature if there is a key, and closes it after. */
+export async function withRun<Result>(
+  command: Run['command'],
+  root: string | Buffer,
+  access: Access,
+  options: ScanOptions,
+  work: (run: Run) => Promise<Result>,
+): Promise<Result> {
+  const prefix = rootPrefix(root);
+  return Store.use(databasePath(root, options.database), access, async (store) => {
+    const startedMs = Date.now();
+    // Signing anew must not bless what someone else put there.
+    const key = store.seal ? (options.key ?? options.sign) : undefined;
+    const signature = await checkSignature(store, key);
+    const ledger = new Ledger(store, prefix, startedMs);
+    const mounts = new Mounts(prefix, ledger.original === undefined ? store.tree.mounts : []);
+    const id = store.isWritable ? store.history.beginRun(command, startedMs) : undefined;
+    const differences = new Differences();
+    try {
+      const parts = { store, ledger, mounts, differences };
+      return await work({ command, id, startedMs, prefix, options, signature, ...parts });
+    } finally {
+      differences.close();
+    }
+  });
+}
+
+function notesOf({ store, ledger }: Run): string[] {
+  const notes = [];
+  if (ledger.original !== undefined) {
+    const original = quoteBytes(ledger.original);
+    notes.push(`This is a copy of ${original}, so the baseline does not remember what was read`);
+  } else if (!store.isWritable) {
+    notes.push('The baseline was only read, so it does not remember this run');
+  }
+  if (!canReadXattrs()) notes.push('Extended attributes were not looked at: the addon is missing');
+  return notes;
+}
+
+/** The summary of a run that found nothing. The caller adds its findings. */
+export function summarize(run: Run, mode: ScanSummary['mode'], tally: Tally): ScanSummary {
+  const { store, startedMs } = run;
+  const { ok, waiting, ...figures } = tally;
+  const oldestMs = Object.keys(waiting).reduce((least, ms) => Math.min(least, Number(ms)), startedMs);
+  return {
+    command: run.command,
+    mode,
+    passed: true,
+    started: new Date(startedMs).toISOString(),
+    durationMs: Date.now() - startedMs,
+    algorithms: store.settings.algorithms,
+    records: store.blocks.recordCount,
+    counts: { ...zeroCounts(), ok },
+    ...figures,
+    accepted: 0,
+    held: 0,
+    overdue: 0,
+    oldestVerified: oldestMs === 0 ? null : new Date(oldestMs).toISOString(),
+    signature: store.signature && run.options.sign !== undefined ? 'valid' : run.signature,
+    seal: store.seal!.toString('hex'),
+    notes: notesOf(run),
+  };
+}
+
+/** Commits the run, with its summary. */
+export function commitRun(run: Run, summary: ScanSummary): void {
+  if (run.id === undefined) return;
+  if (run.ledger.failure !== undefined) throw run.ledger.failure;
+  run.store.history.endRun(run.id, summary);
+  run.store.commit();
+}

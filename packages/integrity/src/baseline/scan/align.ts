@@ -1,0 +1,107 @@
+import { type ByteString, quoteBytes, systemText, toBuffer } from '#integrity/names';
+import { type WalkEntry, walkTree } from '#integrity/walk';
+import { ioError, throwIfAborted } from '#sdk';
+import { ASIDE_FOLDER, DATABASE_NAME, JOURNAL_SUFFIXES, keyBelow, resolveFile } from '../location.js';
+import type { FileRecord, PathKey } from '../record.js';
+import type { Block } from '../store/block-table.js';
+import type { Settings, Store } from '../store/store.js';
+import type { ScanOptions } from '../types.js';
+import { Visit } from './visit.js';
+
+export interface AlignEvents {
+  missing(record: FileRecord): void;
+  /** A folder that could not be listed, with a final `/`, and then each record below it. */
+  unreadable(key: PathKey, reason: string, record?: FileRecord): void;
+}
+
+const OWN_NAMES = JOURNAL_SUFFIXES.map((suffix) => `/${DATABASE_NAME}${suffix}`);
+
+/** Tells the files of digestd itself: this database, any of the default name, what repair kept. */
+export function ownFileTest(prefix: ByteString, store: Store): (key: PathKey) => boolean {
+  const databases = [store.settings.databaseKey, keyBelow(prefix, store.path)]
+    .filter((key) => key !== undefined && key !== DATABASE_NAME)
+    .flatMap((key) => JOURNAL_SUFFIXES.map((suffix) => key + suffix));
+  return (key) => {
+    if (databases.includes(key)) return true;
+    if (!key.includes('.digestd')) return false;
+    const path = `/${key}`;
+    return path.includes(`/${ASIDE_FOLDER}/`) || OWN_NAMES.some((name) => path.endsWith(name));
+  };
+}
+
+export function rulesOf({ include, exclude }: Settings) {
+  return { include: include.map(toBuffer), exclude: exclude.map(toBuffer) };
+}
+
+class RecordCursor {
+  record: FileRecord | undefined;
+  block: Block | undefined;
+  readonly #blocks: Iterator<Block, void>;
+  #index = 0;
+
+  constructor(blocks: Iterator<Block, void>) {
+    this.#blocks = blocks;
+    this.advance();
+  }
+
+  advance(): void {
+    this.record = this.block?.records[++this.#index];
+    if (this.record) return;
+    this.block = this.#blocks.next().value ?? undefined;
+    this.#index = 0;
+    this.record = this.block?.records[0];
+  }
+}
+
+function reasonOf(entry: WalkEntry): string {
+  return entry.error ? systemText(entry.error) : 'Another file system is mounted here';
+}
+
+/** Merges the walk with the records, which have the same order. Gives what is in the tree. */
+export function* align(
+  prefix: ByteString,
+  store: Store,
+  blocks: Iterator<Block, void>,
+  events: AlignEvents,
+  { omit = [], signal }: ScanOptions,
+): Generator<Visit[], void> {
+  const isOwnFile = ownFileTest(prefix, store);
+  const omitted = omit.map((path) => keyBelow(prefix, resolveFile(path)));
+  const cursor = new RecordCursor(blocks);
+  function passMissingBefore(key: PathKey): void {
+    for (; cursor.record && cursor.record.key < key; cursor.advance()) {
+      events.missing(cursor.record);
+    }
+  }
+  function passFolder(entry: WalkEntry): void {
+    if (entry.relativePath === '') throw ioError(`Cannot read ${quoteBytes(prefix)}`, entry.error);
+    const folder = `${entry.relativePath}/`;
+    passMissingBefore(folder);
+    if (entry.kind === 'unreadable' && !isOwnFile(folder)) events.unreadable(folder, reasonOf(entry));
+    for (; cursor.record?.key.startsWith(folder); cursor.advance()) {
+      events.unreadable(cursor.record.key, reasonOf(entry), cursor.record);
+    }
+  }
+
+  const { oneFileSystem } = store.settings;
+  for (const entries of walkTree(toBuffer(prefix), { ...rulesOf(store.settings), oneFileSystem })) {
+    throwIfAborted(signal);
+    const visits: Visit[] = [];
+    for (const entry of entries) {
+      const { kind, relativePath: key } = entry;
+      if (kind === 'unreadable' || kind === 'mount') passFolder(entry);
+      if (kind !== 'file' && kind !== 'link') continue;
+      if (cursor.record?.key !== key) passMissingBefore(key);
+      if (cursor.record?.key === key) {
+        // Opening the database as a file would drop its lock, so a record of it is never followed.
+        if (isOwnFile(key)) events.unreadable(key, 'The baseline is kept here', cursor.record);
+        else visits.push(new Visit(key, entry.path, cursor.record, cursor.block));
+        cursor.advance();
+      } else if (!isOwnFile(key) && !omitted.includes(key)) {
+        visits.push(new Visit(key, entry.path));
+      }
+    }
+    if (visits.length > 0) yield visits;
+  }
+  for (; cursor.record; cursor.advance()) events.missing(cursor.record);
+}

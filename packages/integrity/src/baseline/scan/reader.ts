@@ -1,0 +1,153 @@
+import { systemCodeOf } from '#integrity/names';
+import {
+  DigestdError,
+  digestFileBatches,
+  type FileResult,
+  type FilesOptions,
+  type HashedFile,
+  hasCode,
+  ioError,
+} from '#sdk';
+import { isFileMode, isLinkMode } from '../record.js';
+import type { ScanOptions } from '../types.js';
+import { HardLinks } from './hard-links.js';
+import { microseconds, type Visit } from './visit.js';
+
+const { readlinkSync } = process.getBuiltinModule('node:fs');
+
+// Progress is saved between batches, so one must not take long.
+const MAX_BATCH_BYTES = 64 << 20;
+
+export interface ReadEvents {
+  /** The visit has its content or its error, or is unstable. */
+  done(visit: Visit): void;
+  /** Called after each batch of results. */
+  progress(): void;
+  bytes(bytesSoFar: number): void;
+}
+
+/** Whether a file that the walk had listed was no longer there, or no longer a file. */
+export function hasVanished(error: Error): boolean {
+  const code = systemCodeOf(error);
+  return code === 'ENOENT' || code === 'ENOTDIR' || hasCode(error, 'ERR_DIGESTD_NOT_REGULAR_FILE');
+}
+
+function takeDigests(visit: Visit, { before, after, size, digests }: HashedFile): void {
+  visit.isUnstable =
+    before.mtimeNs !== after.mtimeNs ||
+    before.ctimeNs !== after.ctimeNs ||
+    before.size !== after.size ||
+    size !== after.size;
+  for (const digest of digests) visit.content += digest.toString('latin1');
+  const ctimeUs = microseconds(after.ctimeNs);
+  if (visit.isSettled && ctimeUs === visit.ctimeUs && size === visit.size) return;
+  // It may have changed since it was inspected: what goes with the digest is the later view.
+  const { mode, uid, gid } = after;
+  const isSettled = visit.isSettled && ctimeUs === visit.ctimeUs;
+  const mtimeUs = microseconds(after.mtimeNs);
+  Object.assign(visit, { size, mode, uid, gid, mtimeUs, ctimeUs, isSettled });
+}
+
+/** Gives inspected visits their content: the digests of a file, or the target of a link. */
+export class Reader {
+  filesRead = 0;
+  bytesRead = 0;
+  readonly #algorithms: readonly string[];
+  readonly #options: ScanOptions;
+  readonly #events: ReadEvents;
+  readonly #hardLinks: HardLinks;
+  readonly #unanswered = new Set<Visit>();
+
+  constructor(algorithms: readonly string[], options: ScanOptions, events: ReadEvents) {
+    this.#algorithms = algorithms;
+    this.#options = options;
+    this.#events = events;
+    this.#hardLinks = new HardLinks((visit) => events.done(visit));
+  }
+
+  /** Resolves once each visit has been passed to `done`, exactly once. */
+  async read(batches: AsyncIterable<Visit[]> | Iterable<Visit[]>): Promise<void> {
+    const { hashBatches = digestFileBatches, ...given } = this.#options;
+    const bytesBefore = this.bytesRead;
+    const options: FilesOptions = {
+      ...given,
+      ordered: false,
+      regularOnly: true,
+      onProgress: given.onProgress && ((bytes) => this.#events.bytes(bytesBefore + bytes)),
+    };
+    let isFed = false;
+    const requests = this.#requests(batches, () => {
+      isFed = true;
+    });
+    for await (const results of hashBatches(this.#algorithms, requests, options)) {
+      for (const result of results) this.#take(result);
+      this.#events.progress();
+    }
+    if (!isFed || this.#unanswered.size > 0) {
+      throw new DigestdError('ERR_DIGESTD_INCOMPLETE', 'Hashing ended before every file was read');
+    }
+  }
+
+  async *#requests(batches: AsyncIterable<Visit[]> | Iterable<Visit[]>, onEnd: () => void) {
+    // With a limit on the rate, a batch is about a second's worth.
+    const maxBytes = Math.min(MAX_BATCH_BYTES, this.#options.maxBytesPerSecond ?? Infinity);
+    for await (const visits of batches) {
+      let batch: Visit[] = [];
+      let bytes = 0;
+      for (const visit of visits) {
+        if (!this.#needsHashing(visit)) continue;
+        this.#unanswered.add(visit);
+        batch.push(visit);
+        bytes += visit.size;
+        if (bytes < maxBytes) continue;
+        yield batch;
+        batch = [];
+        bytes = 0;
+      }
+      if (batch.length > 0) yield batch;
+      else this.#events.progress();
+    }
+    onEnd();
+  }
+
+  #needsHashing(visit: Visit): boolean {
+    if (visit.error) {
+      visit.isUnstable = hasVanished(visit.error);
+    } else if (isFileMode(visit.mode)) {
+      return !this.#hardLinks.share(visit);
+    } else if (isLinkMode(visit.mode)) {
+      this.#readLink(visit);
+    } else {
+      visit.isUnstable = true;
+    }
+    this.#events.done(visit);
+    return false;
+  }
+
+  #readLink(visit: Visit): void {
+    try {
+      visit.content = readlinkSync(visit.path, 'latin1');
+    } catch (error) {
+      this.#fail(visit, ioError('Cannot read the link', error));
+    }
+  }
+
+  #fail(visit: Visit, error: Error): void {
+    visit.error = error;
+    visit.isUnstable = hasVanished(error);
+  }
+
+  #take(result: FileResult<Visit>): void {
+    const visit = result.input;
+    if (!this.#unanswered.delete(visit)) return;
+    if (result.error) {
+      this.#fail(visit, result.error);
+    } else {
+      takeDigests(visit, result);
+      this.filesRead++;
+      this.bytesRead += result.size;
+    }
+    this.#events.done(visit);
+    this.#hardLinks.release(visit);
+  }
+}

@@ -1,0 +1,195 @@
+import { systemText } from '#integrity/names';
+import { CLEAN, type FileRecord, type PathKey, SUSPECT } from '../record.js';
+import type { Run } from '../run.js';
+import type { ScanSummary } from '../types.js';
+import { align } from './align.js';
+import {
+  classify,
+  fingerprintOf,
+  isSameType,
+  isUntouched,
+  looksUnchanged,
+  markVerified,
+  metadataChanges,
+  recordOf,
+} from './classify.js';
+import type { Difference } from './differences.js';
+import { inspect, inspectAll } from './inspect.js';
+import { hasVanished, Reader } from './reader.js';
+import { type Backlog, scrub } from './scrub.js';
+import { emptyTally, type Tally } from './tally.js';
+import type { Visit } from './visit.js';
+
+export interface ScanPlan {
+  readonly mode: ScanSummary['mode'];
+  readonly budgetMs?: number;
+  /** In a full scan, an untouched file that was verified since this time is not read again. */
+  readonly resumeSinceMs?: number;
+  /** Files to read whatever `stat` says. */
+  readonly mustRead?: (key: PathKey) => boolean;
+  /** Whether `ok` files join the differences. */
+  readonly listsOk?: boolean;
+}
+
+/** The difference for a file that has no digest to judge by, if this is one. */
+export function failureOf({ key, record, error, isUnstable }: Visit): Difference | undefined {
+  if (isUnstable) return { key, status: 'unstable', record };
+  return error && { key, status: 'unreadable', record, error: systemText(error) };
+}
+
+/** Whether a file that no record names has gone since the walk, as temporary files do. */
+export function wasFleeting({ record, error }: Visit): boolean {
+  return !record && error !== undefined && hasVanished(error);
+}
+
+/** Compares the tree with the records. It changes no record, and pairs no moves. */
+class Scan {
+  readonly #run: Run;
+  readonly #plan: ScanPlan;
+  readonly #reader: Reader;
+  readonly #tally = emptyTally();
+  readonly #waiting = new Map<number, number>();
+  readonly #backlog: Backlog = new Map();
+  #filesDone = 0;
+  #bytesDone = 0;
+
+  constructor(run: Run, plan: ScanPlan) {
+    this.#run = run;
+    this.#plan = plan;
+    const totalFiles = run.store.blocks.recordCount;
+    const report = (bytes: number) => {
+      this.#bytesDone = Math.max(this.#bytesDone, bytes);
+      run.options.onProgress?.({ files: this.#filesDone, bytes: this.#bytesDone, totalFiles });
+    };
+    this.#reader = new Reader(run.store.settings.algorithms, run.options, {
+      done: (visit) => this.#judge(visit),
+      bytes: report,
+      progress: () => {
+        if (run.store.tree.pass && plan.mode === 'full') run.store.tree.pass.savedMs = Date.now();
+        run.ledger.keepUp();
+        report(this.#reader.bytesRead);
+      },
+    });
+  }
+
+  async run(): Promise<Tally> {
+    const deadlineMs = performance.now() + (this.#plan.budgetMs ?? 0);
+    await this.#reader.read(this.#filesToRead());
+    if (this.#plan.mode === 'budget') await this.#scrub(deadlineMs);
+    const { ledger, store, mounts } = this.#run;
+    ledger.flush();
+    if (ledger.isKept) store.tree.mounts = mounts.current;
+    const { filesRead, bytesRead } = this.#reader;
+    const waiting = Object.fromEntries([...this.#waiting].filter(([, count]) => count > 0));
+    return { ...this.#tally, filesRead, bytesRead, waiting };
+  }
+
+  async *#filesToRead(): AsyncGenerator<Visit[], void> {
+    const { prefix, store, ledger, differences, mounts, options } = this.#run;
+    const events = {
+      missing: (record: FileRecord) => {
+        mounts.noticeMissing(record.key);
+        differences.add({ key: record.key, status: 'missing', record });
+      },
+      unreadable: (key: PathKey, error: string, record?: FileRecord) => {
+        mounts.noticeMissing(key);
+        if (record) this.#countWaiting(record.verifiedMs, 1);
+        differences.add({ key, status: 'unreadable', record, error });
+      },
+    };
+    const batches = align(prefix, store, ledger.blocks(), events, options);
+    const { mode, mustRead } = this.#plan;
+    for await (const visits of inspectAll(prefix, batches, mode !== 'full' && !mustRead)) {
+      yield visits.filter((visit) => {
+        mounts.notice(visit);
+        return !wasFleeting(visit) && !this.#passOver(visit);
+      });
+    }
+  }
+
+  /** Counts a file that need not be read now, and says whether this is one. */
+  #passOver(visit: Visit): boolean {
+    const { record } = visit;
+    const { mode, resumeSinceMs = Infinity, mustRead } = this.#plan;
+    if (!record || mustRead?.(visit.key)) return false;
+    if (mode === 'full') {
+      if (record.verifiedMs < resumeSinceMs || !isUntouched(record, visit)) return false;
+      this.#tally.resumed++;
+      this.#countOk(visit);
+    } else {
+      // A budget leaves the ctime aside: each hard-link backup moves that of every file.
+      if (!(mode === 'quick' ? isUntouched : looksUnchanged)(record, visit)) return false;
+      this.#tally.skipped++;
+      if (mode === 'budget') this.#postpone(visit);
+    }
+    this.#countWaiting(record.verifiedMs, 1);
+    this.#filesDone++;
+    return true;
+  }
+
+  #postpone({ record, block }: Visit): void {
+    const heads = this.#backlog.get(record!.verifiedMs) ?? new Set();
+    this.#backlog.set(record!.verifiedMs, heads.add(block!.head));
+  }
+
+  #scrub(deadlineMs: number): Promise<void> {
+    const { prefix, ledger, differences, options } = this.#run;
+    return scrub({
+      ...options,
+      prefix,
+      ledger,
+      deadlineMs,
+      backlog: this.#backlog,
+      isUnread: ({ key }) => !differences.has(key),
+      read: async (visits) => {
+        for (const { record } of visits) this.#countWaiting(record!.verifiedMs, -1);
+        this.#tally.skipped -= visits.length;
+        this.#filesDone -= visits.length;
+        await this.#reader.read([await inspect(prefix, visits, false)]);
+      },
+    });
+  }
+
+  #judge(visit: Visit): void {
+    const { key, record } = visit;
+    const { differences, ledger, startedMs } = this.#run;
+    this.#filesDone++;
+    const failure = failureOf(visit);
+    if (!record) {
+      differences.add(failure ?? { key, status: 'new', found: recordOf(visit, startedMs) });
+      return;
+    }
+    ledger.changed(visit.block!);
+    const status = failure?.status ?? classify(record, visit);
+    if (status === 'ok') {
+      markVerified(record, visit, startedMs);
+      this.#countOk(visit);
+      return;
+    }
+    if (failure) {
+      this.#countWaiting(record.verifiedMs, 1);
+      differences.add(failure);
+    } else {
+      const changes = isSameType(record, visit) ? metadataChanges(record, visit) : undefined;
+      differences.add({ key, status, record, found: recordOf(visit, startedMs), changes });
+    }
+    if (status === 'metadata') markVerified(record, visit, startedMs);
+    // Every later run reads this file, until one finds it whole.
+    if (status === 'corrupt') record.verdict = fingerprintOf(visit);
+    else if (record.verdict === CLEAN) record.verdict = SUSPECT;
+  }
+
+  #countOk({ key }: Visit): void {
+    this.#tally.ok++;
+    if (this.#plan.listsOk) this.#run.differences.add({ key, status: 'ok' });
+  }
+
+  #countWaiting(verifiedMs: number, change: number): void {
+    this.#waiting.set(verifiedMs, (this.#waiting.get(verifiedMs) ?? 0) + change);
+  }
+}
+
+/** Fills `run.differences`. */
+export function scan(run: Run, plan: ScanPlan): Promise<Tally> {
+  return new Scan(run, plan).run();
+}

@@ -1,0 +1,82 @@
+import { type ByteString, toFilePath } from '#integrity/names';
+import { throwIfAborted } from '#sdk';
+import type { FileRecord } from '../record.js';
+import type { BlockHead } from '../store/block-table.js';
+import type { ScanOptions } from '../types.js';
+import type { Ledger } from './ledger.js';
+import { Visit } from './visit.js';
+
+/** The files that a scan left unread, by the time of their last check. */
+export type Backlog = Map<number, Set<BlockHead>>;
+
+export interface ScrubJob extends Pick<ScanOptions, 'maxBytesPerSecond' | 'signal'> {
+  readonly prefix: ByteString;
+  readonly ledger: Ledger;
+  readonly backlog: Backlog;
+  /** On the clock of `performance.now`. */
+  readonly deadlineMs: number;
+  isUnread(record: FileRecord): boolean;
+  read(visits: Visit[]): Promise<void>;
+}
+
+// Opening a file costs about as much as reading this many bytes.
+const OPEN_COST_BYTES = 16 << 10;
+const MAX_ROUND_FILES = 8192;
+const MAX_ROUND_BLOCKS = 32;
+const MAX_GROWTH = 4;
+
+function* filesCheckedAt(job: ScrubJob, verifiedMs: number): Generator<Visit, void> {
+  for (const head of job.backlog.get(verifiedMs)!) {
+    const block = job.ledger.load(head);
+    for (const record of block.records) {
+      if (record.verifiedMs !== verifiedMs || !job.isUnread(record)) continue;
+      yield new Visit(record.key, toFilePath(job.prefix + record.key), record, block);
+    }
+  }
+}
+
+function takeRound(files: Iterator<Visit, void>, allowanceBytes: number) {
+  const visits: Visit[] = [];
+  const blocks = new Set<unknown>();
+  let bytes = 0;
+  do {
+    const visit = files.next().value;
+    if (!visit) break;
+    visits.push(visit);
+    blocks.add(visit.block);
+    bytes += Math.max(0, visit.record!.size);
+  } while (
+    bytes + visits.length * OPEN_COST_BYTES < allowanceBytes &&
+    visits.length < MAX_ROUND_FILES &&
+    blocks.size < MAX_ROUND_BLOCKS
+  );
+  return { visits, bytes, costBytes: bytes + visits.length * OPEN_COST_BYTES };
+}
+
+/**
+ * Reads the longest-unverified files until the deadline, and at least one. It goes in rounds, each
+ * sized to take half of the time left, so that no file is given up half read.
+ */
+export async function scrub(job: ScrubJob): Promise<void> {
+  let allowanceBytes = 0;
+  for (const verifiedMs of [...job.backlog.keys()].sort((a, b) => a - b)) {
+    // The blocks are loaded again below.
+    job.ledger.flush();
+    const files = filesCheckedAt(job, verifiedMs);
+    for (;;) {
+      throwIfAborted(job.signal);
+      const startMs = performance.now();
+      const { visits, bytes, costBytes } = takeRound(files, allowanceBytes);
+      if (visits.length === 0) break;
+      await job.read(visits);
+      // Each round starts the limit on the rate afresh.
+      const dueMs = startMs + (1000 * bytes) / (job.maxBytesPerSecond ?? Infinity);
+      const pauseMs = Math.min(dueMs, job.deadlineMs) - performance.now();
+      if (pauseMs > 0) await new Promise((resolve) => setTimeout(resolve, pauseMs));
+      const endMs = performance.now();
+      if (Math.max(dueMs, endMs) >= job.deadlineMs) return;
+      const growth = (job.deadlineMs - endMs) / 2 / (endMs - startMs);
+      allowanceBytes = costBytes * Math.min(MAX_GROWTH, growth);
+    }
+  }
+}

@@ -1,0 +1,169 @@
+import { type ByteString, toBuffer } from '#integrity/names';
+import { isWithin } from '../location.js';
+import { byKey, type FileRecord, type PathKey } from '../record.js';
+import { cutIntoBlocks, decodeBlock, encodeChecks, encodeRecords } from './block.js';
+import { type Database, damaged } from './sqlite.js';
+
+const { createHash } = process.getBuiltinModule('node:crypto');
+
+export interface BlockHead {
+  readonly id: number;
+  readonly firstKey: PathKey;
+  readonly count: number;
+  readonly checksum: ByteString;
+}
+
+export interface Block {
+  readonly head: BlockHead;
+  readonly records: FileRecord[];
+}
+
+/** With no record, the path is taken out. */
+export interface Edit {
+  readonly key: PathKey;
+  readonly record?: FileRecord;
+}
+
+function checksumOf(...parts: Buffer[]): Buffer {
+  return parts.reduce((hash, part) => hash.update(part), createHash('sha256')).digest();
+}
+
+function mergeEdits(records: readonly FileRecord[], edits: readonly Edit[]): FileRecord[] {
+  const merged: FileRecord[] = [];
+  let next = 0;
+  for (const { key, record } of edits) {
+    while (next < records.length && records[next]!.key < key) merged.push(records[next++]!);
+    if (records[next]?.key === key) next++;
+    if (record) merged.push(record);
+  }
+  return merged.concat(records.slice(next));
+}
+
+/**
+ * The records, in the order of their paths. SQLite notices no changed byte within a row, so each
+ * block has a checksum. Those are read once, so what the seal covered is what `load` gives.
+ */
+export class BlockTable {
+  readonly #path: ByteString;
+  readonly #heads: BlockHead[];
+  readonly #sql;
+
+  constructor(database: Database, path: ByteString) {
+    this.#path = path;
+    this.#sql = {
+      load: database.prepare<[number], { records: Buffer; checks: Buffer; checksum: Buffer }>(
+        `SELECT records, checks, checks.checksum FROM blocks JOIN checks ON block = id WHERE id = ?`,
+      ),
+      insert: database.prepare('INSERT INTO blocks VALUES (NULL, ?, ?, ?, ?)'),
+      saveChecks: database.prepare('INSERT OR REPLACE INTO checks VALUES (?, ?, ?)'),
+      remove: database.prepare('DELETE FROM blocks WHERE id = ?'),
+      removeChecks: database.prepare('DELETE FROM checks WHERE block = ?'),
+    };
+    const rows = database
+      .prepare<[], { id: number; first_path: Buffer; count: number; checksum: Buffer }>(
+        'SELECT id, first_path, count, checksum FROM blocks ORDER BY first_path',
+      )
+      .iterate();
+    this.#heads = Array.from(rows, ({ id, first_path, count, checksum }) => ({
+      id,
+      firstKey: first_path.toString('latin1'),
+      count,
+      checksum: checksum.toString('latin1'),
+    }));
+  }
+
+  get recordCount(): number {
+    return this.#heads.reduce((sum, { count }) => sum + count, 0);
+  }
+
+  /** One SHA-256 over the settings and every record. */
+  seal(settings: string): Buffer {
+    const hash = createHash('sha256').update(checksumOf(Buffer.from(settings)));
+    for (const { count, checksum } of this.#heads) hash.update(`${count}:${checksum}`, 'latin1');
+    return hash.digest();
+  }
+
+  load(head: BlockHead): Block {
+    const row = this.#sql.load.get(head.id);
+    const checksum = toBuffer(head.checksum);
+    const isIntact =
+      row &&
+      checksumOf(row.records).equals(checksum) &&
+      checksumOf(checksum, row.checks).equals(row.checksum);
+    const records = isIntact ? decodeBlock(head.count, row.records, row.checks) : undefined;
+    if (records?.[0]?.key !== head.firstKey) {
+      throw damaged(this.#path, 'a block of records does not match its checksum');
+    }
+    return { head, records };
+  }
+
+  /** Every block in order. The caller may edit paths that come before the block it has reached. */
+  *blocks(): Generator<Block, void> {
+    let lastKey = '';
+    for (let head = this.#heads[0]; head; head = this.#heads[this.#countUpTo(lastKey)]) {
+      const block = this.load(head);
+      lastKey = block.records.at(-1)!.key;
+      yield block;
+    }
+  }
+
+  /** Whether `key` is recorded, or is a folder with records below it. */
+  hasWithin(key: PathKey): boolean {
+    return [key, `${key}/`].some((start) => {
+      const index = Math.max(0, this.#countUpTo(start) - 1);
+      return this.#heads
+        .slice(index, index + 2)
+        .some((head) => this.load(head).records.some((record) => isWithin(record.key, key)));
+    });
+  }
+
+  saveChecks({ head, records }: Block): void {
+    const checks = encodeChecks(records);
+    this.#sql.saveChecks.run(head.id, checksumOf(toBuffer(head.checksum), checks), checks);
+  }
+
+  /** Each path may come once. Blocks that were loaded before are out of date after this. */
+  edit(edits: Edit[]): void {
+    edits.sort(byKey);
+    for (let start = 0, end = 0; start < edits.length; start = end) {
+      const index = Math.max(0, this.#countUpTo(edits[start]!.key) - 1);
+      const nextKey = this.#heads[index + 1]?.firstKey;
+      while (end < edits.length && (nextKey === undefined || edits[end]!.key < nextKey)) end++;
+      const head = this.#heads[index];
+      const records = mergeEdits(head ? this.load(head).records : [], edits.slice(start, end));
+      if (head) {
+        this.#sql.remove.run(head.id);
+        this.#sql.removeChecks.run(head.id);
+      }
+      const pieces = cutIntoBlocks(records, nextKey !== undefined);
+      this.#heads.splice(index, 1, ...pieces.map((piece) => this.#insert(piece)));
+    }
+  }
+
+  #insert(records: FileRecord[]): BlockHead {
+    const data = encodeRecords(records);
+    const checksum = checksumOf(data);
+    const firstPath = toBuffer(records[0]!.key);
+    const { lastInsertRowid } = this.#sql.insert.run(firstPath, records.length, checksum, data);
+    const head = {
+      id: Number(lastInsertRowid),
+      // A copy: the record's own key may be a slice that keeps a whole block in memory.
+      firstKey: firstPath.toString('latin1'),
+      count: records.length,
+      checksum: checksum.toString('latin1'),
+    };
+    this.saveChecks({ head, records });
+    return head;
+  }
+
+  /** How many blocks begin at or before `key`. */
+  #countUpTo(key: PathKey): number {
+    let low = 0;
+    for (let high = this.#heads.length; low < high; ) {
+      const middle = (low + high) >>> 1;
+      if (this.#heads[middle]!.firstKey <= key) low = middle + 1;
+      else high = middle;
+    }
+    return low;
+  }
+}

@@ -1,0 +1,91 @@
+import type { AcceptableStatus, FileDescription, Finding, ScanSummary } from '../types.js';
+import type { Database } from './sqlite.js';
+
+export interface BaselineRun {
+  readonly run: number;
+  readonly command: ScanSummary['command'];
+  readonly started: string;
+  /** Absent if the run was interrupted, or is still going on. */
+  readonly summary?: ScanSummary;
+}
+
+/** A change that a run recorded. */
+export interface BaselineChange {
+  readonly path: Buffer;
+  readonly status: AcceptableStatus;
+  readonly run: number;
+  readonly time: string;
+  readonly from?: Buffer;
+  readonly old?: FileDescription;
+  readonly new?: FileDescription;
+}
+
+interface ChangeRow {
+  path: Buffer;
+  status: AcceptableStatus;
+  run: number;
+  time: string;
+  from_path: Buffer | null;
+  old: string | null;
+  new: string | null;
+  rowid: number;
+}
+
+// No statement stays open between pages, as that would hold up a scan's commit.
+const PAGE_ROWS = 4096;
+
+export class HistoryTables {
+  readonly #database: Database;
+  readonly #parse: <Value>(json: string) => Value;
+  readonly #addChange;
+
+  constructor(database: Database, parse: <Value>(json: string) => Value) {
+    this.#database = database;
+    this.#parse = parse;
+    this.#addChange = database.prepare('INSERT INTO changes VALUES (?, ?, ?, ?, ?, ?)');
+  }
+
+  beginRun(command: ScanSummary['command'], startedMs: number): number {
+    const insert = this.#database.prepare('INSERT INTO runs VALUES (NULL, ?, ?, NULL)');
+    return Number(insert.run(command, new Date(startedMs).toISOString()).lastInsertRowid);
+  }
+
+  endRun(run: number, summary: ScanSummary): void {
+    const update = this.#database.prepare('UPDATE runs SET summary = ? WHERE id = ?');
+    update.run(JSON.stringify(summary), run);
+  }
+
+  addChange(run: number, { path, status, from, expected, actual }: Finding): void {
+    const [before, after] = [expected, actual].map((file) => (file ? JSON.stringify(file) : null));
+    this.#addChange.run(run, path, status, from ?? null, before, after);
+  }
+
+  runs(): BaselineRun[] {
+    return this.#database
+      .prepare<[], Omit<BaselineRun, 'summary'> & { summary: string | null }>(
+        'SELECT id AS run, command, started, summary FROM runs ORDER BY id',
+      )
+      .all()
+      .map(({ summary, ...run }) => (summary ? { ...run, summary: this.#parse(summary) } : run));
+  }
+
+  *changes(): Generator<BaselineChange, void> {
+    const page = this.#database.prepare<[number], ChangeRow>(
+      `SELECT changes.rowid AS rowid, changes.*, started AS time FROM changes JOIN runs ON id = run
+       WHERE changes.rowid > ? ORDER BY changes.rowid LIMIT ${PAGE_ROWS}`,
+    );
+    for (let rows = page.all(0); rows.length > 0; rows = page.all(rows.at(-1)!.rowid)) {
+      for (const { path, status, run, time, ...row } of rows) {
+        yield {
+          path,
+          status,
+          run,
+          time,
+          ...(row.from_path && { from: row.from_path }),
+          ...(row.old && { old: this.#parse<FileDescription>(row.old) }),
+          ...(row.new && { new: this.#parse<FileDescription>(row.new) }),
+        };
+      }
+    }
+  }
+}

@@ -1,0 +1,194 @@
+import { type ByteString, quoteBytes, toBuffer } from '#integrity/names';
+import { DigestdError, hasCode } from '#sdk';
+import { parentOf } from '../location.js';
+import type { PathKey } from '../record.js';
+import { BlockTable } from './block-table.js';
+import { HistoryTables } from './history.js';
+import { createSchema, hasSchema } from './schema.js';
+import { busy, type Database, damaged, explain, openDatabase } from './sqlite.js';
+
+const { accessSync, constants, existsSync } = process.getBuiltinModule('node:fs');
+
+/** Fixed when the baseline is made, and covered by its seal. */
+export interface Settings {
+  readonly algorithms: readonly string[];
+  readonly include: readonly ByteString[];
+  readonly exclude: readonly ByteString[];
+  readonly oneFileSystem: boolean;
+  /** Where the database was, if in the tree: a copy of the tree has a copy of it there. */
+  readonly databaseKey?: PathKey;
+  readonly createdMs: number;
+}
+
+/** What scans remember of the tree as a whole. */
+export interface TreeNotes {
+  prefix: ByteString;
+  inode: string;
+  /** Checks from before this time were made on another copy of the tree. */
+  adoptedMs: number;
+  /** Folders that were mount points. */
+  mounts: PathKey[];
+  /** A full `verify` that has not ended: when its first run began, and when it last saved. */
+  pass?: { sinceMs: number; savedMs: number };
+}
+
+interface BaselineRow {
+  settings: string;
+  tree: string;
+  seal: Buffer | null;
+  signature: Buffer | null;
+}
+
+/** `update` takes the lock if the database can be written, and else only reads. */
+export type Access = 'read' | 'update' | { readonly settings: Settings; readonly tree: TreeNotes };
+
+// Readers wait out a commit, and a commit waits out a reader.
+const WAIT_MS = 60_000;
+
+function canWrite(path: ByteString): boolean {
+  try {
+    for (const each of [path, `${parentOf(path)}/`]) accessSync(toBuffer(each), constants.W_OK);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+function noBaseline(path: ByteString, problem: string): DigestdError {
+  return new DigestdError('ERR_DIGESTD_NO_BASELINE', `${quoteBytes(path)} ${problem}`);
+}
+
+/**
+ * An open baseline. A writer is always inside a transaction, which is also its lock against a
+ * second run. Records and their seal change in one commit, so a crash leaves the old or the new.
+ */
+export class Store {
+  readonly path: ByteString;
+  readonly isWritable: boolean;
+  readonly settings: Settings;
+  readonly tree: TreeNotes;
+  readonly blocks: BlockTable;
+  readonly history: HistoryTables;
+  /** Null until the baseline is complete. */
+  seal: Buffer | null;
+  signature: Buffer | null;
+  readonly #database: Database;
+  readonly #settingsJson: string;
+  readonly #dataVersion: unknown;
+
+  private constructor(database: Database, path: ByteString, access: Access) {
+    this.#database = database;
+    this.path = path;
+    const isNew = typeof access === 'object';
+    this.isWritable = isNew || (access === 'update' && canWrite(path));
+    if (this.isWritable) database.exec('BEGIN IMMEDIATE');
+    database.pragma(`busy_timeout = ${WAIT_MS}`);
+    if (!this.isWritable) database.exec('BEGIN');
+    if (!hasSchema(database, path)) {
+      if (!isNew) throw noBaseline(path, 'is empty: it is damaged, or was never finished');
+      createSchema(database);
+      const insert = database.prepare('INSERT INTO baseline VALUES (?, ?, NULL, NULL)');
+      insert.run(JSON.stringify(access.settings), JSON.stringify(access.tree));
+    }
+    const row = database.prepare<[], BaselineRow>('SELECT * FROM baseline').get();
+    if (!row) throw damaged(path, 'it has no settings');
+    this.#settingsJson = row.settings;
+    this.blocks = new BlockTable(database, path);
+    this.seal = row.seal;
+    this.signature = row.signature;
+    if (row.seal && !row.seal.equals(this.blocks.seal(row.settings))) {
+      throw damaged(path, 'its records do not match its seal');
+    }
+    if (!row.seal && !isNew) {
+      throw noBaseline(path, 'was never finished. Run the command that began it again.');
+    }
+    this.settings = this.#parse(row.settings);
+    this.tree = this.#parse(row.tree);
+    if (typeof this.tree?.prefix !== 'string' || !Array.isArray(this.tree.mounts)) {
+      throw damaged(path, 'its notes on the tree are incomplete');
+    }
+    this.history = new HistoryTables(database, (json) => this.#parse(json));
+    this.#dataVersion = this.#currentDataVersion();
+    if (!this.isWritable) database.exec('COMMIT');
+  }
+
+  /** With settings for `access`, the database is made if there is none. */
+  static open(path: ByteString, access: Access): Store {
+    const mustExist = typeof access !== 'object';
+    if (mustExist && !existsSync(toBuffer(path))) {
+      throw noBaseline(path, 'does not exist. Make a baseline with "digestd baseline".');
+    }
+    let database: Database | undefined;
+    try {
+      database = openDatabase(path, mustExist);
+      return new Store(database, path, access);
+    } catch (error) {
+      database?.close();
+      throw explain(path, error);
+    }
+  }
+
+  /** Closes the store after `work`. What was not committed is undone. */
+  static async use<Result>(
+    path: ByteString,
+    access: Access,
+    work: (store: Store) => Promise<Result> | Result,
+  ): Promise<Result> {
+    const store = Store.open(path, access);
+    try {
+      return await work(store);
+    } catch (error) {
+      throw store.explain(error);
+    } finally {
+      store.close();
+    }
+  }
+
+  /** Brings the seal up to date with the records, and drops the signature. */
+  reseal(): Buffer {
+    this.seal = this.blocks.seal(this.#settingsJson);
+    this.signature = null;
+    return this.seal;
+  }
+
+  /** Commits, and keeps the lock. */
+  checkpoint(): void {
+    this.commit();
+    this.#database.exec('BEGIN IMMEDIATE');
+    if (this.#currentDataVersion() !== this.#dataVersion) throw busy(this.path);
+  }
+
+  commit(): void {
+    const update = this.#database.prepare('UPDATE baseline SET tree = ?, seal = ?, signature = ?');
+    update.run(JSON.stringify(this.tree), this.seal, this.signature);
+    this.#database.exec('COMMIT');
+  }
+
+  explain(error: unknown): unknown {
+    const explained = explain(this.path, error);
+    // A reader holds no lock, so a block that is gone may be the work of a later run.
+    const mayBeStale = !this.isWritable && hasCode(explained, 'ERR_DIGESTD_BASELINE_DAMAGED');
+    try {
+      if (mayBeStale && this.#currentDataVersion() !== this.#dataVersion) return busy(this.path);
+    } catch {
+      // The first error says more.
+    }
+    return explained;
+  }
+
+  close(): void {
+    this.#database.close();
+  }
+
+  #currentDataVersion(): unknown {
+    return this.#database.pragma('data_version', { simple: true });
+  }
+
+  #parse<Value>(json: string): Value {
+    try {
+      return JSON.parse(json);
+    } catch {
+      throw damaged(this.path, 'a field is not JSON');
+    }
+  }
+}

@@ -1,0 +1,136 @@
+import type { FileRequest, FileResult, FilesOptions } from '#sdk';
+import type { KeySource } from '#sdk/crypto';
+
+export const FINDING_STATUSES = [
+  'corrupt',
+  'missing',
+  'unreadable',
+  'unstable',
+  'modified',
+  'metadata',
+  'moved',
+  'new',
+] as const;
+export type FindingStatus = (typeof FINDING_STATUSES)[number];
+export type FileStatus = 'ok' | FindingStatus;
+
+/** An unreadable or an unstable file has no digest to record. */
+export const ACCEPTABLE_STATUSES = [
+  'new',
+  'modified',
+  'moved',
+  'metadata',
+  'missing',
+  'corrupt',
+] as const satisfies FindingStatus[];
+export type AcceptableStatus = (typeof ACCEPTABLE_STATUSES)[number];
+
+export type MetadataField = 'mode' | 'owner' | 'target' | 'xattrs';
+
+/** What is not known of an imported file is left out. */
+export interface FileDescription {
+  readonly type: 'file' | 'link';
+  readonly size?: number;
+  /** ISO 8601, like every time here. */
+  readonly mtime?: string;
+  /** The permission bits in octal, such as `0644`. */
+  readonly mode?: string;
+  readonly uid?: number;
+  readonly gid?: number;
+  /** Hex, by the name of the algorithm. */
+  readonly digests?: Readonly<Record<string, string>>;
+  readonly target?: string;
+}
+
+export interface Finding {
+  /** Below the root. That of an unreadable folder ends in `/`. */
+  readonly path: Buffer;
+  readonly status: FileStatus;
+  /** Where a moved file was. */
+  readonly from?: Buffer;
+  readonly changes?: readonly MetadataField[];
+  /** Why the file is unreadable. */
+  readonly error?: string;
+  readonly expected?: FileDescription;
+  readonly actual?: FileDescription;
+  /** This run recorded the change. */
+  readonly accepted?: true;
+  /** Why the change was not recorded, though its status was asked for. */
+  readonly held?: string;
+}
+
+export interface ScanSummary {
+  readonly command: 'baseline' | 'import' | 'verify' | 'accept' | 'repair';
+  readonly mode: 'full' | 'quick' | 'budget';
+  /** False if the run has a finding that counts as a failure, or a file is overdue. */
+  readonly passed: boolean;
+  readonly started: string;
+  readonly durationMs: number;
+  readonly algorithms: readonly string[];
+  /** Files and links in the baseline after the run. */
+  readonly records: number;
+  readonly counts: Readonly<Record<FileStatus, number>>;
+  /** Files that were not read, and that `stat` shows no change in. They do not count as `ok`. */
+  readonly skipped: number;
+  /** Those of the `ok` files that an interrupted run had read. */
+  readonly resumed: number;
+  readonly accepted: number;
+  readonly held: number;
+  /** Files that have waited longer than `maxAgeMs`. */
+  readonly overdue: number;
+  /** When the longest-unverified file was last read; null if one never was. */
+  readonly oldestVerified: string | null;
+  readonly filesRead: number;
+  readonly bytesRead: number;
+  readonly signature: 'none' | 'unchecked' | 'valid';
+  /** The SHA-256 that covers the settings and every record, in hex. */
+  readonly seal: string;
+  /** What this run could not do or remember, for people to read. */
+  readonly notes: readonly string[];
+}
+
+export interface ScanProgress {
+  readonly files: number;
+  readonly bytes: number;
+  /** The files in the baseline, once there is one. */
+  readonly totalFiles?: number;
+}
+
+export interface HashRequest extends FileRequest {
+  readonly key: string;
+}
+
+/** `digestFileBatches`, or a stand-in that gives each request one result, in any order. */
+export type HashBatches = <Request extends HashRequest>(
+  algorithms: readonly string[],
+  batches: AsyncIterable<readonly Request[]>,
+  options: FilesOptions,
+) => AsyncIterable<FileResult<Request>[]>;
+
+export interface BaselineOptions {
+  /** The database. The default is `.digestd.db` in the root. */
+  readonly database?: string | Buffer;
+  /** A public key. The baseline is refused unless its private half signed it. */
+  readonly key?: KeySource;
+}
+
+export interface ScanOptions
+  extends BaselineOptions,
+    Omit<FilesOptions, 'ordered' | 'regularOnly' | 'onProgress'> {
+  /** A private key, to sign what this run records. */
+  readonly sign?: KeySource;
+  /** Called once the scan is over, in the order of the paths. */
+  readonly onFinding?: (finding: Finding) => void;
+  readonly onProgress?: (progress: ScanProgress) => void;
+  /** Files in the tree to leave out unless they are recorded, such as this run's own report. */
+  readonly omit?: readonly (string | Buffer)[];
+  /** @internal */
+  readonly hashBatches?: HashBatches;
+}
+
+export interface ScopeOptions {
+  /** Rules in the syntax of `.gitignore`. The baseline keeps them. */
+  readonly include?: readonly (string | Buffer)[];
+  readonly exclude?: readonly (string | Buffer)[];
+  readonly oneFileSystem?: boolean;
+}
