@@ -70,7 +70,10 @@ export class Acceptance {
       store.history.addChange(id!, describer.finding(difference));
       const record = replacementFor(difference, this.#choice);
       // What was read on a copy says nothing of the original.
-      edits.push({ key: difference.key, record: record && !ledger.isKept ? makeRecord(record) : record });
+      edits.push({
+        key: difference.key,
+        record: record && !ledger.isKept ? makeRecord(record) : record,
+      });
       if (difference.status === 'moved') edits.push({ key: difference.record!.key });
       if (edits.length < EDITS_AT_ONCE) continue;
       store.blocks.edit(edits);

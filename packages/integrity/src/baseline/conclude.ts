@@ -28,13 +28,20 @@ async function record(run: Run, tally: Tally, verdict: Verdict): Promise<ScanSum
   const acceptance = choice && new Acceptance(run, choice, counts.missing);
   acceptance?.apply();
   const { accepted = 0, held = 0 } = acceptance ?? {};
-  if (accepted > 0) await sealAndSign(run.store, run.options.sign);
+  if (accepted > 0) await sealAndSign(run.store, run.options.privateKey);
   const overdue = countOverdue(tally, verdict.maxAgeMs);
   const passed =
     run.command === 'accept'
       ? held === 0 && acceptance!.unusable === 0
       : overdue === 0 && failOn.every((status) => counts[status] === 0);
-  const summary = { ...summarize(run, verdict.mode, tally), counts, accepted, held, overdue, passed };
+  const summary = {
+    ...summarize(run, verdict.mode, tally),
+    counts,
+    accepted,
+    held,
+    overdue,
+    passed,
+  };
   commitRun(run, summary);
   return summary;
 }

@@ -18,7 +18,7 @@ import { Checkpoints } from './store/checkpoints.js';
 import type { Settings } from './store/store.js';
 import type { ScanOptions, ScanSummary, ScopeOptions } from './types.js';
 
-export interface CreateOptions extends Omit<ScanOptions, 'key'>, ScopeOptions {
+export interface CreateOptions extends Omit<ScanOptions, 'publicKey'>, ScopeOptions {
   /** The default is SHA-256. */
   readonly algorithms?: readonly string[];
 }
@@ -54,8 +54,8 @@ export async function withNewBaseline(
 ): Promise<ScanSummary> {
   const settings = settingsFor(root, options);
   const tree = newTreeNotes(rootPrefix(root), 0);
-  const { sign } = options;
-  if (sign !== undefined) await (await import('#sdk/crypto')).sign(null, 'Is the key usable?', sign);
+  const { privateKey } = options;
+  if (privateKey !== undefined) await (await import('#sdk/crypto')).loadPublicKey(privateKey);
   return withRun(command, root, { settings, tree }, options, async (run) => {
     const { store } = run;
     const name = quoteBytes(store.path);
@@ -65,11 +65,13 @@ export async function withNewBaseline(
     const comparable = (each: Settings) => JSON.stringify({ ...each, createdMs: 0 });
     const isAnother = comparable(store.settings) !== comparable(settings) || !run.ledger.isKept;
     if (isAnother || (command === 'import' && store.blocks.recordCount > 0)) {
-      throw exists(`${name} is unfinished, and was begun by another command line. Repeat that one, or remove it.`);
+      throw exists(
+        `${name} is unfinished, and was begun by another command line. Repeat that one, or remove it.`,
+      );
     }
     const tally = await fill(run);
     store.tree.mounts = run.mounts.current;
-    await sealAndSign(store, sign);
+    await sealAndSign(store, privateKey);
     return conclude(run, tally, { mode: 'full' });
   });
 }
@@ -108,7 +110,8 @@ async function recordTree(run: Run): Promise<Tally> {
   });
   const events = {
     missing: ({ key }: FileRecord) => edits.push({ key }),
-    unreadable: (key: PathKey, error: string) => differences.add({ key, status: 'unreadable', error }),
+    unreadable: (key: PathKey, error: string) =>
+      differences.add({ key, status: 'unreadable', error }),
   };
   function needsReading(visit: Visit): boolean {
     mounts.notice(visit);
@@ -119,7 +122,8 @@ async function recordTree(run: Run): Promise<Tally> {
   }
   async function* filesToRead() {
     const batches = align(prefix, store, ledger.blocks(), events, options);
-    for await (const visits of inspectAll(prefix, batches, false)) yield visits.filter(needsReading);
+    for await (const visits of inspectAll(prefix, batches, false))
+      yield visits.filter(needsReading);
   }
 
   await reader.read(filesToRead());

@@ -40,7 +40,10 @@ export class Describer {
     };
     if (isLinkMode(mode)) return { type: 'link', ...stat, target: toBuffer(content).toString() };
     const digests = Object.fromEntries(
-      this.#split(content).map((digest, index) => [this.#algorithms[index], digest.toString('hex')]),
+      this.#split(content).map((digest, index) => [
+        this.#algorithms[index],
+        digest.toString('hex'),
+      ]),
     );
     return { type: 'file', ...(size !== UNKNOWN && { size }), ...stat, digests };
   }

@@ -23,7 +23,9 @@ export function* baselineChanges(
   options: HistoryOptions = {},
 ): Generator<BaselineChange, void> {
   const { normalize } = process.getBuiltinModule('node:path').posix;
-  const keys = options.paths?.map((path) => normalize(toByteString(path)).replace(/^\.?\/?$|\/$/, ''));
+  const keys = options.paths?.map((path) =>
+    normalize(toByteString(path)).replace(/^\.?\/?$|\/$/, ''),
+  );
   const isWanted = (path: Buffer | undefined) =>
     path && keys?.some((key) => isWithin(toByteString(path), key));
   const store = Store.open(databasePath(root, options.database), 'read');

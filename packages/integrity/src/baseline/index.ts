@@ -1,6 +1,7 @@
 export { type AcceptOptions, acceptChanges } from './accept.js';
 export { type CreateOptions, createBaseline } from './create.js';
 export { baselineChanges, baselineRuns, type HistoryOptions } from './history.js';
+export { type SignBaselineOptions, signBaseline } from './sign.js';
 export type { BaselineChange, BaselineRun } from './store/history.js';
 export * from './types.js';
 export { type VerifyOptions, verifyBaseline } from './verify.js';

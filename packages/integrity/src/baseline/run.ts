@@ -37,7 +37,7 @@ export async function withRun<Result>(
   return Store.use(databasePath(root, options.database), access, async (store) => {
     const startedMs = Date.now();
     // Signing anew must not bless what someone else put there.
-    const key = store.seal ? (options.key ?? options.sign) : undefined;
+    const key = store.seal ? (options.publicKey ?? options.privateKey) : undefined;
     const signature = await checkSignature(store, key);
     const ledger = new Ledger(store, prefix, startedMs);
     const mounts = new Mounts(prefix, ledger.original === undefined ? store.tree.mounts : []);
@@ -68,7 +68,10 @@ function notesOf({ store, ledger }: Run): string[] {
 export function summarize(run: Run, mode: ScanSummary['mode'], tally: Tally): ScanSummary {
   const { store, startedMs } = run;
   const { ok, waiting, ...figures } = tally;
-  const oldestMs = Object.keys(waiting).reduce((least, ms) => Math.min(least, Number(ms)), startedMs);
+  const oldestMs = Object.keys(waiting).reduce(
+    (least, ms) => Math.min(least, Number(ms)),
+    startedMs,
+  );
   return {
     command: run.command,
     mode,
@@ -83,7 +86,7 @@ export function summarize(run: Run, mode: ScanSummary['mode'], tally: Tally): Sc
     held: 0,
     overdue: 0,
     oldestVerified: oldestMs === 0 ? null : new Date(oldestMs).toISOString(),
-    signature: store.signature && run.options.sign !== undefined ? 'valid' : run.signature,
+    signature: store.signature && run.options.privateKey !== undefined ? 'valid' : run.signature,
     seal: store.seal!.toString('hex'),
     notes: notesOf(run),
   };

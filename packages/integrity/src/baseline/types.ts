@@ -60,7 +60,7 @@ export interface Finding {
 }
 
 export interface ScanSummary {
-  readonly command: 'baseline' | 'import' | 'verify' | 'accept' | 'repair';
+  readonly command: 'baseline' | 'import' | 'verify' | 'accept' | 'repair' | 'sign';
   readonly mode: 'full' | 'quick' | 'budget';
   /** False if the run has a finding that counts as a failure, or a file is overdue. */
   readonly passed: boolean;
@@ -110,15 +110,28 @@ export type HashBatches = <Request extends HashRequest>(
 export interface BaselineOptions {
   /** The database. The default is `.digestd.db` in the root. */
   readonly database?: string | Buffer;
-  /** A public key. The baseline is refused unless its private half signed it. */
-  readonly key?: KeySource;
+  /** The baseline is refused unless the private half of this key signed it. */
+  readonly publicKey?: KeySource;
 }
+
+/** The options of `digestFiles` that leave a digest as it is. */
+export const READ_OPTIONS = [
+  'threads',
+  'bypassCache',
+  'maxBytesPerSecond',
+  'offload',
+  'priority',
+  'engine',
+  'properties',
+  'library',
+  'signal',
+] as const;
 
 export interface ScanOptions
   extends BaselineOptions,
-    Omit<FilesOptions, 'ordered' | 'regularOnly' | 'onProgress'> {
-  /** A private key, to sign what this run records. */
-  readonly sign?: KeySource;
+    Pick<FilesOptions, (typeof READ_OPTIONS)[number]> {
+  /** Signs what this run records. */
+  readonly privateKey?: KeySource;
   /** Called once the scan is over, in the order of the paths. */
   readonly onFinding?: (finding: Finding) => void;
   readonly onProgress?: (progress: ScanProgress) => void;

@@ -53,9 +53,12 @@ export function checkVerifyOptions(options: VerifyOptions): void {
 export function checkCanRecord({ store, options }: Run): void {
   const name = quoteBytes(store.path);
   if (!store.isWritable) {
-    throw new DigestdError('ERR_DIGESTD_BASELINE_READ_ONLY', `Cannot write to ${name} or its folder`);
+    throw new DigestdError(
+      'ERR_DIGESTD_BASELINE_READ_ONLY',
+      `Cannot write to ${name} or its folder`,
+    );
   }
-  if (store.signature && options.sign === undefined) {
+  if (store.signature && options.privateKey === undefined) {
     const message = `${name} is signed, so a change needs the private key (--sign)`;
     throw new DigestdError('ERR_DIGESTD_BASELINE_SIGNED', message);
   }
@@ -67,7 +70,8 @@ function joinPass({ store, ledger, startedMs, signature }: Run, restart = false)
   const { pass } = store.tree;
   // The notes on a pass are not signed: whoever can change the files could forge them.
   const mayResume = !restart && signature !== 'valid';
-  const sinceMs = mayResume && pass && startedMs - pass.savedMs < MAX_PAUSE_MS ? pass.sinceMs : undefined;
+  const sinceMs =
+    mayResume && pass && startedMs - pass.savedMs < MAX_PAUSE_MS ? pass.sinceMs : undefined;
   store.tree.pass = { sinceMs: sinceMs ?? startedMs, savedMs: startedMs };
   return sinceMs;
 }

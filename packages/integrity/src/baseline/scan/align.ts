@@ -1,7 +1,13 @@
 import { type ByteString, quoteBytes, systemText, toBuffer } from '#integrity/names';
 import { type WalkEntry, walkTree } from '#integrity/walk';
 import { ioError, throwIfAborted } from '#sdk';
-import { ASIDE_FOLDER, DATABASE_NAME, JOURNAL_SUFFIXES, keyBelow, resolveFile } from '../location.js';
+import {
+  ASIDE_FOLDER,
+  DATABASE_NAME,
+  JOURNAL_SUFFIXES,
+  keyBelow,
+  resolveFile,
+} from '../location.js';
 import type { FileRecord, PathKey } from '../record.js';
 import type { Block } from '../store/block-table.js';
 import type { Settings, Store } from '../store/store.js';
@@ -77,7 +83,8 @@ export function* align(
     if (entry.relativePath === '') throw ioError(`Cannot read ${quoteBytes(prefix)}`, entry.error);
     const folder = `${entry.relativePath}/`;
     passMissingBefore(folder);
-    if (entry.kind === 'unreadable' && !isOwnFile(folder)) events.unreadable(folder, reasonOf(entry));
+    if (entry.kind === 'unreadable' && !isOwnFile(folder))
+      events.unreadable(folder, reasonOf(entry));
     for (; cursor.record?.key.startsWith(folder); cursor.advance()) {
       events.unreadable(cursor.record.key, reasonOf(entry), cursor.record);
     }

@@ -51,7 +51,8 @@ export function metadataChanges(record: Facts, found: Facts): MetadataField[] | 
 /** 48 bits of a digest, as a `verdict`. */
 export function fingerprintOf({ content }: Facts): number {
   let fingerprint = 0;
-  for (const byte of Buffer.from(content.slice(0, 6), 'latin1')) fingerprint = fingerprint * 256 + byte;
+  for (const byte of Buffer.from(content.slice(0, 6), 'latin1'))
+    fingerprint = fingerprint * 256 + byte;
   return SUSPECT + 1 + fingerprint;
 }
 

@@ -52,7 +52,9 @@ export class Differences {
   readonly #sql = {
     add: this.#database.prepare('INSERT INTO differences VALUES (?, ?, NULL)'),
     addEnd: this.#database.prepare('INSERT INTO ends VALUES (?, ?, ?, ?, ?, ?)'),
-    get: this.#database.prepare<[PathKey], { json: string }>('SELECT json FROM differences WHERE key = ?'),
+    get: this.#database.prepare<[PathKey], { json: string }>(
+      'SELECT json FROM differences WHERE key = ?',
+    ),
     remove: this.#database.prepare('DELETE FROM differences WHERE key = ?'),
     decide: this.#database.prepare('UPDATE differences SET decision = ? WHERE key = ?'),
     page: this.#database.prepare<[PathKey], { key: string; json: string; decision: string | null }>(

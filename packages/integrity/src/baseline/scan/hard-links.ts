@@ -49,7 +49,9 @@ export class HardLinks {
     this.#leaders.delete(leader);
     const isUnstable = leader.isUnstable || leader.ctimeUs !== inode.ctimeUs;
     for (const visit of inode.waiting!) {
-      this.#onDone(Object.assign(visit, { content: leader.content, error: leader.error, isUnstable }));
+      this.#onDone(
+        Object.assign(visit, { content: leader.content, error: leader.error, isUnstable }),
+      );
     }
     inode.waiting = undefined;
     inode.content = leader.content;

@@ -9,7 +9,7 @@ import {
   ioError,
 } from '#sdk';
 import { isFileMode, isLinkMode } from '../record.js';
-import type { ScanOptions } from '../types.js';
+import { READ_OPTIONS, type ScanOptions } from '../types.js';
 import { HardLinks } from './hard-links.js';
 import { microseconds, type Visit } from './visit.js';
 
@@ -67,10 +67,11 @@ export class Reader {
 
   /** Resolves once each visit has been passed to `done`, exactly once. */
   async read(batches: AsyncIterable<Visit[]> | Iterable<Visit[]>): Promise<void> {
-    const { hashBatches = digestFileBatches, ...given } = this.#options;
+    const given = this.#options;
+    const { hashBatches = digestFileBatches } = given;
     const bytesBefore = this.bytesRead;
     const options: FilesOptions = {
-      ...given,
+      ...Object.fromEntries(READ_OPTIONS.map((name) => [name, given[name]])),
       ordered: false,
       regularOnly: true,
       onProgress: given.onProgress && ((bytes) => this.#events.bytes(bytesBefore + bytes)),

@@ -1,0 +1,55 @@
+import type { ScanOptions } from '#integrity/baseline';
+import { quoteName } from '#integrity/names';
+import { type Flags, type OptionSpecs, UsageError } from '../command.js';
+import { HASHING_OPTIONS, hashingOptions } from '../flags/hashing.js';
+import { parseSize } from '../flags/units.js';
+
+export const DATABASE_OPTIONS = {
+  db: { value: 'FILE', bytes: true, help: 'The baseline (default: DIR/.digestd.db)' },
+} as const satisfies OptionSpecs;
+
+export const JSON_OPTIONS = {
+  json: { help: 'Print one JSON object a line' },
+} as const satisfies OptionSpecs;
+
+export const READ_OPTIONS = {
+  'no-cache': { help: 'Read from the disk, not from the page cache' },
+  'max-rate': { value: 'SIZE', help: 'Read at most SIZE bytes a second, such as 50M' },
+  ...HASHING_OPTIONS,
+} as const satisfies OptionSpecs;
+
+export function readOptions(flags: Flags<typeof READ_OPTIONS>): ScanOptions {
+  const rate = flags['max-rate'];
+  return {
+    ...hashingOptions(flags),
+    bypassCache: flags['no-cache'],
+    maxBytesPerSecond: rate === undefined ? undefined : parseSize('--max-rate', rate),
+  };
+}
+
+/** Words from a flag that may be repeated, and may hold several with commas between. */
+export function splitCommas(values: readonly string[] | undefined): string[] | undefined {
+  return values?.flatMap((value) => value.split(',')).map((word) => word.trim());
+}
+
+export function parseStatuses<Status extends string>(
+  option: string,
+  values: readonly string[] | undefined,
+  allowed: readonly Status[],
+): Status[] | undefined {
+  return splitCommas(values)?.map((word) => {
+    const status = allowed.find((each) => each === word);
+    if (status) return status;
+    throw new UsageError(`${option} takes ${allowed.join(', ')}; not ${quoteName(word)}`);
+  });
+}
+
+export function soleFolder(operands: readonly Buffer[]): Buffer {
+  if (operands.length !== 1) throw new UsageError('name one folder');
+  return operands[0]!;
+}
+
+/** For the commands that need only the database. */
+export function optionalFolder(operands: readonly Buffer[]): Buffer {
+  return operands.length === 0 ? Buffer.from('.') : soleFolder(operands);
+}

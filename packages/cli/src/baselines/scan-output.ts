@@ -1,0 +1,54 @@
+import type { Finding, ScanOptions, ScanSummary } from '#integrity/baseline';
+import { jsonLine } from '#integrity/names';
+import { EXIT_FINDINGS, EXIT_OK } from '../command.js';
+import { Progress } from '../terminal/progress.js';
+import { stdout, warn } from '../terminal/streams.js';
+import { findingLine, summaryLines } from './wording.js';
+
+export interface OutputFlags {
+  readonly json?: true;
+  readonly quiet?: true;
+}
+
+export function printLines(lines: readonly string[]): void {
+  for (const line of lines) stdout.write(`${line}\n`);
+}
+
+/** Shows the progress of `work` on a terminal. */
+export async function withProgress<Result>(
+  { quiet }: OutputFlags,
+  work: (onProgress: ScanOptions['onProgress']) => Promise<Result>,
+): Promise<Result> {
+  const progress = new Progress(!quiet);
+  try {
+    return await work(progress.isEnabled ? (now) => progress.update(now) : undefined);
+  } finally {
+    progress.finish();
+  }
+}
+
+/** Runs a scan, and prints its findings and its summary. */
+export async function printScan(
+  flags: OutputFlags,
+  scan: (
+    hooks: Pick<ScanOptions, 'onProgress'> & { onFinding(finding: Finding): void },
+  ) => Promise<ScanSummary>,
+): Promise<ScanSummary> {
+  const summary = await withProgress(flags, (onProgress) =>
+    scan({
+      onProgress,
+      onFinding: (finding) =>
+        stdout.write(flags.json ? jsonLine(finding) : `${findingLine(finding)}\n`),
+    }),
+  );
+  if (flags.json) stdout.write(jsonLine({ summary }));
+  else if (!(flags.quiet && summary.passed)) {
+    printLines(summaryLines(summary));
+    for (const note of summary.notes) warn(note);
+  }
+  return summary;
+}
+
+export function exitStatus({ passed }: { readonly passed: boolean }): number {
+  return passed ? EXIT_OK : EXIT_FINDINGS;
+}

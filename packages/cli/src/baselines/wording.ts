@@ -1,0 +1,71 @@
+import { FINDING_STATUSES, type Finding, type ScanSummary } from '#integrity/baseline';
+import { quoteName } from '#integrity/names';
+import { formatDuration, formatSize } from '../flags/units.js';
+
+const STATUS_COLUMNS = 11;
+
+export function counted(count: number, noun: string): string {
+  return `${count} ${noun}${count === 1 ? '' : 's'}`;
+}
+
+export function statusLine(status: string, path: Buffer, details: readonly unknown[]): string {
+  const given = details.filter(Boolean);
+  const remark = given.length > 0 ? `  (${given.join('; ')})` : '';
+  return `${status.padEnd(STATUS_COLUMNS)}${quoteName(path)}${remark}`;
+}
+
+export function findingLine({ status, path, from, changes, error, accepted, held }: Finding) {
+  return statusLine(status, path, [
+    from && `from ${quoteName(from)}`,
+    changes && `changed ${changes.join(', ')}`,
+    error,
+    accepted && 'accepted',
+    held && `not accepted: ${held}`,
+  ]);
+}
+
+/** Such as `10 ok, 1 corrupt, 2 new`. */
+export function countsText({ counts, skipped, accepted, held, overdue }: ScanSummary): string {
+  const others = Object.entries({ 'not read': skipped, accepted, 'not accepted': held, overdue });
+  const figures = [...FINDING_STATUSES.map((status) => [status, counts[status]]), ...others];
+  const parts = figures.filter(([, count]) => count).map(([label, count]) => `${count} ${label}`);
+  return [`${counts.ok} ok`, ...parts].join(', ');
+}
+
+function extentLines({ mode, skipped, resumed, oldestVerified }: ScanSummary): string[] {
+  const oldest = oldestVerified
+    ? `The longest-unverified file was last read at ${oldestVerified}.`
+    : 'Some files have never been verified here.';
+  if (mode === 'quick') {
+    return ['This was a quick scan: it read only the files that stat shows a change in.', oldest];
+  }
+  if (mode === 'budget' && skipped > 0) return ['The time budget ran out.', oldest];
+  return resumed > 0 ? [`Resumed: an interrupted run had read ${counted(resumed, 'file')}.`] : [];
+}
+
+const SIGNATURE_LINES = {
+  none: [],
+  valid: ['The signature is valid.'],
+  unchecked: ['The baseline is signed, but the signature was not checked: give --key.'],
+};
+
+export function summaryLines(summary: ScanSummary): string[] {
+  const { command, passed, records, algorithms, accepted, held } = summary;
+  const work = `read ${formatSize(summary.bytesRead)} in ${formatDuration(summary.durationMs)}`;
+  const recorded = `${counted(records, 'file')} (${algorithms.join(', ')})`;
+  if (command === 'sign') return [`Signed the baseline of ${recorded}.`];
+  if (command === 'accept') {
+    return [`Accepted ${counted(accepted, 'change')}${held > 0 ? `, and held back ${held}` : ''}.`];
+  }
+  if (command === 'verify') {
+    const verdict = `${passed ? 'Passed' : 'FAILED'}: ${countsText(summary)}; ${work}.`;
+    return [verdict, ...extentLines(summary), ...SIGNATURE_LINES[summary.signature]];
+  }
+  const signed = summary.signature === 'valid' ? ' and signed' : '';
+  if (command === 'import') return [`Imported${signed} ${recorded}. No file was read.`];
+  return [
+    `Recorded${signed} ${recorded}; ${work}.`,
+    ...extentLines(summary),
+    ...(passed ? [] : ['What is listed above is NOT in the baseline.']),
+  ];
+}

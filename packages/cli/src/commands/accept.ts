@@ -1,0 +1,47 @@
+import { ACCEPTABLE_STATUSES, acceptChanges } from '#integrity/baseline';
+import {
+  DATABASE_OPTIONS,
+  JSON_OPTIONS,
+  parseStatuses,
+  READ_OPTIONS,
+  readOptions,
+} from '../baselines/flags.js';
+import { KEY_OPTIONS, SIGN_OPTIONS, withKeys } from '../baselines/keys.js';
+import { exitStatus, printScan } from '../baselines/scan-output.js';
+import { defineCommand, UsageError } from '../command.js';
+
+export default defineCommand({
+  summary: 'Record changes in a baseline',
+  usage: ['[OPTION]... DIR [PATH]...'],
+  description:
+    'Records every change, or those at or below each PATH. A corrupt file is accepted only by its own path or by --status corrupt. The old digests stay in the history.',
+  options: {
+    ...DATABASE_OPTIONS,
+    status: {
+      value: 'STATUS,...',
+      repeatable: true,
+      help: `Only these: ${ACCEPTABLE_STATUSES.join(', ')}`,
+    },
+    ...KEY_OPTIONS,
+    ...SIGN_OPTIONS,
+    ...JSON_OPTIONS,
+    ...READ_OPTIONS,
+  },
+  examples: [
+    { line: 'digestd accept /srv/photos --status new,moved', effect: 'Record new and moved files' },
+    { line: 'digestd accept /srv/photos 2019/trip', effect: 'Record the changes in one folder' },
+  ],
+  async run({ flags, operands: [root, ...paths] }) {
+    if (!root) throw new UsageError('name a folder');
+    const options = {
+      ...readOptions(flags),
+      database: flags.db,
+      statuses: parseStatuses('--status', flags.status, ACCEPTABLE_STATUSES),
+      paths: paths.length > 0 ? paths : undefined,
+    };
+    const summary = await withKeys(flags, (keys) =>
+      printScan(flags, (hooks) => acceptChanges(root, { ...options, ...keys, ...hooks })),
+    );
+    return exitStatus(summary);
+  },
+});

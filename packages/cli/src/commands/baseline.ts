@@ -1,0 +1,61 @@
+import { createBaseline, signBaseline } from '#integrity/baseline';
+import {
+  DATABASE_OPTIONS,
+  JSON_OPTIONS,
+  READ_OPTIONS,
+  readOptions,
+  soleFolder,
+  splitCommas,
+} from '../baselines/flags.js';
+import { KEY_OPTIONS, SIGN_OPTIONS, withKeys } from '../baselines/keys.js';
+import { exitStatus, printScan } from '../baselines/scan-output.js';
+import { SCOPE_OPTIONS, scopeOptions } from '../baselines/scope.js';
+import { defineCommand, UsageError } from '../command.js';
+
+export default defineCommand({
+  summary: 'Record the digest and the metadata of every file in a tree',
+  usage: ['[OPTION]... DIR'],
+  description:
+    'The baseline keeps its algorithms and rules for every later scan. An interrupted run goes on where it stopped. A finished baseline is never replaced.',
+  options: {
+    ...DATABASE_OPTIONS,
+    algorithm: {
+      short: 'a',
+      value: 'ALG[,ALG]',
+      repeatable: true,
+      help: 'The digests to record (default: sha256)',
+    },
+    ...SCOPE_OPTIONS,
+    ...SIGN_OPTIONS,
+    existing: { help: 'With --sign: sign the baseline that is there, as it is' },
+    ...KEY_OPTIONS,
+    ...JSON_OPTIONS,
+    ...READ_OPTIONS,
+  },
+  examples: [
+    { line: 'digestd baseline /srv/photos', effect: 'Write /srv/photos/.digestd.db' },
+    {
+      line: "digestd baseline /etc --db etc.db --exclude '*.bak' --sign key.pem",
+      effect: 'Keep a signed baseline outside the tree',
+    },
+  ],
+  async run({ flags, operands }) {
+    const root = soleFolder(operands);
+    if (flags.existing && !flags.sign) throw new UsageError('--existing needs --sign');
+    if (flags.key && !flags.existing) throw new UsageError('--key needs --existing');
+    const options = {
+      ...readOptions(flags),
+      ...scopeOptions(flags),
+      database: flags.db,
+      algorithms: splitCommas(flags.algorithm),
+    };
+    const summary = await withKeys(flags, ({ publicKey, privateKey }) =>
+      printScan(flags, (hooks) =>
+        flags.existing
+          ? signBaseline(root, { database: flags.db, publicKey, privateKey: privateKey! })
+          : createBaseline(root, { ...options, ...hooks, privateKey }),
+      ),
+    );
+    return exitStatus(summary);
+  },
+});

@@ -1,0 +1,68 @@
+import {
+  type BaselineChange,
+  type BaselineRun,
+  baselineChanges,
+  baselineRuns,
+  type FileDescription,
+} from '#integrity/baseline';
+import { jsonLine, quoteName } from '#integrity/names';
+import { DATABASE_OPTIONS, JSON_OPTIONS } from '../baselines/flags.js';
+import { countsText, statusLine } from '../baselines/wording.js';
+import { defineCommand, EXIT_OK, UsageError } from '../command.js';
+import { stdout } from '../terminal/streams.js';
+
+function runLine({ run, command, started, summary }: BaselineRun): string {
+  const mode =
+    command === 'verify' && summary && summary.mode !== 'full' ? ` (${summary.mode})` : '';
+  const outcome = summary ? countsText(summary) : 'did not finish';
+  return `${started}  run ${run}: ${command}${mode}, ${outcome}\n`;
+}
+
+function fileText({ digests = {}, target, size, mode, uid, gid }: FileDescription): string {
+  const content = Object.entries(digests).map(([algorithm, hex]) => `${algorithm}:${hex}`);
+  return [
+    target === undefined ? content.join(' ') : `link to ${quoteName(target)}`,
+    target === undefined && size !== undefined && `${size} bytes`,
+    mode && `mode ${mode}, owner ${uid}:${gid}`,
+  ]
+    .filter(Boolean)
+    .join(', ');
+}
+
+function changeLines(change: BaselineChange): string {
+  const { status, path, from } = change;
+  const sides = (['old', 'new'] as const).map((side) =>
+    change[side] ? `    ${side}: ${fileText(change[side])}\n` : '',
+  );
+  return `  ${statusLine(status, path, [from && `from ${quoteName(from)}`])}\n${sides.join('')}`;
+}
+
+export default defineCommand({
+  summary: 'Show the runs on a baseline, and the records that they replaced',
+  usage: ['[OPTION]... [DIR [PATH]...]'],
+  description: 'With a PATH, named from the root of the tree, it shows only the changes there.',
+  options: { ...DATABASE_OPTIONS, runs: { help: 'Show the runs alone' }, ...JSON_OPTIONS },
+  examples: [
+    { line: 'digestd history /srv/photos --runs', effect: 'List the scans and their outcomes' },
+    {
+      line: 'digestd history /srv/photos 2019/a.jpg',
+      effect: 'Show the earlier digests of a file',
+    },
+  ],
+  async run({ flags, operands: [root = Buffer.from('.'), ...paths] }) {
+    if (flags.runs && paths.length > 0) throw new UsageError('--runs takes no PATH');
+    const options = { database: flags.db, paths: paths.length > 0 ? paths : undefined };
+    const runs = await baselineRuns(root, options);
+    const changes = baselineChanges(root, options);
+    let change = flags.runs ? undefined : changes.next().value;
+    for (const run of runs) {
+      const isShown = paths.length === 0 || (change?.run === run.run && !flags.json);
+      if (isShown) stdout.write(flags.json ? jsonLine(run) : runLine(run));
+      for (; change?.run === run.run; change = changes.next().value) {
+        stdout.write(flags.json ? jsonLine(change) : changeLines(change));
+      }
+    }
+    changes.return();
+    return EXIT_OK;
+  },
+});

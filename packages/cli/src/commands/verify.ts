@@ -1,0 +1,85 @@
+import {
+  ACCEPTABLE_STATUSES,
+  FINDING_STATUSES,
+  type VerifyOptions,
+  verifyBaseline,
+} from '#integrity/baseline';
+import {
+  DATABASE_OPTIONS,
+  JSON_OPTIONS,
+  parseStatuses,
+  READ_OPTIONS,
+  readOptions,
+  soleFolder,
+} from '../baselines/flags.js';
+import { KEY_OPTIONS, SIGN_OPTIONS, withKeys } from '../baselines/keys.js';
+import { withMetrics } from '../baselines/metrics.js';
+import { exitStatus, printScan } from '../baselines/scan-output.js';
+import { defineCommand, type Flags, type OptionSpecs, UsageError } from '../command.js';
+import { parseDuration } from '../flags/units.js';
+
+const OPTIONS = {
+  ...DATABASE_OPTIONS,
+  accept: { value: 'STATUS,...', repeatable: true, help: 'Record these findings in the same pass' },
+  'fail-on': { value: 'STATUS,...', repeatable: true, help: 'Exit 1 only for these findings' },
+  quick: { help: 'Read only the files that stat shows a change in' },
+  budget: {
+    value: 'TIME',
+    help: 'Read changed files, then the longest-unverified until TIME is up',
+  },
+  'max-age': { value: 'TIME', help: 'Exit 1 if a file has not been read for TIME, such as 30d' },
+  restart: { help: 'Do not resume an interrupted run' },
+  ...KEY_OPTIONS,
+  ...SIGN_OPTIONS,
+  ...JSON_OPTIONS,
+  all: { help: 'List the ok files too' },
+  quiet: { short: 'q', help: 'Show no progress, and no summary if the scan passes' },
+  prometheus: { value: 'FILE', bytes: true, help: 'Write the outcome as a Prometheus text file' },
+  ...READ_OPTIONS,
+} as const satisfies OptionSpecs;
+
+function verifyOptions(flags: Flags<typeof OPTIONS>): VerifyOptions {
+  const duration = (name: 'budget' | 'max-age') =>
+    flags[name] === undefined ? undefined : parseDuration(`--${name}`, flags[name]);
+  if (flags.quick && flags.budget) throw new UsageError('--quick and --budget exclude each other');
+  return {
+    ...readOptions(flags),
+    database: flags.db,
+    accept: parseStatuses('--accept', flags.accept, ACCEPTABLE_STATUSES),
+    failOn: parseStatuses('--fail-on', flags['fail-on'], FINDING_STATUSES),
+    quick: flags.quick,
+    budgetMs: duration('budget'),
+    maxAgeMs: duration('max-age'),
+    restart: flags.restart,
+    all: flags.all,
+    omit: [flags.prometheus].filter((path) => path !== undefined),
+  };
+}
+
+export default defineCommand({
+  summary: 'Compare a tree with its baseline, and tell rot from edits',
+  usage: ['[OPTION]... DIR'],
+  description: `A file is ok, or one of: ${FINDING_STATUSES.join(', ')}. A corrupt file has new content under its old size and mtime. Any finding exits 1, an accepted one too, unless --fail-on narrows that.`,
+  options: OPTIONS,
+  examples: [
+    { line: 'digestd verify /srv/photos', effect: 'Read every file and report what differs' },
+    {
+      line: 'digestd verify /srv/photos --accept new,modified,moved --fail-on corrupt,missing,unreadable',
+      effect: 'The nightly job: record edits, and fail on damage',
+    },
+    {
+      line: 'digestd verify /srv/archive --budget 2h --max-age 30d',
+      effect: 'Scrub a large tree a part at a time',
+    },
+  ],
+  async run({ flags, operands }) {
+    const root = soleFolder(operands);
+    const options = verifyOptions(flags);
+    const summary = await withMetrics(flags.prometheus, root, () =>
+      withKeys(flags, (keys) =>
+        printScan(flags, (hooks) => verifyBaseline(root, { ...options, ...keys, ...hooks })),
+      ),
+    );
+    return exitStatus(summary);
+  },
+});

@@ -1,0 +1,28 @@
+import type { KeySource } from '#sdk/crypto';
+import { commitRun, summarize, withRun } from './run.js';
+import { emptyTally } from './scan/tally.js';
+import { sealAndSign } from './signature.js';
+import type { BaselineOptions, ScanSummary } from './types.js';
+import { checkCanRecord } from './verify.js';
+
+export interface SignBaselineOptions extends BaselineOptions {
+  readonly privateKey: KeySource;
+}
+
+/**
+ * Signs a baseline as it is: for the first time, or with a new key. Give the old one as `publicKey`
+ * to check the old signature first. No file is read.
+ */
+export function signBaseline(
+  root: string | Buffer,
+  { privateKey, ...rest }: SignBaselineOptions,
+): Promise<ScanSummary> {
+  return withRun('sign', root, 'update', rest, async (opened) => {
+    const run = { ...opened, options: { privateKey } };
+    checkCanRecord(run);
+    await sealAndSign(run.store, privateKey);
+    const summary = { ...summarize(run, 'quick', emptyTally()), oldestVerified: null };
+    commitRun(run, summary);
+    return summary;
+  });
+}
