@@ -18,7 +18,7 @@ export const READ_OPTIONS = {
   ...HASHING_OPTIONS,
 } as const satisfies OptionSpecs;
 
-export function readOptions(flags: Flags<typeof READ_OPTIONS>): ScanOptions {
+export function readOptions(flags: Flags<typeof READ_OPTIONS>): Omit<ScanOptions, 'onProgress'> {
   const rate = flags['max-rate'];
   return {
     ...hashingOptions(flags),
