@@ -19,5 +19,7 @@ export type * from './provider.js';
 export { BUILT_IN_PROVIDERS } from './registry.js';
 export type { MethodRequest } from './resolver.js';
 export type { EngineChoice, Need, WorkKind } from './selection.js';
+export * from './simd/describe.js';
+export * from './simd/engine.js';
 export * from './state.js';
 export * from './suggest.js';

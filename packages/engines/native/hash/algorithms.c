@@ -11,6 +11,21 @@ static const hash_algorithm ALGORITHMS[] = {
     {"sha512", FAMILY_SHA512, 64, &BLOCK_CONSTRUCTION, &SHA512_FORMAT, SHA512_IV},
     {"sha512-224", FAMILY_SHA512, 28, &BLOCK_CONSTRUCTION, &SHA512_FORMAT, SHA512_224_IV},
     {"sha512-256", FAMILY_SHA512, 32, &BLOCK_CONSTRUCTION, &SHA512_FORMAT, SHA512_256_IV},
+    {"sha3-224", FAMILY_KECCAK_144, 28, &BLOCK_CONSTRUCTION, &SHA3_FORMAT},
+    {"sha3-256", FAMILY_KECCAK_136, 32, &BLOCK_CONSTRUCTION, &SHA3_FORMAT},
+    {"sha3-384", FAMILY_KECCAK_104, 48, &BLOCK_CONSTRUCTION, &SHA3_FORMAT},
+    {"sha3-512", FAMILY_KECCAK_72, 64, &BLOCK_CONSTRUCTION, &SHA3_FORMAT},
+    {"keccak-224", FAMILY_KECCAK_144, 28, &BLOCK_CONSTRUCTION, &KECCAK_FORMAT},
+    {"keccak-256", FAMILY_KECCAK_136, 32, &BLOCK_CONSTRUCTION, &KECCAK_FORMAT},
+    {"keccak-384", FAMILY_KECCAK_104, 48, &BLOCK_CONSTRUCTION, &KECCAK_FORMAT},
+    {"keccak-512", FAMILY_KECCAK_72, 64, &BLOCK_CONSTRUCTION, &KECCAK_FORMAT},
+    {"shake128", FAMILY_KECCAK_168, 16, &BLOCK_CONSTRUCTION, &SHAKE_FORMAT},
+    {"shake256", FAMILY_KECCAK_136, 32, &BLOCK_CONSTRUCTION, &SHAKE_FORMAT},
+    {"blake2b512", FAMILY_BLAKE2B, 64, &BLOCK_CONSTRUCTION, &BLAKE2B_FORMAT, BLAKE2B_512_IV},
+    {"blake3", FAMILY_BLAKE3, 32, &BLAKE3_CONSTRUCTION},
+    {"crc32", FAMILY_CRC32, 4, &BLOCK_CONSTRUCTION, &CRC32_FORMAT},
+    {"crc32c", FAMILY_CRC32C, 4, &BLOCK_CONSTRUCTION, &CRC32_FORMAT},
+    {"crc64nvme", FAMILY_CRC64NVME, 8, &BLOCK_CONSTRUCTION, &CRC64_FORMAT},
 };
 
 size_t num_algorithms(void) { return COUNT_OF(ALGORITHMS); }
@@ -29,6 +44,10 @@ unsigned algorithm_family(const hash_algorithm *algorithm) { return algorithm->f
 
 unsigned algorithm_lanes(const hash_algorithm *algorithm) {
   return algorithm->construction->shares_lanes ? plan_family(algorithm->family)->best_lanes : 1;
+}
+
+bool algorithm_is_xof(const hash_algorithm *algorithm) {
+  return algorithm->format == &SHAKE_FORMAT || algorithm->construction == &BLAKE3_CONSTRUCTION;
 }
 
 size_t algorithm_digest_bytes(const hash_algorithm *algorithm) { return algorithm->digest_bytes; }

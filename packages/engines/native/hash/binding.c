@@ -87,6 +87,17 @@ ADDON_FUNCTION(finishState, 3) {
   return NULL;
 }
 
+// (algorithm, state, stateLength, out) fills `out` from an XOF.
+ADDON_FUNCTION(squeezeState, 4) {
+  stream_memory memory;
+  byte_span state, out;
+  if (!get_bytes(env, args[3], &out) || !get_stream(env, args, &memory.stream, &state)) return NULL;
+  if (!algorithm_is_xof(memory.stream.algorithm)) return throw_error(env, "This is not an XOF");
+  stream_update(&memory.stream, NULL, 0, true);
+  if (out.len > 0) stream_squeeze(&memory.stream, out.data, out.len);
+  return NULL;
+}
+
 // (algorithm, data, out)
 ADDON_FUNCTION(hashMessage, 3) {
   const hash_algorithm *algorithm;
@@ -143,4 +154,38 @@ ADDON_FUNCTION(hashMessages, 3) {
     napi_close_handle_scope(env, scope);
   }
   return NULL;
+}
+
+static napi_value describe_kernel(napi_env env, const kernel *described, const kernel_plan *plan,
+                                  kernel_status status) {
+  napi_value object = NULL, counts = NULL;
+  napi_create_object(env, &object);
+  napi_create_array(env, &counts);
+  for (uint32_t count = 1, num_counts = 0; count <= MAX_LANES; count++) {
+    if (plan->by_count[count] == described)
+      napi_set_element(env, counts, num_counts++, make_number(env, count));
+  }
+  napi_set_named_property(env, object, "set", make_string(env, described->set->name));
+  napi_set_named_property(env, object, "lanes", make_number(env, described->lanes));
+  napi_set_named_property(env, object, "status", make_string(env, KERNEL_STATUS_NAMES[status]));
+  napi_set_named_property(env, object, "counts", counts);
+  return object;
+}
+
+// (algorithm) gives { family, kernels }: every kernel in this build, and what the plan makes of it.
+ADDON_FUNCTION(describePlan, 1) {
+  const hash_algorithm *algorithm;
+  if (!get_algorithm(env, args[0], &algorithm)) return NULL;
+  const kernel_family *family = &FAMILIES[algorithm->family];
+  const kernel_plan *plan = plan_family(algorithm->family);
+  napi_value object = NULL, kernels = NULL;
+  napi_create_object(env, &object);
+  napi_create_array(env, &kernels);
+  for (uint32_t i = 0; family->kernels[i].run; i++) {
+    napi_set_element(env, kernels, i,
+                     describe_kernel(env, &family->kernels[i], plan, plan->status[i]));
+  }
+  napi_set_named_property(env, object, "family", make_string(env, family->name));
+  napi_set_named_property(env, object, "kernels", kernels);
+  return object;
 }

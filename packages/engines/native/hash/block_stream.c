@@ -1,54 +1,10 @@
 // Digests that fold one block after another into a chain. Each stream takes one lane.
-#include "construction.h"
-
-typedef struct {
-  hash_stream base;
-  // The blocks that the kernel gets next, in the loan or in `buffer`.
-  const uint8_t *run;
-  size_t run_blocks;
-  size_t num_buffered;
-  _Alignas(16) uint8_t chain[MAX_CHAIN_BYTES];
-  // Padding may spill into a second block.
-  uint8_t buffer[256];
-} block_stream;
-
-_Static_assert(sizeof(block_stream) <= MAX_STREAM_BYTES, "MAX_STREAM_BYTES is too small");
-
-struct block_format {
-  size_t chain_bytes;
-  size_t word_bytes;
-  bool is_big_endian;
-  // Completes the buffer, and returns its count of blocks.
-  size_t (*pad)(block_stream *stream);
-};
-
-static size_t block_bytes_of(const hash_stream *stream) {
-  return FAMILIES[stream->algorithm->family].block_bytes;
-}
-
-// A one bit, zeros, and the length in bits, which takes an eighth of a block.
-static size_t pad_with_length(block_stream *stream) {
-  size_t block_bytes = block_bytes_of(&stream->base);
-  size_t num_blocks = stream->num_buffered < block_bytes - block_bytes / 8 ? 1 : 2;
-  uint8_t *length = stream->buffer + num_blocks * block_bytes - 8;
-  uint8_t *end = stream->buffer + stream->num_buffered;
-  memset(end, 0, length - end);
-  *end = 0x80;
-  if (stream->base.algorithm->format->is_big_endian) {
-    store_be64(length, stream->base.num_bytes * 8);
-  } else {
-    store_le64(length, stream->base.num_bytes * 8);
-  }
-  return num_blocks;
-}
-
-const block_format MD5_FORMAT = {16, 4, false, pad_with_length};
-const block_format SHA1_FORMAT = {20, 4, true, pad_with_length};
-const block_format SHA256_FORMAT = {32, 4, true, pad_with_length};
-const block_format SHA512_FORMAT = {64, 8, true, pad_with_length};
+#include "block_stream.h"
 
 // From the CPU's byte order to the digest's, or back.
-static void convert_chain(const block_format *format, uint8_t *to, const uint8_t *from) {
+static void convert_chain(const block_format *format, void *to_words, const void *from_words) {
+  uint8_t *to = to_words;
+  const uint8_t *from = from_words;
   size_t len = format->chain_bytes;
   if (format->is_big_endian == IS_BIG_ENDIAN) {
     memcpy(to, from, len);
@@ -61,27 +17,34 @@ static void convert_chain(const block_format *format, uint8_t *to, const uint8_t
 
 static void init(hash_stream *base) {
   block_stream *stream = (block_stream *)base;
+  const hash_algorithm *algorithm = base->algorithm;
   stream->num_buffered = 0;
-  memset(stream->chain, 0, CHAIN_UNIT_BYTES);
-  memcpy(stream->chain, base->algorithm->initial_chain, base->algorithm->format->chain_bytes);
+  if (algorithm->initial_chain) {
+    memcpy(stream->chain, algorithm->initial_chain, algorithm->format->chain_bytes);
+  } else {
+    memset(stream->chain, 0, algorithm->format->chain_bytes);
+  }
+  if (algorithm->format->complete_chain) algorithm->format->complete_chain(stream);
 }
 
 static void find_next_run(hash_stream *base) {
   block_stream *stream = (block_stream *)base;
+  const block_format *format = base->algorithm->format;
   size_t block_bytes = block_bytes_of(base);
+  size_t must_follow = format->holds_last_block ? 1 : 0;
   base->is_hungry = false;
-  if (stream->num_buffered == 0 && base->lent_len >= block_bytes) {
-    stream->run_blocks = base->lent_len / block_bytes;
+  if (stream->num_buffered == 0 && base->lent_len >= block_bytes + must_follow) {
+    stream->run_blocks = (base->lent_len - must_follow) / block_bytes;
     stream->run = take_lent(base, stream->run_blocks * block_bytes);
     return;
   }
   size_t len = min_size(block_bytes - stream->num_buffered, base->lent_len);
   if (len > 0) memcpy(stream->buffer + stream->num_buffered, take_lent(base, len), len);
   stream->num_buffered += len;
-  if (stream->num_buffered == block_bytes) {
+  if (stream->num_buffered == block_bytes && base->lent_len >= must_follow) {
     stream->run_blocks = 1;
-  } else if (base->is_last) {
-    stream->run_blocks = base->algorithm->format->pad(stream);
+  } else if (base->is_last && format->pad) {
+    stream->run_blocks = format->pad(stream);
     base->is_last = false;
   } else {
     base->is_hungry = true;
@@ -116,10 +79,32 @@ static void advance(hash_stream *const streams[], size_t num_streams) {
   }
 }
 
-static void digest(const hash_stream *base, uint8_t *out) {
-  uint8_t chain[MAX_CHAIN_BYTES];
-  convert_chain(base->algorithm->format, chain, ((const block_stream *)base)->chain);
-  memcpy(out, chain, base->algorithm->digest_bytes);
+static void read_chain(const hash_stream *base, const void *chain, uint8_t *out, size_t len) {
+  uint8_t bytes[MAX_CHAIN_BYTES];
+  convert_chain(base->algorithm->format, bytes, chain);
+  memcpy(out, bytes, len);
+}
+
+// A sponge gives a block of output for each block of zeros that it absorbs.
+static void squeeze(const hash_stream *base, uint8_t *out, size_t len) {
+  static const uint8_t ZEROS[MAX_BLOCK_BYTES];
+  size_t block_bytes = block_bytes_of(base);
+  block_stream copy = *(const block_stream *)base;
+  for (size_t offset = 0; offset < len; offset += block_bytes) {
+    void *chains[MAX_LANES] = {copy.chain};
+    const uint8_t *data[MAX_LANES] = {ZEROS};
+    if (offset > 0)
+      run_kernel(pick_kernel(base->algorithm->family, 1), chains, data, 1, 1, block_bytes);
+    read_chain(base, copy.chain, out + offset, min_size(len - offset, block_bytes));
+  }
+}
+
+static void digest(const hash_stream *base, uint8_t *out, size_t len) {
+  if (len > base->algorithm->digest_bytes) {
+    squeeze(base, out, len);
+  } else {
+    read_chain(base, ((const block_stream *)base)->chain, out, len);
+  }
 }
 
 static size_t export_state(const hash_stream *base, uint8_t *out) {
@@ -133,10 +118,12 @@ static size_t export_state(const hash_stream *base, uint8_t *out) {
 static bool import_state(hash_stream *base, const uint8_t *state, size_t state_len) {
   block_stream *stream = (block_stream *)base;
   const block_format *format = base->algorithm->format;
-  stream->num_buffered = base->num_bytes % block_bytes_of(base);
+  size_t held = format->holds_last_block && base->num_bytes > 0 ? 1 : 0;
+  stream->num_buffered = (base->num_bytes - held) % block_bytes_of(base) + held;
   if (state_len != format->chain_bytes + stream->num_buffered) return false;
   convert_chain(format, stream->chain, state);
   memcpy(stream->buffer, state + format->chain_bytes, stream->num_buffered);
+  if (format->complete_chain) format->complete_chain(stream);
   return true;
 }
 

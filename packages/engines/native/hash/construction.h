@@ -28,7 +28,8 @@ typedef struct {
   // NULL if all the work is left to `advance`.
   void (*feed)(hash_stream *stream);
   void (*advance)(hash_stream *const streams[], size_t num_streams);
-  void (*digest)(const hash_stream *stream, uint8_t *out);
+  // Only an XOF is asked for another length than its own.
+  void (*digest)(const hash_stream *stream, uint8_t *out, size_t len);
   size_t (*export_state)(const hash_stream *stream, uint8_t *out);
   bool (*import_state)(hash_stream *stream, const uint8_t *state, size_t state_len);
 } construction;
@@ -42,11 +43,13 @@ struct hash_algorithm {
   const construction *construction;
   // The rest is for BLOCK_CONSTRUCTION.
   const block_format *format;
+  // NULL for all zeros.
   const void *initial_chain;
 };
 
-extern const construction BLOCK_CONSTRUCTION;
-extern const block_format MD5_FORMAT, SHA1_FORMAT, SHA256_FORMAT, SHA512_FORMAT;
+extern const construction BLOCK_CONSTRUCTION, BLAKE3_CONSTRUCTION;
+extern const block_format MD5_FORMAT, SHA1_FORMAT, SHA256_FORMAT, SHA512_FORMAT, KECCAK_FORMAT,
+    SHA3_FORMAT, SHAKE_FORMAT, BLAKE2B_FORMAT, CRC32_FORMAT, CRC64_FORMAT;
 
 // Every algorithm has a number below num_algorithms(). Use one only after plan_family.
 size_t num_algorithms(void);

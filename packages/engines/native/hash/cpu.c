@@ -64,8 +64,9 @@ static bool has_crypto_extension(void) {
 }
 
 cpu_info detect_cpu(void) {
-  return (cpu_info){CPU_LITTLE_ENDIAN | CPU_NEON | (has_crypto_extension() ? CPU_ARMV8 : 0),
-                    CORE_OTHER};
+  return (cpu_info){
+      CPU_LITTLE_ENDIAN | CPU_NEON | (has_crypto_extension() ? CPU_ARMV8 | CPU_CLMUL : 0),
+      CORE_OTHER};
 }
 
 #else

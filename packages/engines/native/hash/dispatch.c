@@ -3,6 +3,8 @@
 #include <pthread.h>
 #include <stdatomic.h>
 
+const char *const KERNEL_STATUS_NAMES[] = {"unsupported", "idle", "used", "failed"};
+
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 static bool is_selected;
 static cpu_info cpu;
@@ -21,7 +23,8 @@ static const char *force_set(const char *name) {
     forced_set = *set;
     return NULL;
   }
-  return "there are no kernels of that name";
+  return "it must be one of avx512, avx2, shani, clmul, neon, armv8, baseline, openssl, portable, "
+         "reference and off";
 }
 
 const char *select_kernels(const char *choice) {
@@ -44,7 +47,7 @@ static double merit(const kernel *candidate, unsigned count) {
   double speed = candidate->speed[cpu.core] * filled;
   if (!forced_set) return speed;
   if (candidate->set != forced_set) return candidate->lanes == 1 ? speed : 0;
-  return count == 1 && candidate->lanes > 1 ? 0 : 1e9 + speed;
+  return count == 1 && candidate->lanes > 1 ? 0 : 1e9 + speed + min_size(count, candidate->lanes);
 }
 
 static size_t best_candidate(const kernel *kernels, const kernel_status status[], unsigned count) {

@@ -5,6 +5,7 @@
 #include "kernel.h"
 
 typedef enum { KERNEL_UNSUPPORTED, KERNEL_IDLE, KERNEL_USED, KERNEL_FAILED } kernel_status;
+extern const char *const KERNEL_STATUS_NAMES[];
 
 typedef struct {
   const kernel *by_count[MAX_LANES + 1];

@@ -13,6 +13,7 @@
 
 // Lane i folds `num_blocks` blocks, one or more, from data[i] into chains[i]. A chain is words in
 // the CPU's byte order; data has any alignment. Only Keccak has more than one `block_bytes`.
+// Lanes may share a chain if they share data, so a kernel reads every chain before it writes one.
 typedef void kernel_function(void *const chains[], const uint8_t *const data[], size_t num_blocks,
                              size_t block_bytes);
 
@@ -20,7 +21,42 @@ typedef void kernel_function(void *const chains[], const uint8_t *const data[], 
   void name(void *const chains[], const uint8_t *const data[], size_t num_blocks, \
             size_t block_bytes)
 
-typedef enum { FAMILY_MD5, FAMILY_SHA1, FAMILY_SHA256, FAMILY_SHA512, NUM_FAMILIES } family_id;
+#define ALWAYS_INLINE static inline __attribute__((always_inline))
+#define FULLY_UNROLL _Pragma("GCC unroll 80")
+#define NO_UNROLL _Pragma("GCC unroll 1")
+
+// A BLAKE chain also carries the other inputs of the compression, at these words.
+enum { BLAKE2B_COUNT = 8, BLAKE2B_BLOCK_LEN, BLAKE2B_LAST_MASK, BLAKE2B_CHAIN_WORDS };
+enum {
+  BLAKE3_COUNTER_LOW = 8,
+  BLAKE3_COUNTER_HIGH,
+  BLAKE3_FIRST_FLAGS,
+  BLAKE3_LAST_FLAGS,
+  BLAKE3_CHAIN_WORDS
+};
+
+// BLAKE3's whole compression function, for the short blocks and long outputs that kernels lack.
+void blake3_compress(const uint32_t chain[8], const uint8_t block[64], uint64_t counter,
+                     uint32_t block_len, uint32_t flags, uint32_t out[16]);
+
+typedef enum {
+  FAMILY_MD5,
+  FAMILY_SHA1,
+  FAMILY_SHA256,
+  FAMILY_SHA512,
+  // Lanes move in step, so each of Keccak's rates is a family.
+  FAMILY_KECCAK_168,
+  FAMILY_KECCAK_144,
+  FAMILY_KECCAK_136,
+  FAMILY_KECCAK_104,
+  FAMILY_KECCAK_72,
+  FAMILY_BLAKE2B,
+  FAMILY_BLAKE3,
+  FAMILY_CRC32,
+  FAMILY_CRC32C,
+  FAMILY_CRC64NVME,
+  NUM_FAMILIES
+} family_id;
 
 _Static_assert(NUM_FAMILIES <= MAX_FAMILIES, "MAX_FAMILIES is too small");
 

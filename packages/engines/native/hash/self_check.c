@@ -1,8 +1,8 @@
 // Guards against a faulty compiler, CPU or hypervisor: a kernel runs only once it has passed here.
 #include "dispatch.h"
 
-// The second block shows that the chain is carried over.
-#define NUM_BLOCKS 2
+// Two blocks or more, to show that the chain is carried over, and every loop of a CRC.
+#define MESSAGE_BYTES (2 * MAX_BLOCK_BYTES + 11)
 // Lanes read overlapping stretches of one message, at odd distances.
 #define LANE_STRIDE 7
 
@@ -14,8 +14,9 @@ static void fill_with_noise(uint8_t *bytes, size_t len, uint64_t seed) {
 }
 
 bool matches_reference(const kernel_family *family, const kernel *candidate) {
-  uint8_t message[NUM_BLOCKS * MAX_BLOCK_BYTES + MAX_LANES * LANE_STRIDE];
+  uint8_t message[MESSAGE_BYTES + MAX_LANES * LANE_STRIDE];
   _Alignas(16) uint8_t got[MAX_LANES][MAX_CHAIN_BYTES], wanted[MAX_LANES][MAX_CHAIN_BYTES];
+  size_t num_blocks = MESSAGE_BYTES / family->block_bytes;
   size_t chains_len = candidate->lanes * MAX_CHAIN_BYTES;
   fill_with_noise(message, sizeof message, 1);
   fill_with_noise((uint8_t *)got, chains_len, 2);
@@ -26,8 +27,8 @@ bool matches_reference(const kernel_family *family, const kernel *candidate) {
   for (size_t lane = 0; lane < candidate->lanes; lane++) {
     chains[lane] = got[lane];
     data[lane] = message + lane * LANE_STRIDE;
-    family->kernels[0].run((void *[]){wanted[lane]}, &data[lane], NUM_BLOCKS, family->block_bytes);
+    family->kernels[0].run((void *[]){wanted[lane]}, &data[lane], num_blocks, family->block_bytes);
   }
-  candidate->run(chains, data, NUM_BLOCKS, family->block_bytes);
+  candidate->run(chains, data, num_blocks, family->block_bytes);
   return memcmp(got, wanted, chains_len) == 0;
 }

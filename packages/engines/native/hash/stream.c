@@ -33,8 +33,12 @@ void stream_update(hash_stream *stream, const uint8_t *data, size_t len, bool is
 }
 
 size_t stream_digest(const hash_stream *stream, uint8_t out[MAX_DIGEST_BYTES]) {
-  stream->algorithm->construction->digest(stream, out);
+  stream->algorithm->construction->digest(stream, out, stream->algorithm->digest_bytes);
   return stream->algorithm->digest_bytes;
+}
+
+void stream_squeeze(const hash_stream *stream, uint8_t *out, size_t len) {
+  stream->algorithm->construction->digest(stream, out, len);
 }
 
 size_t stream_export(const hash_stream *stream, uint8_t out[MAX_STATE_BYTES]) {

@@ -28,6 +28,7 @@ unsigned algorithm_family(const hash_algorithm *algorithm);
 // How many streams fill the best kernel on this CPU: 1 to MAX_LANES.
 unsigned algorithm_lanes(const hash_algorithm *algorithm);
 size_t algorithm_digest_bytes(const hash_algorithm *algorithm);
+bool algorithm_is_xof(const hash_algorithm *algorithm);
 
 // The memory that a stream of this algorithm needs: a multiple of 16, at malloc's alignment, and at
 // most MAX_STREAM_BYTES. A hungry stream may be copied or moved with memcpy.
@@ -48,6 +49,8 @@ void stream_update(hash_stream *stream, const uint8_t *data, size_t len, bool is
 
 // For a hungry stream that has had its last bytes. Returns the length.
 size_t stream_digest(const hash_stream *stream, uint8_t out[MAX_DIGEST_BYTES]);
+// The same for an XOF, at any length.
+void stream_squeeze(const hash_stream *stream, uint8_t *out, size_t len);
 
 // A state is the count of bytes hashed (8 bytes, little-endian), the chaining value, and the bytes
 // of the unfinished block. Export takes a hungry stream that has not had its last bytes, and
@@ -55,6 +58,16 @@ size_t stream_digest(const hash_stream *stream, uint8_t out[MAX_DIGEST_BYTES]);
 size_t stream_export(const hash_stream *stream, uint8_t out[MAX_STATE_BYTES]);
 bool stream_import(hash_stream *stream, const hash_algorithm *algorithm, const uint8_t *state,
                    size_t state_len);
+
+// A tree digest (BLAKE3) can hash the parts of one message on several threads. A part starts at a
+// multiple of some power of two, 1 KiB or more, and is no longer than that.
+bool algorithm_has_parts(const hash_algorithm *algorithm);
+// Call it after stream_init or stream_import, then feed the part as usual. A state does not hold
+// the offset. A part has no digest of its own.
+void stream_start_part(hash_stream *part, uint64_t offset);
+// As if `whole` were fed the part's bytes. Both are hungry, and `whole` ends at the part's offset.
+// Returns false, and changes nothing, if a part of that length cannot start there.
+bool stream_append_part(hash_stream *whole, const hash_stream *part);
 
 // Hashes whole messages side by side, and writes their digests end to end. False if out of memory.
 bool hash_messages(const hash_algorithm *algorithm, const uint8_t *const messages[],

@@ -19,8 +19,8 @@ function takeState(): Buffer {
   return spareStates.pop() ?? Buffer.allocUnsafeSlow(MAX_STATE_BYTES);
 }
 
-/** Wipes the state, which holds plain input. */
 function releaseState(state: Buffer, usedBytes: number): void {
+  // It holds plain input.
   Uint8Array.prototype.fill.call(state, 0, 0, usedBytes);
   if (spareStates.length < MAX_SPARE_STATES) spareStates.push(state);
 }
@@ -42,11 +42,13 @@ export function digestOnce({ spec, index, native }: KernelAlgorithm, data: Uint8
 
 export class KernelDigest implements EngineDigest {
   readonly #algorithm: KernelAlgorithm;
+  readonly #outputBytes: number;
   #state: Buffer | undefined = takeState();
   /** 0 before the first call into C. */
   #stateBytes = 0;
 
-  constructor(algorithm: KernelAlgorithm) {
+  constructor(algorithm: KernelAlgorithm, outputBytes = algorithm.spec.digestBytes) {
+    this.#outputBytes = outputBytes;
     this.#algorithm = algorithm;
   }
 
@@ -70,17 +72,23 @@ export class KernelDigest implements EngineDigest {
     this.#stateBytes = native.updateState(index, this.#liveState(), this.#stateBytes, data);
   }
 
-  final(): Buffer {
+  final(outputBytes = this.#outputBytes): Buffer {
     const { native, index, spec } = this.#algorithm;
     const state = this.#liveState();
-    native.finishState(index, state, this.#stateBytes);
-    const digest = copyDigest(state, spec.digestBytes);
+    let digest: Buffer;
+    if (outputBytes === spec.digestBytes) {
+      native.finishState(index, state, this.#stateBytes);
+      digest = copyDigest(state, outputBytes);
+    } else {
+      digest = Buffer.alloc(outputBytes);
+      native.squeezeState(index, state, this.#stateBytes, digest);
+    }
     this.dispose();
     return digest;
   }
 
   copy(): KernelDigest {
-    const twin = new KernelDigest(this.#algorithm);
+    const twin = new KernelDigest(this.#algorithm, this.#outputBytes);
     twin.#load(this.#liveState().subarray(0, this.#stateBytes));
     return twin;
   }

@@ -2,6 +2,7 @@ import { loadAddon } from '../addon.js';
 import { getAlgorithm } from '../algorithms.js';
 import type { Engine } from '../engine.js';
 import { DigestdError } from '../errors.js';
+import { acceptsParams } from '../params.js';
 import { digestOnce, type KernelAlgorithm, KernelDigest } from './digest.js';
 import { type KernelFunctions, kernelFunctions, whyNoKernels } from './native.js';
 
@@ -42,11 +43,10 @@ export const simdEngine: Engine = {
 
   createDigest(name, params) {
     const algorithm = kernelAlgorithm(name);
-    const { digestBytes } = algorithm.spec;
-    if (params?.key || (params?.outputBytes ?? digestBytes) !== digestBytes) {
-      throw unsupported(`${name} with a key or another length`);
+    if (params && !acceptsParams(simdEngine, algorithm.spec, params)) {
+      throw unsupported(`${name} with these parameters`);
     }
-    return new KernelDigest(algorithm);
+    return new KernelDigest(algorithm, params?.outputBytes);
   },
 
   importDigest: (name, state) => KernelDigest.fromState(kernelAlgorithm(name), state),

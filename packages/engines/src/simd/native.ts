@@ -5,14 +5,26 @@ import { DigestdError } from '../errors.js';
 export const MAX_STATE_BYTES = 2560;
 export const MAX_DIGEST_BYTES = 64;
 
+export interface KernelReport {
+  /** What DIGESTD_SIMD calls it. */
+  readonly set: string;
+  readonly lanes: number;
+  /** `idle`: another is faster. `failed`: it disagreed with the reference, and never runs. */
+  readonly status: 'used' | 'idle' | 'unsupported' | 'failed';
+  /** The counts of ready streams for which it is picked. */
+  readonly counts: readonly number[];
+}
+
 /** native/hash/binding.c describes each. */
 export interface KernelFunctions {
   selectKernels(choice: string): string | undefined;
   kernelAlgorithms(): string[];
   updateState(algorithm: number, state: Uint8Array, stateBytes: number, data: Uint8Array): number;
   finishState(algorithm: number, state: Uint8Array, stateBytes: number): void;
+  squeezeState(algorithm: number, state: Uint8Array, stateBytes: number, out: Uint8Array): void;
   hashMessage(algorithm: number, data: Uint8Array, out: Uint8Array): void;
   hashMessages(algorithm: number, messages: readonly Uint8Array[], out: Uint8Array): void;
+  describePlan(algorithm: number): { family: string; kernels: KernelReport[] };
 }
 
 let selected: KernelFunctions | undefined;

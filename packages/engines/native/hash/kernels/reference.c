@@ -80,6 +80,99 @@ static void sha512_block(uint64_t chain[8], const uint8_t *block) {
   chain[4] += e, chain[5] += f, chain[6] += g, chain[7] += h;
 }
 
+// RFC 7693, section 3.2. Unrolled, as it also serves single streams.
+static void blake2b_block(uint64_t chain[BLAKE2B_CHAIN_WORDS], const uint8_t *block) {
+  uint64_t v[16];
+  for (int i = 0; i < 8; i++) v[i] = chain[i], v[i + 8] = SHA512_IV[i];
+  chain[BLAKE2B_COUNT] += chain[BLAKE2B_BLOCK_LEN];
+  v[12] ^= chain[BLAKE2B_COUNT];
+  v[14] ^= chain[BLAKE2B_LAST_MASK];
+  for (int round = 0; round < 12; round++) {
+    const uint8_t *words = BLAKE2_SCHEDULE[round % 10];
+    FULLY_UNROLL for (int i = 0; i < 8; i++) {
+      const uint8_t *at = BLAKE_QUARTERS[i];
+      uint64_t a = v[at[0]], b = v[at[1]], c = v[at[2]], d = v[at[3]];
+      a += b + load_le64(block + 8 * words[2 * i]);
+      d = ROTR64(d ^ a, 32), c += d, b = ROTR64(b ^ c, 24);
+      a += b + load_le64(block + 8 * words[2 * i + 1]);
+      d = ROTR64(d ^ a, 16), c += d, b = ROTR64(b ^ c, 63);
+      v[at[0]] = a, v[at[1]] = b, v[at[2]] = c, v[at[3]] = d;
+    }
+  }
+  for (int i = 0; i < 8; i++) chain[i] ^= v[i] ^ v[i + 8];
+}
+
+// The BLAKE3 paper, section 2.2. Unrolled, as it also serves single chunks.
+void blake3_compress(const uint32_t chain[8], const uint8_t block[64], uint64_t counter,
+                     uint32_t block_len, uint32_t flags, uint32_t out[16]) {
+  uint32_t v[16] = {[12] = counter, counter >> 32, block_len, flags};
+  for (int i = 0; i < 8; i++) v[i] = chain[i];
+  for (int i = 0; i < 4; i++) v[i + 8] = SHA256_IV[i];
+  FULLY_UNROLL for (int round = 0; round < 7; round++) {
+    const uint8_t *words = BLAKE3_SCHEDULE[round];
+    FULLY_UNROLL for (int i = 0; i < 8; i++) {
+      const uint8_t *at = BLAKE_QUARTERS[i];
+      uint32_t a = v[at[0]], b = v[at[1]], c = v[at[2]], d = v[at[3]];
+      a += b + load_le32(block + 4 * words[2 * i]);
+      d = ROTR32(d ^ a, 16), c += d, b = ROTR32(b ^ c, 12);
+      a += b + load_le32(block + 4 * words[2 * i + 1]);
+      d = ROTR32(d ^ a, 8), c += d, b = ROTR32(b ^ c, 7);
+      v[at[0]] = a, v[at[1]] = b, v[at[2]] = c, v[at[3]] = d;
+    }
+  }
+  for (int i = 0; i < 8; i++) out[i] = v[i] ^ v[i + 8], out[i + 8] = v[i + 8] ^ chain[i];
+}
+
+KERNEL(blake3_reference) {
+  uint32_t *chain = chains[0];
+  uint64_t counter = (uint64_t)chain[BLAKE3_COUNTER_HIGH] << 32 | chain[BLAKE3_COUNTER_LOW];
+  for (size_t i = 0; i < num_blocks; i++) {
+    uint32_t flags = (i == 0 ? chain[BLAKE3_FIRST_FLAGS] : 0) |
+                     (i == num_blocks - 1 ? chain[BLAKE3_LAST_FLAGS] : 0);
+    uint32_t out[16];
+    blake3_compress(chain, data[0] + i * 64, counter, 64, flags, out);
+    memcpy(chain, out, 32);
+  }
+}
+
+// FIPS 202, section 3.3
+static void keccak_permute(uint64_t a[25]) {
+  for (int round = 0; round < 24; round++) {
+    uint64_t parity[5] = {0}, b[25];
+    for (int i = 0; i < 25; i++) parity[i % 5] ^= a[i];
+    for (int i = 0; i < 25; i++) {
+      int x = i % 5, y = i / 5;
+      uint64_t word = a[i] ^ parity[(x + 4) % 5] ^ ROTL64(parity[(x + 1) % 5], 1);
+      b[y + 5 * ((2 * x + 3 * y) % 5)] = i == 0 ? word : ROTL64(word, KECCAK_ROTATIONS[i]);
+    }
+    for (int i = 0; i < 25; i++) {
+      const uint64_t *row = b + i / 5 * 5;
+      a[i] = b[i] ^ (~row[(i + 1) % 5] & row[(i + 2) % 5]);
+    }
+    a[0] ^= KECCAK_K[round];
+  }
+}
+
+KERNEL(keccak_reference) {
+  uint64_t *chain = chains[0];
+  for (const uint8_t *block = data[0]; num_blocks > 0; num_blocks--, block += block_bytes) {
+    for (size_t i = 0; i < block_bytes / 8; i++) chain[i] ^= load_le64(block + 8 * i);
+    keccak_permute(chain);
+  }
+}
+
+// A CRC's block is one byte, and its chain is the checksum of the bytes so far.
+#define CRC_BLOCK(name, word, polynomial)                                          \
+  static void name##_block(word *chain, const uint8_t *block) {                    \
+    word crc = ~*chain ^ *block;                                                   \
+    for (int bit = 0; bit < 8; bit++) crc = crc >> 1 ^ (crc & 1 ? polynomial : 0); \
+    *chain = ~crc;                                                                 \
+  }
+
+CRC_BLOCK(crc32, uint32_t, CRC32_POLYNOMIAL)
+CRC_BLOCK(crc32c, uint32_t, CRC32C_POLYNOMIAL)
+CRC_BLOCK(crc64nvme, uint64_t, CRC64NVME_POLYNOMIAL)
+
 #define REFERENCE_KERNEL(name)                                                                  \
   KERNEL(name##_reference) {                                                                    \
     for (size_t i = 0; i < num_blocks; i++) name##_block(chains[0], data[0] + i * block_bytes); \
@@ -89,3 +182,7 @@ REFERENCE_KERNEL(md5)
 REFERENCE_KERNEL(sha1)
 REFERENCE_KERNEL(sha256)
 REFERENCE_KERNEL(sha512)
+REFERENCE_KERNEL(blake2b)
+REFERENCE_KERNEL(crc32)
+REFERENCE_KERNEL(crc32c)
+REFERENCE_KERNEL(crc64nvme)

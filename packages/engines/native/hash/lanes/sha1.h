@@ -1,0 +1,39 @@
+// SHA-1 in lanes. The five working words take turns in their roles, rather than move.
+
+INLINE void sha1_step(vec32 v[5], vec32 w[16], int step, const uint32_t *k) {
+  if (step >= 16) {
+    vec32 mixed = w[step % 16] ^ w[(step + 2) % 16] ^ w[(step + 8) % 16] ^ w[(step + 13) % 16];
+#ifdef HAS_ROTATE
+    w[step % 16] = VROTL32(mixed, 1);
+#else
+    w[step % 16] = (mixed + mixed) + (mixed >> 31);
+#endif
+  }
+  vec32 a = v[(80 - step) % 5], b = v[(81 - step) % 5], c = v[(82 - step) % 5],
+        d = v[(83 - step) % 5];
+  int round = step / 20;
+  vec32 sum = v[(84 - step) % 5] + (w[step % 16] + k[round]);
+  PIN(sum);
+  sum += round == 0 ? CHOOSE(b, c, d) : round == 2 ? MAJORITY(c, d, b) : b ^ c ^ d;
+  PIN(sum);
+  v[(84 - step) % 5] = sum + VROTL32(a, 5);
+  v[(81 - step) % 5] = VROTL32(b, 30);
+}
+
+LANE_KERNEL(sha1) {
+  vec32 chain[16];
+  load_chains32(chain, chains, 5);
+  for (size_t offset = 0; offset < num_blocks * 64; offset += 64) {
+    const uint32_t *k = SHA1_K;
+    HIDE(k);
+    vec32 block[16], v[5], *w = block;
+    load_block32(w, data, offset, true);
+    UNROLL for (int i = 0; i < 5; i++) v[i] = chain[i];
+    UNROLL for (int step = 0; step < 80; step++) {
+      KEEP_IN_MEMORY(w);
+      sha1_step(v, w, step, k);
+    }
+    UNROLL for (int i = 0; i < 5; i++) chain[i] += v[i];
+  }
+  store_chains32(chain, chains, 5);
+}
