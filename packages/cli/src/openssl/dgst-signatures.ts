@@ -1,0 +1,117 @@
+import { quoteName } from '#integrity/names';
+import type { Output } from '#integrity/output';
+import { getAlgorithm, messageOf } from '#sdk';
+import {
+  defaultDigest,
+  isEngineKey,
+  isKeyUri,
+  loadPrivateKey,
+  loadPublicKey,
+  type PrivateKey,
+  SignContext,
+  type SignOptions,
+  VerifyContext,
+} from '#sdk/crypto';
+import { EXIT_OK, UsageError } from '../command.js';
+import { askSecret } from '../terminal/secret-prompt.js';
+import { EXIT_OPENSSL_FAILED } from './args.js';
+import type { DgstFlags } from './dgst-options.js';
+import { opensslName, printResult } from './dgst-output.js';
+import { onEngineIfAble } from './library.js';
+import { readPassword } from './password.js';
+import { chunksOf, readSmallFile } from './source.js';
+
+/** OpenSSL's `auto` is the most when it signs, and any length when it verifies. */
+function saltBytesOf(text: string, isSigning: boolean): SignOptions['saltBytes'] {
+  if (text === 'digest' || text === '-1') return 'digest';
+  if (text === 'max' || text === '-3') return 'max';
+  if (text === 'auto' || text === '-2') return isSigning ? 'max' : undefined;
+  if (/^\d+$/.test(text)) return Number(text);
+  throw new UsageError('rsa_pss_saltlen takes a count of bytes, digest, max or auto');
+}
+
+function signOptions({ sigopt = [], sign }: DgstFlags): SignOptions {
+  let options: SignOptions = {};
+  for (const option of sigopt) {
+    const [, name, value = ''] = /^([^:]*):(.*)$/.exec(option) ?? [];
+    if (name === 'rsa_padding_mode' && (value === 'pkcs1' || value === 'pss')) {
+      options = { ...options, padding: value };
+    } else if (name === 'rsa_pss_saltlen') {
+      options = { ...options, saltBytes: saltBytesOf(value, sign !== undefined) };
+    } else {
+      throw new UsageError(`-sigopt does not take ${quoteName(option)}`);
+    }
+  }
+  return options;
+}
+
+async function askPassphrase(prompt: string): Promise<string> {
+  const typed = await askSecret(prompt);
+  if (typed === undefined) throw new Error('The key needs a pass phrase. Give it with -passin.');
+  return typed;
+}
+
+/** With `inEngine`, `-engine` said where the key is, and not who hashes. */
+async function loadKey(flags: DgstFlags): Promise<{ key: PrivateKey; inEngine: boolean }> {
+  const name = (flags.sign ?? flags.verify ?? flags.prverify)!;
+  const load = flags.verify ? loadPublicKey : loadPrivateKey;
+  const passphrase = flags.passin ? await readPassword('-passin', flags.passin) : askPassphrase;
+  const isUri = isKeyUri(name.toString());
+  if (isUri || /^e(ng(ine)?)?$/i.test(flags.keyform ?? '')) {
+    if (!isUri && !flags.engine) throw new UsageError('-keyform engine needs -engine');
+    const key = await load(name.toString(), { passphrase, engine: flags.engine });
+    return { key, inEngine: true };
+  }
+  const content = await readSmallFile(name, 'key');
+  try {
+    return { key: await load(content, { passphrase }), inEngine: false };
+  } catch (cause) {
+    throw new Error(`${quoteName(name)}: ${messageOf(cause)}`, { cause });
+  }
+}
+
+export async function signOrVerify(
+  output: Output,
+  named: string | undefined,
+  paths: readonly Buffer[],
+  flags: DgstFlags,
+): Promise<number> {
+  if (paths.length > 1) throw new UsageError('only one file can be signed or verified');
+  if (flags.hmac || flags.mac) throw new UsageError('a MAC and a signature exclude each other');
+  if (flags.xoflen) throw new UsageError('-xoflen is not for signatures');
+  if (!flags.sign && !flags.signature) throw new UsageError('name the signature with -signature');
+  const [path] = paths;
+  const options = signOptions(flags);
+  const signature = flags.sign ? undefined : await readSmallFile(flags.signature!, 'signature');
+  const { key, inEngine } = await loadKey(flags);
+  const algorithm = named ?? defaultDigest(key);
+
+  async function fed<Context extends SignContext | VerifyContext>(
+    Context: new (...args: ConstructorParameters<typeof SignContext>) => Context,
+  ): Promise<Context> {
+    const context = await onEngineIfAble(inEngine ? undefined : flags.engine, async (choice) => {
+      const attempt = new Context(algorithm, key, { ...options, ...choice });
+      await attempt.update('');
+      return attempt;
+    });
+    for await (const chunk of chunksOf(path)) await context.update(chunk);
+    return context;
+  }
+
+  try {
+    if (signature) {
+      const isValid = await (await fed(VerifyContext)).final(signature);
+      output.write(isValid ? 'Verified OK\n' : 'Verification failure\n');
+      return isValid ? EXIT_OK : EXIT_OPENSSL_FAILED;
+    }
+    const value = await (await fed(SignContext)).final();
+    const keyName = (isEngineKey(key) ? key.publicKey : key).asymmetricKeyType!.toUpperCase();
+    const names = algorithm
+      ? { digestName: opensslName(getAlgorithm(algorithm)), keyName }
+      : { digestName: keyName };
+    printResult(output, flags, { path, value, ...names });
+    return EXIT_OK;
+  } finally {
+    if (isEngineKey(key)) key.dispose?.();
+  }
+}

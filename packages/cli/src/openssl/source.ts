@@ -1,0 +1,39 @@
+import { FileBio } from '#bio';
+import { quoteName, systemCodeOf, systemText } from '#integrity/names';
+import { DigestdError } from '#sdk';
+import { namesFile } from './destination.js';
+
+/** Far more than any key or signature, so that a mistaken `/dev/zero` is refused at once. */
+const MAX_SMALL_FILE_BYTES = 1 << 20;
+
+export async function openSource(path: Buffer | undefined): Promise<FileBio> {
+  return namesFile(path) ? FileBio.open(path, 'r') : new FileBio(0);
+}
+
+export function cannotRead(path: Buffer | undefined, cause: unknown): DigestdError {
+  const message = `${namesFile(path) ? quoteName(path) : 'stdin'}: ${systemText(cause)}`;
+  return new DigestdError('ERR_DIGESTD_IO', message, { cause, systemCode: systemCodeOf(cause) });
+}
+
+export async function* chunksOf(path: Buffer | undefined): AsyncGenerator<Buffer, void> {
+  let source: FileBio | undefined;
+  try {
+    source = await openSource(path);
+    yield* source;
+  } catch (error) {
+    throw cannotRead(path, error);
+  } finally {
+    await source?.free();
+  }
+}
+
+export async function readSmallFile(path: Buffer, what: string): Promise<Buffer> {
+  let content = Buffer.alloc(0);
+  for await (const chunk of chunksOf(path)) {
+    content = Buffer.concat([content, chunk]);
+    if (content.length > MAX_SMALL_FILE_BYTES) {
+      throw new Error(`${quoteName(path)} is over 1 MiB, so it is not a ${what}`);
+    }
+  }
+  return content;
+}
