@@ -11,7 +11,7 @@ export async function openSource(path: Buffer | undefined): Promise<FileBio> {
 }
 
 export function cannotRead(path: Buffer | undefined, cause: unknown): DigestdError {
-  const message = `${namesFile(path) ? quoteName(path) : 'stdin'}: ${systemText(cause)}`;
+  const message = `${namesFile(path) ? quoteName(path) : 'stdin'}: ${systemText(cause as Error)}`;
   return new DigestdError('ERR_DIGESTD_IO', message, { cause, systemCode: systemCodeOf(cause) });
 }
 

@@ -1,4 +1,4 @@
-import { DigestdError } from '#engines';
+import { DigestdError, suggest } from '#engines';
 
 export type BlockMode = 'ecb' | 'cbc' | 'ctr' | 'ofb' | 'cfb' | 'cfb1' | 'cfb8';
 
@@ -111,8 +111,6 @@ export function findCipher(name: string): CipherSpec | undefined {
 export function getCipher(name: string): CipherSpec {
   const spec = findCipher(name);
   if (spec) return spec;
-  throw new DigestdError(
-    'ERR_DIGESTD_UNKNOWN_ALGORITHM',
-    `Unknown cipher ${JSON.stringify(name)}. "digestd list ciphers" shows them all.`,
-  );
+  const message = `Unknown cipher ${JSON.stringify(name)}.${suggest(String(name), BY_NAME.keys())}`;
+  throw new DigestdError('ERR_DIGESTD_UNKNOWN_ALGORITHM', message);
 }

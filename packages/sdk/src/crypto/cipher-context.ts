@@ -46,6 +46,8 @@ export class CipherContext {
   /** Input short of a block. In a decryption, also the block that may turn out to be the last. */
   #held: Uint8Array = EMPTY;
   #hasInput = false;
+  /** Whether this key and IV served a message before the last `reset`. */
+  #wasSpent = false;
   #tag: Uint8Array | undefined;
 
   constructor(cipher: string, options: CipherOptions) {
@@ -72,9 +74,8 @@ export class CipherContext {
   /** Data that the tag covers but that is not encrypted. All of it comes before any `update`. */
   addAad(data: BytesLike): this {
     this.#requireAead();
-    const bytes = toBytes(data);
     if (this.#running && this.#hasInput) throw badState('addAad must come before update');
-    this.#use((running) => inPieces(bytes, (piece) => running.addAad!(piece)));
+    this.#use((running) => inPieces(toBytes(data), (piece) => running.addAad!(piece)));
     return this;
   }
 
@@ -85,8 +86,8 @@ export class CipherContext {
 
   /** Gives the output so far, which may be less than the input. Keeps no reference to `data`. */
   update(data: BytesLike): Buffer {
-    const bytes = toBytes(data);
     return this.#use((running) => {
+      const bytes = toBytes(data);
       this.#hasInput = true;
       const { blockBytes } = this.#method.spec;
       const input = this.#held.length > 0 ? Buffer.concat([this.#held, bytes]) : bytes;
@@ -142,12 +143,13 @@ export class CipherContext {
     const { direction = old.direction, key = old.key, iv = old.iv } = changes;
     const isSame = (now: Uint8Array, before: Uint8Array, what: string) =>
       Buffer.compare(requireBytes(now, what), before) === 0;
-    const wasUsed = this.#hasInput || !this.#running;
-    const sealsAgain = this.cipher.aead && direction === 'encrypt' && wasUsed;
-    if (sealsAgain && isSame(iv, old.iv, 'iv') && isSame(key, old.key, 'key')) {
+    const keepsNonce = isSame(iv, old.iv, 'iv') && isSame(key, old.key, 'key');
+    const isSpent = keepsNonce && (this.#wasSpent || this.#hasInput || !this.#running);
+    if (isSpent && this.cipher.aead && direction === 'encrypt') {
       throw invalidArgument(`A second ${this.cipher.name} encryption needs a new iv or key`);
     }
     this.#start({ direction, key, iv });
+    this.#wasSpent = isSpent;
     return this;
   }
 

@@ -60,7 +60,9 @@ export function createHmac(
 ): Hmac {
   const crypto = nodeCrypto();
   const method = resolveCryptographicDigest(algorithm, options);
-  if (runsInNode(method)) return crypto.createHmac(method.spec.name, key, options);
+  // The fips provider checks the length of the key, which Node would not.
+  if (runsInNode(method) && method.provider !== 'fips')
+    return crypto.createHmac(method.spec.name, key, options);
   const secret =
     typeof key === 'string'
       ? Buffer.from(key, options?.encoding)

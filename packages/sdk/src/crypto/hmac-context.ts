@@ -1,11 +1,22 @@
 // RFC 2104
-import { DigestdError, type DigestMethod, type EngineDigest } from '#engines';
+import { DigestdError, type DigestMethod, type EngineDigest, invalidArgument } from '#engines';
 import { type Algorithm, asBuffer, type BytesLike, toBytes } from '#sdk';
 import { constantTimeEqual } from './bytes.js';
 import { type EngineOptions, resolveCryptographicDigest } from './engine-choice.js';
 
 const INNER_PAD = 0x36;
 const OUTER_PAD = 0x5c;
+
+/** SP 800-131A, section 10 */
+const MIN_FIPS_KEY_BYTES = 14;
+
+export function checkedMacKey(method: DigestMethod, key: BytesLike): Uint8Array {
+  const bytes = toBytes(key);
+  if (method.provider !== 'fips' || bytes.length >= MIN_FIPS_KEY_BYTES) return bytes;
+  throw invalidArgument(
+    `In the fips provider, an HMAC key has ${MIN_FIPS_KEY_BYTES} bytes or more`,
+  );
+}
 
 export function digestParts(method: DigestMethod, ...parts: Uint8Array[]): Buffer {
   return asBuffer(started(method, parts).final());
@@ -86,7 +97,8 @@ export class HmacContext {
       this.#inner = inner.copy();
       this.#key = algorithm.#key!.copy();
     } else {
-      this.#key = new HmacKey(resolveCryptographicDigest(algorithm, options), toBytes(key!));
+      const method = resolveCryptographicDigest(algorithm, options);
+      this.#key = new HmacKey(method, checkedMacKey(method, key!));
       this.#inner = this.#key.start();
     }
   }
@@ -125,7 +137,7 @@ export class HmacContext {
     if (!old) throw new DigestdError('ERR_DIGESTD_INVALID_STATE', 'This HMAC was disposed of');
     this.#stop();
     if (key !== undefined) {
-      this.#key = new HmacKey(old.method, toBytes(key));
+      this.#key = new HmacKey(old.method, checkedMacKey(old.method, key));
       old.wipe();
     }
     this.#inner = this.#key!.start();

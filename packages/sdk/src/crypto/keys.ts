@@ -40,7 +40,9 @@ function cleanPem(bytes: Buffer): string | undefined {
   const start = text.indexOf(PEM_START);
   if (start < 0) return undefined;
   const lines = text.slice(start).split(/\r\n|\r|\n/);
-  return `${lines.map((line) => line.trim()).join('\n')}\n`;
+  const kept = lines.map((line) => line.trim()).filter(Boolean);
+  // The one empty line that means something ends the headers of an old encrypted key.
+  return `${kept.join('\n').replace(/^DEK-Info:.*$/gm, '$&\n')}\n`;
 }
 
 function badKey(message: string): DigestdError {

@@ -146,6 +146,22 @@ export function defaultDigest(key: Key): string | null {
   return asymmetricKeyDetails?.hashAlgorithm ?? 'sha256';
 }
 
+/** A faulty device's signature is worse than none: a wrong RSA one can give the key away. */
+function checkedBy(signer: SignatureScheme, verifier: SignatureScheme): SignatureScheme {
+  return {
+    ...signer,
+    update(data) {
+      signer.update(data);
+      verifier.update(data);
+    },
+    async sign() {
+      const signature = await signer.sign();
+      if (verifier.verify(signature)) return signature;
+      throw new DigestdError('ERR_DIGESTD_ENGINE_FAILED', "The engine's signature does not verify");
+    },
+  };
+}
+
 /** A private key signs, and a public key verifies. */
 export function chooseScheme(
   algorithm: Algorithm | null,
@@ -167,7 +183,10 @@ export function chooseScheme(
   const { name, digestBytes } = method.spec;
   const saltBytes = rsaPadding === 'pss' ? pssSaltBytes(key, digestBytes, options) : undefined;
   const params = { digest: name, rsaPadding, saltBytes };
-  if (isEngineKey(key)) return overDigest(key, method, params);
+  if (isEngineKey(key)) {
+    const signer = overDigest(key, method, params);
+    return runsInNode(method) ? checkedBy(signer, inNode(key.publicKey, params)) : signer;
+  }
   if (runsInNode(method)) return inNode(key, params);
   if (rsaPadding === 'pkcs1') return overDigest(key, method, params);
   // An engine that is only the default for this digest leaves to software what it cannot do.
