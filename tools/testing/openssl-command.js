@@ -1,7 +1,7 @@
 import { generateKeyPairSync } from 'node:crypto';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { run } from './index.js';
+import { digestd, run } from './index.js';
 
 export const BOTH_PROVIDERS = ['-provider', 'default', '-provider', 'legacy'];
 
@@ -10,6 +10,13 @@ export function openssl(args, options) {
   const { status, stdout, stderr } = run('openssl', args, { encoding: 'buffer', ...options });
   if (status !== 0) throw new Error(`openssl ${args.join(' ')}: ${stderr}`);
   return stdout;
+}
+
+/** Runs one command line through both programs. Each gives its status, and its stdout as latin1. */
+export function runBoth(args, options) {
+  const settings = { encoding: 'latin1', input: '', ...options };
+  const outcome = ({ status, stdout }) => ({ status, stdout });
+  return [outcome(digestd(args, settings)), outcome(run('openssl', args, settings))];
 }
 
 const KEY_OPTIONS = {

@@ -66,6 +66,7 @@ async function pump(source: Bio, sink: Bio, encryption: Encryption | undefined):
     const verdict = `bad ${encryption?.context.direction}: ${messageOf(cause)}`;
     throw isBadInput ? new Error(verdict, { cause }) : cause;
   } finally {
+    encryption?.context.dispose();
     await chain.freeAll();
   }
 }

@@ -25,7 +25,9 @@ export function digestInfo(algorithm: string, digest: Uint8Array): Buffer {
       `${name} has no OID, so an RSA PKCS#1 signature cannot name it`,
     );
   }
-  const [first, second, ...rest] = oid.split('.').map(Number);
+  // OpenSSL 3 signs MD4 under this mistaken OID, and verifies no other.
+  const arcs = name === 'md4' ? '1.2.840.113549.2.3' : oid;
+  const [first, second, ...rest] = arcs.split('.').map(Number);
   const identifier = der(0x06, ...[40 * first! + second!, ...rest].map(base128));
   return Buffer.from(der(0x30, der(0x30, identifier, der(0x05)), der(0x04, digest)));
 }

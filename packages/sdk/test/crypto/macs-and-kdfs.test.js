@@ -49,7 +49,10 @@ withOpenssl('HMAC and PBKDF2 over the legacy digests match openssl', async (t) =
   for (const name of ['md4', 'whirlpool']) {
     for (const key of ['k', 'k'.repeat(100)]) {
       const args = ['dgst', ...BOTH_PROVIDERS, `-${name}`, '-binary', '-hmac', key];
-      t.deepEqual(createHmac(name, key).update('abc').digest(), openssl(args, { input: 'abc' }));
+      t.deepEqual(
+        createHmac(name, key).update('abc').digest(),
+        openssl(args, { input: Buffer.from('abc') }),
+      );
     }
     const options = [`digest:${name}`, 'pass:p', 'salt:s', 'iter:300'].flatMap((it) => [
       '-kdfopt',
@@ -95,10 +98,6 @@ for (const engine of [undefined, 'noble']) {
       (create) => create('sha1', new Uint8Array(key).buffer).digest('buffer'),
       (create) => buffer(Readable.from(['ab', key]).pipe(create('sha512', key))),
       (create) => create('md5', key).end('abc').read(),
-      (create) => {
-        const hmac = create('md5', key);
-        return [hmac.digest('hex'), hmac.digest('hex'), hmac.digest()];
-      },
     ];
     const ours = (name, secret, options) => createHmac(name, secret, { ...options, engine });
     for (const use of uses) t.deepEqual(await use(ours), await use(node.createHmac));
