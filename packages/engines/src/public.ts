@@ -1,10 +1,22 @@
 export type {
   CipherParams,
+  ContextParams,
   DigestParams,
   DigestState,
   Engine,
   EngineCipher,
   EngineDigest,
+  EngineHandle,
+  EngineHealth,
   EngineKey,
+  OwnAlgorithm,
+  Provider,
+  ProviderDigest,
   SignParams,
 } from '#engines';
+export { DigestdError } from '#engines';
+export {
+  type ConformanceCheck,
+  type ConformanceOptions,
+  conformanceChecks,
+} from '#engines/conformance';

@@ -1,9 +1,11 @@
 import { BUILT_IN_ENGINES } from './built-in.js';
 import { EngineHandle, type EngineSlot } from './engine-handle.js';
 import { DigestdError } from './errors.js';
-import { mergeQueries, parseQuery, type Query } from './properties.js';
+import { mergeQueries, parseQuery, type Query, scoreMatch } from './properties.js';
 import {
   type EngineChoice,
+  implementationsOf,
+  isFit,
   type Need,
   noMatch,
   type Selected,
@@ -106,6 +108,15 @@ export class Registry {
 
   selectImplicit(need: Need, query: Query): Selected | undefined {
     return select(this.implicitFor(need), need, query, this.providers);
+  }
+
+  /** Every implementation that meets the default query, of `engine` alone if it is given. */
+  selectAll(need: Need, engine?: string): Selected[] {
+    const handles = engine === undefined ? new Set(this.implicitFor(need)) : [this.get(engine)];
+    return [...handles]
+      .flatMap((handle) => implementationsOf(handle, need, this.providers))
+      .filter(({ properties }) => scoreMatch(this.queryFor({}), properties) >= 0)
+      .filter(({ handle }) => isFit(handle, need));
   }
 
   /** The engine for the work, started and tested. Throws why there is none. */

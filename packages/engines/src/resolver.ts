@@ -12,7 +12,7 @@ import { type EngineChoice, lacksProvider, type Need, tellsEnginesApart } from '
 
 export interface MethodRequest extends EngineChoice, DigestParams {}
 
-function specOf(own: OwnAlgorithm): AlgorithmSpec {
+export function specOf(own: OwnAlgorithm): AlgorithmSpec {
   const { name, aliases = [], digestBytes, blockBytes, xof, oid } = own;
   return { name, tag: name, aliases, digestBytes, blockBytes, xof, oid, provider: '' };
 }

@@ -45,7 +45,11 @@ function providersOf({ provider, fips }: Need): string[] {
 }
 
 /** An engine is an implementation in each loaded provider of the algorithm, or in its own. */
-function implementationsOf(handle: EngineHandle, need: Need, loaded: ReadonlySet<string>) {
+export function implementationsOf(
+  handle: EngineHandle,
+  need: Need,
+  loaded: ReadonlySet<string>,
+): Selected[] {
   const own = { ...handle.engine.digestProperties?.[need.name], ...handle.properties };
   const isBuiltIn = !own.provider || PROVIDER_PROPERTIES.includes(own.provider);
   if (!isBuiltIn || (need.kind === 'digest' && !need.provider))
@@ -55,7 +59,7 @@ function implementationsOf(handle: EngineHandle, need: Need, loaded: ReadonlySet
     .map((provider) => ({ handle, properties: { ...own, provider, [provider]: 'yes' } }));
 }
 
-function isFit(handle: EngineHandle, need: Need): boolean {
+export function isFit(handle: EngineHandle, need: Need): boolean {
   if (!handle.start() || !need.offers(handle.engine)) return false;
   return !need.test || handle.passes(need.name, need.test);
 }

@@ -1,0 +1,52 @@
+import { type Engine, findAlgorithm, LibraryContext, setupModule, specOf } from '#engines';
+import { cipherChecks, keyCheck, randomCheck } from './ciphers.js';
+import { digestChecks } from './digests.js';
+import { type Check, type ConformanceCheck, expect } from './support.js';
+
+export type { ConformanceCheck };
+
+export interface ConformanceOptions {
+  /** The longest message, from 8 up. Lower it for a slow device. The default is 16,500. */
+  readonly maxBytes?: number;
+  /** Names for `loadPrivateKey`. Each key signs once. */
+  readonly keys?: readonly string[];
+}
+
+/**
+ * What every engine must pass, for all that it says it can do. Start the engine first: the checks
+ * call neither `init` nor `finish`.
+ */
+export function conformanceChecks(
+  engine: Engine,
+  { maxBytes = 16_500, keys = [] }: ConformanceOptions = {},
+): ConformanceCheck[] {
+  const ours = new LibraryContext().engines
+    .filter((handle) => handle.id !== engine.id && handle.health.state === 'ready')
+    .map((handle) => handle.engine);
+  const checks: Check[] = [
+    [
+      'is complete and available',
+      () => {
+        setupModule().addEngine(new LibraryContext(), engine);
+        const reason = engine.whyUnavailable?.();
+        expect(!reason, `it is unavailable: ${reason}`);
+      },
+    ],
+  ];
+  for (const name of engine.digests ?? []) {
+    const own = engine.algorithms?.find((algorithm) => algorithm.name === name);
+    const spec = findAlgorithm(name) ?? (own && specOf(own));
+    const peers = ours.filter((peer) => peer.digests?.includes(name));
+    if (spec) checks.push(...digestChecks({ engine, spec, peers, maxBytes }));
+  }
+  for (const name of engine.ciphers ?? []) {
+    const oracle = ours.find((peer) => peer.ciphers?.includes(name)) ?? engine;
+    checks.push(...cipherChecks(engine, name, oracle));
+  }
+  if (engine.randomBytes) checks.push(randomCheck(engine));
+  checks.push(...keys.map((name, index) => keyCheck(engine, name, index + 1)));
+  return checks.map(([title, run]) => ({
+    title: `${engine.id}: ${title}`,
+    run: async () => void (await run()),
+  }));
+}
