@@ -30,27 +30,43 @@ export interface Binding extends Selected {
   readonly peers: readonly EngineHandle[];
 }
 
+/** What a method may want of an engine: an ability, on any engine or on one alone. */
+interface Role {
+  readonly ability: DigestAbility;
+  readonly engineId?: string;
+}
+
+const DIGEST: Role = { ability: 'digest' };
+const MANY: Role = { ability: 'many' };
+const RESUME: Role = { ability: 'resume' };
+const LANES: Role = { ability: 'many', engineId: 'simd' };
+const NODE: Role = { ability: 'digest', engineId: 'openssl' };
+
+const CALLS = { digest: 'createDigest', many: 'digestMany', resume: 'importDigest' } as const;
+
 export class BoundMethod implements DigestMethod {
   readonly spec: AlgorithmSpec;
-  readonly engine: Engine;
   readonly provider: string | undefined;
   readonly params: DigestParams | undefined;
   readonly pinned: boolean;
   readonly device: DeviceRequest | undefined;
   readonly recipe: MethodRecipe | undefined;
   readonly #base: AlgorithmSpec;
+  /** No parameter matters before `final`. */
+  readonly #isPlain: boolean;
   readonly #peers: readonly EngineHandle[];
-  readonly #able: { [Ability in DigestAbility]?: Engine | null } = {};
-  #fitsLanes: boolean | undefined;
+  readonly #cast = new Map<Role, EngineHandle | undefined>();
+  #handle: EngineHandle;
 
   constructor({ spec, params, handle, properties, pinned, query, peers }: Binding) {
     this.spec = spec;
-    this.engine = handle.engine;
     this.provider = properties.provider;
     this.params = params;
     this.pinned = pinned;
     this.#base = spec.base ?? spec;
+    this.#isPlain = !params || (spec.xof === true && isPortable(params));
     this.#peers = peers;
+    this.#handle = handle;
     if (isPortable(params) && handle.origin === 'device') {
       this.device = { engine: handle.id, engines: [handle.engine] };
     } else if (isPortable(params) && handle.origin !== 'object') {
@@ -64,19 +80,29 @@ export class BoundMethod implements DigestMethod {
     }
   }
 
+  /** A method can outlive its engine's health. The next engine then steps in, if it may. */
+  get engine(): Engine {
+    if (this.#handle.isOut) {
+      this.#handle = this.#engineFor(DIGEST) ?? this.#handle;
+      this.#handle.assertReady();
+    }
+    return this.#handle.engine;
+  }
+
   create(): EngineDigest {
     const params = this.#isPlain ? undefined : this.params;
     return this.#sized(this.engine.createDigest!(this.#base.name, params));
   }
 
   once(data: Uint8Array): Uint8Array {
-    if (this.params || !this.engine.digestOnce) return digestWhole(this.create(), data);
-    return this.engine.digestOnce(this.spec.name, data);
+    const { engine } = this;
+    if (this.params || !engine.digestOnce) return digestWhole(this.create(), data);
+    return engine.digestOnce(this.spec.name, data);
   }
 
   many(messages: readonly Uint8Array[]): Uint8Array {
-    const engine = this.params ? null : this.#engineFor('many');
-    if (engine) return engine.digestMany!(this.spec.name, messages);
+    const handle = this.params ? undefined : this.#engineFor(MANY);
+    if (handle) return handle.engine.digestMany!(this.spec.name, messages);
     const { digestBytes } = this.spec;
     const digests = Buffer.allocUnsafeSlow(messages.length * digestBytes);
     for (let i = 0; i < messages.length; i++) digests.set(this.once(messages[i]!), i * digestBytes);
@@ -84,7 +110,7 @@ export class BoundMethod implements DigestMethod {
   }
 
   get resume(): DigestMethod['resume'] {
-    const engine = this.#resumer;
+    const engine = this.#resumer?.engine;
     if (!engine) return undefined;
     const { name } = this.#base;
     return (state?: DigestState) =>
@@ -92,26 +118,21 @@ export class BoundMethod implements DigestMethod {
   }
 
   get resumesSlowly(): boolean {
-    const engine = this.#resumer;
-    return engine !== null && engine !== this.engine && engine.id !== 'simd';
+    const handle = this.#resumer;
+    return handle !== undefined && handle !== this.#handle && handle.id !== 'simd';
   }
 
   get fitsLanes(): boolean {
-    if (this.#fitsLanes === undefined) {
-      const simd = this.#peers.find((handle) => handle.id === 'simd');
-      this.#fitsLanes = !this.params && simd !== undefined && this.#can(simd, 'many');
-    }
-    return this.#fitsLanes;
+    return !this.params && this.#engineFor(LANES) !== undefined;
   }
 
-  /** No parameter matters before `final`. */
-  get #isPlain(): boolean {
-    return !this.params || (this.spec.xof === true && isPortable(this.params));
+  get fitsNode(): boolean {
+    return !this.params && this.#engineFor(NODE) !== undefined;
   }
 
   /** A state holds no parameter. */
-  get #resumer(): Engine | null {
-    return this.#isPlain ? this.#engineFor('resume') : null;
+  get #resumer(): EngineHandle | undefined {
+    return this.#isPlain ? this.#engineFor(RESUME) : undefined;
   }
 
   #sized(digest: EngineDigest): EngineDigest {
@@ -119,23 +140,26 @@ export class BoundMethod implements DigestMethod {
     return xof && base ? withDefaultLength(digest, digestBytes) : digest;
   }
 
-  #engineFor(ability: DigestAbility): Engine | null {
-    if (this.#able[ability] === undefined) {
-      this.#able[ability] = this.#peers.find((peer) => this.#can(peer, ability))?.engine ?? null;
-    }
-    return this.#able[ability];
+  #engineFor(role: Role): EngineHandle | undefined {
+    const known = this.#cast.get(role);
+    if (known ? !known.isOut : this.#cast.has(role)) return known;
+    const found = this.#peers.find((peer) => this.#canPlay(peer, role));
+    this.#cast.set(role, found);
+    return found;
   }
 
-  #can(handle: EngineHandle, ability: DigestAbility): boolean {
+  #canPlay(handle: EngineHandle, { ability, engineId = handle.id }: Role): boolean {
+    if (handle.id !== engineId) return false;
     const { engine } = handle;
     const spec = this.#base;
-    const listed = ability === 'resume' ? engine.resumableDigests : engine.digests;
+    const subject = ability === 'digest' ? spec.name : `${spec.name} (${ability})`;
     return (
-      (ability === 'resume' ? engine.importDigest : engine.digestMany) !== undefined &&
+      engine[CALLS[ability]] !== undefined &&
       handle.start() &&
-      listed?.includes(spec.name) === true &&
+      (ability === 'resume' ? engine.resumableDigests : engine.digests)?.includes(spec.name) ===
+        true &&
       acceptsParams(engine, spec, this.params) &&
-      handle.passes(`${spec.name} (${ability})`, () => testKnownAnswer(engine, spec, ability))
+      handle.passes(subject, () => testKnownAnswer(engine, spec, ability))
     );
   }
 }

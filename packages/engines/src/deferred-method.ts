@@ -15,6 +15,7 @@ export function deferredMethod(
     provider: undefined,
     pinned: true,
     fitsLanes: false,
+    fitsNode: false,
     resume: undefined,
     resumesSlowly: false,
     create: () => bind().create(),

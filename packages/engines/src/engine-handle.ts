@@ -71,6 +71,11 @@ export class EngineHandle {
     return reason ? { state: 'unavailable', reason } : { state: 'ready' };
   }
 
+  /** @internal Unlike `health`, it asks nothing of the engine. */
+  get isOut(): boolean {
+    return this.#failure !== undefined;
+  }
+
   /** @internal */
   get steps(): readonly SetupStep[] {
     return [...this.#steps];
@@ -157,8 +162,9 @@ export class EngineHandle {
     return this.#heldByLibrary;
   }
 
-  /** @internal Gives back the library's reference. */
+  /** @internal For an engine that leaves its library: gives back the library's reference. */
   release(): void {
+    this.#failure = 'it was removed from its library';
     if (!this.#heldByLibrary) return;
     this.#heldByLibrary = false;
     this.finish();

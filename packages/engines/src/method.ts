@@ -42,6 +42,8 @@ export interface DigestMethod {
   readonly device: DeviceRequest | undefined;
   /** The `simd` engine may do this work, and has passed its test. The first read loads the addon. */
   readonly fitsLanes: boolean;
+  /** `node:crypto` may do this work under the same name, so a whole job may be left to it. */
+  readonly fitsNode: boolean;
   /** Absent if the work must stay on this thread: it has a key, or its engine is a live object. */
   readonly recipe: MethodRecipe | undefined;
   create(): EngineDigest;

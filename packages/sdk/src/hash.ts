@@ -1,5 +1,5 @@
 import type { Hash, HashOptions } from 'node:crypto';
-import { invalidArgument, nodeCrypto, opensslEngine } from '#engines';
+import { invalidArgument, nodeCrypto } from '#engines';
 import { checkXofLength } from './context.js';
 import { digestStream } from './digest-stream.js';
 import { type Algorithm, type MethodOptions, resolveLocalMethod } from './options.js';
@@ -15,7 +15,7 @@ export function createHash(algorithm: Algorithm, options?: CreateHashOptions): H
     method = resolveLocalMethod(algorithm, { ...options, outputBytes: outputLength });
   }
   // Nothing is faster than Node's own object, or more like it.
-  if (method.engine === opensslEngine && !method.params) {
+  if (method.fitsNode) {
     if (!spec.xof) return nodeCrypto().createHash(spec.name, options);
     // From Node 24 on, an XOF has no length unless it is given one.
     return nodeCrypto().createHash(spec.name, {
