@@ -111,7 +111,6 @@ withOpenssl('what fails in openssl fails here', (t) => {
     `-aes128 ${KEY} -nopad`,
     `-aes128 ${KEY} -d`,
     `-aes128 ${KEY} -in absent`,
-    `-aes128 ${KEY} -in .`,
     `-aes128 ${KEY} operand`,
     '-bf -provider default -k sesame',
   ];
@@ -150,8 +149,13 @@ test('a file can be encrypted and decrypted in place, on any engine', (t) => {
   t.deepEqual(readFileSync(join(cwd, 'file')), PLAIN);
 });
 
-test('a password with no cipher is refused, and no error shows a secret', (t) => {
-  for (const line of ['-k sesame', '-aes128 -pass sesame', '-aes128 -K sesame -iv 00']) {
+test('what would lose data or leave it plain is refused, and no error shows a secret', (t) => {
+  for (const line of [
+    '-k sesame',
+    `-aes128 ${KEY} -in .`,
+    '-aes128 -pass sesame',
+    '-aes128 -K sesame -iv 00',
+  ]) {
     const { status, stdout, stderr } = digestd(words(line), { input: 'plain' });
     t.deepEqual({ status, stdout }, { status: 1, stdout: '' });
     t.notRegex(stderr, /sesame/);

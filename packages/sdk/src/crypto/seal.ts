@@ -6,7 +6,13 @@ import { CipherContext } from './cipher-context.js';
 import { fetchCipher } from './cipher-method.js';
 import type { EngineOptions } from './engine-choice.js';
 import { type KeyPadding, unwrapKey, wrapKey } from './key-wrap.js';
-import { type KeyOptions, type KeySource, loadPrivateKey, loadPublicKey } from './keys.js';
+import {
+  isKeyName,
+  type KeyOptions,
+  type KeySource,
+  loadPrivateKey,
+  loadPublicKey,
+} from './keys.js';
 import { randomBytes } from './random.js';
 
 export interface SealOptions extends EngineOptions {
@@ -74,6 +80,7 @@ export async function startUnseal(
   if (keyPadding === 'pkcs1' && candidates.length > 1) {
     throw invalidArgument('With the padding "pkcs1", say which key is yours in recipient');
   }
+  if (isKeyName(privateKey, {})) throw invalidArgument('A key in an engine can only sign');
   const ours = requireRsa(await loadPrivateKey(privateKey, { passphrase }));
   for (const candidate of candidates) {
     const key = unwrapKey(requireBytes(candidate, 'An encrypted key'), ours, keyBytes, keyPadding);

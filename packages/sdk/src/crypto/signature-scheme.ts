@@ -13,7 +13,7 @@ import {
 } from '#engines';
 import { type Algorithm, asBuffer } from '#sdk';
 import { constantTimeEqual, inPieces, requireCount } from './bytes.js';
-import { resolveCryptographicDigest, runsInNode } from './engine-choice.js';
+import { requireBuiltIn, resolveCryptographicDigest, runsInNode } from './engine-choice.js';
 import { isEngineKey, type KeyOptions } from './keys.js';
 
 export interface SignOptions extends KeyOptions {
@@ -173,6 +173,9 @@ export function chooseScheme(
   const usualDigest = defaultDigest(key);
   if (usualDigest === null) {
     if (algorithm) throw invalidArgument(`An ${type} key does its own hashing: name no digest`);
+    if (!isEngineKey(key)) {
+      requireBuiltIn({ name: type, provider: 'default', engine: 'openssl' }, options);
+    }
     return wholeMessage(key);
   }
   if (!rsaPadding && type !== 'ec' && type !== 'dsa') {

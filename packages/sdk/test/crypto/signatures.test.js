@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { Readable } from 'node:stream';
 import test from 'ava';
 import {
+  createHmac,
   LibraryContext,
   loadPrivateKey,
   loadPublicKey,
@@ -12,7 +13,7 @@ import {
   VerifyContext,
   verify,
 } from 'digestd';
-import { needsPrograms, seededBytes, seededRandom, tempFolder, unless } from '#testing';
+import { needsPrograms, run, seededBytes, seededRandom, tempFolder, unless } from '#testing';
 import {
   BOTH_PROVIDERS,
   keyPair,
@@ -69,6 +70,20 @@ for (const [type, algorithm, options = {}, flags = []] of [
   );
 }
 
+test("MDC-2, which Debian's openssl lacks, signs and makes MACs as Node's legacy provider", async (t) => {
+  const { privatePem } = PAIRS.rsa;
+  const script = `const [key, node] = [fs.readFileSync(0), require('node:crypto')];
+    console.log(node.sign('mdc2', Buffer.from('abc'), key).toString('hex'));
+    console.log(node.createHmac('mdc2', key).update('abc').digest('hex'));`;
+  const args = ['--openssl-legacy-provider', '-e', script];
+  const signature = await sign('mdc2', 'abc', privatePem);
+  const mac = createHmac('mdc2', privatePem).update('abc').digest('hex');
+  t.is(
+    run(process.execPath, args, { input: privatePem }).stdout,
+    `${signature.toString('hex')}\n${mac}\n`,
+  );
+});
+
 for (const type of ['ed25519', 'ed448']) {
   test(`${type} signs the whole of a stream, and takes no digest`, async (t) => {
     const { privateKey, publicPem } = PAIRS[type];
@@ -108,6 +123,7 @@ test('a scheme that cannot be is refused', async (t) => {
     ['keccak-256', rsa.privateKey, {}, 'UNSUPPORTED'],
     ['blake2b512', rsa.privateKey, {}, 'UNSUPPORTED'],
     ['sha256', ec.privateKey, { engine: 'noble' }, 'UNSUPPORTED'],
+    [null, PAIRS.ed25519.privateKey, { properties: 'hardware=yes' }, 'UNSUPPORTED'],
     ['sha256', rsa.publicPem, {}, 'BAD_KEY'],
     ['sha256', keyPair('x25519').privateKey, {}, 'BAD_KEY'],
   ]) {
