@@ -2,7 +2,7 @@ import type { BinaryLike, Hmac, KeyObject } from 'node:crypto';
 import type { TransformOptions } from 'node:stream';
 import { type EngineDigest, invalidArgument, nodeCrypto } from '#engines';
 import { type Algorithm, digestStream, toBytes } from '#sdk';
-import { type EngineOptions, resolveCryptographicDigest, runsInNode } from './engine-choice.js';
+import { type EngineOptions, resolveCryptographicDigest } from './engine-choice.js';
 import { HmacContext } from './hmac-context.js';
 
 function secretOf(key: BinaryLike | KeyObject, encoding?: BufferEncoding): Uint8Array {
@@ -32,7 +32,7 @@ export function createHmac(
 ): Hmac {
   const method = resolveCryptographicDigest(algorithm, options);
   // The fips provider checks the length of the key, which Node would not.
-  if (runsInNode(method) && method.provider !== 'fips') {
+  if (method.fitsNode && method.provider !== 'fips') {
     return nodeCrypto().createHmac(method.spec.name, key, options);
   }
   const context = new HmacContext(algorithm, secretOf(key, options?.encoding), options);

@@ -3,7 +3,6 @@ import {
   type EngineChoice,
   invalidArgument,
   type LibraryContext,
-  opensslEngine,
 } from '#engines';
 import { type Algorithm, resolveLocalMethod, selectEngine } from '#sdk';
 
@@ -29,9 +28,4 @@ export function resolveCryptographicDigest(
   if (!checksum && !xof) return method;
   const flaw = checksum ? 'is not a cryptographic digest' : 'has no fixed length';
   throw invalidArgument(`${name} ${flaw}, so it cannot make MACs, keys or signatures`);
-}
-
-/** Whether `node:crypto` may do a whole job that uses this digest, under the same name. */
-export function runsInNode(method: DigestMethod): boolean {
-  return method.engine === opensslEngine && !method.params;
 }

@@ -1,12 +1,7 @@
 import { DigestdError, invalidArgument, messageOf, nodeCrypto } from '#engines';
 import { type Algorithm, type BytesLike, toBytes } from '#sdk';
 import { requireCount } from './bytes.js';
-import {
-  type EngineOptions,
-  requireBuiltIn,
-  resolveCryptographicDigest,
-  runsInNode,
-} from './engine-choice.js';
+import { type EngineOptions, requireBuiltIn, resolveCryptographicDigest } from './engine-choice.js';
 import { digestParts, HmacKey } from './hmac-context.js';
 
 export interface HkdfOptions extends EngineOptions {
@@ -72,7 +67,7 @@ export async function pbkdf2(
   const salt = new Uint8Array(toBytes(options?.salt));
   const iterations = requireCount(options.iterations, 'iterations', 1);
   const outputBytes = requireCount(options.outputBytes, 'outputBytes', 1);
-  if (runsInNode(method)) {
+  if (method.fitsNode) {
     return fromCallback((done) =>
       nodeCrypto().pbkdf2(secret, salt, iterations, outputBytes, method.spec.name, done),
     );

@@ -13,7 +13,7 @@ import {
 } from '#engines';
 import { type Algorithm, asBuffer } from '#sdk';
 import { constantTimeEqual, inPieces, requireCount } from './bytes.js';
-import { requireBuiltIn, resolveCryptographicDigest, runsInNode } from './engine-choice.js';
+import { requireBuiltIn, resolveCryptographicDigest } from './engine-choice.js';
 import { isEngineKey, type KeyOptions } from './keys.js';
 
 export interface SignOptions extends KeyOptions {
@@ -188,9 +188,9 @@ export function chooseScheme(
   const params = { digest: name, rsaPadding, saltBytes };
   if (isEngineKey(key)) {
     const signer = overDigest(key, method, params);
-    return runsInNode(method) ? checkedBy(signer, inNode(key.publicKey, params)) : signer;
+    return method.fitsNode ? checkedBy(signer, inNode(key.publicKey, params)) : signer;
   }
-  if (runsInNode(method)) return inNode(key, params);
+  if (method.fitsNode) return inNode(key, params);
   if (rsaPadding === 'pkcs1') return overDigest(key, method, params);
   // An engine that is only the default for this digest leaves to software what it cannot do.
   const isDefault = options.engine === undefined && options.properties === undefined;
