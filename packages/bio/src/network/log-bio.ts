@@ -9,7 +9,7 @@ import { DatagramBio } from './datagram-bio.js';
 import { type LogOptions, SyslogFormat } from './syslog-format.js';
 
 interface DatagramAddon {
-  sendUnixDatagram(path: Buffer, message: Buffer): number;
+  sendDatagram(path: Buffer, message: Buffer): number;
 }
 
 const MAX_TEXT_BYTES = 2000;
@@ -75,7 +75,7 @@ class MessageSink extends Bio {
       throw new DigestdError('ERR_DIGESTD_UNSUPPORTED', problem);
     }
     for (;;) {
-      const result = addon.sendUnixDatagram(Buffer.from(this.#address), message);
+      const result = addon.sendDatagram(Buffer.from(this.#address), message);
       if (result >= 0 || result === -constants.errno.EPROTOTYPE) return result >= 0;
       const isBusy = result === -constants.errno.EAGAIN || result === -constants.errno.ENOBUFS;
       if (!isBusy) throw ioError(`Cannot log to ${this.#address}`, result);

@@ -47,7 +47,10 @@ export class Channel {
   }
 
   get pending(): number {
-    return this.#input.length + (this.#ends.readable?.readableLength ?? 0);
+    const { readable } = this.#ends;
+    return (
+      this.#input.length + (readable && !readable.readableObjectMode ? readable.readableLength : 0)
+    );
   }
 
   get wpending(): number {
@@ -71,7 +74,9 @@ export class Channel {
       await this.ready('read');
     }
     // The stream reports an end that it has been given on a later tick.
-    if (this.#cutOff && this.#input.length === 0) await nextLoopTurn().then(() => this.#canRead());
+    if (this.#cutOff && this.pending === 0) await nextLoopTurn();
+    // Bytes that the caller has no room for stay in the stream, for whoever has it after `free`.
+    if (this.#input.length === 0) this.#pull(maxBytes);
     if (this.#input.length > 0) return this.#input.take(maxBytes);
     if (readable.readableEnded && !this.#hasBadChunk) return null;
     throw this.#failure ?? this.#cutOff ?? truncated('The stream was closed before its end');
@@ -134,25 +139,31 @@ export class Channel {
 
   #canRead(): boolean {
     const { readable } = this.#ends;
-    if (!readable || this.#input.length > 0) return true;
+    if (!readable || this.pending > 0) return true;
     if (!this.#isListening) readable.on('readable', this.#changed.notify);
     this.#isListening = true;
-    // In object mode a chunk may be empty, or not bytes at all.
-    while (this.#input.length === 0 && !this.#failure) {
-      const chunk = readable.read();
-      if (chunk === null) break;
+    if (readable.readableObjectMode) this.#pull(1);
+    else readable.read(0);
+    const isOver = readable.readableEnded || readable.closed;
+    return this.pending > 0 || isOver || Boolean(this.#failure ?? this.#cutOff);
+  }
+
+  // In object mode a chunk may be empty, or not bytes at all.
+  #pull(maxBytes: number): void {
+    const readable = this.#ends.readable!;
+    while (this.#input.length === 0 && !this.#hasBadChunk) {
+      const chunk = readable.read(maxBytes < readable.readableLength ? maxBytes : undefined);
+      if (chunk === null) return;
       try {
-        const isText = typeof chunk === 'string';
+        const encoding = readable.readableEncoding ?? 'utf8';
         this.#input.accept(
-          isText ? Buffer.from(chunk, readable.readableEncoding ?? 'utf8') : toBuffer(chunk),
+          typeof chunk === 'string' ? Buffer.from(chunk, encoding) : toBuffer(chunk),
         );
       } catch (error) {
         this.#hasBadChunk = true;
         this.#fail(error);
       }
     }
-    const isOver = readable.readableEnded || readable.closed;
-    return this.#input.length > 0 || isOver || Boolean(this.#failure ?? this.#cutOff);
   }
 
   #canWrite(): boolean {
