@@ -1,20 +1,26 @@
 #!/usr/bin/env node
 import { systemCodeOf } from '#integrity/names';
 import { messageOf } from '#sdk';
-import { EXIT_FAILED, EXIT_OK, UsageError } from './command.js';
+import { EXIT_FAILED, EXIT_FINDINGS, EXIT_OK, UsageError } from './command.js';
 import { argumentBytes } from './frame/arguments.js';
 import { loadAllCommands, loadCommand, version } from './frame/catalog.js';
 import { runCommand } from './frame/run-command.js';
 import { dieBy } from './terminal/signals.js';
-import { stdout, warn, writeStderr } from './terminal/streams.js';
+import { programName, stdout, warn, writeStderr } from './terminal/streams.js';
 
-let invocation = 'digestd';
+let invocation = programName;
+/** The tools that digestd stands in for know only success and failure. */
+const FAILURE = programName === 'digestd' ? EXIT_FAILED : EXIT_FINDINGS;
 
 async function overview(): Promise<string> {
   return (await import('./frame/help.js')).programHelp(await loadAllCommands());
 }
 
 async function dispatch(args: Buffer[]): Promise<number> {
+  if (programName !== 'digestd') {
+    const { standInFor } = await import('./lists/stand-ins.js');
+    return runCommand(programName, standInFor(programName), args);
+  }
   const first = args[0]?.toString();
   if (first === undefined) {
     writeStderr(await overview());
@@ -53,12 +59,12 @@ async function main(): Promise<number> {
     warn(messageOf(error));
     if (error instanceof UsageError)
       writeStderr(`Try '${invocation} --help' for more information.\n`);
-    return EXIT_FAILED;
+    return FAILURE;
   }
 }
 
 // Should the event loop run dry before the command has finished, that must not pass for success.
-process.exitCode = EXIT_FAILED;
+process.exitCode = FAILURE;
 // Not awaited: commands import code that is built into this file, and would wait for it forever.
 main().then((status) => {
   process.exitCode = status;

@@ -22,4 +22,17 @@ export {
   type VerifyOptions,
   verifyBaseline,
 } from '#integrity/baseline';
+export {
+  type CheckListOptions,
+  type CheckResult,
+  type CheckSummary,
+  checkList,
+  digestTree,
+  type TreeDigest,
+  type WriteListOptions,
+  type WrittenList,
+  writeList,
+} from '#integrity/lists';
+
+export type { ListFormat, SkipReason } from '#integrity/sum';
 export { type WalkEntry, type WalkOptions, walkTree } from '#integrity/walk';

@@ -17,12 +17,16 @@ export interface DescribedOption extends OptionSpec {
   readonly long: string;
 }
 
+export const SHARED_OPTIONS: readonly DescribedOption[] = Object.entries(COMMON_OPTIONS).map(
+  ([name, spec]) => ({ ...spec, long: `--${name}` }),
+);
+
 /** A command's own options, then those that all commands take. */
 export function optionsOf(command: Command): DescribedOption[] {
   const dashes = command.syntax === 'openssl' ? '-' : '--';
   return [
     ...Object.entries(command.options).map(([name, spec]) => ({ ...spec, long: dashes + name })),
-    ...Object.entries(COMMON_OPTIONS).map(([name, spec]) => ({ ...spec, long: `--${name}` })),
+    ...SHARED_OPTIONS,
   ];
 }
 

@@ -1,5 +1,5 @@
 // Plain descriptors: `process.stdout` is slow to load, and queues without limit for a slow pipe.
-import { systemCodeOf } from '#integrity/names';
+import { type ByteString, forTerminal, systemCodeOf } from '#integrity/names';
 import { Output, writeFully } from '#integrity/output';
 
 const ERASE_LINE = '\r\x1b[K';
@@ -42,6 +42,11 @@ class StandardOutput extends Output {
     if (this.isTerminal) this.flush();
   }
 
+  /** For lines with names in them: exact in a file or a pipe, and harmless on a terminal. */
+  override writeByteString(bytes: ByteString): void {
+    super.writeByteString(this.isTerminal ? forTerminal(bytes) : bytes);
+  }
+
   protected override send(bytes: Uint8Array): void {
     if (hasStatusLine && this.isTerminal) showStatusLine('');
     super.send(bytes);
@@ -56,8 +61,21 @@ class StandardOutput extends Output {
 /** Flushed when the command ends, before each warning, and after each write to a terminal. */
 export const stdout = new StandardOutput(1, 'standard output');
 
+/** The path of the file that standard output goes to, if it has one, for a walk to leave out. */
+export function stdoutPaths(): Buffer[] {
+  try {
+    return [process.getBuiltinModule('node:fs').realpathSync.native('/dev/stdout', 'buffer')];
+  } catch {
+    return [];
+  }
+}
+
+/** `digestd`, or the name of the link through which it was called. */
+export const programName =
+  /(?<=\/)(md5|sha(1|224|256|384|512)|b2|b3)sum$/.exec(process.argv[1] ?? '')?.[0] ?? 'digestd';
+
 /** Prints `digestd: message` on stderr, after all the results so far. Quote names in it. */
 export function warn(message: string): void {
   stdout.flush();
-  writeStderr(`digestd: ${message}\n`);
+  writeStderr(`${programName}: ${message}\n`);
 }

@@ -18,9 +18,13 @@ function printableText(bytes: ByteString): string | undefined {
   return text === undefined || UNPRINTABLE.test(text) ? undefined : text;
 }
 
-/** Whether a terminal shows these bytes as they are, and obeys none of them. */
-export function isPrintable(bytes: ByteString): boolean {
-  return printableText(bytes) !== undefined;
+/** Lines of results with escapes in place of all that a terminal would obey or garble. */
+export function forTerminal(lines: ByteString): ByteString {
+  return lines.replace(ONE_CHARACTER, (character) =>
+    character === '\n' || character === '\0' || printableText(character) !== undefined
+      ? character
+      : [...character].map(escapeByte).join(''),
+  );
 }
 
 /** `quoteName` for a byte string. The result is text. */

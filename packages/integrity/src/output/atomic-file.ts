@@ -68,7 +68,9 @@ export class AtomicFile extends Output {
     return this.#replacement ? [this.#replacement.partial, this.#replacement.target] : [];
   }
 
+  /** Does nothing after `discard`. */
   commit(): void {
+    if (!this.#isOpen) return;
     const replacement = this.#replacement;
     try {
       this.flush();

@@ -1,6 +1,10 @@
 import type { Ignore } from 'ignore';
 import { type ByteString, toByteString } from '#integrity/names';
 
+import { lazyModule } from '#sdk';
+
+const loadIgnore = lazyModule<(options: object) => Ignore>('ignore', () => require('ignore'));
+
 /** Each pattern is a line of a `.gitignore` file at the root of the tree. */
 export interface FilterOptions {
   /** If there are any, only the files that they match are kept. */
@@ -25,8 +29,7 @@ function asPlainCharacters(bytes: ByteString): string {
 }
 
 function matcher(patterns: readonly (string | Buffer)[]): (path: ByteString) => boolean {
-  const { createRequire } = process.getBuiltinModule('node:module');
-  const ignore: (options: object) => Ignore = createRequire(import.meta.url)('ignore');
+  const ignore = loadIgnore();
   const lines = patterns.map((pattern) => asPlainCharacters(toByteString(pattern)));
   let rules: Ignore;
   let asked = 0;

@@ -1,0 +1,167 @@
+import { type ByteString, quoteName, toByteString } from '#integrity/names';
+import type { AtomicFile } from '#integrity/output';
+import {
+  type Batches,
+  type FormatOptions,
+  findFiles,
+  LIST_FORMATS,
+  listWriter,
+  readChunks,
+} from '#integrity/sum';
+import {
+  defineCommand,
+  EXIT_FINDINGS,
+  EXIT_OK,
+  type Flags,
+  type OptionSpecs,
+  UsageError,
+} from '../command.js';
+import { HASHING_OPTIONS, hashingOptions } from '../flags/hashing.js';
+import {
+  ALGORITHM_OPTIONS,
+  chosenAlgorithms,
+  FILTER_OPTIONS,
+  filterOptions,
+  GNU_CHECK_OPTIONS,
+  GNU_WRITE_OPTIONS,
+  gnuFormat,
+  refuseGnuConflicts,
+} from '../lists/options.js';
+import { runSum } from '../lists/run-sum.js';
+import { stdout, stdoutPaths, warn } from '../terminal/streams.js';
+
+const WRITING_OPTIONS = {
+  format: { value: 'FORMAT', choices: LIST_FORMATS, help: 'How to write the list' },
+  output: {
+    short: 'o',
+    value: 'FILE',
+    bytes: true,
+    help: 'Write the list to FILE, atomically; it never lists itself',
+  },
+  update: {
+    value: 'LIST',
+    bytes: true,
+    help: 'Add to LIST the files that it lacks, and hash no others; implies -r',
+  },
+  tree: { help: 'Print one digest for each whole folder' },
+  'files-from': {
+    value: 'FILE',
+    bytes: true,
+    help: 'Read paths from FILE (- for standard input), ended by newline or NUL',
+  },
+  'skip-links': { help: 'With -r, leave out links to files too' },
+} as const satisfies OptionSpecs;
+
+const OPTIONS = {
+  ...ALGORITHM_OPTIONS,
+  recursive: { short: 'r', help: 'Hash every file under each folder, in sorted order' },
+  ...WRITING_OPTIONS,
+  json: { help: 'The same as --format json' },
+  ...FILTER_OPTIONS,
+  ...HASHING_OPTIONS,
+  ...GNU_WRITE_OPTIONS,
+  ...GNU_CHECK_OPTIONS,
+} as const satisfies OptionSpecs;
+
+type SumFlags = Flags<typeof OPTIONS>;
+
+function refuseConflicts(flags: SumFlags): void {
+  refuseGnuConflicts(flags);
+  if (flags.update?.toString() === '-') throw new UsageError('--update needs a file');
+  const conflicts = [
+    ...Object.keys(WRITING_OPTIONS).map((name) => ['check', name]),
+    ['update', 'output'],
+    ['update', 'tree'],
+    ['tree', 'files-from'],
+    ['tree', 'skip-links'],
+  ];
+  const [one, other] = conflicts.find((pair) => pair.every((name) => name in flags)) ?? [];
+  if (one) throw new UsageError(`--${one} cannot be used with --${other}`);
+}
+
+function formatOptions(flags: SumFlags): FormatOptions {
+  const gnu = gnuFormat(flags);
+  const [format, rival] = new Set(
+    [flags.format, gnu.format, flags.json && ('json' as const)].filter(Boolean),
+  );
+  if (rival) throw new UsageError(`a list cannot be both ${format} and ${rival}`);
+  return { ...gnu, format, algorithms: chosenAlgorithms(flags) };
+}
+
+async function* withNamesFrom(operands: ByteString[], file: Buffer): AsyncGenerator<ByteString[]> {
+  yield operands;
+  const { readNames } = await import('#integrity/lists');
+  yield* readNames(readChunks(file.toString() === '-' ? undefined : file));
+}
+
+async function writeList(flags: SumFlags, operands: readonly Buffer[], file?: AtomicFile) {
+  const output = file ?? stdout;
+  const recursive = Boolean(flags.recursive || flags.update || flags.tree);
+  const from = flags['files-from'];
+  const names = operands.length > 0 || from ? operands.map(toByteString) : [recursive ? '.' : '-'];
+  const options = {
+    ...hashingOptions(flags),
+    ...filterOptions(flags),
+    recursive,
+    skipLinks: flags['skip-links'],
+    omit: file?.paths ?? (recursive ? stdoutPaths() : []),
+  };
+  const paths = (): Batches<ByteString> => (from ? withNamesFrom(names, from) : [names]);
+  const found = () => findFiles(paths(), options);
+  const job = { found, isRepeatable: !from, output, options };
+  const format = formatOptions(flags);
+  if (flags.update)
+    return (await import('../lists/run-update.js')).runUpdate(flags.update, format, job);
+  const writer = listWriter(format);
+  output.writeByteString(writer.header);
+  if (flags.tree)
+    return (await import('../lists/run-tree.js')).runTree(names, writer, output, options);
+  return runSum({ ...job, writer, jsonErrors: format.format === 'json' && !file });
+}
+
+async function writeListTo(
+  path: Buffer,
+  flags: SumFlags,
+  operands: readonly Buffer[],
+): Promise<boolean> {
+  const { withOutputFile } = await import('../terminal/output-file.js');
+  return withOutputFile(path, async (file) => {
+    const { files, failures } = await writeList(flags, operands, file);
+    // A mistyped path must not cost the old list, nor `sum FILE -o FILE` the file.
+    const isInVain = files === 0 && (failures > 0 || !(flags.recursive || flags.update));
+    if (files === 0 && (isInVain || flags.update)) file.discard();
+    if (isInVain) warn(`nothing was hashed, so ${quoteName(path)} was not written`);
+    return failures === 0 && !isInVain;
+  });
+}
+
+export default defineCommand({
+  summary: 'Print the digests of files, or write a checksum list',
+  usage: ['[OPTION]... [PATH]...'],
+  description: `The default digest is SHA-256, and the output is that of sha256sum. With no PATH, or
+    with -, it reads standard input. Several algorithms cost one read of each file.
+
+    With -r, a link to a file is hashed under its own name. Links to folders, broken links, pipes,
+    sockets and devices are skipped, with a notice.`,
+  options: OPTIONS,
+  examples: [
+    { line: 'digestd sum image.iso', effect: 'Print the SHA-256 of one file' },
+    { line: 'digestd sum -r photos -o SHA256SUMS', effect: 'Write a list of a whole tree' },
+    { line: "digestd sum -a md5,sha512 -r . --exclude '*.tmp'", effect: 'Two digests in one pass' },
+    { line: 'digestd sum --update SHA256SUMS photos', effect: 'Add the new files to a list' },
+    {
+      line: 'digestd sum --tree photos /mnt/backup/photos',
+      effect: 'See whether two trees are equal',
+    },
+  ],
+  async run({ flags, operands }) {
+    refuseConflicts(flags);
+    if (flags.check) return (await import('./check.js')).default.run({ flags, operands, args: [] });
+    const path = flags.update ?? flags.output;
+    const isWell =
+      path && path.toString() !== '-'
+        ? await writeListTo(path, flags, operands)
+        : (await writeList(flags, operands)).failures === 0;
+    return isWell ? EXIT_OK : EXIT_FINDINGS;
+  },
+});

@@ -1,0 +1,58 @@
+import { type ByteString, jsonLine, quoteBytes, systemText, toBuffer } from '#integrity/names';
+import type { Output } from '#integrity/output';
+import {
+  type Batches,
+  type FoundItem,
+  type HashOptions,
+  type ListWriter,
+  type Omission,
+  sumFiles,
+} from '#integrity/sum';
+import { Progress } from '../terminal/progress.js';
+import { stdout, warn } from '../terminal/streams.js';
+import { measureInBackground, withProgress } from './measure.js';
+
+export interface SumJob {
+  readonly found: () => Batches<FoundItem>;
+  /** False if `found` reads something that can be read only once. */
+  readonly isRepeatable: boolean;
+  readonly writer: ListWriter;
+  readonly output: Output;
+  readonly options: HashOptions & { readonly recursive?: boolean };
+  /** Failures go among the results too, as JSON objects. */
+  readonly jsonErrors?: boolean;
+}
+
+export function reportOmission(omission: Omission): void {
+  const cause = omission.error ? systemText(omission.error) : `skipped (${omission.reason})`;
+  warn(`${quoteBytes(omission.name)}: ${cause}`);
+}
+
+/** Writes the entries, but not the header. Gives the counts of files written and of failures. */
+export async function runSum(job: SumJob): Promise<{ files: number; failures: number }> {
+  const counts = { files: 0, failures: 0 };
+  const progress = new Progress();
+  if (job.isRepeatable) measureInBackground(progress, job.found);
+
+  function write(text: ByteString, files: number): void {
+    job.output.writeByteString(text);
+    job.output.flush();
+    counts.files += files;
+    progress.update({ files: counts.files });
+  }
+
+  function omit(omission: Omission): void {
+    reportOmission(omission);
+    if (!omission.error) return;
+    counts.failures++;
+    if (job.jsonErrors)
+      stdout.write(jsonLine({ path: toBuffer(omission.name), error: systemText(omission.error) }));
+  }
+
+  try {
+    await sumFiles(job.found(), job.writer, { write, omit }, withProgress(job.options, progress));
+  } finally {
+    progress.finish();
+  }
+  return counts;
+}

@@ -1,0 +1,39 @@
+import { hashTree, treeItems } from '#integrity/lists';
+import type { ByteString } from '#integrity/names';
+import type { Output } from '#integrity/output';
+import type { HashOptions, ListWriter } from '#integrity/sum';
+import type { WalkOptions } from '#integrity/walk';
+import { hasCode, messageOf } from '#sdk';
+import { Progress } from '../terminal/progress.js';
+import { warn } from '../terminal/streams.js';
+import { measureInBackground, withProgress } from './measure.js';
+import { reportOmission } from './run-sum.js';
+
+/** Writes one entry for each tree. A tree that cannot be read in full gets none. */
+export async function runTree(
+  roots: readonly ByteString[],
+  writer: ListWriter,
+  output: Output,
+  options: HashOptions & WalkOptions,
+): Promise<{ files: number; failures: number }> {
+  let failures = 0;
+  for (const root of roots) {
+    const progress = new Progress();
+    measureInBackground(progress, () => treeItems(root, options));
+    try {
+      const { digests, size } = await hashTree(writer.algorithms, root, {
+        ...withProgress(options, progress),
+        onSkip: reportOmission,
+        onFiles: (files) => progress.update({ files }),
+      });
+      output.writeByteString(writer.entry(root, size, digests));
+    } catch (error) {
+      if (!hasCode(error, 'ERR_DIGESTD_INCOMPLETE_TREE')) throw error;
+      warn(messageOf(error));
+      failures++;
+    } finally {
+      progress.finish();
+    }
+  }
+  return { files: roots.length - failures, failures };
+}

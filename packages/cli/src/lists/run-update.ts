@@ -1,0 +1,17 @@
+import { startUpdate } from '#integrity/lists';
+import { quoteName, toByteString } from '#integrity/names';
+import type { FormatOptions } from '#integrity/sum';
+import { warn } from '../terminal/streams.js';
+import { assumptionNotice } from './check-report.js';
+import { runSum, type SumJob } from './run-sum.js';
+
+/** Writes the old list, then the entries of the files that it lacks. */
+export async function runUpdate(
+  list: Buffer,
+  format: FormatOptions,
+  job: Omit<SumJob, 'writer'>,
+): ReturnType<typeof runSum> {
+  const { writer, assumed, onlyNew } = await startUpdate(toByteString(list), job.output, format);
+  for (const algorithm of assumed) warn(`${quoteName(list)}: ${assumptionNotice(algorithm)}`);
+  return runSum({ ...job, writer, found: () => onlyNew(job.found()) });
+}

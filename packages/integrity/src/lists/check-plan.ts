@@ -1,0 +1,76 @@
+import { type ByteString, quoteName, toByteString, toFilePath } from '#integrity/names';
+import type { SignatureOptions } from '#integrity/signature';
+import type { HashOptions } from '#integrity/sum';
+import type { WalkOptions } from '#integrity/walk';
+import { getAlgorithm, invalidArgument, ioError } from '#sdk';
+import { authenticator } from './authenticate.js';
+import type { FailedPath, ListSource, ReadingOptions } from './check-items.js';
+import { findLists } from './find-lists.js';
+import { asFolder, type Placement } from './locate.js';
+import { currentFolder } from './path-set.js';
+
+export interface CheckOptions extends HashOptions, WalkOptions, Partial<SignatureOptions> {
+  /** What untagged digests are. A tag that says otherwise makes its line unreadable. */
+  readonly algorithms?: readonly string[] | undefined;
+  /** Where names start, absolute ones too. The default is the current folder. */
+  readonly root?: string | Buffer | undefined;
+  /** Taken off the start of each name that has it. */
+  readonly stripPrefix?: string | Buffer | undefined;
+  /** Each path is a folder: checks every list and sidecar under it, each from its own folder. */
+  readonly recursive?: boolean | undefined;
+  /** Also reports the files that no list has. */
+  readonly extra?: boolean | undefined;
+  /** Passes over listed files that do not exist. */
+  readonly ignoreMissing?: boolean | undefined;
+}
+
+export interface CheckPlan {
+  readonly reading: ReadingOptions;
+  /** Can be run more than once. */
+  sources(): Iterable<ListSource | FailedPath>;
+  /** The folders in which to look for extra files. */
+  readonly trees: readonly ByteString[];
+}
+
+function placementOf({ root, stripPrefix }: CheckOptions): Placement {
+  const prefix = stripPrefix && toByteString(stripPrefix);
+  if (root === undefined) return { folder: '', stripPrefix: prefix };
+  const folder = asFolder(toByteString(root));
+  try {
+    // Were it absent, so would be every file, and `ignoreMissing` would hide the cause.
+    process.getBuiltinModule('node:fs').statSync(toFilePath(folder));
+  } catch (error) {
+    throw ioError(`Cannot use ${quoteName(root)} as the root`, error);
+  }
+  const absolute = process.getBuiltinModule('node:path').posix.resolve(currentFolder(), folder);
+  return { folder, absoluteFolder: asFolder(absolute), stripPrefix: prefix };
+}
+
+/** Validates the options, loads the key, and says what is to be read. */
+export async function planCheck(
+  paths: readonly ByteString[],
+  options: CheckOptions,
+): Promise<CheckPlan> {
+  const { publicKey, recursive } = options;
+  if (recursive && options.root !== undefined) {
+    throw invalidArgument(
+      'Lists that are found in a tree start at their own folders, not at a root',
+    );
+  }
+  if (publicKey === undefined && (options.signature ?? options.signatureDigest) !== undefined) {
+    throw invalidArgument('A signature can be verified only with a key');
+  }
+  const placement = placementOf(options);
+  return {
+    reading: {
+      algorithms: options.algorithms?.map((name) => getAlgorithm(name)) ?? [],
+      placement,
+      authenticate:
+        publicKey === undefined ? undefined : await authenticator({ ...options, publicKey }),
+    },
+    *sources() {
+      for (const name of paths) yield* recursive ? findLists(name, options) : [{ name }];
+    },
+    trees: recursive ? paths.map(asFolder) : [placement.folder],
+  };
+}

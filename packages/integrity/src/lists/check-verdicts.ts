@@ -1,0 +1,85 @@
+// The second half of a check: from hashed files to verdicts.
+import { type ByteString, systemCodeOf } from '#integrity/names';
+import { type Batches, type HashOptions, hashInOrder } from '#integrity/sum';
+import type { AlgorithmSpec, DigestdError } from '#sdk';
+import type { CheckItem, ListedFile } from './check-items.js';
+import type { ListReader, UnreadableLine } from './list-reader.js';
+
+export type FileStatus = 'ok' | 'failed' | 'missing' | 'unreadable';
+
+/** How many entries of a list had each status, and how many of its lines could not be read. */
+export type Tally = Record<FileStatus | 'badLines', number>;
+
+export interface CheckedList {
+  readonly name: ByteString;
+  readonly reader: ListReader;
+  readonly tally: Tally;
+}
+
+/** Hears of everything in a check, in the order of the lists. */
+export interface CheckListener {
+  file(list: CheckedList, file: ListedFile, status: FileStatus): void;
+  badLine(list: CheckedList, line: UnreadableLine): void;
+  assumed?(list: CheckedList, algorithm: AlgorithmSpec): void;
+  /** With an error, the list could not be read to its end, or was not to be trusted. */
+  end(list: CheckedList, error: DigestdError | undefined): void;
+  /** After each batch, with the count of files so far. */
+  progress?(files: number): void;
+}
+
+function statusOf({ entry, outcome }: ListedFile): FileStatus {
+  if (!outcome || outcome.error) {
+    return outcome && systemCodeOf(outcome.error) === 'ENOENT' ? 'missing' : 'unreadable';
+  }
+  const matches = entry.expected.every((hex, at) => outcome.digests[at]?.toString('hex') === hex);
+  return matches && (entry.size ?? outcome.size) === outcome.size ? 'ok' : 'failed';
+}
+
+export function countEntries({ ok, failed, missing, unreadable }: Tally): number {
+  return ok + failed + missing + unreadable;
+}
+
+/** Whether a list that was read to its end has passed. */
+export function hasPassed(tally: Tally, ignoreMissing = false): boolean {
+  const { ok, failed, missing, unreadable, badLines } = tally;
+  return ok > 0 && failed + unreadable + badLines + (ignoreMissing ? 0 : missing) === 0;
+}
+
+/** Hashes the listed files and tells `listener`. */
+export async function judge(
+  items: Batches<CheckItem>,
+  listener: CheckListener,
+  options: HashOptions,
+): Promise<void> {
+  let list!: CheckedList;
+  let files = 0;
+  // Each file brings its own algorithms.
+  for await (const batch of hashInOrder([], items, options)) {
+    for (const item of batch) {
+      switch (item.kind) {
+        case 'file': {
+          const status = statusOf(item);
+          list.tally[status]++;
+          files++;
+          listener.file(list, item, status);
+          break;
+        }
+        case 'start': {
+          const tally = { ok: 0, failed: 0, missing: 0, unreadable: 0, badLines: 0 };
+          list = { name: item.list, reader: item.reader, tally };
+          break;
+        }
+        case 'bad-line':
+          list.tally.badLines++;
+          listener.badLine(list, item);
+          break;
+        case 'assumed':
+          listener.assumed?.(list, item.algorithm);
+          break;
+        case 'end':
+          listener.end(list, item.error);
+      }
+    }
+    listener.progress?.(files);
+  }
+}

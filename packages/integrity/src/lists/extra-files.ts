@@ -1,0 +1,39 @@
+import { type ByteString, toByteString, toFilePath } from '#integrity/names';
+import { walkTree } from '#integrity/walk';
+import type { DigestdError } from '#sdk';
+import type { CheckOptions } from './check-plan.js';
+import { SIGNATURE_SUFFIXES } from './list-names.js';
+import { PathSet } from './path-set.js';
+
+/** Remembers what the lists have, to tell afterwards what they lack. */
+export class ExtraFiles {
+  readonly #known = new PathSet();
+  readonly #options: CheckOptions;
+
+  constructor(options: CheckOptions) {
+    this.#options = options;
+    for (const path of [options.publicKey, options.signature])
+      if (path) this.addFile(toByteString(path));
+  }
+
+  addFile(path: ByteString): void {
+    this.#known.add(path);
+  }
+
+  /** A list cannot hold its own digest, nor that of its signature. */
+  addList(path: ByteString): void {
+    for (const suffix of ['', ...SIGNATURE_SUFFIXES]) this.addFile(path + suffix);
+  }
+
+  /** The other regular files in these folders, and with an error, each folder that is closed. */
+  *find(folders: readonly ByteString[]): Generator<{ name: ByteString; error?: DigestdError }> {
+    for (const folder of folders) {
+      for (const entries of walkTree(toFilePath(folder || '.'), this.#options)) {
+        for (const { kind, relativePath, error } of entries) {
+          const name = folder + relativePath || '.';
+          if (error || (kind === 'file' && !this.#known.has(name))) yield { name, error };
+        }
+      }
+    }
+  }
+}

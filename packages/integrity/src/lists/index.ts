@@ -1,0 +1,12 @@
+export * from './api.js';
+export * from './check-items.js';
+export * from './check-plan.js';
+export * from './check-verdicts.js';
+export { othersOfItsLength } from './digests.js';
+export * from './extra-files.js';
+export { bareLayout, parseBareDigest } from './layouts/bare.js';
+export { DigestFirstLayout } from './layouts/digest-first.js';
+export * from './list-reader.js';
+export * from './read-names.js';
+export * from './tree-digest.js';
+export * from './update-list.js';

@@ -1,0 +1,52 @@
+import type { ByteString } from '#integrity/names';
+import { BadLine, type Layout } from '../layout.js';
+import { parseBareDigest } from './bare.js';
+
+const ALGORITHM = /\b(MD[245]|SHA\d+)\b/i;
+const HEADINGS = [
+  /^\w+ hash of (?:file )?(.+):$/is,
+  /^\w+-Hash (?:von|der Datei) (.+):$/is,
+  /^\w+ hash de (.+):$/is,
+  /^Hachage \w+ (?:de|du fichier) (.+?)(?: |\xc2?\xa0|\xff)?:$/is,
+];
+
+export function startsCertutil(line: ByteString, next = ''): boolean {
+  return line.endsWith(':') && ALGORITHM.test(line) && parseBareDigest(next) !== undefined;
+}
+
+/** A heading, a digest, and a line that says it went well. The wording is translated. */
+export function certutilLayout(): Layout {
+  let heading: ByteString | undefined;
+  let followsDigest = false;
+
+  function dropHeading(): undefined {
+    if (heading === undefined) return;
+    heading = undefined;
+    throw new BadLine('the heading before it has no digest');
+  }
+
+  return {
+    finish: dropHeading,
+    read(line) {
+      const isFooter = followsDigest && /^CertUtil.{0,2}:/i.test(line);
+      followsDigest = false;
+      if (isFooter) return undefined;
+      const digest = parseBareDigest(line);
+      if (digest && heading !== undefined) {
+        const said = heading;
+        heading = undefined;
+        followsDigest = true;
+        // In a language that we cannot read, a sidecar's own name may still give the file.
+        const name = HEADINGS.map((form) => form.exec(said)?.[1]).find(Boolean);
+        return { name, digests: [{ text: digest.text, tag: ALGORITHM.exec(said)![1] }] };
+      }
+      try {
+        dropHeading();
+      } finally {
+        if (line.endsWith(':') && ALGORITHM.test(line)) heading = line;
+      }
+      if (heading === undefined) throw new BadLine("it is not a part of one of certutil's entries");
+      return undefined;
+    },
+  };
+}

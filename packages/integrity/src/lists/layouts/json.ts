@@ -1,0 +1,35 @@
+import { type ByteString, toByteString, toText } from '#integrity/names';
+import { BadLine, type Layout, parseSize } from '../layout.js';
+
+export const JSON_START = /^\{\s*".*"(path|digests)"|^\{\s*"(path|digests)"/;
+
+function parse(line: ByteString): Record<string, unknown> {
+  try {
+    return Object(JSON.parse(toText(line) ?? ''));
+  } catch {
+    throw new BadLine('it is not one JSON object in UTF-8');
+  }
+}
+
+export function jsonLayout(): Layout {
+  return {
+    format: 'json',
+    read(line) {
+      const { path, pathBase64, size, digests, error } = parse(line);
+      if (error !== undefined) throw new BadLine('it records a file that could not be hashed');
+      if (typeof path !== 'string' || typeof digests !== 'object' || digests === null) {
+        throw new BadLine('it lacks "path" or "digests"');
+      }
+      return {
+        name: toByteString(
+          typeof pathBase64 === 'string' ? Buffer.from(pathBase64, 'base64') : path,
+        ),
+        size: size === undefined ? undefined : parseSize(JSON.stringify(size)),
+        digests: Object.entries(digests).map(([tag, text]) => ({
+          tag: toByteString(tag),
+          text: typeof text === 'string' ? text : '',
+        })),
+      };
+    },
+  };
+}

@@ -1,0 +1,95 @@
+import { type ByteString, toByteString } from '#integrity/names';
+
+export const MAX_LINE_BYTES = 64 * 1024;
+
+/** Stands for a line past the limit. No real one equals it: this character is not a byte. */
+export const OVERLONG_LINE = '\u0100';
+
+const BYTE_ORDER_MARK = '\xef\xbb\xbf';
+
+export type Chunks = Iterable<Uint8Array> | AsyncIterable<Uint8Array>;
+
+/** How a list's text is stored. `readLines` fills it in before it gives the first line. */
+export interface TextShape {
+  /** Set beforehand, to take the text for UTF-16 only if it says so. */
+  readonly needsByteOrderMark?: boolean;
+  encoding?: 'utf-16le' | 'utf-16be';
+  lineEnd?: '\n' | '\r' | '\0';
+}
+
+export function withoutByteOrderMark(line: ByteString): ByteString {
+  return line.startsWith(BYTE_ORDER_MARK) ? line.slice(BYTE_ORDER_MARK.length) : line;
+}
+
+/** Regroups the chunks so that the first has `length` bytes or more, or else all of them. */
+async function* withFullStart(pieces: AsyncIterable<ByteString>, length: number) {
+  let start: ByteString | undefined = '';
+  for await (const piece of pieces) {
+    if (start === undefined) yield piece;
+    else if (start.length + piece.length < length) start += piece;
+    else {
+      yield start + piece;
+      start = undefined;
+    }
+  }
+  if (start) yield start;
+}
+
+async function* asByteStrings(chunks: Chunks) {
+  for await (const chunk of chunks) {
+    const bytes = Buffer.from(chunk.buffer, chunk.byteOffset, chunk.length);
+    for (let at = 0; at < bytes.length; at += MAX_LINE_BYTES) {
+      yield bytes.toString('latin1', at, at + MAX_LINE_BYTES);
+    }
+  }
+}
+
+function encodingOf(start: ByteString): TextShape['encoding'] {
+  if (/^(\xff\xfe|([^\0]\0){8})/.test(start)) return 'utf-16le';
+  return /^(\xfe\xff|(\0[^\0]){8})/.test(start) ? 'utf-16be' : undefined;
+}
+
+async function* asUtf8(chunks: Chunks, shape: TextShape) {
+  let decoder: InstanceType<typeof TextDecoder> | false | undefined;
+  for await (const piece of withFullStart(asByteStrings(chunks), 16)) {
+    if (decoder === undefined) {
+      shape.encoding = encodingOf(shape.needsByteOrderMark ? piece.slice(0, 2) : piece);
+      decoder = shape.encoding ? new TextDecoder(shape.encoding) : false;
+    }
+    if (!decoder) yield piece;
+    else yield toByteString(decoder.decode(Buffer.from(piece, 'latin1'), { stream: true }));
+  }
+  if (decoder) yield toByteString(decoder.decode());
+}
+
+function lineEndOf(start: ByteString): TextShape['lineEnd'] {
+  // A run of NULs is damage, as a crash leaves it, and not the end of a line.
+  if (/[^\0]\0(?!\0)/.test(start)) return '\0';
+  return start.includes('\r') && !start.includes('\n') ? '\r' : '\n';
+}
+
+/**
+ * A text's lines as UTF-8 or raw bytes, a batch at a time, in constant memory. The first batch
+ * covers the first 64 KiB. The CR of a CRLF is left on its line.
+ */
+export async function* readLines(
+  chunks: Chunks,
+  shape: TextShape = {},
+): AsyncGenerator<ByteString[], void> {
+  let unfinished = '';
+  for await (const piece of withFullStart(asUtf8(chunks, shape), MAX_LINE_BYTES)) {
+    shape.lineEnd ??= lineEndOf(piece);
+    const lines = (unfinished + piece).split(shape.lineEnd!);
+    if (unfinished === OVERLONG_LINE) lines[0] = OVERLONG_LINE;
+    for (let at = 0; at < lines.length; at++) {
+      if (lines[at]!.length > MAX_LINE_BYTES) lines[at] = OVERLONG_LINE;
+    }
+    unfinished = lines.pop()!;
+    if (lines.length > 0) yield lines;
+  }
+  if (unfinished !== '') yield [unfinished];
+}
+
+export function withoutCarriageReturn(line: ByteString, shape: TextShape): ByteString {
+  return line.endsWith('\r') && shape.lineEnd !== '\0' ? line.slice(0, -1) : line;
+}

@@ -1,0 +1,180 @@
+import type { ByteString } from '#integrity/names';
+import type { ListFormat } from '#integrity/sum';
+import type { AlgorithmSpec } from '#sdk';
+import { Armour, startsArmour } from './armour.js';
+import { detectLayout } from './detect-layout.js';
+import { AlgorithmChooser } from './digests.js';
+import { BadLine, type Layout, type WrittenEntry } from './layout.js';
+import {
+  type Chunks,
+  MAX_LINE_BYTES,
+  OVERLONG_LINE,
+  readLines,
+  type TextShape,
+  withoutByteOrderMark,
+  withoutCarriageReturn,
+} from './lines.js';
+import { algorithmOfListName } from './list-names.js';
+
+export interface ListEntry {
+  readonly kind: 'entry';
+  readonly line: number;
+  /** Absent for a bare digest. */
+  readonly name: ByteString | undefined;
+  readonly size: number | undefined;
+  readonly algorithms: readonly string[];
+  /** In lower-case hex, one for each algorithm. */
+  readonly expected: readonly string[];
+}
+
+export interface UnreadableLine {
+  readonly kind: 'bad-line';
+  readonly line: number;
+  readonly cause: string;
+}
+
+/** Comes before the first entry whose algorithm nothing but its length has chosen. */
+export interface Assumption {
+  readonly kind: 'assumed';
+  readonly algorithm: AlgorithmSpec;
+}
+
+export type ListItem = ListEntry | UnreadableLine | Assumption;
+
+export interface ReadOptions {
+  /** The list's path, which may name its algorithm. */
+  readonly name: ByteString;
+  /** What the user says that the digests are. */
+  readonly algorithms: readonly AlgorithmSpec[];
+  /** In place of the layout that the list seems to have. Armour is then not unwrapped. */
+  readonly layout?: Layout | undefined;
+}
+
+function isBlank(line: ByteString): boolean {
+  return /^[ \t]*$/.test(line);
+}
+
+/** Reads one list, of any format. Its properties describe what has been read so far. */
+export class ListReader {
+  readonly shape: TextShape = {};
+  readonly chooser: AlgorithmChooser;
+  readonly #options: ReadOptions;
+  #layout: Layout | undefined;
+  #armour: Armour | undefined;
+  #lineNumber = 0;
+  #assumptionsTold = 0;
+  #items: ListItem[] = [];
+
+  constructor(options: ReadOptions) {
+    this.#options = options;
+    this.#layout = options.layout;
+    this.chooser = new AlgorithmChooser(options.algorithms, algorithmOfListName(options.name));
+  }
+
+  get isClearsigned(): boolean {
+    return this.#armour !== undefined;
+  }
+
+  get format(): ListFormat | undefined {
+    return this.#layout?.format;
+  }
+
+  async *read(chunks: Chunks): AsyncGenerator<ListItem[], void> {
+    for await (const raw of readLines(chunks, this.shape)) {
+      const lines = this.#unwrap(raw);
+      this.#layout ??= this.#detect(lines);
+      for (const line of lines) {
+        this.#lineNumber++;
+        if (line instanceof BadLine) this.#reject(line);
+        else if (line !== undefined) this.#readLine(line);
+      }
+      yield this.#items;
+      this.#items = [];
+    }
+    this.#lineNumber++;
+    this.#readLine(undefined);
+    if (this.#armour?.isComplete === false) this.#reject(new BadLine('the PGP armour is cut off'));
+    if (this.#items.length > 0) yield this.#items;
+  }
+
+  #unwrap(lines: ByteString[]): (ByteString | BadLine | undefined)[] {
+    const isStart = this.#lineNumber === 0 && !this.#options.layout;
+    if (isStart && lines.some((line) => startsArmour(withoutByteOrderMark(line)))) {
+      this.#armour = new Armour();
+    }
+    const armour = this.#armour;
+    return armour ? lines.map((line) => armour.unwrap(withoutByteOrderMark(line))) : lines;
+  }
+
+  #tidy(line: ByteString): ByteString {
+    return withoutByteOrderMark(withoutCarriageReturn(line, this.shape));
+  }
+
+  #detect(lines: readonly (ByteString | BadLine | undefined)[]): Layout | undefined {
+    const texts = lines.filter((line) => typeof line === 'string').map((line) => this.#tidy(line));
+    const sample = texts.filter(
+      (line) => !isBlank(line) && line[0] !== '#' && line !== OVERLONG_LINE,
+    );
+    return sample.length > 0 ? detectLayout(sample, this.#options.name) : undefined;
+  }
+
+  /** No line means the end of the list. */
+  #readLine(raw: ByteString | undefined): void {
+    try {
+      const entry = raw === undefined ? this.#layout?.finish?.() : this.#parse(raw);
+      if (entry) this.#accept(entry);
+    } catch (problem) {
+      this.#reject(problem);
+    }
+  }
+
+  #parse(raw: ByteString): WrittenEntry | undefined {
+    const layout = this.#layout;
+    if (raw === OVERLONG_LINE) throw new BadLine(`it is longer than ${MAX_LINE_BYTES} bytes`);
+    if (raw.includes('\0')) throw new BadLine('it has a NUL byte in it');
+    if (layout?.isInQuotes) return layout.read(raw);
+    const line = this.#tidy(raw);
+    if (isBlank(line)) return layout?.finish?.();
+    if (line[0] === '#' && !layout?.claims?.(line)) {
+      // Entries could hide behind a line end of another kind.
+      if (/[\n\r]./s.test(line)) throw new BadLine('the list mixes two kinds of line end');
+      return undefined;
+    }
+    return layout!.read(layout!.keepsCarriageReturn ? withoutByteOrderMark(raw) : line);
+  }
+
+  #accept({ name, size, digests }: WrittenEntry): void {
+    if (name === '') throw new BadLine('its name is empty');
+    if (name?.includes('\0')) throw new BadLine('its name has a NUL byte in it');
+    if (digests.length === 0) throw new BadLine('it has no digest');
+    const specs: AlgorithmSpec[] = [];
+    const expected: string[] = [];
+    // One digest that cannot be checked fails the line, but the others are still worth checking.
+    let problem: unknown;
+    for (const digest of digests) {
+      try {
+        const [spec, hex] = this.chooser.resolve(digest, digests.length === 1);
+        specs.push(spec);
+        expected.push(hex);
+      } catch (thrown) {
+        problem ??= thrown;
+      }
+    }
+    if (specs.length === 0) throw problem;
+    if (digests.length > 1) this.chooser.confirm(specs);
+    if (problem) this.#reject(problem);
+    while (this.#assumptionsTold < this.chooser.assumed.length) {
+      this.#items.push({
+        kind: 'assumed',
+        algorithm: this.chooser.assumed[this.#assumptionsTold++]!,
+      });
+    }
+    const algorithms = specs.map((spec) => spec.name);
+    this.#items.push({ kind: 'entry', line: this.#lineNumber, name, size, algorithms, expected });
+  }
+
+  #reject(problem: unknown): void {
+    if (!(problem instanceof BadLine)) throw problem;
+    this.#items.push({ kind: 'bad-line', line: this.#lineNumber, cause: problem.cause });
+  }
+}

@@ -1,0 +1,32 @@
+import { type ByteString, toBuffer } from '#integrity/names';
+
+const { posix } = process.getBuiltinModule('node:path');
+
+const NEEDS_NORMALIZING = /(^|\/)\.\.?(\/|$)|\/\//;
+
+export function currentFolder(): ByteString {
+  return process.getBuiltinModule('node:fs').realpathSync.native('.', 'latin1');
+}
+
+/** Paths, each the same however it is spelled: `a`, `./a`, or from the top. */
+export class PathSet {
+  readonly #paths = new Set<ByteString>();
+  readonly #here = currentFolder();
+
+  #keyOf(path: ByteString): ByteString {
+    const plain = path.startsWith('./') && path[2] !== '/' ? path.slice(2) : path;
+    if (plain[0] !== '/' && !NEEDS_NORMALIZING.test(plain)) return plain;
+    const absolute = posix.resolve(this.#here, plain);
+    const start = this.#here === '/' ? '/' : `${this.#here}/`;
+    return absolute.startsWith(start) ? absolute.slice(start.length) : absolute;
+  }
+
+  add(path: ByteString): void {
+    // Copied, because a slice would keep the whole text of the list alive.
+    this.#paths.add(toBuffer(this.#keyOf(path)).toString('latin1'));
+  }
+
+  has(path: ByteString): boolean {
+    return this.#paths.has(this.#keyOf(path));
+  }
+}

@@ -1,0 +1,79 @@
+import { type ByteString, quoteBytes, toFilePath } from '#integrity/names';
+import { readChunks } from '#integrity/sum';
+import { DigestdError } from '#sdk';
+import { loadPublicKey, verify } from '#sdk/crypto';
+import type { Chunks } from '../lists/lines.js';
+import { SIGNATURE_SUFFIXES } from '../lists/list-names.js';
+import { asKeyring, runGpgv } from './openpgp.js';
+import { badSignature } from './refusal.js';
+
+export interface SignatureOptions {
+  /** The path of a public key or a certificate, in PEM or DER, or of OpenPGP public keys. */
+  readonly publicKey: string | Buffer;
+  /** The path of a detached signature. The default is the list's, with `.sig` or the like. */
+  readonly signature?: string | Buffer | undefined;
+  /** The digest that `dgst -sign` was given. The default is that command's own. */
+  readonly signatureDigest?: string | undefined;
+}
+
+export interface Authenticated {
+  /** The very bytes that were verified: the file may have changed since. */
+  readonly list: Buffer;
+  /** For a clearsigned list, the text that its signature covers. */
+  readonly signedText?: Buffer;
+}
+
+const MAX_SIGNED_MIB = 256;
+
+async function readWhole(chunks: Chunks): Promise<Buffer> {
+  const parts: Buffer[] = [];
+  let total = 0;
+  for await (const chunk of chunks) {
+    total += chunk.length;
+    if (total > MAX_SIGNED_MIB << 20) {
+      const message = `A signed list, its key and its signature may each have ${MAX_SIGNED_MIB} MiB at most`;
+      throw new DigestdError('ERR_DIGESTD_TOO_LARGE', message);
+    }
+    parts.push(Buffer.from(chunk));
+  }
+  return Buffer.concat(parts);
+}
+
+async function readSignature(listName: ByteString, given: string | Buffer | undefined) {
+  const { existsSync } = process.getBuiltinModule('node:fs');
+  const beside =
+    listName === '-' ? [] : SIGNATURE_SUFFIXES.map((end) => toFilePath(listName + end));
+  const path = given ?? beside.find((candidate) => existsSync(candidate));
+  if (path === undefined) {
+    throw badSignature(
+      `there is no ${quoteBytes(`${listName}.sig`)} or the like; name it with --signature`,
+    );
+  }
+  try {
+    return await readWhole(readChunks(path));
+  } catch (error) {
+    throw badSignature((error as Error).message);
+  }
+}
+
+/** Loads the key, and gives the function that verifies a list with it or else throws. */
+export async function listAuthenticator(
+  options: SignatureOptions,
+): Promise<(listName: ByteString, chunks: Chunks) => Promise<Authenticated>> {
+  const keyBytes = await readWhole(readChunks(options.publicKey));
+  const keyring = asKeyring(keyBytes);
+  const key = keyring ? undefined : await loadPublicKey(keyBytes);
+
+  return async (listName, chunks) => {
+    const list = await readWhole(chunks);
+    if (keyring && !options.signature && list.includes('-----BEGIN PGP SIGNED MESSAGE-----')) {
+      return { list, signedText: runGpgv(keyring, list) };
+    }
+    const signature = await readSignature(listName, options.signature);
+    if (keyring) runGpgv(keyring, list, signature);
+    else if (!(await verify(options.signatureDigest ?? null, list, key!, signature))) {
+      throw badSignature('the list has changed, or another key or --signature-digest made it');
+    }
+    return { list };
+  };
+}

@@ -1,0 +1,132 @@
+import {
+  DigestContext,
+  type DigestdError,
+  digestFileBatches,
+  type FileRequest,
+  type FilesOptions,
+  hasCode,
+  throwIfAborted,
+} from '#sdk';
+import { readChunks } from './read-chunks.js';
+
+export type Outcome =
+  | { readonly size: number; readonly digests: readonly Buffer[]; readonly error?: undefined }
+  | { readonly error: DigestdError };
+
+/** A file to hash. Items of any other `kind` keep their place among the results. */
+export interface FileItem extends FileRequest {
+  readonly kind: 'file';
+  /** Standard input, or a pipe or device among regular files. All before it finish first. */
+  readonly stream?: 'stdin' | 'path' | undefined;
+  outcome: Outcome | undefined;
+}
+
+export type Batches<Item> = Iterable<readonly Item[]> | AsyncIterable<readonly Item[]>;
+
+// The SDK bounds the files that it reads ahead, but never sees the other items between them.
+const MOST_WAITING_NOTICES = 8192;
+const STREAM_CHUNK_BYTES = 256 * 1024;
+
+function isFile(item: { kind: string }): item is FileItem {
+  return item.kind === 'file';
+}
+
+async function hashStream(
+  item: FileItem,
+  algorithms: readonly string[],
+  options: FilesOptions,
+  onBytes: (size: number) => void,
+): Promise<Outcome> {
+  const contexts = algorithms.map((name) => new DigestContext(name, options));
+  let size = 0;
+  try {
+    const path = item.stream === 'stdin' ? undefined : item.path;
+    for await (const chunk of readChunks(path, STREAM_CHUNK_BYTES)) {
+      throwIfAborted(options.signal);
+      await Promise.all(contexts.map((context) => context.update(chunk)));
+      size += chunk.length;
+      onBytes(size);
+    }
+    return { size, digests: await Promise.all(contexts.map((context) => context.final())) };
+  } catch (error) {
+    if (hasCode(error, 'ERR_DIGESTD_IO')) return { error: error as DigestdError };
+    throw error;
+  } finally {
+    await Promise.all(contexts.map((context) => context.dispose()));
+  }
+}
+
+/** Gives back every item, in order, each file with its `outcome`. */
+export async function* hashInOrder<Item extends { readonly kind: string }>(
+  algorithms: readonly string[],
+  batches: Batches<Item>,
+  options: FilesOptions,
+): AsyncGenerator<Item[], void> {
+  const source =
+    Symbol.asyncIterator in batches ? batches[Symbol.asyncIterator]() : batches[Symbol.iterator]();
+  const waiting: (readonly Item[])[] = [];
+  let waitingNotices = 0;
+  /** What is left of a batch, from a stream on. */
+  let held: readonly Item[] = [];
+  let isDrained = false;
+  let bytesDone = 0;
+
+  /** The files up to the next stream, or until too many notices wait. */
+  async function* requests(): AsyncGenerator<FileItem[], void> {
+    do {
+      const next = held.length > 0 ? { done: false, value: held } : await source.next();
+      if (next.done) {
+        isDrained = true;
+        return;
+      }
+      const batch: readonly Item[] = next.value;
+      const streamAt = batch.findIndex((item) => isFile(item) && item.stream);
+      const taken = streamAt < 0 ? batch : batch.slice(0, streamAt);
+      held = batch.slice(taken.length);
+      const files = (taken as readonly { kind: string }[]).filter(isFile);
+      waiting.push(taken);
+      waitingNotices += taken.length - files.length;
+      if (files.length > 0) yield files;
+    } while (held.length === 0 && waitingNotices < MOST_WAITING_NOTICES);
+  }
+
+  function takeFinished(): Item[] {
+    const finished: Item[] = [];
+    for (let batch = waiting.shift(); batch; batch = waiting.shift()) {
+      for (let at = 0; at < batch.length; at++) {
+        const item = batch[at]!;
+        if (!isFile(item)) waitingNotices--;
+        else if (!item.outcome) {
+          waiting.unshift(batch.slice(at));
+          return finished;
+        } else if (!item.outcome.error) bytesDone += item.outcome.size;
+        finished.push(item);
+      }
+    }
+    return finished;
+  }
+
+  try {
+    while (!isDrained) {
+      const bytesBefore = bytesDone;
+      const onProgress =
+        options.onProgress && ((bytes: number) => options.onProgress!(bytesBefore + bytes));
+      const runOptions = { ...options, ordered: true, onProgress };
+      for await (const results of digestFileBatches(algorithms, requests(), runOptions)) {
+        for (const result of results) result.input.outcome = result;
+        yield takeFinished();
+      }
+      const rest = takeFinished();
+      if (rest.length > 0) yield rest;
+      const stream = held[0];
+      if (!stream || !isFile(stream)) continue;
+      held = held.slice(1);
+      const report = (size: number) => options.onProgress?.(bytesDone + size);
+      stream.outcome = await hashStream(stream, stream.algorithms ?? algorithms, options, report);
+      waiting.push([stream]);
+      yield takeFinished();
+    }
+  } finally {
+    await source.return?.();
+  }
+}
