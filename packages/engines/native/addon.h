@@ -16,18 +16,18 @@ typedef struct exported_function {
 void export_function(exported_function *function);
 
 // Defines a function of the addon. Its body sees `env` and `args`, which has `num_args` values.
-#define ADDON_FUNCTION(js_name, num_args)                                      \
-  static napi_value js_name##_body(napi_env env, napi_value *args);            \
-  static napi_value js_name##_call(napi_env env, napi_callback_info info) {    \
-    napi_value args[num_args + 1];                                             \
-    size_t count = num_args;                                                   \
-    napi_get_cb_info(env, info, &count, args, NULL, NULL);                     \
-    return js_name##_body(env, args);                                          \
-  }                                                                            \
-  __attribute__((constructor)) static void js_name##_export(void) {            \
-    static exported_function function = {#js_name, js_name##_call, NULL};      \
-    export_function(&function);                                                \
-  }                                                                            \
+#define ADDON_FUNCTION(js_name, num_args)                                   \
+  static napi_value js_name##_body(napi_env env, napi_value *args);         \
+  static napi_value js_name##_call(napi_env env, napi_callback_info info) { \
+    napi_value args[num_args + 1];                                          \
+    size_t count = num_args;                                                \
+    napi_get_cb_info(env, info, &count, args, NULL, NULL);                  \
+    return js_name##_body(env, args);                                       \
+  }                                                                         \
+  __attribute__((constructor)) static void js_name##_export(void) {         \
+    static exported_function function = {#js_name, js_name##_call, NULL};   \
+    export_function(&function);                                             \
+  }                                                                         \
   static napi_value js_name##_body(napi_env env, napi_value *args)
 
 // Borrowed from a Uint8Array: valid until JavaScript runs again, or while a reference is held.

@@ -1,0 +1,161 @@
+#include "disk.h"
+
+#include <fcntl.h>
+#include <limits.h>
+#include <pthread.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#ifdef __linux__
+#include <sys/sysmacros.h>
+#include <sys/vfs.h>
+#endif
+
+#define DISK_NAME_BYTES 64
+
+struct disk {
+  char name[DISK_NAME_BYTES];
+  job *reader;
+  job_list waiters;
+  atomic_bool has_waiters;
+};
+
+typedef struct known_device {
+  uint64_t device;
+  disk *disk;
+  struct known_device *next;
+} known_device;
+
+static pthread_mutex_t devices_lock = PTHREAD_MUTEX_INITIALIZER;
+static known_device *devices;
+
+#ifdef __linux__
+bool is_on_local_file_system(int fd) {
+  // From statfs(2), linux/magic.h and OpenZFS.
+  static const uint32_t LOCAL[] = {
+      0xEF53 /* ext2 to ext4 */, 0x58465342 /* XFS */,      0x9123683E /* Btrfs */,
+      0x01021994 /* tmpfs */,    0x794C7630 /* overlay */,  0x2FC12FC1 /* ZFS */,
+      0xF2F52010 /* F2FS */,     0xCA451A4E /* bcachefs */, 0x4D44 /* FAT */,
+      0x2011BAB0 /* exFAT */,    0x73717368 /* SquashFS */, 0xE0F5E1E2 /* EROFS */,
+      0x9660 /* ISO 9660 */,     0x858458F6 /* ramfs */,
+  };
+  struct statfs file_system;
+  if (fstatfs(fd, &file_system) != 0) return false;
+  for (size_t i = 0; i < sizeof LOCAL / sizeof *LOCAL; i++) {
+    if ((uint32_t)file_system.f_type == LOCAL[i]) return true;
+  }
+  return false;
+}
+
+static bool says_rotational(const char *folder) {
+  char path[PATH_MAX + 32], flag = 0;
+  snprintf(path, sizeof path, "%s/queue/rotational", folder);
+  int fd = open(path, O_RDONLY | O_CLOEXEC);
+  if (fd < 0) return false;
+  bool is_set = read(fd, &flag, 1) == 1 && flag == '1';
+  close(fd);
+  return is_set;
+}
+
+static bool ask_system(uint64_t device, char out_name[DISK_NAME_BYTES]) {
+  char link[64], folder[PATH_MAX];
+  snprintf(link, sizeof link, "/sys/dev/block/%u:%u", major(device), minor(device));
+  if (!realpath(link, folder)) return false;
+  if (!says_rotational(folder)) {
+    *strrchr(folder, '/') = 0;  // A partition's folder is inside its disk's.
+    if (!says_rotational(folder)) return false;
+  }
+  // Virtual disks claim to spin whatever is behind them.
+  if (strstr(folder, "/virtio") || strstr(folder, "/xvd") || strstr(folder, "/loop")) return false;
+  snprintf(out_name, DISK_NAME_BYTES, "%s", strrchr(folder, '/') + 1);
+  return true;
+}
+#else
+bool is_on_local_file_system(int fd) { return false; }
+static bool ask_system(uint64_t device, char out_name[DISK_NAME_BYTES]) { return false; }
+#endif
+
+static disk *identify(uint64_t device) {
+  char name[DISK_NAME_BYTES];
+  const char *forced = getenv("DIGESTD_DISKS");
+  if (forced && strcmp(forced, "solid") == 0) return NULL;
+  if (forced && strcmp(forced, "spinning") == 0) {
+    snprintf(name, sizeof name, "%llu", (unsigned long long)device);
+  } else if (!ask_system(device, name)) {
+    return NULL;
+  }
+  for (const known_device *known = devices; known; known = known->next) {
+    if (known->disk && strcmp(known->disk->name, name) == 0) return known->disk;
+  }
+  disk *found = calloc(1, sizeof *found);
+  if (found) strcpy(found->name, name);
+  return found;
+}
+
+disk *find_spinning_disk(uint64_t device) {
+  static _Thread_local const known_device *last;
+  if (last && last->device == device) return last->disk;
+
+  pthread_mutex_lock(&devices_lock);
+  known_device *known = devices;
+  while (known && known->device != device) known = known->next;
+  if (!known && (known = malloc(sizeof *known))) {
+    *known = (known_device){device, identify(device), devices};
+    devices = known;
+  }
+  pthread_mutex_unlock(&devices_lock);
+  last = known;
+  return known ? known->disk : NULL;
+}
+
+bool disk_has_waiters(const disk *disk) { return disk->has_waiters; }
+
+static job *give_disk(disk *disk, job *job) {
+  disk->reader = job;
+  disk->has_waiters = disk->waiters.first != NULL;
+  if (job) {
+    job->has_disk = true;
+    job->disk_turn_offset = job->offset;
+  }
+  return job;
+}
+
+// Takes the first waiter of another channel out of the line, if there is one.
+static job *take_rival(disk *disk, const channel *channel) {
+  job_list others = {0};
+  job *rival = NULL;
+  for (job *waiter; (waiter = pop_first(&disk->waiters));) {
+    if (!rival && waiter->batch->channel != channel) {
+      rival = waiter;
+    } else {
+      push_last(&others, waiter);
+    }
+  }
+  disk->waiters = others;
+  return rival;
+}
+
+job *request_disk(job *asker) {
+  disk *disk = asker->disk;
+  if (!disk->reader) return give_disk(disk, asker);
+  if (disk->reader != asker) {
+    push_last(&disk->waiters, asker);
+    disk->has_waiters = true;
+    return NULL;
+  }
+  job *rival = take_rival(disk, asker->batch->channel);
+  if (!rival) return give_disk(disk, asker);
+  asker->has_disk = false;
+  push_first(&disk->waiters, asker);
+  return give_disk(disk, rival);
+}
+
+job *release_disk(job *reader) {
+  if (!reader->has_disk) return NULL;
+  disk *disk = reader->disk;
+  reader->has_disk = false;
+  job *next = take_rival(disk, reader->batch->channel);
+  return give_disk(disk, next ? next : pop_first(&disk->waiters));
+}

@@ -1,0 +1,19 @@
+// What a file is stored on. Many files at once ruin a spinning disk, so one job at a time has it.
+#ifndef DIGESTD_DISK_H
+#define DIGESTD_DISK_H
+
+#include "job.h"
+
+// False for network and FUSE mounts, which may hang, and for /proc and its kin, whose content
+// depends on who reads it.
+bool is_on_local_file_system(int fd);
+// NULL unless the device is known to spin. Partitions of one disk give the same one.
+disk *find_spinning_disk(uint64_t device);
+bool disk_has_waiters(const disk *disk);
+
+// These two need the queue's lock. Each returns the job that may now read, if there is one.
+// The job takes the disk, keeps it, or waits for it.
+job *request_disk(job *job);
+job *release_disk(job *job);
+
+#endif

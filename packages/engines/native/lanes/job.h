@@ -1,0 +1,153 @@
+// The units of work of the lane threads. A job carries all that it needs, its read buffer too, so
+// it can move between threads at any point.
+#ifndef DIGESTD_JOB_H
+#define DIGESTD_JOB_H
+
+#include <stdatomic.h>
+#include <sys/stat.h>
+
+#include "../hash/stream.h"
+
+#define MAX_JOB_ALGORITHMS 8
+
+// A job's status is one of these, or a negated errno. pool/records.ts has the same numbers.
+enum {
+  JOB_DONE = 0,
+  // The file is open and unread, and waits for resume_job.
+  JOB_OFFERED = 1,
+  JOB_CANCELLED = 2,
+  JOB_NOT_REGULAR = 3,
+  JOB_NOT_LOCAL = 4,
+  JOB_BAD_STATE = 5,
+};
+
+// pool/native.ts has the same numbers.
+enum {
+  CHANNEL_INTERACTIVE = 1,
+  CHANNEL_REGULAR_ONLY = 2,
+  CHANNEL_LOCAL_ONLY = 4,
+  CHANNEL_BYPASS_CACHE = 8,
+};
+
+typedef struct job job;
+typedef struct disk disk;
+typedef struct mailbox mailbox;
+
+typedef struct {
+  job *first, *last;
+} job_list;
+
+// One caller's line in the queue. Channels take turns, whatever the length of each.
+typedef struct channel {
+  unsigned flags;
+  double max_bytes_per_second;
+  mailbox *mailbox;
+  // Local files of this size or more are offered to the caller, for the daemon. Negative: none.
+  _Atomic int64_t offer_bytes;
+  _Atomic uint64_t bytes_read;
+  // With a rate limit: when the bytes read so far will have been paid for.
+  _Atomic int64_t paid_ns;
+
+  // Under the queue's lock.
+  job_list fresh, paused;
+  unsigned num_started, num_unfinished;
+  bool takes_fresh_next, is_in_line;
+  struct channel *next_in_line;
+} channel;
+
+typedef struct {
+  const uint8_t *data;
+  size_t len;
+} span;
+
+// Jobs that were submitted together: files, or one run of bytes.
+typedef struct {
+  uint32_t id;
+  channel *channel;
+  atomic_bool is_cancelled;
+  const hash_algorithm *algorithms[MAX_JOB_ALGORITHMS];
+  unsigned num_algorithms;
+  // The most lanes that any of the algorithms can fill.
+  unsigned lanes;
+  // For bytes. The state is the one to go on from, if it has a length.
+  const span *spans;
+  size_t num_spans;
+  span state;
+  bool wants_state;
+} batch;
+
+// pool/records.ts reads this layout.
+typedef struct {
+  uint64_t dev, ino;
+  int64_t mtime_ns, ctime_ns;
+  double size;
+  uint32_t mode, nlink, uid, gid;
+} file_stat;
+
+struct job {
+  job *next;
+  batch *batch;
+  uint32_t index;
+  int32_t status;
+  // A file has a path to open, or else a descriptor, which the job owns. Bytes have neither.
+  const char *path;
+  int fd;
+  bool is_file, is_started, is_inspected, is_seekable, has_ended;
+  // Offered, and not yet resumed. Only the JavaScript thread touches this.
+  bool is_with_caller;
+  // The daemon has hashed the file: all that is left is to close it.
+  bool is_hashed_elsewhere;
+  uint64_t offset;
+  size_t span_index, span_offset;
+
+  void *memory;
+  hash_stream *streams[MAX_JOB_ALGORITHMS];
+  uint8_t *buffer;
+  size_t buffer_bytes, buffered_bytes;
+
+  // Set for a file on a spinning disk.
+  disk *disk;
+  bool has_disk;
+  uint64_t disk_turn_offset;
+
+  file_stat before, after;
+  uint8_t *output;
+  uint32_t output_len;
+};
+
+static inline void push_last(job_list *list, job *job) {
+  job->next = NULL;
+  *(list->first ? &list->last->next : &list->first) = job;
+  list->last = job;
+}
+
+static inline void push_first(job_list *list, job *job) {
+  if (!list->first) list->last = job;
+  job->next = list->first;
+  list->first = job;
+}
+
+static inline job *pop_first(job_list *list) {
+  job *job = list->first;
+  if (job) list->first = job->next;
+  return job;
+}
+
+typedef enum {
+  // Its streams have bytes to hash.
+  STEP_FED,
+  // It has a status, and holds no memory. Only an offered file is still open.
+  STEP_FINISHED,
+  // Its channel has read all that its rate allows.
+  STEP_THROTTLED,
+  STEP_WANTS_DISK,
+  STEP_NO_DESCRIPTORS,
+} step_result;
+
+bool job_is_hungry(const job *job);
+// Takes a hungry or cancelled job as far as it goes without hashing. May block on its file.
+step_result job_step(job *job);
+
+int64_t monotonic_ns(void);
+
+#endif

@@ -1,0 +1,32 @@
+// The one queue of the process: which job runs next. Every function needs `queue_lock`.
+#ifndef DIGESTD_QUEUE_H
+#define DIGESTD_QUEUE_H
+
+#include <pthread.h>
+
+#include "job.h"
+
+extern pthread_mutex_t queue_lock;
+
+// Where finished jobs wait for the JavaScript thread that submitted them.
+struct mailbox {
+  job_list finished;
+  unsigned num_finished;
+  bool is_notified;
+  // Called on any thread, with the lock held.
+  void (*notify)(mailbox *);
+};
+
+// The count of jobs in the queue. Safe to read without the lock.
+extern atomic_uint num_queued;
+
+// Takes a new job, or one that was offered.
+void enqueue_job(job *job);
+// The next job in fair order. If there is none, `out_retry_ns` is when a rate limit ends, or 0.
+job *dequeue_job(int64_t *out_retry_ns);
+// Takes a job back from a thread: STEP_FED for one that only gives way to others.
+void return_job(job *job, step_result why);
+// Whether a running job should go back to the queue at the end of a slice.
+bool has_rivals(const job *job);
+
+#endif

@@ -1,0 +1,181 @@
+// The functions through which JavaScript gives the lanes work. pool/native.ts describes each.
+#include <fcntl.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "ledger.h"
+
+static const char BAD_ARGUMENTS[] = "The lanes cannot take this work";
+
+ADDON_FUNCTION(openLanes, 1) {
+  return open_ledger(env, args[0]) ? NULL : throw_error(env, "The lanes could not be opened");
+}
+
+ADDON_FUNCTION(openChannel, 3) {
+  ledger *ledger = get_ledger(env);
+  if (!ledger) return NULL;
+  channel *made = calloc(1, sizeof *made);
+  if (!made || !table_put(&ledger->channels, get_integer(env, args[0]), made)) {
+    free(made);
+    return throw_error(env, BAD_ARGUMENTS);
+  }
+  made->flags = (unsigned)get_integer(env, args[1]);
+  made->max_bytes_per_second = (double)get_integer(env, args[2]);
+  made->offer_bytes = -1;
+  made->paid_ns = monotonic_ns();
+  made->mailbox = &ledger->mailbox;
+  return NULL;
+}
+
+static channel *get_channel(napi_env env, napi_value id) {
+  ledger *ledger = get_ledger(env);
+  channel *found = ledger ? table_get(&ledger->channels, get_integer(env, id)) : NULL;
+  if (ledger && !found) throw_error(env, BAD_ARGUMENTS);
+  return found;
+}
+
+ADDON_FUNCTION(closeChannel, 1) {
+  channel *channel = get_channel(env, args[0]);
+  if (!channel) return NULL;
+  // The thread that delivered its last job has let go of the channel once the lock is free.
+  pthread_mutex_lock(&queue_lock);
+  get_ledger(env)->channels.items[get_integer(env, args[0])] = NULL;
+  pthread_mutex_unlock(&queue_lock);
+  free(channel);
+  return NULL;
+}
+
+ADDON_FUNCTION(setOfferBytes, 2) {
+  channel *channel = get_channel(env, args[0]);
+  if (channel) channel->offer_bytes = get_integer(env, args[1]);
+  return NULL;
+}
+
+ADDON_FUNCTION(channelBytesRead, 1) {
+  channel *channel = get_channel(env, args[0]);
+  return channel ? make_number(env, (double)channel->bytes_read) : NULL;
+}
+
+// `names` are joined by commas.
+static bool read_algorithms(napi_env env, napi_value names, batch *out) {
+  char text[256], *rest = text;
+  if (napi_get_value_string_latin1(env, names, text, sizeof text, NULL) != napi_ok) return false;
+  out->lanes = 1;
+  for (char *name; (name = strsep(&rest, ","));) {
+    const hash_algorithm *algorithm = find_algorithm(name);
+    if (!algorithm || out->num_algorithms == MAX_JOB_ALGORITHMS) return false;
+    out->algorithms[out->num_algorithms++] = algorithm;
+    if (algorithm_lanes(algorithm) > out->lanes) out->lanes = algorithm_lanes(algorithm);
+  }
+  return true;
+}
+
+// The first three arguments of each kind of submission are its id, its channel and its algorithms.
+static submission *begin(napi_env env, napi_value *args, uint32_t num_jobs, size_t output_bytes,
+                         size_t extra_bytes) {
+  batch plan = {.id = (uint32_t)get_integer(env, args[0]), .channel = get_channel(env, args[1])};
+  if (!plan.channel) return NULL;
+  submission *made = NULL;
+  if (num_jobs > 0 && read_algorithms(env, args[2], &plan)) {
+    size_t job_bytes = output_bytes * plan.num_algorithms;
+    made = new_submission(get_ledger(env), plan.id, num_jobs, job_bytes, extra_bytes);
+  }
+  if (made) {
+    memcpy(&made->batch, &plan, sizeof plan);
+  } else {
+    throw_error(env, BAD_ARGUMENTS);
+  }
+  return made;
+}
+
+static napi_value enqueue(job *jobs, uint32_t num_jobs) {
+  pthread_mutex_lock(&queue_lock);
+  for (uint32_t i = 0; i < num_jobs; i++) enqueue_job(&jobs[i]);
+  wake_threads();
+  pthread_mutex_unlock(&queue_lock);
+  return NULL;
+}
+
+ADDON_FUNCTION(submitPaths, 4) {
+  byte_span paths;
+  if (!get_bytes(env, args[3], &paths)) return NULL;
+  uint32_t count = 0;
+  for (size_t i = 0; i < paths.len; i++) count += paths.data[i] == 0;
+  submission *made = begin(env, args, count, MAX_DIGEST_BYTES, paths.len);
+  if (!made) return NULL;
+  const char *path = memcpy(made->extra, paths.data, paths.len);
+  for (uint32_t i = 0; i < count; i++, path += strlen(path) + 1) {
+    made->jobs[i].is_file = true;
+    made->jobs[i].path = path;
+  }
+  return enqueue(made->jobs, count);
+}
+
+ADDON_FUNCTION(submitDescriptor, 5) {
+  submission *made = begin(env, args, 1, MAX_DIGEST_BYTES, 0);
+  if (!made) return NULL;
+  made->batch.is_cancelled = get_boolean(env, args[4]);
+  made->jobs[0].is_file = true;
+  made->jobs[0].fd = (int)get_integer(env, args[3]);
+  return enqueue(made->jobs, 1);
+}
+
+ADDON_FUNCTION(submitBytes, 6) {
+  napi_value pieces = args[3];
+  uint32_t num_spans = 0;
+  byte_span state;
+  if (!get_bytes(env, args[4], &state)) return NULL;
+  napi_get_array_length(env, pieces, &num_spans);
+  size_t span_bytes = num_spans * sizeof(span);
+  submission *made = begin(env, args, num_spans > 0, MAX_STATE_BYTES, span_bytes + state.len);
+  if (!made) return NULL;
+
+  span *spans = (span *)made->extra;
+  if (state.len > 0) memcpy(made->extra + span_bytes, state.data, state.len);
+  for (uint32_t i = 0; i < num_spans; i++) {
+    napi_value piece = NULL;
+    byte_span bytes;
+    napi_get_element(env, pieces, i, &piece);
+    if (!get_bytes(env, piece, &bytes)) {
+      free_submission(get_ledger(env), made);
+      return NULL;
+    }
+    spans[i] = (span){bytes.len ? bytes.data : made->extra, bytes.len};
+  }
+  napi_create_reference(env, pieces, 1, &made->borrowed);
+  made->batch.spans = spans;
+  made->batch.num_spans = num_spans;
+  made->batch.state = (span){made->extra + span_bytes, state.len};
+  made->batch.wants_state = !get_boolean(env, args[5]);
+  return enqueue(made->jobs, 1);
+}
+
+static submission *get_submission(napi_env env, napi_value id) {
+  ledger *ledger = get_ledger(env);
+  submission *found = ledger ? table_get(&ledger->submissions, get_integer(env, id)) : NULL;
+  if (ledger && !found) throw_error(env, BAD_ARGUMENTS);
+  return found;
+}
+
+ADDON_FUNCTION(resumeJob, 3) {
+  submission *owner = get_submission(env, args[0]);
+  if (!owner) return NULL;
+  uint64_t index = (uint64_t)get_integer(env, args[1]);
+  if (index >= owner->num_jobs || !owner->jobs[index].is_with_caller) {
+    return throw_error(env, BAD_ARGUMENTS);
+  }
+  job *job = &owner->jobs[index];
+  job->is_with_caller = false;
+  job->is_hashed_elsewhere = get_boolean(env, args[2]);
+  return enqueue(job, 1);
+}
+
+ADDON_FUNCTION(cancelBatch, 1) {
+  submission *owner = get_submission(env, args[0]);
+  if (owner) owner->batch.is_cancelled = true;
+  return NULL;
+}
+
+ADDON_FUNCTION(duplicateDescriptor, 1) {
+  return make_result(env, fcntl((int)get_integer(env, args[0]), F_DUPFD_CLOEXEC, 3));
+}

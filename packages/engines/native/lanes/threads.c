@@ -1,0 +1,246 @@
+#include "threads.h"
+
+#include <errno.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <time.h>
+
+#include "register.h"
+
+// How long jobs run before others get a turn.
+#define SLICE_NS 2000000
+#define IDLE_EXIT_NS 5000000000
+#define MAX_WAITING_THREADS 64
+#define STACK_BYTES (512 * 1024)
+
+// `io_ticket` is odd during a system call on a file, and differs for each such call.
+#define LEFT_BEHIND UINT64_MAX
+
+typedef struct worker {
+  // Changed under the lock only, so that a rescue can read it.
+  lane_register lanes;
+  _Atomic uint64_t io_ticket;
+  job *io_job;
+  uint64_t ticket_last_seen;
+  int64_t left_behind_ns;
+  struct worker *next;
+} worker;
+
+static pthread_cond_t work_arrived = PTHREAD_COND_INITIALIZER;
+static worker *workers;
+static unsigned thread_limit = 1;
+// Awake threads include the waking: those that were started or signalled, and have yet to look.
+static unsigned num_awake, num_waking, num_asleep, num_signalled, num_left_behind;
+
+static void *work(void *argument);
+
+static bool start_thread(void) {
+  worker *self = calloc(1, sizeof *self);
+  if (!self) return false;
+  pthread_attr_t attributes;
+  pthread_attr_init(&attributes);
+  pthread_attr_setdetachstate(&attributes, PTHREAD_CREATE_DETACHED);
+  pthread_attr_setstacksize(&attributes, STACK_BYTES);
+  // Signals belong to Node's threads.
+  sigset_t all, before;
+  sigfillset(&all);
+  pthread_sigmask(SIG_SETMASK, &all, &before);
+  pthread_t thread;
+  bool has_started = pthread_create(&thread, &attributes, work, self) == 0;
+  pthread_sigmask(SIG_SETMASK, &before, NULL);
+  pthread_attr_destroy(&attributes);
+  if (has_started) {
+    self->next = workers;
+    workers = self;
+  } else {
+    free(self);
+  }
+  return has_started;
+}
+
+bool wake_threads(void) {
+  while (num_waking < num_queued && num_awake < thread_limit) {
+    if (num_asleep > num_signalled) {
+      num_signalled++;
+      pthread_cond_signal(&work_arrived);
+    } else if (!start_thread()) {
+      return num_awake > 0;
+    }
+    num_awake++;
+    num_waking++;
+  }
+  return true;
+}
+
+void set_thread_limit(unsigned limit) { thread_limit = limit; }
+
+static void give_back(worker *self, unsigned num_kept) {
+  lane_register *lanes = &self->lanes;
+  for (unsigned i = num_kept; i < lanes->num_jobs; i++) return_job(lanes->jobs[i], STEP_FED);
+  lanes->num_jobs = num_kept;
+}
+
+static void end_slice(worker *self) {
+  lane_register *lanes = &self->lanes;
+  if (lanes->num_jobs == 0) return;
+  if (has_rivals(lanes->jobs[0]) || num_awake > thread_limit) {
+    give_back(self, 0);
+  } else if (num_queued == 0 && lanes->num_jobs > 1 && num_awake < thread_limit) {
+    // Half as many lanes are never slower, and an idle core is faster than a shared one.
+    give_back(self, (lanes->num_jobs + 1) / 2);
+    wake_threads();
+  }
+}
+
+// Returns when to try again, if a rate limit held jobs back.
+static int64_t take_jobs(worker *self) {
+  lane_register *lanes = &self->lanes;
+  if (num_awake > thread_limit) return 0;
+  unsigned share = (num_queued + lanes->num_jobs + num_waking) / (num_waking + 1);
+  int64_t retry_ns = 0;
+  while (lanes->num_jobs < share && lanes->num_jobs < register_width(lanes)) {
+    job *job = dequeue_job(&retry_ns);
+    if (!job) return retry_ns;
+    lanes->jobs[lanes->num_jobs++] = job;
+  }
+  wake_threads();
+  return 0;
+}
+
+// Returns false if the thread should end.
+static bool sleep_until_needed(int64_t retry_ns) {
+  int64_t wait_ns = retry_ns ? retry_ns - monotonic_ns() : IDLE_EXIT_NS;
+  struct timespec deadline;
+  clock_gettime(CLOCK_REALTIME, &deadline);
+  wait_ns = (wait_ns > 0 ? wait_ns : 0) + deadline.tv_nsec;
+  deadline.tv_sec += wait_ns / 1000000000;
+  deadline.tv_nsec = wait_ns % 1000000000;
+
+  num_awake--;
+  num_asleep++;
+  while (num_signalled == 0) {
+    if (pthread_cond_timedwait(&work_arrived, &queue_lock, &deadline) == ETIMEDOUT) break;
+  }
+  num_asleep--;
+  if (num_signalled > 0) {
+    num_signalled--;
+    num_waking--;
+    return true;
+  }
+  if (!retry_ns) return false;
+  num_awake++;
+  return true;
+}
+
+// Returns false if the thread was left behind meanwhile, and has no job but this one.
+static bool step(worker *self, job *job, step_result *out_result) {
+  if (!job->is_file) {
+    *out_result = job_step(job);
+    return true;
+  }
+  uint64_t ticket = atomic_load_explicit(&self->io_ticket, memory_order_relaxed) + 1;
+  self->io_job = job;
+  atomic_store_explicit(&self->io_ticket, ticket, memory_order_release);
+  *out_result = job_step(job);
+  return atomic_compare_exchange_strong(&self->io_ticket, &ticket, ticket + 1);
+}
+
+// Feeds and hashes, without the lock, until a job must leave or the queue needs a look.
+// Returns the job that must leave, if there is one.
+static job *run(worker *self, int64_t slice_end_ns, step_result *out_why) {
+  lane_register *lanes = &self->lanes;
+  for (;;) {
+    for (unsigned i = 0; i < lanes->num_jobs; i++) {
+      job *job = lanes->jobs[i];
+      while (job_is_hungry(job)) {
+        if (!step(self, job, out_why) || *out_why != STEP_FED) return job;
+      }
+    }
+    advance_register(lanes);
+    bool could_take_more = lanes->num_jobs < register_width(lanes) && num_queued > 0;
+    if (could_take_more || monotonic_ns() >= slice_end_ns) return NULL;
+  }
+}
+
+static void retire(worker *self) {
+  worker **link = &workers;
+  while (*link != self) link = &(*link)->next;
+  *link = self->next;
+  free(self);
+}
+
+static void *work(void *argument) {
+  worker *self = argument;
+  int64_t slice_end_ns = 0;
+#ifdef __linux__
+  pthread_setname_np(pthread_self(), "digestd-lanes");
+#endif
+  pthread_mutex_lock(&queue_lock);
+  num_waking--;
+  for (;;) {
+    int64_t now_ns = monotonic_ns();
+    if (now_ns >= slice_end_ns) {
+      end_slice(self);
+      slice_end_ns = now_ns + SLICE_NS;
+    }
+    int64_t retry_ns = take_jobs(self);
+    if (self->lanes.num_jobs == 0) {
+      if (sleep_until_needed(retry_ns)) continue;
+      break;
+    }
+
+    pthread_mutex_unlock(&queue_lock);
+    step_result why;
+    job *leaving = run(self, slice_end_ns, &why);
+    pthread_mutex_lock(&queue_lock);
+    if (leaving) {
+      remove_from_register(&self->lanes, leaving);
+      return_job(leaving, why);
+    }
+    if (self->io_ticket == LEFT_BEHIND) {
+      num_left_behind--;
+      wake_threads();
+      break;
+    }
+  }
+  retire(self);
+  pthread_mutex_unlock(&queue_lock);
+  return NULL;
+}
+
+static void leave_behind(worker *blocked) {
+  lane_register *lanes = &blocked->lanes;
+  remove_from_register(lanes, blocked->io_job);
+  give_back(blocked, 0);
+  lanes->jobs[lanes->num_jobs++] = blocked->io_job;
+  blocked->left_behind_ns = monotonic_ns();
+  num_left_behind++;
+  num_awake--;
+}
+
+void rescue_blocked_threads(void) {
+  for (worker *each = workers; each && num_left_behind < MAX_WAITING_THREADS; each = each->next) {
+    uint64_t ticket = each->io_ticket;
+    bool is_blocked = ticket != LEFT_BEHIND && ticket % 2 == 1 && ticket == each->ticket_last_seen;
+    each->ticket_last_seen = ticket;
+    if (is_blocked && atomic_compare_exchange_strong(&each->io_ticket, &ticket, LEFT_BEHIND)) {
+      leave_behind(each);
+    }
+  }
+  wake_threads();
+}
+
+thread_counts count_threads(int64_t stuck_after_ns) {
+  thread_counts counts = {.threads = num_awake + num_asleep - num_signalled};
+  for (const worker *each = workers; each; each = each->next) {
+    if (each->io_ticket == LEFT_BEHIND) {
+      counts.waiting_threads++;
+      counts.stuck_threads += monotonic_ns() - each->left_behind_ns >= stuck_after_ns;
+    } else if (each->lanes.num_jobs > 0) {
+      counts.busy_threads++;
+      counts.busy_lanes += each->lanes.num_jobs;
+      counts.lanes += register_width(&each->lanes);
+    }
+  }
+  return counts;
+}
