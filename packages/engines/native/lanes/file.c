@@ -47,7 +47,7 @@ static int32_t open_file(job *job, bool is_regular_only) {
   return 0;
 }
 
-static void drop_cached_pages(int fd) {
+void drop_cached_pages(int fd) {
 #if defined(__linux__)
   // Pages that are not yet written would stay.
   sync_file_range(fd, 0, 0,

@@ -11,5 +11,6 @@ int32_t inspect_file(job *job);
 int32_t fill_buffer(job *job);
 // Returns `status`, unless that is JOB_DONE and the last look at the file fails.
 int32_t close_file(job *job, int32_t status);
+void drop_cached_pages(int fd);
 
 #endif

@@ -82,7 +82,8 @@ static step_result finish(job *job, int32_t status) {
 }
 
 static void feed(job *job, const uint8_t *data, size_t len) {
-  const batch *batch = job->batch;
+  batch *batch = job->batch;
+  atomic_fetch_add_explicit(&batch->bytes_read, len, memory_order_relaxed);
   for (unsigned i = 0; i < batch->num_algorithms; i++) {
     stream_feed(job->streams[i], data, len, job->has_ended && !batch->wants_state);
   }

@@ -65,6 +65,7 @@ typedef struct {
   uint32_t id;
   channel *channel;
   atomic_bool is_cancelled;
+  _Atomic uint64_t bytes_read;
   const hash_algorithm *algorithms[MAX_JOB_ALGORITHMS];
   unsigned num_algorithms;
   // The most lanes that any of the algorithms can fill.

@@ -1,5 +1,4 @@
 // The functions through which JavaScript gives the lanes work. pool/native.ts describes each.
-#include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -56,11 +55,12 @@ ADDON_FUNCTION(channelBytesRead, 1) {
   return channel ? make_number(env, (double)channel->bytes_read) : NULL;
 }
 
-// `names` are joined by commas.
+// `names` are joined by commas. With none, a file is only opened, looked at and offered.
 static bool read_algorithms(napi_env env, napi_value names, batch *out) {
   char text[256], *rest = text;
   if (napi_get_value_string_latin1(env, names, text, sizeof text, NULL) != napi_ok) return false;
   out->lanes = 1;
+  if (!text[0]) return true;
   for (char *name; (name = strsep(&rest, ","));) {
     const hash_algorithm *algorithm = find_algorithm(name);
     if (!algorithm || out->num_algorithms == MAX_JOB_ALGORITHMS) return false;
@@ -176,6 +176,7 @@ ADDON_FUNCTION(cancelBatch, 1) {
   return NULL;
 }
 
-ADDON_FUNCTION(duplicateDescriptor, 1) {
-  return make_result(env, fcntl((int)get_integer(env, args[0]), F_DUPFD_CLOEXEC, 3));
+ADDON_FUNCTION(batchBytesRead, 1) {
+  submission *owner = get_submission(env, args[0]);
+  return owner ? make_number(env, (double)owner->batch.bytes_read) : NULL;
 }

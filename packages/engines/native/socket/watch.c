@@ -1,4 +1,5 @@
 // Calls JavaScript when a descriptor is ready, through the event loop's own poll.
+#include <errno.h>
 #include <stdlib.h>
 
 #include "../addon.h"
@@ -7,7 +8,7 @@
 
 // Node-API's headers leave out uv.h. These few calls have a stable ABI through all of libuv 1.
 typedef struct uv_poll_s uv_poll_t;
-enum { UV_POLL = 8, UV_READABLE = 1 };
+enum { UV_POLL = 8 };
 size_t uv_handle_size(int type);
 int uv_poll_init(struct uv_loop_s *, uv_poll_t *, int fd);
 int uv_poll_start(uv_poll_t *, int events, void (*)(uv_poll_t *, int status, int events));
@@ -37,8 +38,7 @@ static void on_ready(uv_poll_t *handle, int status, int events) {
   napi_value callback, receiver, error;
   napi_get_reference_value(env, watch->callback, &callback);
   napi_get_global(env, &receiver);
-  // After an error, the read that follows tells what it was.
-  napi_value ready = make_number(env, status < 0 ? UV_READABLE : events);
+  napi_value ready = make_number(env, status < 0 ? -ECONNRESET : events);
   if (napi_make_callback(env, NULL, receiver, callback, 1, &ready, NULL) ==
       napi_pending_exception) {
     napi_get_and_clear_last_exception(env, &error);

@@ -1,0 +1,221 @@
+import { DigestdError, type DigestMethod, type ErrorCode, messageOf } from '#engines';
+import type { FileOutcome, FileSource, Submission } from './outcome.js';
+import { type HereOptions, readHere } from './read-here.js';
+import { threadLimit } from './thread-limit.js';
+import { runTask, startWorkers } from './worker-pool.js';
+import { CANCELLED_SLOT, newControl, PROGRESS_SLOT, type WorkerOutcome } from './worker-task.js';
+
+// Workers take about a tenth of a second to start. These are the signs of more work than that.
+const WORKERS_PAY_AFTER_MS = 20;
+const WORKERS_PAY_FROM_FILES = 256;
+const WORKERS_PAY_FROM_BYTES = 8 * 1024 * 1024;
+// One fewer than libuv's threads, so that silent pipes leave the program one.
+const MAX_FILES_HERE = 3;
+const MAX_FILES_PER_TASK = 128;
+const MAX_ATTEMPTS = 4;
+
+export interface EngineOptions extends HereOptions {
+  /** A worker that reads nothing for this long is given up. By default it never is. */
+  readonly stallMs?: number;
+}
+
+interface Group {
+  readonly methods: readonly DigestMethod[];
+  readonly onFile: (index: number, outcome: FileOutcome) => void;
+  readonly control: BigInt64Array;
+  isCancelled: boolean;
+}
+
+interface QueuedFile {
+  readonly group: Group;
+  readonly index: number;
+  readonly source: FileSource;
+  attempts: number;
+}
+
+function fromWorker(outcome: Exclude<WorkerOutcome, 'declined'>): FileOutcome {
+  if ('digests' in outcome) {
+    return { ...outcome, digests: outcome.digests.map((digest) => Buffer.from(digest, 'latin1')) };
+  }
+  if ('failure' in outcome) return outcome;
+  const { code = '', message } = outcome.engineError;
+  const ours = code.startsWith('ERR_DIGESTD_') ? (code as ErrorCode) : 'ERR_DIGESTD_ENGINE_FAILED';
+  return { failure: new DigestdError(ours, message) };
+}
+
+/** Hashes files on engines that have no lanes: on this thread, and on workers once that pays. */
+export class EngineChannel {
+  readonly #options: EngineOptions;
+  readonly #groups = new Set<Group>();
+  /** Files that only this thread can read, and those that a worker could too. */
+  readonly #forHere: QueuedFile[] = [];
+  readonly #forAnyone: QueuedFile[] = [];
+  #workers: 'unused' | 'starting' | 'ready' | 'unavailable' = 'unused';
+  #waitsForWorkers = false;
+  #filesHere = 0;
+  #tasks = 0;
+  #busySinceMs = 0;
+  #paidUntilMs = 0;
+  #bytesOfEndedGroups = 0;
+
+  constructor(options: EngineOptions) {
+    this.#options = options;
+    if (options.maxBytesPerSecond || options.startDigest) this.#workers = 'unavailable';
+  }
+
+  get bytesRead(): number {
+    let total = this.#bytesOfEndedGroups;
+    for (const { control } of this.#groups) total += Number(Atomics.load(control, PROGRESS_SLOT));
+    return total;
+  }
+
+  /** A descriptor must stay open until its outcome has come. */
+  hashFiles(
+    methods: readonly DigestMethod[],
+    sources: readonly FileSource[],
+    onFile: Group['onFile'],
+  ): Submission {
+    const control = newControl();
+    const bytesRead = () => Number(Atomics.load(control, PROGRESS_SLOT));
+    let remaining = sources.length;
+    const group: Group = {
+      methods,
+      control,
+      isCancelled: false,
+      onFile: (index, outcome) => {
+        if (--remaining === 0) {
+          this.#groups.delete(group);
+          this.#bytesOfEndedGroups += bytesRead();
+        }
+        onFile(index, outcome);
+      },
+    };
+    if (this.#groups.size === 0) this.#busySinceMs = performance.now();
+    this.#groups.add(group);
+    const queue = methods.every((method) => method.recipe) ? this.#forAnyone : this.#forHere;
+    for (const [index, source] of sources.entries()) {
+      queue.push({ group, index, source, attempts: 0 });
+    }
+    queueMicrotask(() => this.#pump());
+    return {
+      cancel: () => cancel(group),
+      get bytesRead() {
+        return bytesRead();
+      },
+    };
+  }
+
+  close(): void {
+    for (const group of this.#groups) cancel(group);
+  }
+
+  #pump(): void {
+    const backlog = this.#forAnyone.length;
+    const isSlow = backlog > 0 && performance.now() - this.#busySinceMs > WORKERS_PAY_AFTER_MS;
+    if (isSlow || backlog >= WORKERS_PAY_FROM_FILES) this.#startWorkers();
+    while (this.#workers === 'ready' && this.#forAnyone.length > 0 && this.#tasks < threadLimit()) {
+      void this.#runOnWorker(this.#takeTask());
+    }
+    const readsAny = this.#workers !== 'ready' && !this.#waitsForWorkers;
+    while (this.#filesHere < MAX_FILES_HERE) {
+      const isDeclinable = this.#forHere.length === 0;
+      const file = this.#forHere.shift() ?? (readsAny ? this.#forAnyone.shift() : undefined);
+      if (!file) break;
+      void this.#runHere(file, isDeclinable);
+    }
+  }
+
+  #startWorkers(): void {
+    if (this.#workers !== 'unused') return;
+    this.#workers = 'starting';
+    void startWorkers().then((hasStarted) => {
+      this.#workers = hasStarted ? 'ready' : 'unavailable';
+      this.#waitsForWorkers = false;
+      this.#pump();
+    });
+  }
+
+  #takeTask(): QueuedFile[] {
+    const queue = this.#forAnyone;
+    const { group, attempts } = queue[0]!;
+    // A file that may have killed a worker goes alone, so that it takes no other with it.
+    const share = attempts > 0 ? 1 : Math.min(MAX_FILES_PER_TASK, queue.length / threadLimit());
+    let count = 1;
+    while (count < share && queue[count]!.group === group && queue[count]!.attempts === 0) count++;
+    return queue.splice(0, count);
+  }
+
+  async #runOnWorker(files: QueuedFile[]): Promise<void> {
+    const { methods, control, onFile } = files[0]!.group;
+    const { regularOnly, bypassCache, stallMs } = this.#options;
+    const recipes = methods.map((method) => method.recipe!);
+    const sources = files.map(({ source }) =>
+      typeof source === 'number' ? source : Buffer.from(source).toString('latin1'),
+    );
+    this.#tasks++;
+    const outcomes = await runTask({ recipes, sources, regularOnly, bypassCache, control }, stallMs)
+      .catch((error: unknown) => afterLostWorker(files, error));
+    this.#tasks--;
+    this.#forAnyone.unshift(...files.slice(outcomes.length));
+    for (const [position, outcome] of outcomes.entries()) {
+      if (outcome === 'declined') this.#forHere.push(files[position]!);
+      else onFile(files[position]!.index, fromWorker(outcome));
+    }
+    this.#pump();
+  }
+
+  async #runHere(file: QueuedFile, isDeclinable: boolean): Promise<void> {
+    const { group, source } = file;
+    const job = {
+      methods: group.methods,
+      source,
+      isCancelled: () => group.isCancelled,
+      onBytes: (count: number) => this.#payFor(group, count),
+      prefersWorker: (size: number) => isDeclinable && this.#prefersWorker(size),
+    };
+    this.#filesHere++;
+    const outcome = group.isCancelled ? await CANCELLED : await readHere(job, this.#options);
+    this.#filesHere--;
+    if (outcome === 'declined') {
+      this.#forAnyone.unshift(file);
+      this.#startWorkers();
+      this.#waitsForWorkers = this.#workers === 'starting';
+    } else {
+      group.onFile(file.index, outcome);
+    }
+    this.#pump();
+  }
+
+  // A large file on its own is done soonest here. Beside others, it would hold them up.
+  #prefersWorker(size: number): boolean {
+    if (this.#workers === 'unavailable' || size < WORKERS_PAY_FROM_BYTES) return false;
+    const isAlone = this.#filesHere === 1 && this.#forAnyone.length === 0;
+    return !isAlone || this.#workers !== 'unused' || this.#options.stallMs !== undefined;
+  }
+
+  #payFor(group: Group, count: number): number {
+    Atomics.add(group.control, PROGRESS_SLOT, BigInt(count));
+    const rate = this.#options.maxBytesPerSecond;
+    if (!rate) return 0;
+    const nowMs = performance.now();
+    this.#paidUntilMs = Math.max(this.#paidUntilMs, nowMs - RATE_BURST_MS) + (1000 * count) / rate;
+    return this.#paidUntilMs - nowMs;
+  }
+}
+
+// As in the lanes: this much unused time may be made up for.
+const RATE_BURST_MS = 20;
+const CANCELLED: Promise<FileOutcome> = Promise.resolve({ failure: 'cancelled' });
+
+function cancel(group: Group): void {
+  group.isCancelled = true;
+  Atomics.store(group.control, CANCELLED_SLOT, 1n);
+}
+
+/** Gives no outcome, so that the files are tried again, until one has had its last chance. */
+function afterLostWorker(files: QueuedFile[], error: unknown): WorkerOutcome[] {
+  for (const file of files) file.attempts++;
+  if (files[0]!.attempts < MAX_ATTEMPTS) return [];
+  const message = `${MAX_ATTEMPTS} workers died or got stuck on this file: ${messageOf(error)}`;
+  return [{ engineError: { code: 'ERR_DIGESTD_WORKER_FAILED', message } }];
+}

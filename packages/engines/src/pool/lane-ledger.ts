@@ -1,0 +1,155 @@
+import { DigestdError, loadAddon } from '#engines';
+import type { LaneAddon } from './native.js';
+import type { Submission } from './outcome.js';
+import { JobRecords } from './records.js';
+import { threadLimit } from './thread-limit.js';
+
+const RECORDS_PER_COLLECTION = 512;
+const OUTPUT_BYTES_PER_COLLECTION = 64 * 1024;
+// A thread that is in one system call for two of these in a row gives up its other jobs.
+const TEND_INTERVAL_MS = 20;
+
+/** `outputs` is the listener's to keep; the job's own part of it begins at `start`. */
+export type JobListener = (record: JobRecords, outputs: Buffer, start: number) => void;
+
+/** Small numbers for the addon's tables, each used again once it is free. */
+export class IdPool {
+  readonly #free: number[] = [];
+  #count = 0;
+
+  take(): number {
+    return this.#free.pop() ?? this.#count++;
+  }
+
+  give(id: number): void {
+    this.#free.push(id);
+  }
+}
+
+export class LaneBatch implements Submission {
+  readonly id: number;
+  readonly listener: JobListener;
+  readonly onEnd: (batch: LaneBatch) => void;
+  remaining: number;
+  isCancelled = false;
+
+  constructor(id: number, count: number, listener: JobListener, onEnd: LaneBatch['onEnd']) {
+    this.id = id;
+    this.remaining = count;
+    this.listener = listener;
+    this.onEnd = onEnd;
+  }
+
+  cancel(): void {
+    laneLedger().cancel(this);
+  }
+
+  get bytesRead(): number {
+    return this.remaining > 0 ? laneLedger().addon.batchBytesRead(this.id) : 0;
+  }
+}
+
+/** This thread's account with the lanes: what it has submitted, and who waits for it. */
+class LaneLedger {
+  readonly addon: LaneAddon;
+  readonly #ids = new IdPool();
+  readonly #batches = new Map<number, LaneBatch>();
+  readonly #records = new JobRecords(RECORDS_PER_COLLECTION);
+  readonly #outputs = Buffer.allocUnsafeSlow(OUTPUT_BYTES_PER_COLLECTION);
+  #wanted = 0;
+  #threads = 0;
+  #timer: NodeJS.Timeout | undefined;
+
+  constructor(addon: LaneAddon) {
+    this.addon = addon;
+    addon.openLanes(() => this.#collect());
+  }
+
+  submit(
+    count: number,
+    send: (id: number) => void,
+    listener: JobListener,
+    onEnd: LaneBatch['onEnd'],
+  ): LaneBatch {
+    this.#applyThreadLimit();
+    const batch = new LaneBatch(this.#ids.take(), count, listener, onEnd);
+    send(batch.id);
+    this.#batches.set(batch.id, batch);
+    this.#timer ??= setInterval(() => this.#tend(), TEND_INTERVAL_MS);
+    if (this.#wanted++ === 0) this.#timer.ref();
+    return batch;
+  }
+
+  cancel(batch: LaneBatch): void {
+    if (batch.isCancelled || batch.remaining === 0) return;
+    this.addon.cancelBatch(batch.id);
+    batch.isCancelled = true;
+    this.#stopWanting();
+  }
+
+  // The timer is what keeps the process alive: a cancelled job on a silent pipe must not.
+  #stopWanting(): void {
+    if (--this.#wanted === 0) this.#timer?.unref();
+  }
+
+  #applyThreadLimit(): void {
+    const threads = threadLimit();
+    if (threads !== this.#threads) this.addon.setLaneThreads(threads);
+    this.#threads = threads;
+  }
+
+  #tend(): void {
+    if (this.#batches.size === 0) {
+      clearInterval(this.#timer);
+      this.#timer = undefined;
+      return;
+    }
+    this.#applyThreadLimit();
+    this.addon.tendLaneThreads();
+    this.#collect();
+  }
+
+  #collect(): void {
+    const records = this.#records;
+    const count = this.addon.collectJobs(records.bytes, this.#outputs);
+    let outputBytes = 0;
+    for (let position = 0; position < count; position++) {
+      records.moveTo(position);
+      outputBytes += records.outputBytes;
+    }
+    const outputs = Buffer.from(this.#outputs.subarray(0, outputBytes));
+
+    // The addon has freed every finished batch, so settle them all before a listener can ask of one.
+    const batches: LaneBatch[] = [];
+    const ended: LaneBatch[] = [];
+    for (let position = 0; position < count; position++) {
+      records.moveTo(position);
+      const batch = this.#batches.get(records.batch)!;
+      batches.push(batch);
+      if (!records.isOffer && --batch.remaining === 0) ended.push(batch);
+    }
+    for (let position = 0, start = 0; position < count; position++) {
+      records.moveTo(position);
+      batches[position]!.listener(records, outputs, start);
+      start += records.outputBytes;
+    }
+    for (const batch of ended) this.#end(batch);
+  }
+
+  #end(batch: LaneBatch): void {
+    this.#batches.delete(batch.id);
+    this.#ids.give(batch.id);
+    if (!batch.isCancelled) this.#stopWanting();
+    batch.onEnd(batch);
+  }
+}
+
+let ledger: LaneLedger | undefined;
+
+export function laneLedger(): LaneLedger {
+  if (ledger) return ledger;
+  const addon = loadAddon<LaneAddon>();
+  if (!addon) throw new DigestdError('ERR_DIGESTD_NO_ADDON', 'The lanes need the native addon');
+  ledger = new LaneLedger(addon);
+  return ledger;
+}

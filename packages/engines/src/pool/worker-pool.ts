@@ -1,0 +1,86 @@
+import { existsSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import type { Piscina } from 'piscina';
+import { MAX_THREADS, threadLimit } from './thread-limit.js';
+import { newControl, PROGRESS_SLOT, type WorkerOutcome, type WorkerTask } from './worker-task.js';
+
+const IDLE_EXIT_MS = 5000;
+
+export interface WorkerCounts {
+  readonly threads: number;
+  /** Tasks whose worker died, and tasks that were given up because their worker was stuck. */
+  readonly died: number;
+  readonly abandoned: number;
+}
+
+let pool: Piscina<WorkerTask, WorkerOutcome[]> | undefined;
+let starting: Promise<boolean> | undefined;
+let running = 0;
+let died = 0;
+let abandoned = 0;
+const waiting: (() => void)[] = [];
+
+async function start(): Promise<boolean> {
+  try {
+    const entry = new URL('./hash.entry.js', import.meta.url);
+    if (!existsSync(entry)) return false;
+    // Out of sight of our users' bundlers: a bundle has no worker file, and so no use for it.
+    const library: typeof import('piscina') = createRequire(import.meta.url)('piscina');
+    pool = new library.Piscina({
+      filename: entry.href,
+      // `runTask` keeps to the limit, which can change.
+      minThreads: 0,
+      maxThreads: MAX_THREADS,
+      idleTimeout: IDLE_EXIT_MS,
+      execArgv: [],
+      recordTiming: false,
+      resourceLimits: { maxYoungGenerationSizeMb: 4 },
+    });
+    // A worker's death also rejects its task, which is where it is handled.
+    pool.on('error', () => {});
+    await pool.run({ recipes: [], sources: [], control: newControl() });
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+/** False where workers cannot run, as in a bundle: the caller's thread then does the work. */
+export function startWorkers(): Promise<boolean> {
+  starting ??= start();
+  return starting;
+}
+
+function abandonWhenStuck(task: WorkerTask, stallMs: number) {
+  const controller = new AbortController();
+  let lastProgress = 0n;
+  const timer = setInterval(() => {
+    const progress = Atomics.load(task.control, PROGRESS_SLOT);
+    if (progress === lastProgress) controller.abort();
+    lastProgress = progress;
+  }, stallMs);
+  return { signal: controller.signal, timer };
+}
+
+/** Rejects if the worker dies, or reads nothing for `stallMs`. Another then takes its place. */
+export async function runTask(task: WorkerTask, stallMs?: number): Promise<WorkerOutcome[]> {
+  if (running < threadLimit()) running++;
+  else await new Promise<void>((resolve) => waiting.push(resolve));
+  const watch = stallMs === undefined ? undefined : abandonWhenStuck(task, stallMs);
+  try {
+    return await pool!.run(task, { signal: watch?.signal });
+  } catch (error) {
+    if (watch?.signal.aborted) abandoned++;
+    else died++;
+    throw error;
+  } finally {
+    clearInterval(watch?.timer);
+    const next = waiting.shift();
+    if (next) next();
+    else running--;
+  }
+}
+
+export function describeWorkers(): WorkerCounts {
+  return { threads: pool?.threads.length ?? 0, died, abandoned };
+}

@@ -1,0 +1,48 @@
+import { DigestdError, loadAddon, whyNoAddon } from '#engines';
+
+export const READABLE = 1;
+export const WRITABLE = 2;
+
+// As Linux numbers them.
+export const EAGAIN = -11;
+export const ETOOMANYREFS = -109;
+
+export type Watch = { readonly __watch: unique symbol };
+
+/** A negative number is an errno. No call blocks. */
+export interface SocketAddon {
+  socketConnect(path: string): number;
+  /** The socket's file has mode 0600. */
+  socketBind(path: string): number;
+  socketListen(fd: number): number;
+  socketAccept(fd: number): number;
+  socketPeer(fd: number): [pid: number, uid: number, ...gids: number[]] | number;
+  /** The descriptors go with the first byte. Returns the count of bytes sent. */
+  socketSend(fd: number, pieces: readonly Uint8Array[], descriptors: readonly number[]): number;
+  /** Fills `descriptors`, even when it fails. */
+  socketReceive(fd: number, into: Uint8Array, descriptors: number[]): number;
+  descriptorLimit(): number;
+
+  /** After an errno in place of events, the descriptor is no longer watched. */
+  watchDescriptor(fd: number, onReady: (events: number) => void): Watch;
+  setWatchedEvents(watch: Watch, events: number): void;
+  setWatchKeepsAlive(watch: Watch, keepsAlive: boolean): void;
+  /** Call this before closing the descriptor. */
+  endWatch(watch: Watch): void;
+
+  /** Returns a descriptor of memory that is sealed at this size. */
+  createSharedMemory(bytes: number): number;
+  /** Refuses memory that could shrink. The mapping outlives the descriptor. */
+  mapSharedMemory(fd: number, bytes: number, isWritable: boolean): Buffer | number;
+  releaseSharedMemory(mapped: Buffer): void;
+}
+
+export function whyNoSockets(): string | undefined {
+  return process.platform === 'linux' ? whyNoAddon() : 'the daemon runs on Linux only';
+}
+
+export function socketAddon(): SocketAddon {
+  const problem = whyNoSockets();
+  if (!problem) return loadAddon<SocketAddon>()!;
+  throw new DigestdError('ERR_DIGESTD_NO_ADDON', `The daemon's socket cannot be used: ${problem}`);
+}
