@@ -21,5 +21,6 @@ export { type MethodRequest, specOf } from './resolver.js';
 export type { EngineChoice, Need, WorkKind } from './selection.js';
 export * from './simd/describe.js';
 export * from './simd/engine.js';
+export * from './socket-path.js';
 export * from './state.js';
 export * from './suggest.js';

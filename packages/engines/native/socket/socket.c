@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <string.h>
+#include <sys/file.h>
 #include <sys/resource.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
@@ -153,6 +154,10 @@ ADDON_FUNCTION(socketReceive, 3) {
   }
   // With some descriptors lost, the later ones would be matched with the wrong frames.
   return make_number(env, message.msg_flags & MSG_CTRUNC ? -EMFILE : (double)count);
+}
+
+ADDON_FUNCTION(lockFolder, 1) {
+  return make_result(env, flock(get_fd(env, args[0]), LOCK_EX | LOCK_NB));
 }
 
 ADDON_FUNCTION(descriptorLimit, 0) {

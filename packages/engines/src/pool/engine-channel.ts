@@ -153,8 +153,10 @@ export class EngineChannel {
       typeof source === 'number' ? source : Buffer.from(source).toString('latin1'),
     );
     this.#tasks++;
-    const outcomes = await runTask({ recipes, sources, regularOnly, bypassCache, control }, stallMs)
-      .catch((error: unknown) => afterLostWorker(files, error));
+    const outcomes = await runTask(
+      { recipes, sources, regularOnly, bypassCache, control },
+      stallMs,
+    ).catch((error: unknown) => afterLostWorker(files, error));
     this.#tasks--;
     this.#forAnyone.unshift(...files.slice(outcomes.length));
     for (const [position, outcome] of outcomes.entries()) {

@@ -1,7 +1,13 @@
 // A worker of the pool: it hashes regular files on the engines that have no lanes.
 import { closeSync, fstatSync, lstatSync, openSync, readSync, statSync } from 'node:fs';
 import { type DigestMethod, type EngineDigest, messageOf, methodFromRecipe } from '#engines';
-import { dropCachedPages, openFlags, READ_BYTES, spinningDiskId, toFileStat } from './file-access.js';
+import {
+  dropCachedPages,
+  openFlags,
+  READ_BYTES,
+  spinningDiskId,
+  toFileStat,
+} from './file-access.js';
 import {
   CANCELLED_SLOT,
   PROGRESS_SLOT,
@@ -40,7 +46,11 @@ function hashOpenFile(fd: number, methods: DigestMethod[], task: WorkerTask): Wo
   }
 }
 
-function hashFile(source: string | number, methods: DigestMethod[], task: WorkerTask): WorkerOutcome {
+function hashFile(
+  source: string | number,
+  methods: DigestMethod[],
+  task: WorkerTask,
+): WorkerOutcome {
   if (typeof source === 'number') return hashOpenFile(source, methods, task);
   const path = Buffer.from(source, 'latin1');
   // Opening a pipe could block for good, and a blocked worker keeps the process from exiting.
@@ -62,7 +72,9 @@ export default async function runTask(task: WorkerTask): Promise<WorkerOutcome[]
       outcomes.push(hashFile(source, methods, task));
     } catch (error) {
       const { errno, code } = error as NodeJS.ErrnoException;
-      outcomes.push(errno ? { failure: errno } : { engineError: { code, message: messageOf(error) } });
+      outcomes.push(
+        errno ? { failure: errno } : { engineError: { code, message: messageOf(error) } },
+      );
     }
     if (performance.now() > deadlineMs) break;
   }

@@ -1,7 +1,13 @@
 import * as fs from 'node:fs';
 import { promisify } from 'node:util';
 import { type DigestMethod, hasCode } from '#engines';
-import { dropCachedPages, openFlags, READ_BYTES, spinningDiskId, toFileStat } from './file-access.js';
+import {
+  dropCachedPages,
+  openFlags,
+  READ_BYTES,
+  spinningDiskId,
+  toFileStat,
+} from './file-access.js';
 import type { Failure, FileDigests, FileOutcome, FileSource, ReadOptions } from './outcome.js';
 import { SlicedFeeder } from './slices.js';
 
@@ -61,7 +67,12 @@ async function pause(job: HereJob, waitMs: number): Promise<void> {
   if (job.isCancelled()) throw CANCELLED;
 }
 
-async function readSome(job: HereJob, fd: number, into: Buffer, at: number | null): Promise<number> {
+async function readSome(
+  job: HereJob,
+  fd: number,
+  into: Buffer,
+  at: number | null,
+): Promise<number> {
   for (;;) {
     try {
       return (await read(fd, into, 0, into.length, at)).bytesRead;

@@ -21,6 +21,8 @@ export interface SocketAddon {
   socketSend(fd: number, pieces: readonly Uint8Array[], descriptors: readonly number[]): number;
   /** Fills `descriptors`, even when it fails. */
   socketReceive(fd: number, into: Uint8Array, descriptors: number[]): number;
+  /** Holds until the descriptor is closed. */
+  lockFolder(fd: number): number;
   descriptorLimit(): number;
 
   /** After an errno in place of events, the descriptor is no longer watched. */

@@ -1,4 +1,5 @@
 import type { DigestdError } from '#engines';
+import type { FileStat } from '#engines/pool';
 import type { DigestOptions } from '../options.js';
 
 export type FilePath = string | Buffer;
@@ -12,17 +13,7 @@ export interface FileRequest {
 
 export type FileInput = FilePath | FileRequest;
 
-export interface FileStat {
-  readonly dev: bigint;
-  readonly ino: bigint;
-  readonly mode: number;
-  readonly nlink: number;
-  readonly uid: number;
-  readonly gid: number;
-  readonly size: number;
-  readonly mtimeNs: bigint;
-  readonly ctimeNs: bigint;
-}
+export type { FileStat };
 
 export interface HashedFile<Input extends FileInput = FileInput> {
   readonly input: Input;
@@ -48,7 +39,10 @@ export type FileResult<Input extends FileInput = FileInput> = HashedFile<Input> 
 export interface FilesOptions extends DigestOptions {
   /** With `false`, each result comes as soon as it is ready. */
   readonly ordered?: boolean;
-  /** The most threads that hash at once. The default is the CPUs that the process may use. */
+  /**
+   * The most threads that hash at once. The default is the CPUs that the process may use. Calls that
+   * run together share the threads, and the greatest count among them holds.
+   */
   readonly threads?: number;
   /**
    * Fails, without waiting or reading, a path that is a link, a pipe or a device, with

@@ -1,0 +1,157 @@
+import { DigestdError, messageOf } from '#engines';
+import { UnixSocket } from '#engines/socket';
+import {
+  encodeFrame,
+  type Frame,
+  FrameDecoder,
+  FrameType,
+  type OutgoingFrame,
+  PROTOCOL_NAME,
+  PROTOCOL_VERSION,
+  ProtocolError,
+  readHello,
+  type Welcome,
+} from '#protocol';
+import type { Client } from './client.js';
+import { DescriptorInbox } from './descriptor-inbox.js';
+import { errorFrame, Requests } from './requests.js';
+
+// A client with this much unread is not read from, until it has caught up.
+const MAX_UNSENT_BYTES = 64 * 1024;
+
+function welcome({ commons, account }: Client): Welcome {
+  const simd = commons.library.registry.find('simd');
+  return {
+    version: PROTOCOL_VERSION,
+    operations: [...commons.operations.keys()],
+    laneAlgorithms: simd?.health.state === 'ready' ? [...(simd.engine.digests ?? [])] : [],
+    limits: account.credit,
+  };
+}
+
+/** One client's socket: the handshake, the frames, and the watch on a client that stalls. */
+export class Connection {
+  readonly client: Client;
+  readonly #socket: UnixSocket;
+  readonly #decoder: FrameDecoder;
+  readonly #inbox: DescriptorInbox;
+  readonly #requests: Requests;
+  readonly #onClose: () => void;
+  #state: 'greeting' | 'open' | 'closed' = 'greeting';
+  #isLeaving = false;
+  #isBackedUp = false;
+  #stallTimer: NodeJS.Timeout | undefined;
+
+  constructor(fd: number, client: Client, onClose: () => void) {
+    this.client = client;
+    this.#onClose = onClose;
+    this.#decoder = new FrameDecoder(client.account.credit.frameBytes);
+    this.#inbox = new DescriptorInbox(client.account);
+    this.#requests = new Requests(client, this.#inbox, (frame) => this.#answer(frame));
+    this.#socket = new UnixSocket(fd, {
+      onDescriptors: (descriptors) => this.#guarded(() => this.#inbox.add(descriptors)),
+      onBytes: (bytes) => this.#guarded(() => this.#read(bytes)),
+      onDrain: () => this.#setBackedUp(false),
+      onEnd: () => this.close(),
+    });
+    this.#watchForStall();
+  }
+
+  /** Asks the client to finish what it has under way, and go. */
+  sayGoodbye(): void {
+    this.#isLeaving = true;
+    if (this.#state === 'open') this.#send({ type: FrameType.goodbye });
+  }
+
+  /** Cancels the client's work. With an error, first tells the client why. */
+  close(error?: unknown): void {
+    if (this.#state === 'closed') return;
+    if (error !== undefined) {
+      const { commons, peer } = this.client;
+      commons.log.warn({ clientPid: peer.pid, reason: messageOf(error) }, 'dropped a client');
+      this.#socket.write(encodeFrame(errorFrame(0, error)));
+    }
+    this.#state = 'closed';
+    clearTimeout(this.#stallTimer);
+    this.#socket.close();
+    this.#inbox.discard();
+    this.#requests.cancelAll();
+    if (this.#requests.count === 0) this.client.release();
+    this.#onClose();
+  }
+
+  #guarded(work: () => void): void {
+    try {
+      work();
+    } catch (error) {
+      this.close(error);
+    }
+  }
+
+  #read(bytes: Buffer): void {
+    for (const frame of this.#decoder.push(bytes)) {
+      this.#stopStallTimer();
+      if (this.#state === 'greeting') this.#greet(frame);
+      else if (frame.type === FrameType.request) this.#requests.start(frame);
+      else this.#onNotice(frame);
+    }
+    this.#watchForStall();
+  }
+
+  #greet(frame: Frame): void {
+    const hello = frame.type === FrameType.hello ? readHello(frame.fields) : undefined;
+    if (hello?.protocol !== PROTOCOL_NAME) throw new ProtocolError('The first frame must be hello');
+    if (!hello.versions.includes(PROTOCOL_VERSION)) {
+      const message = `This daemon speaks version ${PROTOCOL_VERSION} of the protocol only`;
+      throw new DigestdError('ERR_DIGESTD_PROTOCOL_VERSION', message);
+    }
+    this.#inbox.discard(this.#inbox.claim(frame.descriptors));
+    this.#state = 'open';
+    this.#send({ type: FrameType.welcome, fields: welcome(this.client) });
+    if (this.#isLeaving) this.sayGoodbye();
+  }
+
+  #onNotice({ type, id, descriptors }: Frame): void {
+    this.#inbox.discard(this.#inbox.claim(descriptors));
+    if (type === FrameType.cancel) this.#requests.cancel(id);
+    // A flood of pings must not make a flood of long answers.
+    if (type === FrameType.ping && !this.#isBackedUp) {
+      this.#send({ type: FrameType.pong, id, fields: { progress: this.#requests.progress() } });
+    }
+  }
+
+  #answer(frame: OutgoingFrame): void {
+    if (this.#state !== 'closed') this.#send(frame);
+    else if (this.#requests.count === 0) this.client.release();
+  }
+
+  #send(frame: OutgoingFrame): void {
+    this.#socket.write(encodeFrame(frame));
+    if (this.#socket.unsentBytes > MAX_UNSENT_BYTES) this.#setBackedUp(true);
+  }
+
+  #setBackedUp(isBackedUp: boolean): void {
+    if (isBackedUp === this.#isBackedUp) return;
+    this.#isBackedUp = isBackedUp;
+    this.#socket.setPaused(isBackedUp);
+    this.#watchForStall();
+  }
+
+  #stopStallTimer(): void {
+    clearTimeout(this.#stallTimer);
+    this.#stallTimer = undefined;
+  }
+
+  // An idle client costs nothing and may stay. One that holds memory or descriptors may not.
+  #watchForStall(): void {
+    const isHolding = this.#decoder.isInsideFrame || !this.#inbox.isEmpty || this.#isBackedUp;
+    if (this.#state === 'closed' || (this.#state === 'open' && !isHolding)) {
+      this.#stopStallTimer();
+      return;
+    }
+    const { stallMs } = this.client.commons.limits;
+    this.#stallTimer ??= setTimeout(() => {
+      this.close(new DigestdError('ERR_DIGESTD_LIMIT', `The client stalled for ${stallMs} ms`));
+    }, stallMs);
+  }
+}

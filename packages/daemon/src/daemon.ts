@@ -1,0 +1,219 @@
+import { closeSync } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { DigestdError, defaultLibrary, type LibraryContext, socketPaths } from '#engines';
+import { claimThreads, describeWorkers } from '#engines/pool';
+import { type Peer, peerOf, socketAddon } from '#engines/socket';
+import { type DaemonStatus, encodeFrame } from '#protocol';
+import { Acceptor } from './acceptor.js';
+import { Client, type Commons } from './client.js';
+import { Connection } from './connection.js';
+import { startHardware } from './hardware.js';
+import { type Limits, limitError, noUsage, settleLimits } from './limits.js';
+import { type Logger, SILENT } from './logger.js';
+import type { Operation } from './operation.js';
+import { advance, share } from './operations/advance.js';
+import { CONTEXT_OPERATIONS } from './operations/contexts.js';
+import { hashFile } from './operations/file.js';
+import { errorFrame } from './requests.js';
+import { claimSocketFile, type SocketFile } from './socket-file.js';
+import { describeDaemon, describeLanes } from './status.js';
+
+const DRAIN_TIMEOUT_MS = 10_000;
+// A client that has had nothing under way for this long will not be cut off in mid-call.
+const DRAIN_QUIET_MS = 250;
+const DRAIN_POLL_MS = 10;
+const STUCK_CHECK_MS = 1000;
+
+/** What a running daemon can change. */
+export interface DaemonSettings {
+  readonly limits?: Partial<Limits>;
+  /** The engines that clients may ask for. The default is the default library. */
+  readonly library?: LibraryContext;
+  /** The default is the CPUs that the process may use. */
+  readonly threads?: number;
+}
+
+export interface DaemonOptions extends DaemonSettings {
+  /** A path, or a listening descriptor from a service manager, whose mode then says who may use it. */
+  readonly socket?: string | number;
+  /** The id of a group whose members may connect, beside the daemon's own user and root. */
+  readonly group?: number;
+  readonly log?: Logger;
+  /** Too many threads are stuck, and only a new process is rid of them. */
+  readonly onFatal?: (error: DigestdError) => void;
+}
+
+export class Daemon {
+  readonly #options: DaemonOptions;
+  readonly #commons: Commons;
+  readonly #connections = new Set<Connection>();
+  readonly #connectionsByUser = new Map<number, number>();
+  #socketFile: SocketFile | undefined;
+  #acceptor: Acceptor | undefined;
+  #releaseThreads: (() => void) | undefined;
+  #stuckTimer: NodeJS.Timeout | undefined;
+  #lastWorkMs = performance.now();
+
+  private constructor(options: DaemonOptions) {
+    this.#options = options;
+    this.#commons = {
+      log: options.log ?? SILENT,
+      used: noUsage(),
+      totals: { jobs: 0, bytesHashed: 0, refused: 0, failed: 0 },
+      limits: settleLimits({}, socketAddon().descriptorLimit()),
+      library: options.library ?? defaultLibrary(),
+      hardware: undefined,
+      operations: new Map(),
+      onWork: () => this.#onWork(),
+    };
+  }
+
+  /** Resolves once the daemon is listening. */
+  static async start(options: DaemonOptions = {}): Promise<Daemon> {
+    const daemon = new Daemon(options);
+    const { socket = socketPaths()[0], group } = options;
+    try {
+      // The socket first: a second daemon must fail before it touches the first one's devices.
+      if (typeof socket === 'string') daemon.#socketFile = await claimSocketFile(socket, group);
+      await daemon.reconfigure(options);
+      const fd = daemon.#socketFile?.fd ?? (socket as number);
+      daemon.#acceptor = new Acceptor(fd, daemon.#commons.log, (accepted) =>
+        daemon.#admit(accepted),
+      );
+    } catch (error) {
+      if (daemon.#socketFile) closeSync(daemon.#socketFile.fd);
+      await daemon.close();
+      throw error;
+    }
+    return daemon;
+  }
+
+  /** How long the daemon has had no work. A question about its status is no work. */
+  get idleMs(): number {
+    const { requests, contexts } = this.#commons.used;
+    return requests + contexts > 0 ? 0 : performance.now() - this.#lastWorkMs;
+  }
+
+  status(): DaemonStatus {
+    return this.#describe();
+  }
+
+  /** Work under way goes on as it began, and connected clients keep their credit. */
+  async reconfigure({ limits = {}, library, threads }: DaemonSettings): Promise<void> {
+    const commons = this.#commons;
+    commons.limits = settleLimits(limits, socketAddon().descriptorLimit());
+    const releaseThreads = claimThreads(threads);
+    this.#releaseThreads?.();
+    this.#releaseThreads = releaseThreads;
+
+    commons.library = library ?? commons.library;
+    commons.library.registry.onTakenOut = (engine, reason) =>
+      commons.log.error({ engine, reason }, 'took an engine out');
+    await commons.hardware?.close();
+    commons.hardware = await startHardware(commons.library, commons.log);
+    const operations: Record<string, Operation> = {
+      status: ({ client }) => ({ fields: this.#describe(client) }),
+      file: hashFile,
+      share,
+      advance,
+      ...CONTEXT_OPERATIONS,
+      ...commons.hardware?.operations,
+    };
+    commons.operations = new Map(Object.entries(operations));
+  }
+
+  /** Takes no more clients, lets those that it has finish what is under way, and closes. */
+  async drain(timeoutMs = DRAIN_TIMEOUT_MS): Promise<void> {
+    this.#stopListening();
+    for (const connection of this.#connections) connection.sayGoodbye();
+    this.#lastWorkMs = performance.now();
+    const deadlineMs = performance.now() + timeoutMs;
+    const isNeeded = () => this.#connections.size > 0 && this.idleMs < DRAIN_QUIET_MS;
+    while (isNeeded() && performance.now() < deadlineMs) await sleep(DRAIN_POLL_MS);
+    await this.close();
+  }
+
+  /** Cuts every client off. Those that may do so carry on in their own process. */
+  async close(): Promise<void> {
+    this.#stopListening();
+    for (const connection of this.#connections) connection.close();
+    clearInterval(this.#stuckTimer);
+    this.#releaseThreads?.();
+    await this.#commons.hardware?.close();
+    this.#commons.hardware = undefined;
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  #stopListening(): void {
+    this.#socketFile?.remove();
+    this.#acceptor?.close();
+    this.#socketFile = this.#acceptor = undefined;
+  }
+
+  #describe(asker?: Client): DaemonStatus {
+    const clients = [...this.#connections].map((connection) => connection.client);
+    return describeDaemon(this.#commons, clients, !this.#acceptor, asker);
+  }
+
+  #whyRefuse({ uid, gids }: Peer): DigestdError | undefined {
+    const { socket, group } = this.#options;
+    const { connections, connectionsPerUser } = this.#commons.limits;
+    const isMember = group === undefined ? typeof socket === 'number' : gids.includes(group);
+    if (uid !== 0 && uid !== process.geteuid!() && !isMember) {
+      return new DigestdError('ERR_DIGESTD_DENIED', `The user ${uid} may not use this daemon`);
+    }
+    if (this.#connections.size >= connections) return limitError('connections', connections);
+    if ((this.#connectionsByUser.get(uid) ?? 0) >= connectionsPerUser) {
+      return limitError('connections for one user', connectionsPerUser);
+    }
+    return undefined;
+  }
+
+  #admit(fd: number): void {
+    const peer = peerOf(fd);
+    const refusal = peer && this.#whyRefuse(peer);
+    if (refusal) {
+      this.#commons.totals.refused++;
+      this.#commons.log.debug({ clientPid: peer.pid, reason: refusal.message }, 'refused a client');
+      socketAddon().socketSend(fd, encodeFrame(errorFrame(0, refusal)), []);
+    }
+    if (!peer || refusal) {
+      closeSync(fd);
+      return;
+    }
+    const connection = new Connection(fd, new Client(this.#commons, peer), () => {
+      this.#connections.delete(connection);
+      this.#countConnection(peer.uid, -1);
+    });
+    this.#connections.add(connection);
+    this.#countConnection(peer.uid, 1);
+  }
+
+  #countConnection(uid: number, change: number): void {
+    const count = (this.#connectionsByUser.get(uid) ?? 0) + change;
+    if (count > 0) this.#connectionsByUser.set(uid, count);
+    else this.#connectionsByUser.delete(uid);
+  }
+
+  #onWork(): void {
+    this.#lastWorkMs = performance.now();
+    this.#stuckTimer ??= setInterval(() => this.#checkForStuckThreads(), STUCK_CHECK_MS).unref();
+  }
+
+  #checkForStuckThreads(): void {
+    const commons = this.#commons;
+    const stuck = describeLanes(commons).stuckThreads + describeWorkers().abandoned;
+    const isFatal = stuck > commons.limits.stuckThreads;
+    if (isFatal || commons.used.requests === 0) {
+      clearInterval(this.#stuckTimer);
+      this.#stuckTimer = undefined;
+    }
+    if (!isFatal) return;
+    const error = new DigestdError('ERR_DIGESTD_STUCK', `${stuck} threads are stuck`);
+    commons.log.error({ stuck }, 'too many threads are stuck');
+    this.#options.onFatal?.(error);
+  }
+}

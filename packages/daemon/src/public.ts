@@ -1,0 +1,2 @@
+export type { DaemonOptions, DaemonSettings, DaemonStatus, Limits, Logger } from '#daemon';
+export { Daemon } from '#daemon';

@@ -1,0 +1,169 @@
+import { DigestdError, hasCode, messageOf } from '#engines';
+import type { Priority } from '#engines/pool';
+import {
+  type Fields,
+  type Frame,
+  FrameType,
+  type OutgoingFrame,
+  ProtocolError,
+  readRequest,
+} from '#protocol';
+import type { Client } from './client.js';
+import type { DescriptorInbox } from './descriptor-inbox.js';
+import type { Reply, Request } from './operation.js';
+
+const MAX_MESSAGE_LENGTH = 2048;
+
+type Work = Parameters<Request['track']>[0];
+
+export function errorFrame(id: number, error: unknown): OutgoingFrame {
+  const isCoded = error instanceof DigestdError || error instanceof ProtocolError;
+  const fields = {
+    code: isCoded ? error.code : 'ERR_DIGESTD_ENGINE_FAILED',
+    message: messageOf(error).slice(0, MAX_MESSAGE_LENGTH),
+    systemCode: error instanceof DigestdError ? error.systemCode : undefined,
+  };
+  return { type: FrameType.error, id, fields };
+}
+
+class OpenRequest implements Request {
+  readonly client: Client;
+  readonly fields: Fields;
+  readonly body: Buffer;
+  readonly priority: Priority;
+  readonly descriptors: (number | DigestdError)[];
+  isCancelled = false;
+  hasTakenDescriptor = false;
+  work: Work | undefined;
+
+  constructor(client: Client, frame: Frame, descriptors: OpenRequest['descriptors']) {
+    this.client = client;
+    this.fields = frame.fields;
+    this.body = frame.body;
+    this.priority = frame.fields.priority === 'bulk' ? 'bulk' : 'interactive';
+    this.descriptors = descriptors;
+  }
+
+  takeDescriptor(): number {
+    const [fd] = this.descriptors;
+    if (this.descriptors.length !== 1) throw new ProtocolError('This request takes one descriptor');
+    if (typeof fd !== 'number') throw fd;
+    this.descriptors.length = 0;
+    this.hasTakenDescriptor = true;
+    return fd;
+  }
+
+  track(work: Work): void {
+    this.work = work;
+    if (this.isCancelled) work.cancel();
+  }
+
+  cancel(): void {
+    this.isCancelled = true;
+    this.work?.cancel();
+  }
+}
+
+/** The requests of one client: each is admitted or refused, run, and answered exactly once. */
+export class Requests {
+  readonly #client: Client;
+  readonly #inbox: DescriptorInbox;
+  readonly #answer: (frame: OutgoingFrame) => void;
+  readonly #open = new Map<number, OpenRequest>();
+
+  constructor(client: Client, inbox: DescriptorInbox, answer: (frame: OutgoingFrame) => void) {
+    this.#client = client;
+    this.#inbox = inbox;
+    this.#answer = answer;
+  }
+
+  get count(): number {
+    return this.#open.size;
+  }
+
+  start(frame: Frame): void {
+    if (frame.id === 0 || this.#open.has(frame.id)) {
+      throw new ProtocolError(`The request id ${frame.id} is not free`);
+    }
+    const request = new OpenRequest(this.#client, frame, this.#inbox.claim(frame.descriptors));
+    const refusal = this.#admit(request);
+    if (refusal) {
+      this.#inbox.discard(request.descriptors);
+      this.#answer(this.#failure(frame.id, refusal));
+      return;
+    }
+    this.#open.set(frame.id, request);
+    this.#run(request).then(
+      (reply) => this.#settle(frame.id, request, this.#success(frame.id, reply)),
+      (error) => this.#settle(frame.id, request, this.#failure(frame.id, error)),
+    );
+  }
+
+  cancel(id: number): void {
+    this.#open.get(id)?.cancel();
+  }
+
+  cancelAll(): void {
+    for (const request of this.#open.values()) request.cancel();
+  }
+
+  progress(): { id: number; bytes: number }[] {
+    return [...this.#open]
+      .map(([id, { work }]) => ({ id, bytes: work?.bytesRead ?? 0 }))
+      .filter(({ bytes }) => bytes > 0);
+  }
+
+  #admit({ body }: OpenRequest): DigestdError | undefined {
+    const { account } = this.#client;
+    const tooMany = account.take('requests', 1);
+    if (tooMany) return tooMany;
+    const tooLarge = account.take('bytes', body.length);
+    if (tooLarge) account.give('requests', 1);
+    return tooLarge;
+  }
+
+  async #run(request: OpenRequest): Promise<Reply> {
+    const { op } = readRequest(request.fields);
+    const { commons } = this.#client;
+    const operation = commons.operations.get(op);
+    if (!operation) {
+      throw new DigestdError('ERR_DIGESTD_UNSUPPORTED', `This daemon has no operation "${op}"`);
+    }
+    if (op === 'status') return operation(request);
+    commons.onWork();
+    try {
+      return await operation(request);
+    } finally {
+      commons.onWork();
+    }
+  }
+
+  #success(id: number, { fields, body, bytesHashed }: Reply): OutgoingFrame {
+    if (bytesHashed !== undefined) {
+      for (const totals of [this.#client.totals, this.#client.commons.totals]) {
+        totals.jobs++;
+        totals.bytesHashed += bytesHashed;
+      }
+    }
+    return { type: FrameType.reply, id, fields, body };
+  }
+
+  #failure(id: number, error: unknown): OutgoingFrame {
+    const { commons, peer } = this.#client;
+    if (hasCode(error, 'ERR_DIGESTD_LIMIT')) commons.totals.refused++;
+    else if (!hasCode(error, 'ERR_DIGESTD_ABORTED')) commons.totals.failed++;
+    commons.log.debug({ clientPid: peer.pid, reason: messageOf(error) }, 'request failed');
+    return errorFrame(id, error);
+  }
+
+  // The credit is back before the client hears of it, so one that keeps count is never refused.
+  #settle(id: number, request: OpenRequest, answer: OutgoingFrame): void {
+    const { account } = this.#client;
+    this.#open.delete(id);
+    this.#inbox.discard(request.descriptors);
+    account.give('requests', 1);
+    account.give('bytes', request.body.length);
+    if (request.hasTakenDescriptor) account.give('descriptors', 1);
+    this.#answer(answer);
+  }
+}

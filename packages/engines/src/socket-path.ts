@@ -1,0 +1,8 @@
+export const SYSTEM_SOCKET = '/run/digestd/digestd.sock';
+
+/** Where the daemon's socket may be, the first choice first. */
+export function socketPaths(): [string, ...string[]] {
+  const { DIGESTD_SOCKET, XDG_RUNTIME_DIR } = process.env;
+  if (DIGESTD_SOCKET) return [DIGESTD_SOCKET];
+  return XDG_RUNTIME_DIR ? [`${XDG_RUNTIME_DIR}/digestd.sock`, SYSTEM_SOCKET] : [SYSTEM_SOCKET];
+}

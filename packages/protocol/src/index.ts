@@ -1,0 +1,5 @@
+export * from './error.js';
+export * as field from './fields.js';
+export * from './frame.js';
+export * from './messages.js';
+export type * from './status.js';

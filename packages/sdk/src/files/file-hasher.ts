@@ -1,0 +1,172 @@
+import { type DigestMethod, hasCode } from '#engines';
+import {
+  EngineChannel,
+  type FileDigests,
+  type FileOutcome,
+  type FileSource,
+  LaneChannel,
+  laneLedger,
+  MAX_LANE_ALGORITHMS,
+  type Offer,
+  type ReadOptions,
+  type Submission,
+} from '#engines/pool';
+import {
+  daemonMayAnswer,
+  findDaemon,
+  isDaemonFailure,
+  loadClient,
+  type OffloadMode,
+  startDigest,
+} from '#sdk';
+import { DAEMON_FROM_FILE_BYTES } from '../offload/thresholds.js';
+
+type Listener = (index: number, outcome: FileOutcome) => void;
+
+/** The requests that one submission has with the daemon. */
+interface Errands {
+  readonly running: Set<Submission>;
+  isCancelled: boolean;
+}
+
+/** Hashes files by whichever way suits them: our lanes, our other engines, or the daemon. */
+export class FileHasher {
+  readonly #mode: OffloadMode;
+  readonly #options: ReadOptions;
+  readonly #errands = new Set<Errands>();
+  #lanes: LaneChannel | undefined;
+  #engines: EngineChannel | undefined;
+  #streamed: EngineChannel | undefined;
+  #bytesFromDaemon = 0;
+  #isClosed = false;
+
+  constructor(mode: OffloadMode, options: ReadOptions) {
+    // The daemon reads at its own pace, through the cache.
+    this.#mode = options.maxBytesPerSecond || options.bypassCache ? 'never' : mode;
+    this.#options = options;
+  }
+
+  get bytesRead(): number {
+    const parts = [this.#lanes, this.#engines, this.#streamed];
+    const atDaemon = [...this.#errands].flatMap(({ running }) => [...running]);
+    return [...parts, ...atDaemon].reduce(
+      (sum, it) => sum + (it?.bytesRead ?? 0),
+      this.#bytesFromDaemon,
+    );
+  }
+
+  /** The sources are paths, or one descriptor, which stays open. Returns the way to cancel. */
+  hash(methods: readonly DigestMethod[], sources: FileSource[], onFile: Listener): () => void {
+    const errands: Errands = { running: new Set(), isCancelled: false };
+    const fitsLanes = methods.length <= MAX_LANE_ALGORITHMS && methods.every((it) => it.fitsLanes);
+    const submission = fitsLanes
+      ? this.#onLanes(methods, sources, onFile, errands)
+      : this.#channelFor(methods).hashFiles(methods, sources, onFile);
+    return () => {
+      submission?.cancel();
+      cancel(errands);
+    };
+  }
+
+  /** Call it now and then: a daemon may have come or gone. */
+  lookForDaemon(): void {
+    const fromBytes = this.#mode === 'always' ? 0 : DAEMON_FROM_FILE_BYTES;
+    this.#lanes?.offerFrom(daemonMayAnswer(this.#mode) ? fromBytes : undefined);
+  }
+
+  close(): void {
+    this.#isClosed = true;
+    for (const channel of [this.#lanes, this.#engines, this.#streamed]) channel?.close();
+    for (const errands of this.#errands) cancel(errands);
+  }
+
+  #onLanes(
+    methods: readonly DigestMethod[],
+    sources: FileSource[],
+    onFile: Listener,
+    errands: Errands,
+  ): Submission | undefined {
+    this.#lanes ??= new LaneChannel(this.#options);
+    this.lookForDaemon();
+    const specs = methods.map((method) => method.spec);
+    const onOffer = (offer: Offer) => void this.#passOn(offer, methods, errands);
+    const [first] = sources;
+    if (typeof first !== 'number') {
+      return this.#lanes.hashPaths(specs, sources as (string | Buffer)[], { onFile, onOffer });
+    }
+    const own = laneLedger().addon.duplicateDescriptor(first);
+    if (own >= 0) return this.#lanes.hashDescriptor(specs, own, { onFile, onOffer });
+    onFile(0, { failure: own });
+    return undefined;
+  }
+
+  async #passOn(offer: Offer, methods: readonly DigestMethod[], errands: Errands): Promise<void> {
+    let result: FileDigests | undefined;
+    try {
+      result = await this.#askDaemon(offer.fd, methods, errands);
+    } catch (error) {
+      return offer.finish({ failure: error as Error });
+    }
+    if (!result) {
+      this.lookForDaemon();
+      return offer.hashHere();
+    }
+    this.#bytesFromDaemon += result.size;
+    offer.finish(result);
+  }
+
+  /** Gives nothing if the file is to be read here after all. */
+  async #askDaemon(
+    fd: number,
+    methods: readonly DigestMethod[],
+    errands: Errands,
+  ): Promise<FileDigests | undefined> {
+    const connection = await findDaemon(this.#mode);
+    if (!connection) return undefined;
+    const { laneAlgorithms } = connection.welcome;
+    const pays = methods.every(({ spec }) => laneAlgorithms.includes(spec.name));
+    const { startFile, fileDigests } = await loadClient();
+    if (errands.isCancelled || this.#isClosed || (this.#mode === 'auto' && !pays)) return undefined;
+
+    const exchange = startFile(connection, fd, methods, this.#options.priority);
+    this.#errands.add(errands);
+    errands.running.add(exchange);
+    try {
+      return await fileDigests(exchange, methods);
+    } catch (error) {
+      if (this.#mode === 'auto' || hasCode(error, 'ERR_DIGESTD_BAD_DESCRIPTOR')) return undefined;
+      throw error;
+    } finally {
+      errands.running.delete(exchange);
+      if (errands.running.size === 0) this.#errands.delete(errands);
+    }
+  }
+
+  #channelFor(methods: readonly DigestMethod[]): EngineChannel {
+    const isForced = this.#mode === 'always' && methods.every((method) => method.recipe);
+    if (!isForced && !methods.some((method) => method.device)) {
+      this.#engines ??= new EngineChannel(this.#options);
+      return this.#engines;
+    }
+    const options = { offload: this.#mode, priority: this.#options.priority };
+    this.#streamed ??= new EngineChannel({
+      ...this.#options,
+      startDigest: (method) => startDigest(method, options),
+      hashElsewhere: async (fd, wanted) =>
+        wanted.every((method) => method.recipe)
+          ? this.#askDaemon(fd, wanted, { running: new Set(), isCancelled: false })
+          : undefined,
+    });
+    return this.#streamed;
+  }
+}
+
+function cancel(errands: Errands): void {
+  errands.isCancelled = true;
+  for (const exchange of errands.running) exchange.cancel();
+}
+
+/** With `always`, a daemon that fails ends the whole call: it is no finding about a file. */
+export function endsTheCall({ failure }: FileOutcome): boolean {
+  return failure instanceof Error && isDaemonFailure(failure);
+}

@@ -1,0 +1,66 @@
+import type { FileHandle } from 'node:fs/promises';
+import { fileURLToPath } from 'node:url';
+import { ioError, throwIfAborted } from '#engines';
+import { errorFor, type FileOutcome, type FileSource } from '#engines/pool';
+import {
+  type Algorithm,
+  type DigestOptions,
+  findDaemon,
+  offloadMode,
+  onAbort,
+  resolveMethod,
+  untilAborted,
+} from '#sdk';
+import { FileHasher } from './file-hasher.js';
+import { describePath, errorForNul, pathOf } from './inputs.js';
+import type { FilePath } from './types.js';
+
+const EBADF = -9;
+
+/** Shared by all calls, so that a thousand at once queue, and do not all hold a file open. */
+const hashers = new Map<string, FileHasher>();
+
+function isHandle(file: unknown): file is FileHandle {
+  return typeof (file as FileHandle | undefined)?.fd === 'number';
+}
+
+function sourceOf(file: FilePath | URL | FileHandle): FileSource {
+  if (isHandle(file)) {
+    if (file.fd < 0) throw ioError('Cannot read a closed file handle', EBADF);
+    return file.fd;
+  }
+  const path = file instanceof URL ? fileURLToPath(file) : pathOf({ path: file });
+  const error = errorForNul(path);
+  if (error) throw error;
+  return path;
+}
+
+export async function hashOneFile(
+  algorithm: Algorithm,
+  file: FilePath | URL | FileHandle,
+  options: DigestOptions,
+): Promise<Buffer> {
+  const { signal, priority = 'interactive' } = options;
+  const method = resolveMethod(algorithm, options);
+  const mode = offloadMode(options);
+  if (mode === 'always' && method.recipe) await untilAborted(findDaemon(mode), signal);
+  throwIfAborted(signal);
+
+  const source = sourceOf(file);
+  const key = `${mode} ${priority}`;
+  if (!hashers.has(key)) hashers.set(key, new FileHasher(mode, { priority }));
+  let stopListening = (): void => {};
+  const hashed = new Promise<FileOutcome>((resolve) => {
+    const cancel = hashers.get(key)!.hash([method], [source], (_, outcome) => resolve(outcome));
+    stopListening = onAbort(signal, cancel);
+  });
+  const outcome = await untilAborted(hashed, signal).finally(stopListening);
+
+  // A handle that was closed meanwhile may have left its number to another file.
+  sourceOf(file);
+  if (!outcome.failure) return outcome.digests[0]!;
+  throw errorFor(
+    outcome.failure,
+    typeof source === 'number' ? 'the file handle' : describePath(source),
+  );
+}

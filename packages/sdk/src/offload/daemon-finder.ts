@@ -1,0 +1,100 @@
+import { existsSync } from 'node:fs';
+import { DigestdError, hasCode, messageOf, socketPaths } from '#engines';
+import type { DaemonConnection } from '#sdk/client';
+import type { OffloadMode } from './options.js';
+
+/** After a miss, `auto` works on its own for this long before it looks again. */
+const RETRY_MS = 1000;
+/** `auto` waits no longer for a handshake, which may be starting the daemon. Later calls gain. */
+const HANDSHAKE_WAIT_MS = 200;
+
+let current: DaemonConnection | undefined;
+let connecting: Promise<DaemonConnection> | undefined;
+let worthWaiting: Promise<unknown> | undefined;
+let retryAtMs = 0;
+
+export function loadClient(): Promise<typeof import('#sdk/client')> {
+  return import('#sdk/client');
+}
+
+async function connectToFirst(paths: readonly string[]): Promise<DaemonConnection> {
+  const { DaemonConnection } = await loadClient();
+  const failures: unknown[] = [];
+  for (const path of paths) {
+    try {
+      const connection = new DaemonConnection(path);
+      await connection.ready;
+      return connection;
+    } catch (error) {
+      failures.push(error);
+    }
+  }
+  const tooLong = failures.find((error) => hasCode(error, 'ERR_DIGESTD_SOCKET_PATH'));
+  const message = `No daemon answers (${failures.map(messageOf).join('; ')}). Start one with "digestd serve".`;
+  throw tooLong ?? new DigestdError('ERR_DIGESTD_NO_DAEMON', message, { cause: failures[0] });
+}
+
+function connect(): Promise<DaemonConnection> {
+  connecting ??= connectToFirst(socketPaths())
+    .then(
+      (connection) => {
+        current = connection;
+        return connection;
+      },
+      (error: unknown) => {
+        retryAtMs = performance.now() + RETRY_MS;
+        throw error;
+      },
+    )
+    .finally(() => {
+      connecting = worthWaiting = undefined;
+    });
+  return connecting;
+}
+
+/** The process's connection, if it has one that takes new work. */
+export function connectedDaemon(): DaemonConnection | undefined {
+  return current?.isUsable ? current : undefined;
+}
+
+/** Whether `findDaemon` could give a connection. Cheap, and loads nothing. */
+export function daemonMayAnswer(mode: OffloadMode): boolean {
+  if (mode !== 'auto') return mode === 'always';
+  // The service's user could forge root's "OK", so root offloads only when asked.
+  if (process.geteuid?.() === 0 && !process.env.DIGESTD_SOCKET) return false;
+  if (connectedDaemon() || connecting) return true;
+  if (process.platform !== 'linux' || performance.now() < retryAtMs) return false;
+  if (socketPaths().some((path) => existsSync(path))) return true;
+  retryAtMs = performance.now() + RETRY_MS;
+  return false;
+}
+
+/** Waits for `work`, or `limitMs` at most. Its timer keeps the process alive, as a socket's would. */
+function waitFor(work: Promise<unknown>, limitMs: number): Promise<unknown> {
+  return new Promise((resolve) => {
+    const timer = setTimeout(resolve, limitMs);
+    const done = () => resolve(clearTimeout(timer));
+    work.then(done, done);
+  });
+}
+
+/** With `always`, throws rather than give nothing. */
+export async function findDaemon(mode: OffloadMode): Promise<DaemonConnection | undefined> {
+  if (!daemonMayAnswer(mode)) return undefined;
+  if (connectedDaemon()) return current;
+  const attempt = connect();
+  if (mode === 'always') {
+    await waitFor(attempt, 2 ** 30);
+    return attempt;
+  }
+  worthWaiting ??= waitFor(attempt, HANDSHAKE_WAIT_MS);
+  await worthWaiting;
+  return connectedDaemon();
+}
+
+/** The daemon failed the work itself, where other errors are about one input. */
+export function isDaemonFailure(error: unknown): boolean {
+  return ['NO_DAEMON', 'DAEMON_LOST', 'LIMIT', 'PROTOCOL', 'SOCKET_PATH'].some((name) =>
+    hasCode(error, `ERR_DIGESTD_${name}`),
+  );
+}
