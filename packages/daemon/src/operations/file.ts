@@ -32,6 +32,6 @@ export async function hashFile(request: Request): Promise<Reply> {
   const methods = readFileRequest(request.fields).methods.map((it) => request.client.resolve(it));
   const fitsLanes = methods.length <= MAX_LANE_ALGORITHMS && methods.every((it) => it.fitsLanes);
   const outcome = await (fitsLanes ? onLanes : onEngines)(request, methods);
-  if (outcome.failure) throw errorFor(outcome.failure, 'the descriptor');
+  if (outcome.failure !== undefined) throw errorFor(outcome.failure, 'the descriptor');
   return { fields: { size: outcome.size }, body: outcome.digests, bytesHashed: outcome.size };
 }

@@ -160,7 +160,9 @@ export class LaneChannel {
       const before = record.before();
       const after = record.after(before);
       const elsewhere = hashedElsewhere?.get(index);
-      if (elsewhere) return listener.onFile(index, { ...elsewhere, before, after });
+      if (elsewhere && 'size' in elsewhere)
+        return listener.onFile(index, { ...elsewhere, before, after });
+      if (elsewhere) return listener.onFile(index, elsewhere);
       const digests: Buffer[] = [];
       let end = start;
       for (const { digestBytes } of specs) {

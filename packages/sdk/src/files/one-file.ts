@@ -58,7 +58,7 @@ export async function hashOneFile(
 
   // A handle that was closed meanwhile may have left its number to another file.
   sourceOf(file);
-  if (!outcome.failure) return outcome.digests[0]!;
+  if (outcome.failure === undefined) return outcome.digests[0]!;
   throw errorFor(
     outcome.failure,
     typeof source === 'number' ? 'the file handle' : describePath(source),

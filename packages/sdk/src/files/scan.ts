@@ -185,7 +185,7 @@ class Scan<Input extends FileInput> {
     const input = group.inputs[index]!;
     const path = group.paths[index]!;
     const place = group.places[index]!;
-    if (!outcome.failure) {
+    if (outcome.failure === undefined) {
       const { size, digests, before, after } = outcome;
       this.#finish(place, { input, path, size, digests, before, after });
     } else if (endsTheCall(outcome)) {
