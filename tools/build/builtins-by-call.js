@@ -1,16 +1,19 @@
 const NAMED_IMPORT = /^import \{([^}]*)\} from ("node:[\w/]+");$/gm;
+const REQUIRE = /(?<![\w.$])require(?=\("node:[\w/]+"\))/g;
 
 /**
- * To `import` a built-in module, Node reads every export of it, and so runs the getters that load
- * streams, `fs/promises`, Web Crypto and more. `process.getBuiltinModule` skips that.
+ * To `import` or `require` a built-in module, Node reads every export of it, and so runs the getters
+ * that load streams, `fs/promises`, Web Crypto and more. `process.getBuiltinModule` skips that.
  * @type {import('rolldown').Plugin}
  */
 export const builtinsByCall = {
   name: 'builtins-by-call',
   renderChunk: (code) =>
-    code.replace(
-      NAMED_IMPORT,
-      (_, names, module) =>
-        `const {${names.replaceAll(' as ', ': ')}} = process.getBuiltinModule(${module});`,
-    ),
+    code
+      .replace(REQUIRE, 'process.getBuiltinModule')
+      .replace(
+        NAMED_IMPORT,
+        (_, names, module) =>
+          `const {${names.replaceAll(' as ', ': ')}} = process.getBuiltinModule(${module});`,
+      ),
 };

@@ -1,9 +1,19 @@
 import { existsSync, readdirSync, rmSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { builtinsByCall } from './builtins-by-call.js';
+import { COMMAND_LINE_BUILD } from './command-line.js';
 import { DIST, ROOT } from './paths.js';
 
 export const PROJECTS = [...readdirSync(join(ROOT, 'packages')), 'tools'];
+
+/** @type {import('rolldown').BuildOptions} */
+const LIBRARY_BUILD = {
+  external: /^(#|@|[a-z][\w-]*(:[a-z]|\/|$))/,
+  preserveEntrySignatures: 'allow-extension',
+  plugins: [builtinsByCall],
+  // A literal `require` stays as written, for our users' bundlers to follow.
+  output: { format: 'esm', polyfillRequire: false },
+};
 
 /** @param {string} project */
 function sourceFolder(project) {
@@ -42,14 +52,13 @@ export async function bundle(project) {
   const { build } = await import('rolldown');
   const dir = join(DIST, project);
   rmSync(dir, { recursive: true, force: true });
+  const { output, ...options } = project === 'cli' ? COMMAND_LINE_BUILD : LIBRARY_BUILD;
   await build({
+    ...options,
     input,
+    cwd: ROOT,
     platform: 'node',
-    external: /^(#|@|[a-z][\w-]*(:[a-z]|\/|$))/,
-    plugins: [builtinsByCall],
-    preserveEntrySignatures: 'allow-extension',
     transform: { target: 'node20' },
-    // A literal `require` stays as written, for our users' bundlers to follow.
-    output: { dir, format: 'esm', polyfillRequire: false, chunkFileNames: '[name]-[hash:6].js' },
+    output: { ...output, dir, chunkFileNames: '[name]-[hash:6].js' },
   });
 }

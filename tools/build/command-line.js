@@ -1,0 +1,68 @@
+// Node's ES module loader takes longer over the command line's files than hashing a small file may
+// take in all. So the command line ships as CommonJS, with its own copy of the packages, and with
+// all that `sum` needs in one file.
+import { relative, sep } from 'node:path';
+import { builtinsByCall } from './builtins-by-call.js';
+import { ROOT } from './paths.js';
+
+const HOT_ENTRIES = /packages[/\\]cli[/\\]src[/\\](main|commands[/\\]sum)\.ts$/;
+const MANIFEST = { type: 'commonjs', imports: { '#*': './lazy-*.js' } };
+
+/**
+ * A module finds workers and the addon from its own package's folder in `dist`, wherever its copy is.
+ * @type {import('rolldown').Plugin}
+ */
+const keepPackageUrls = {
+  name: 'keep-package-urls',
+  transform(code, id) {
+    if (!code.includes('import.meta.url')) return undefined;
+    const [, project] = relative(ROOT, id).split(sep);
+    const file = String.raw`__dirname.replace(/cli([/\\]commands)?$/, '${project}/index.js')`;
+    return code.replaceAll(
+      'import.meta.url',
+      () => `process.getBuiltinModule('node:url').pathToFileURL(${file}).href`,
+    );
+  },
+};
+
+/**
+ * What `lazyModule` requires gets a file of its own, which the manifest maps its name to.
+ * @type {import('rolldown').Plugin}
+ */
+const keepRequiresLazy = {
+  name: 'keep-requires-lazy',
+  async resolveId(specifier, importer, { kind }) {
+    if (kind !== 'require-call' || !specifier.startsWith('#')) return undefined;
+    const { id } = (await this.resolve(specifier, importer)) ?? this.error(`No ${specifier}`);
+    const fileName = `lazy-${specifier.slice(1)}.js`;
+    this.emitFile({ type: 'chunk', id, fileName, preserveSignature: 'strict' });
+    return { id: specifier, external: true };
+  },
+  generateBundle() {
+    this.emitFile({ type: 'asset', fileName: 'package.json', source: JSON.stringify(MANIFEST) });
+  },
+};
+
+/** @type {import('rolldown').BuildOptions} */
+export const COMMAND_LINE_BUILD = {
+  external: /^(@|[a-z][\w-]*(:[a-z]|\/|$))/,
+  resolve: { conditionNames: ['digestd-source', 'node', 'default'] },
+  preserveEntrySignatures: 'strict',
+  plugins: [keepPackageUrls, keepRequiresLazy, builtinsByCall],
+  output: {
+    format: 'cjs',
+    strict: true,
+    comments: false,
+    codeSplitting: {
+      groups: [
+        {
+          debugName: 'core',
+          name: (id, context) =>
+            context.getModuleInfo(id)?.importers.some((importer) => HOT_ENTRIES.test(importer))
+              ? 'core'
+              : null,
+        },
+      ],
+    },
+  },
+};
