@@ -1,0 +1,36 @@
+// Digests through the kernel's AF_ALG sockets. Each function returns a count or a negated errno.
+#ifdef __linux__
+#include "../addon.h"
+
+#include <errno.h>
+#include <linux/if_alg.h>
+#include <sys/socket.h>
+#include <unistd.h>
+
+// (driver): the descriptor of a new digest. Reading it ends the digest.
+ADDON_FUNCTION(afalgOpen, 1) {
+  struct sockaddr_alg address = {.salg_family = AF_ALG, .salg_type = "hash"};
+  napi_get_value_string_latin1(env, args[0], (char *)address.salg_name, sizeof address.salg_name,
+                               NULL);
+  int transform = socket(AF_ALG, SOCK_SEQPACKET | SOCK_CLOEXEC, 0);
+  if (transform < 0) return make_result(env, -1);
+  bool is_bound = bind(transform, (struct sockaddr *)&address, sizeof address) == 0;
+  napi_value result =
+      make_result(env, is_bound ? accept4(transform, NULL, NULL, SOCK_CLOEXEC) : -1);
+  close(transform);
+  return result;
+}
+
+// (fd): the descriptor of a copy of the digest.
+ADDON_FUNCTION(afalgCopy, 1) {
+  return make_result(env, accept4((int)get_integer(env, args[0]), NULL, NULL, SOCK_CLOEXEC));
+}
+
+// (fd, bytes): how many of the bytes the digest took.
+ADDON_FUNCTION(afalgSend, 2) {
+  byte_span bytes;
+  if (!get_bytes(env, args[1], &bytes)) return NULL;
+  int fd = (int)get_integer(env, args[0]);
+  return make_result(env, TEMP_FAILURE_RETRY(send(fd, bytes.data, bytes.len, MSG_MORE)));
+}
+#endif

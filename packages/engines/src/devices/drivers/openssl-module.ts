@@ -1,0 +1,97 @@
+import { existsSync } from 'node:fs';
+import { basename, resolve } from 'node:path';
+import { type EngineDigest, findAlgorithm, messageOf, type OwnAlgorithm } from '#engines';
+import { unavailable } from '../errors.js';
+import type { DeviceSettings } from '../settings.js';
+import { type Driver, FAST_SLICE_BYTES, requireAddon } from './driver.js';
+
+type Handle = object;
+
+interface ModuleCalls {
+  moduleLoad(path: string): 'ENGINE' | 'provider';
+  moduleControl(name: string, value: string | undefined): void;
+  moduleStart(): (OwnAlgorithm & { handle: Handle })[];
+  moduleDigestInit(digest: Handle): Handle;
+  moduleDigestCopy(context: Handle): Handle;
+  moduleDigestUpdate(context: Handle, data: Uint8Array): void;
+  moduleDigestFinal(context: Handle): Buffer;
+  moduleDigestReset(context: Handle): void;
+}
+
+function moduleDigest(calls: ModuleCalls, context: Handle): EngineDigest {
+  return {
+    update: (data) => calls.moduleDigestUpdate(context, data),
+    final() {
+      const digest = calls.moduleDigestFinal(context);
+      calls.moduleDigestReset(context);
+      return digest;
+    },
+    copy: () => moduleDigest(calls, calls.moduleDigestCopy(context)),
+    dispose: () => calls.moduleDigestReset(context),
+  };
+}
+
+function load(calls: ModuleCalls, path: string, commands: DeviceSettings['moduleCommands']) {
+  try {
+    const kind = calls.moduleLoad(path);
+    for (const [name, value] of commands) {
+      if (kind === 'provider') throw new Error(`a provider takes no setting such as ${name}`);
+      // As in openssl.cnf, EMPTY stands for no value.
+      calls.moduleControl(name, value === 'EMPTY' ? undefined : value);
+    }
+    return { kind, digests: calls.moduleStart() };
+  } catch (error) {
+    throw unavailable(
+      `${path} did not load: ${messageOf(error)}. Check its settings, and that it was built for OpenSSL ${process.versions.openssl}`,
+    );
+  }
+}
+
+/** An ENGINE lists its MACs among its digests. Without a key, they do not run. */
+function runsWithoutKey(calls: ModuleCalls, handle: Handle): boolean {
+  try {
+    const digest = moduleDigest(calls, calls.moduleDigestInit(handle));
+    digest.update(Uint8Array.of(0));
+    digest.final();
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+export const opensslModuleDriver: Driver = {
+  find({ options }) {
+    if (!options.dynamic_path) {
+      throw unavailable("it has no module. Set dynamic_path to the vendor's .so file");
+    }
+    const path = resolve(options.dynamic_path);
+    if (!existsSync(path)) throw unavailable(`${path} does not exist. Check dynamic_path`);
+    return [{ address: path, name: basename(path), bus: `module ${path}`, attributes: {} }];
+  },
+
+  open(settings, { address, name }) {
+    const calls = requireAddon<ModuleCalls>();
+    const { kind, digests } = load(calls, address, settings.moduleCommands);
+    const handles = new Map<string, Handle>();
+    const algorithms: OwnAlgorithm[] = [];
+    for (const { handle, ...algorithm } of digests) {
+      const known = findAlgorithm(algorithm.name);
+      if (!known && !runsWithoutKey(calls, handle)) continue;
+      const ourName = known?.name ?? algorithm.name.toLowerCase();
+      handles.set(ourName, handle);
+      if (!known) algorithms.push({ ...algorithm, name: ourName });
+    }
+    if (handles.size === 0) {
+      throw unavailable(`${address} offers no digest. Check that its card and driver are present`);
+    }
+    return {
+      id: settings.id,
+      description: `OpenSSL ${kind} ${name}`,
+      traits: { slots: Number.POSITIVE_INFINITY, sliceBytes: FAST_SLICE_BYTES, canCopy: true },
+      digests: [...handles.keys()],
+      algorithms,
+      createDigest: (algorithm) =>
+        moduleDigest(calls, calls.moduleDigestInit(handles.get(algorithm)!)),
+    };
+  },
+};

@@ -1,0 +1,54 @@
+// Devices in child processes of the caller, for the asynchronous API.
+import { createPublicKey, type KeyObject } from 'node:crypto';
+import type { DeviceSetup, EngineKey } from '#engines';
+import type { AsyncDigest } from './pool/device-digest.js';
+import type { Pin } from './pool/pin.js';
+import type { DeviceReport } from './pool/report.js';
+import type { Handed } from './remote/objects.js';
+import { piecesOf, RemoteObject } from './remote/proxy.js';
+
+function asyncDigest(remote: RemoteObject): AsyncDigest {
+  return {
+    async update(data) {
+      for (const piece of piecesOf(data)) await remote.call('update', piece);
+    },
+    final: () => remote.call<Uint8Array>('final').finally(() => remote.dispose()),
+    copy: async () => asyncDigest(remote.adopt(await remote.call('copy'))),
+    dispose: () => remote.dispose(),
+  };
+}
+
+export async function openLocalDigest(
+  setups: readonly DeviceSetup[],
+  algorithm: string,
+  mayUseSoftware: boolean,
+): Promise<AsyncDigest> {
+  const root = RemoteObject.root();
+  return asyncDigest(
+    root.adopt(await root.call('createDigest', setups, algorithm, mayUseSoftware)),
+  );
+}
+
+export function publicKeyFromDer(der: Uint8Array): KeyObject {
+  return createPublicKey({ key: Buffer.from(der), format: 'der', type: 'spki' });
+}
+
+export async function loadLocalKey(
+  setups: readonly DeviceSetup[],
+  name: string,
+  pin?: Pin,
+): Promise<EngineKey> {
+  const root = RemoteObject.root();
+  const handed = await root.call<Handed<Uint8Array>>('loadPrivateKey', setups, name, pin);
+  const remote = root.adopt(handed);
+  return {
+    publicKey: publicKeyFromDer(handed.info),
+    signDigest: (digest, params) => remote.call('signDigest', new Uint8Array(digest), params),
+    dispose: () => remote.dispose(),
+  };
+}
+
+/** Opens the engine's devices, and measures them. */
+export function reportLocalDevices(setup: DeviceSetup): Promise<DeviceReport[]> {
+  return RemoteObject.root().call('report', setup);
+}

@@ -1,0 +1,13 @@
+export { createDeviceEngine } from './device-engine.js';
+export * from './in-process.js';
+export { parseKeyName } from './key-name.js';
+export { connectionsWith, type DeviceChoice, matchEngines } from './pool/choice.js';
+export type { Connection } from './pool/connection.js';
+export { type AsyncDigest, finishWith } from './pool/device-digest.js';
+export { loadPooledKey, type PooledKey } from './pool/keys.js';
+export { DevicePool } from './pool/pool.js';
+export { drawRandom } from './pool/random.js';
+export { type DeviceReport, reportPool } from './pool/report.js';
+export { MAX_REPLAY_BYTES, openDigest } from './pool/routed-digest.js';
+export { measureDevice, measureSpeed } from './pool/speed.js';
+export { parseSettings } from './settings.js';

@@ -1,0 +1,47 @@
+import { busy } from '../errors.js';
+
+/** The digests that a device can have open. Those who find none free are served in order. */
+export class Slots {
+  readonly #count: number;
+  readonly #waiting = new Set<() => void>();
+  #taken = 0;
+
+  constructor(count: number) {
+    this.#count = count;
+  }
+
+  /** Above 1 while some wait. */
+  get fullness(): number {
+    return (this.#taken + this.#waiting.size) / this.#count;
+  }
+
+  async take(timeoutMs: number): Promise<void> {
+    if (this.#taken < this.#count) {
+      this.#taken++;
+      return;
+    }
+    await new Promise<void>((resolve, reject) => {
+      const wake = () => {
+        clearTimeout(timer);
+        resolve();
+      };
+      const timer = setTimeout(() => {
+        this.#waiting.delete(wake);
+        const message = `All ${this.#count} slots of the device stayed in use for ${timeoutMs / 1000} s. End other contexts first, or raise busy_timeout`;
+        reject(busy(message));
+      }, timeoutMs);
+      this.#waiting.add(wake);
+    });
+  }
+
+  give(): void {
+    const [wake] = this.#waiting;
+    if (wake && this.#waiting.delete(wake)) wake();
+    else this.#taken--;
+  }
+
+  /** The device has gone, and those who wait will find that out. */
+  wakeAll(): void {
+    while (this.#waiting.size > 0) this.give();
+  }
+}
