@@ -1,5 +1,6 @@
+import type * as Devices from './devices/index.js';
 import type { DeviceSetup, Engine } from './engine.js';
-import { DigestdError } from './errors.js';
+import { lazyModule } from './lazy.js';
 
 export const DEVICE_DRIVERS: readonly string[] = [
   'cryptoauth',
@@ -8,8 +9,11 @@ export const DEVICE_DRIVERS: readonly string[] = [
   'afalg',
 ];
 
+const devicesModule = lazyModule<typeof Devices>('#engines/devices', () =>
+  require('#engines/devices'),
+);
+
 /** Making the engine starts nothing. */
 export function deviceEngine(setup: DeviceSetup): Engine {
-  const message = `The ${setup.driver} engine is not in this build`;
-  throw new DigestdError('ERR_DIGESTD_ENGINE_UNAVAILABLE', message);
+  return devicesModule().createDeviceEngine(setup);
 }
