@@ -1,4 +1,5 @@
 import type { AlgorithmSpec } from './algorithm-table.js';
+import { findAlgorithm } from './algorithms.js';
 import type { DigestParams, Engine, EngineDigest } from './engine.js';
 import type { EngineHandle } from './engine-handle.js';
 import { type DigestAbility, testKnownAnswer } from './known-answer.js';
@@ -24,6 +25,8 @@ export interface Binding extends Selected {
   readonly spec: AlgorithmSpec;
   readonly params: DigestParams | undefined;
   readonly pinned: boolean;
+  /** The caller asked for this engine, by its id or its properties. */
+  readonly isDemanded: boolean;
   /** The caller's own property query. */
   readonly query: string | undefined;
   /** The engines that may do the work, the chosen one among them, in the order of preference. */
@@ -58,7 +61,7 @@ export class BoundMethod implements DigestMethod {
   readonly #cast = new Map<Role, EngineHandle | undefined>();
   #handle: EngineHandle;
 
-  constructor({ spec, params, handle, properties, pinned, query, peers }: Binding) {
+  constructor({ spec, params, handle, properties, pinned, isDemanded, query, peers }: Binding) {
     this.spec = spec;
     this.provider = properties.provider;
     this.params = params;
@@ -68,7 +71,8 @@ export class BoundMethod implements DigestMethod {
     this.#peers = peers;
     this.#handle = handle;
     if (isPortable(params) && handle.origin === 'device') {
-      this.device = { engine: handle.id, engines: [handle.engine] };
+      const mayUseSoftware = !isDemanded && findAlgorithm(spec.name) !== undefined;
+      this.device = { engine: handle.id, mayUseSoftware, engines: [handle.engine] };
     } else if (isPortable(params) && handle.origin !== 'object') {
       this.recipe = {
         algorithm: spec.name,
@@ -90,6 +94,7 @@ export class BoundMethod implements DigestMethod {
   }
 
   create(): EngineDigest {
+    if (this.device?.mayUseSoftware) return this.engine.createDigestOrFallBack!(this.spec.name);
     const params = this.#isPlain ? undefined : this.params;
     return this.#sized(this.engine.createDigest!(this.#base.name, params));
   }

@@ -69,6 +69,8 @@ export interface Engine extends CipherAbilities {
    * what it can do starts them, so only a call that asks for it may.
    */
   readonly device?: DeviceSetup;
+  /** @internal With `device`: a digest that software finishes if the devices cannot. */
+  createDigestOrFallBack?(algorithm: string): EngineDigest;
   /** Why this machine cannot use the engine, and the remedy. */
   whyUnavailable?(): string | undefined;
   /** The control commands, each with a line of help. Without it, `control` gets any name. */

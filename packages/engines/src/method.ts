@@ -19,6 +19,8 @@ export interface MethodRecipe {
 export interface DeviceRequest {
   readonly engine?: string;
   readonly properties?: string;
+  /** The device is only a default or a preference, so software finishes what it cannot. */
+  readonly mayUseSoftware?: boolean;
   /** The library's own device engines, for when no daemon answers. */
   readonly engines: readonly Engine[];
 }

@@ -71,7 +71,9 @@ export function bindMethod(
     registry.defaultsFor(need).includes(handle) ||
     tellsEnginesApart(registry.queryFor(request));
   const peers = pinned ? [handle] : software;
-  return new BoundMethod({ ...selected, spec, params, pinned, peers, query: request.properties });
+  const isDemanded = request.engine !== undefined || demandsEngine(registry.queryFor(request));
+  const query = request.properties;
+  return new BoundMethod({ ...selected, spec, params, pinned, isDemanded, peers, query });
 }
 
 /** A method that is left to the daemon, if it asks for a device or for an engine unknown here. */

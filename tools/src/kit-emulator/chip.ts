@@ -51,7 +51,8 @@ export class Chip {
 
   execute(packet: Buffer): Buffer | number {
     const isWhole = packet.length >= 7 && packet[0] === packet.length;
-    if (!isWhole || !crcOf(packet.subarray(0, -2)).equals(packet.subarray(-2))) return STATUS.badCrc;
+    if (!isWhole || !crcOf(packet.subarray(0, -2)).equals(packet.subarray(-2)))
+      return STATUS.badCrc;
     const [mode, param, data] = [packet[2]!, packet.readUInt16LE(3), packet.subarray(5, -2)];
     const { model, isLocked } = this.#spec;
     const is608 = model === 'ATECC608';
@@ -84,7 +85,8 @@ export class Chip {
 
   #sha(mode: number, data: Buffer): Buffer | number {
     if (mode === 0 || mode === 7) {
-      this.#hash = mode === 0 ? createHash('sha256') : savedHashes.get(data.toString('hex'))?.copy();
+      this.#hash =
+        mode === 0 ? createHash('sha256') : savedHashes.get(data.toString('hex'))?.copy();
       return this.#hash ? STATUS.ok : STATUS.parse;
     }
     const hash = this.#hash;

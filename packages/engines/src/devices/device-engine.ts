@@ -96,6 +96,8 @@ export function createDeviceEngine(firstSetup: DeviceSetup): Engine {
     finish: stop,
     createDigest: (algorithm) =>
       blockingDigest(create('createDigest', [setup], algorithm, false), summarize().canCopy),
+    createDigestOrFallBack: (algorithm) =>
+      blockingDigest(create('createDigest', [setup], algorithm, true), true),
     createCipher(algorithm, params) {
       const [key, iv] = [new Uint8Array(params.key), new Uint8Array(params.iv)];
       try {

@@ -100,9 +100,13 @@ async function decryptKey(der: Buffer, pem: string | undefined, { passphrase }: 
 
 async function loadFromEngine(name: string, options: KeyOptions): Promise<EngineKey> {
   const { passphrase } = options;
+  if (isKeyUri(name)) {
+    const key = await (await import('#sdk/devices')).loadDeviceKey(name, options);
+    if (key) return key;
+  }
   const { engine } = selectEngine(
     { kind: 'key', name: 'private keys', offers: (it) => it.loadPrivateKey !== undefined },
-    { ...options, engine: options.engine ?? name.split(':')[0] },
+    options,
   );
   const given = typeof passphrase === 'function' ? undefined : passphrase;
   return engine.loadPrivateKey!(name, { passphrase: given && Buffer.from(given).toString() });

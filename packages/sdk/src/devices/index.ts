@@ -1,0 +1,1 @@
+export { loadDeviceKey } from './keys.js';

@@ -1,0 +1,93 @@
+import { existsSync, mkdirSync, readdirSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { LibraryContext } from 'digestd';
+import { emulatorEnv } from '#tools/kit-emulator';
+import { needsPrograms, run, tempFolder } from './index.js';
+
+export const PIN = 'pin-8416';
+export const SOFTHSM = '/usr/lib/softhsm/libsofthsm2.so';
+
+/** A file of a Debian package, under the folder of this machine's architecture. */
+export function systemLibrary(name) {
+  const folders = existsSync('/usr/lib') ? readdirSync('/usr/lib') : [];
+  return folders.map((folder) => join('/usr/lib', folder, name)).find(existsSync);
+}
+
+export function needsSoftHsm() {
+  if (!existsSync(SOFTHSM)) return 'needs SoftHSM2';
+  return needsPrograms('softhsm2-util', 'pkcs11-tool', 'openssl');
+}
+
+export function needsLinux() {
+  return process.platform === 'linux' ? undefined : 'needs Linux';
+}
+
+export function mustRun(command, args, options) {
+  const result = run(command, args, options);
+  if (result.status !== 0) throw new Error(`${command} failed: ${result.stderr}`);
+  return result.stdout;
+}
+
+/** `engines` has the settings of each by its id. `more` is further text. */
+export function writeEngineConfig(folder, engines, more = '') {
+  const sections = Object.entries(engines).map(([id, settings]) => [
+    `[${id}_section]`,
+    ...Object.entries(settings).map(([name, value]) => `${name} = ${value}`),
+  ]);
+  const list = Object.keys(engines).map((id) => `${id} = ${id}_section`);
+  const head = ['openssl_conf = init', '[init]', 'engines = engines', '[engines]', ...list];
+  const path = join(folder, 'digestd.cnf');
+  writeFileSync(path, [...head, ...sections.flat(), more].join('\n'));
+  return path;
+}
+
+/** Its devices are closed when the test ends. */
+export function libraryWith(t, engines) {
+  const library = new LibraryContext();
+  library.loadConfig(writeEngineConfig(tempFolder(t), engines));
+  t.teardown(() => library.dispose());
+  return library;
+}
+
+/** Sets variables for this process and its children, so the test must be serial. */
+export function setEnv(t, env) {
+  for (const [name, value] of Object.entries(env)) {
+    const before = process.env[name];
+    process.env[name] = value;
+    t.teardown(() => {
+      if (before === undefined) delete process.env[name];
+      else process.env[name] = before;
+    });
+  }
+}
+
+/** An empty USB bus, for `plugKit`. */
+export function emulatedBus(t) {
+  const folder = tempFolder(t);
+  setEnv(t, emulatorEnv(folder));
+  return folder;
+}
+
+/** An empty SoftHSM2 store. */
+export function softHsm(t) {
+  const folder = tempFolder(t);
+  mkdirSync(join(folder, 'tokens'));
+  writeFileSync(join(folder, 'softhsm2.conf'), `directories.tokendir = ${folder}/tokens\n`);
+  writeFileSync(join(folder, 'pin'), `${PIN}\n`);
+  setEnv(t, { SOFTHSM2_CONF: join(folder, 'softhsm2.conf') });
+  let keyCount = 0;
+  return {
+    folder,
+    pinFile: join(folder, 'pin'),
+    addToken(label) {
+      const pins = ['--pin', PIN, '--so-pin', '5678'];
+      mustRun('softhsm2-util', ['--init-token', '--free', '--label', label, ...pins]);
+    },
+    /** `type` is as for pkcs11-tool, such as `EC:prime256v1`. */
+    addKey(token, label, type, ...flags) {
+      const login = ['--module', SOFTHSM, '--token-label', token, '--login', '--pin', PIN];
+      const key = ['--key-type', type, '--label', label, '--id', `0${++keyCount}`];
+      mustRun('pkcs11-tool', [...login, '--keypairgen', ...key, ...flags]);
+    },
+  };
+}
