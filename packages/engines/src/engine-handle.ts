@@ -165,6 +165,8 @@ export class EngineHandle {
   /** @internal For an engine that leaves its library: gives back the library's reference. */
   release(): void {
     this.#failure = 'it was removed from its library';
+    // The asynchronous API starts a device without a reference.
+    if (this.origin === 'device' && this.#references === 0) this.#engine?.finish?.();
     if (!this.#heldByLibrary) return;
     this.#heldByLibrary = false;
     this.finish();

@@ -8,24 +8,25 @@
 #include <stdio.h>
 
 // Found at run time, so that the addon builds without OpenSSL's headers. Its types are opaque.
-#define OPENSSL_FUNCTIONS(X)                                                  \
-  X(unsigned long, ERR_get_error, (void))                                     \
-  X(void, ERR_clear_error, (void))                                            \
-  X(void, ERR_error_string_n, (unsigned long, char *, size_t))                \
-  X(void *, OSSL_PROVIDER_load, (void *, const char *))                       \
-  X(void, EVP_MD_do_all_provided, (void *, void (*)(void *, void *), void *)) \
-  X(void *, EVP_MD_get0_provider, (const void *))                             \
-  X(int, EVP_MD_up_ref, (void *))                                             \
-  X(const char *, EVP_MD_get0_name, (const void *))                           \
-  X(int, EVP_MD_get_size, (const void *))                                     \
-  X(int, EVP_MD_get_block_size, (const void *))                               \
-  X(unsigned long, EVP_MD_get_flags, (const void *))                          \
-  X(void *, EVP_MD_CTX_new, (void))                                           \
-  X(int, EVP_MD_CTX_reset, (void *))                                          \
-  X(void, EVP_MD_CTX_free, (void *))                                          \
-  X(int, EVP_MD_CTX_copy_ex, (void *, const void *))                          \
-  X(int, EVP_DigestInit_ex, (void *, const void *, void *))                   \
-  X(int, EVP_DigestUpdate, (void *, const void *, size_t))                    \
+#define OPENSSL_FUNCTIONS(X)                                                          \
+  X(unsigned long, ERR_get_error, (void))                                             \
+  X(void, ERR_clear_error, (void))                                                    \
+  X(void, ERR_error_string_n, (unsigned long, char *, size_t))                        \
+  X(void *, OSSL_PROVIDER_load, (void *, const char *))                               \
+  X(void, EVP_MD_do_all_provided, (void *, void (*)(void *, void *), void *))         \
+  X(void *, EVP_MD_get0_provider, (const void *))                                     \
+  X(int, EVP_MD_up_ref, (void *))                                                     \
+  X(const char *, EVP_MD_get0_name, (const void *))                                   \
+  X(int, EVP_MD_names_do_all, (const void *, void (*)(const char *, void *), void *)) \
+  X(int, EVP_MD_get_size, (const void *))                                             \
+  X(int, EVP_MD_get_block_size, (const void *))                                       \
+  X(unsigned long, EVP_MD_get_flags, (const void *))                                  \
+  X(void *, EVP_MD_CTX_new, (void))                                                   \
+  X(int, EVP_MD_CTX_reset, (void *))                                                  \
+  X(void, EVP_MD_CTX_free, (void *))                                                  \
+  X(int, EVP_MD_CTX_copy_ex, (void *, const void *))                                  \
+  X(int, EVP_DigestInit_ex, (void *, const void *, void *))                           \
+  X(int, EVP_DigestUpdate, (void *, const void *, size_t))                            \
   X(int, EVP_DigestFinal_ex, (void *, uint8_t *, unsigned *))
 
 // OpenSSL 4 has none of these, and still takes providers.
@@ -102,10 +103,24 @@ ADDON_FUNCTION(moduleControl, 2) {
 typedef struct {
   napi_env env;
   napi_value array;
-  uint32_t num_digests;
-} digest_list;
+  uint32_t len;
+} js_list;
 
-static void add_digest(digest_list *list, const void *digest) {
+static js_list make_list(napi_env env) {
+  js_list list = {.env = env};
+  napi_create_array(env, &list.array);
+  return list;
+}
+
+static void append(js_list *list, napi_value value) {
+  napi_set_element(list->env, list->array, list->len++, value);
+}
+
+static void add_name(const char *name, void *list) {
+  append(list, make_text(((js_list *)list)->env, name));
+}
+
+static void add_digest(js_list *list, const void *digest) {
   int size = digest ? EVP_MD_get_size(digest) : 0;
   if (size <= 0 || size > EVP_MAX_MD_SIZE || EVP_MD_get_flags(digest) & EVP_MD_FLAG_XOF) return;
   napi_env env = list->env;
@@ -113,11 +128,14 @@ static void add_digest(digest_list *list, const void *digest) {
   napi_create_object(env, &entry);
   napi_create_external(env, (void *)digest, NULL, NULL, &handle);
   napi_set_named_property(env, entry, "handle", handle);
-  napi_set_named_property(env, entry, "name", make_text(env, EVP_MD_get0_name(digest)));
+  js_list names = make_list(env);
+  add_name(EVP_MD_get0_name(digest), &names);
+  EVP_MD_names_do_all(digest, add_name, &names);
+  napi_set_named_property(env, entry, "names", names.array);
   napi_set_named_property(env, entry, "digestBytes", make_number(env, size));
   napi_set_named_property(env, entry, "blockBytes",
                           make_number(env, EVP_MD_get_block_size(digest)));
-  napi_set_element(env, list->array, list->num_digests++, entry);
+  append(list, entry);
 }
 
 static void add_provided_digest(void *digest, void *list) {
@@ -126,8 +144,7 @@ static void add_provided_digest(void *digest, void *list) {
 
 // Starts the module, and lists the digests of fixed length that it implements itself.
 ADDON_FUNCTION(moduleStart, 0) {
-  digest_list list = {.env = env};
-  napi_create_array(env, &list.array);
+  js_list list = make_list(env);
   if (provider) {
     EVP_MD_do_all_provided(NULL, add_provided_digest, &list);
     return list.array;

@@ -11,6 +11,8 @@ const DESCRIPTIONS: Readonly<Record<DriverName, string>> = {
   afalg: "The Linux kernel's digest drivers, through AF_ALG",
 };
 
+let engineCount = 0;
+
 function create(method: string, ...args: unknown[]): RemoteObject {
   const root = RemoteObject.root();
   return root.adopt(root.callBlocking(method, ...args));
@@ -51,17 +53,11 @@ function blockingCipher(remote: RemoteObject): EngineCipher {
  * starts them in child processes, and the answer changes as they come and go.
  */
 export function createDeviceEngine(firstSetup: DeviceSetup): Engine {
-  let setup = firstSetup;
+  // The thread keeps a pool for each distinct setup, and libraries must not close each other's.
+  let setup = { ...firstSetup, instance: engineCount++ };
   let settings = parseSettings(setup);
-  let hasStarted = false;
-  const summarize = () => {
-    hasStarted = true;
-    return RemoteObject.root().callBlocking<EngineSummary>('summarize', setup);
-  };
-  const stop = () => {
-    if (hasStarted) RemoteObject.root().callBlocking('closeEngine', setup);
-    hasStarted = false;
-  };
+  const summarize = () => RemoteObject.root().callBlocking<EngineSummary>('summarize', setup);
+  const stop = () => RemoteObject.rootIfStarted()?.callBlocking<void>('closeEngine', setup);
   const randomBytes = (length: number) =>
     RemoteObject.root().callBlocking<Uint8Array>('randomBytes', [setup], length);
 
@@ -88,7 +84,7 @@ export function createDeviceEngine(firstSetup: DeviceSetup): Engine {
     },
     whyUnavailable: () => summarize().whyUnavailable,
     control(name, value = 'EMPTY') {
-      const changed: DeviceSetup = { ...setup, commands: [...setup.commands, [name, value]] };
+      const changed = { ...setup, commands: [...setup.commands, [name, value] as const] };
       settings = parseSettings(changed);
       stop();
       setup = changed;

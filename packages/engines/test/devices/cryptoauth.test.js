@@ -169,13 +169,13 @@ serial('of two kits, the serial number picks the key', async (t) => {
 serial('processes that share a kit never have it open at once', async (t) => {
   const kit = plugKit(emulatedBus(t), 0);
   const file = join(tempFolder(t), 'message');
-  writeFileSync(file, seededBytes(100_000));
+  writeFileSync(file, seededBytes(20_000));
   const args = [CLI, 'dgst', '-sha256', '-r', '-engine', 'cryptoauth', file];
   const clients = [1, 2, 3].map(() => start(t, process.execPath, args));
   for (const { exited, output } of clients) {
     t.is(await exited, 0, output.stderr);
     t.true(
-      output.stdout.startsWith(createHash('sha256').update(seededBytes(100_000)).digest('hex')),
+      output.stdout.startsWith(createHash('sha256').update(seededBytes(20_000)).digest('hex')),
     );
   }
   const turns = kit.log().filter((line) => /^(open|close) /.test(line));

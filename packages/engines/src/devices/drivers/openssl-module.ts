@@ -10,7 +10,7 @@ type Handle = object;
 interface ModuleCalls {
   moduleLoad(path: string): 'ENGINE' | 'provider';
   moduleControl(name: string, value: string | undefined): void;
-  moduleStart(): (OwnAlgorithm & { handle: Handle })[];
+  moduleStart(): { handle: Handle; names: string[]; digestBytes: number; blockBytes: number }[];
   moduleDigestInit(digest: Handle): Handle;
   moduleDigestCopy(context: Handle): Handle;
   moduleDigestUpdate(context: Handle, data: Uint8Array): void;
@@ -74,12 +74,15 @@ export const opensslModuleDriver: Driver = {
     const { kind, digests } = load(calls, address, settings.moduleCommands);
     const handles = new Map<string, Handle>();
     const algorithms: OwnAlgorithm[] = [];
-    for (const { handle, ...algorithm } of digests) {
-      const known = findAlgorithm(algorithm.name);
+    for (const { handle, names, ...sizes } of digests) {
+      const known = names.map((name) => findAlgorithm(name)).find(Boolean);
       if (!known && !runsWithoutKey(calls, handle)) continue;
-      const ourName = known?.name ?? algorithm.name.toLowerCase();
-      handles.set(ourName, handle);
-      if (!known) algorithms.push({ ...algorithm, name: ourName });
+      // A provider's first name is often that of an OID. People use the shortest.
+      const aliases = [...new Set(names)].sort((a, b) => a.length - b.length);
+      const ownName = aliases.find((alias) => !/^[\d.]+$/.test(alias)) ?? aliases[0]!;
+      const name = known?.name ?? ownName.toLowerCase();
+      handles.set(name, handle);
+      if (!known) algorithms.push({ name, aliases, ...sizes });
     }
     if (handles.size === 0) {
       throw unavailable(`${address} offers no digest. Check that its card and driver are present`);

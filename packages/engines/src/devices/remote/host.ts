@@ -7,6 +7,7 @@ import {
   hasCode,
   messageOf,
   type OwnAlgorithm,
+  specOf,
   testKnownAnswer,
 } from '#engines';
 import { getCipher, testCipher, testRandom } from '#engines/ciphers';
@@ -126,8 +127,8 @@ export class Host {
 
   #proveDigest(algorithm: string): void {
     const own = this.#engine.algorithms?.find(({ name }) => name === algorithm);
-    const spec = findAlgorithm(algorithm) ?? own;
-    this.#prove(algorithm, () => testKnownAnswer(this.#engine, spec as never));
+    const spec = findAlgorithm(algorithm) ?? specOf(own!);
+    this.#prove(algorithm, () => testKnownAnswer(this.#engine, spec));
   }
 
   #prove(subject: string, test: () => void): void {

@@ -25,6 +25,10 @@ export class RemoteObject {
     return new RemoteObject(thread, ROOT);
   }
 
+  static rootIfStarted(): RemoteObject | undefined {
+    return thread && RemoteObject.root();
+  }
+
   /** For what a call of this object has handed over. */
   adopt({ target }: Handed<unknown>): RemoteObject {
     const object = new RemoteObject(this.#thread, target);
