@@ -1,4 +1,3 @@
-import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import ava from 'ava';
 import {
@@ -10,18 +9,11 @@ import {
   PairBio,
   TlsBio,
 } from 'digestd/bio';
-import { needsPrograms, run, seededBytes, start, tempFolder, unless, waitFor } from '#testing';
+import { needsPrograms, seededBytes, start, tempFolder, unless, waitFor } from '#testing';
 import { chainOf, coded, readAll, readText } from './helpers/bio.js';
+import { identity } from './helpers/identity.js';
 
 const test = unless(needsPrograms('openssl'), ava);
-
-function identity(t) {
-  const [keyPath, certPath] = ['key', 'cert'].map((name) => join(tempFolder(t), name));
-  const request = 'req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test';
-  const names = ['-addext', 'subjectAltName=DNS:server.test,IP:127.0.0.1'];
-  run('openssl', [...request.split(' '), ...names, '-keyout', keyPath, '-out', certPath]);
-  return { key: readFileSync(keyPath), cert: readFileSync(certPath), keyPath, certPath };
-}
 
 /** A client and a server at the two ends of a pair. */
 function joined(t, clientOptions, serverOptions) {

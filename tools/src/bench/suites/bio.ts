@@ -1,5 +1,15 @@
 import { MemoryBio } from '#bio';
-import { command, corpus, defineSuite, entryArgv, type Finding, median, type Row, race, versus } from '#tools/bench';
+import {
+  command,
+  corpus,
+  defineSuite,
+  entryArgv,
+  type Finding,
+  median,
+  type Row,
+  race,
+  versus,
+} from '#tools/bench';
 
 const MEMORY_LIMIT_MB = 150;
 const firstWord = (stdout: string) => stdout.split(/\s/)[0]!;
@@ -16,14 +26,20 @@ const oneDigest: Row = {
     const path = files[0]!;
     const { ours, peer } = await race(bench, {
       ours: [hashing('chain', 'sha256', path)],
-      peers: [command('openssl dgst', ['openssl', 'dgst', '-sha256', '-r', path], { answer: firstWord })],
+      peers: [
+        command('openssl dgst', ['openssl', 'dgst', '-sha256', '-r', path], { answer: firstWord }),
+      ],
     });
     const work = 'big, file to SHA-256 filter';
     const findings = [versus(work, ours[0]!, peer, { atLeast: 0.9, bytes })];
     const { peakBytes } = ours[0]!;
     if (peakBytes) {
       const peak = { value: peakBytes / 1e6, unit: 'MB' } as const;
-      findings.push({ work: `${work}: peak memory`, ours: peak, target: { atMost: MEMORY_LIMIT_MB } });
+      findings.push({
+        work: `${work}: peak memory`,
+        ours: peak,
+        target: { atMost: MEMORY_LIMIT_MB },
+      });
     }
     return findings;
   },
@@ -80,5 +96,10 @@ const smallReads: Row = {
 
 export default defineSuite({
   title: 'BIO chains',
-  rows: [oneDigest, twoDigests('md5,sha256', 'MD5 and SHA-256'), twoDigests('sha1,sha256', 'SHA-1 and SHA-256'), smallReads],
+  rows: [
+    oneDigest,
+    twoDigests('md5,sha256', 'MD5 and SHA-256'),
+    twoDigests('sha1,sha256', 'SHA-1 and SHA-256'),
+    smallReads,
+  ],
 });
