@@ -22,6 +22,8 @@ const READABLE = {
   'indented, with blank lines': `\n\n${lines.replace(/^/gm, ' \t')}\n\n`,
   'a byte order mark': `\ufeff${lines}`,
   'PEM after a byte order mark, with text after it': `\ufeff\r\n${pem}Regards!`,
+  'UTF-16, as PowerShell saves it': Buffer.from(`\ufeff${lines}`, 'utf16le'),
+  'big-endian UTF-16': Buffer.from(`\ufeff${pem}`, 'utf16le').swap16(),
   'two encodings joined': data.toString('base64', 0, 100) + data.toString('base64', 100),
 };
 
@@ -32,11 +34,15 @@ for (const [name, text] of Object.entries(READABLE)) {
 }
 
 const UNREADABLE = {
-  'a stray character': ['QUJD\nRE*G', coded('BAD_BASE64', /0x2a at offset 7/)],
+  'a stray character': ['QUJD\nRE*G', coded('BAD_BASE64', /line 2 has the byte 0x2a/)],
   'the URL alphabet': ['QU-_', coded('BAD_BASE64')],
   'padding in the wrong place': ['QU=D', coded('BAD_BASE64')],
   'too much padding': ['Q===', coded('BAD_BASE64')],
-  'UTF-16': [Buffer.from('\ufeffQUJD', 'utf16le'), coded('BAD_BASE64', /0xff at offset 0/)],
+  'binary data': [Buffer.from('ff00', 'hex'), coded('BAD_BASE64', /0xff/)],
+  'half a byte order mark': [Buffer.from('ff', 'hex'), coded('TRUNCATED')],
+  'half a UTF-16 character': [Buffer.from('fffe41', 'hex'), coded('BAD_BASE64')],
+  'a last line with no first': ['QUJD\n-----END THING-----', coded('BAD_BASE64')],
+  'a first line after data': [`QUJD\n${pem}`, coded('BAD_BASE64')],
   'a first line with no end': [`-----BEGIN ${'A'.repeat(2000)}`, coded('BAD_BASE64', /longer/)],
   'a part of a group': ['QUJDRA', coded('TRUNCATED')],
   'PEM with no last line': [pem.slice(0, 87), coded('TRUNCATED', /END/)],

@@ -20,7 +20,7 @@ export interface FileOptions extends CloseOptions {
 // Each system call costs a round trip to Node's thread pool, so reads grow while they come back full.
 const FIRST_READ_BYTES = 64 * 1024;
 const MAX_READ_BYTES = 1024 * 1024;
-const WRITE_BUFFER_BYTES = 64 * 1024;
+const WRITE_BUFFER_BYTES = 256 * 1024;
 
 /** A buffered file, as in C's stdio. `flush` and `free` write the buffer out. */
 export class FileBio extends Bio {

@@ -1,3 +1,4 @@
+import { constants } from 'node:buffer';
 import { type BytesLike, DigestdError, invalidArgument, isBytesLike } from '#sdk';
 import { Bio } from '../core/bio.js';
 import { ByteStore } from '../core/byte-store.js';
@@ -37,7 +38,7 @@ export class MemoryBio extends Bio {
     }
     this.#options = options;
     this.#store = new ByteStore(options.secure);
-    this.#maxBytes = checkWhole('maxBytes', options.maxBytes ?? Number.MAX_SAFE_INTEGER, 1);
+    this.#maxBytes = checkWhole('maxBytes', options.maxBytes ?? constants.MAX_LENGTH, 1);
     this.#retryWhenEmpty = options.retryWhenEmpty ?? true;
     this.clearOnReset = options.clearOnReset ?? true;
     this.closeOnFree = options.closeOnFree ?? true;

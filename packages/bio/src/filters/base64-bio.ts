@@ -1,6 +1,7 @@
 import type { Awaitable } from '../core/awaitable.js';
 import type { Direction } from '../core/types.js';
-import { Base64Decoder, Base64Encoder } from './base64-coders.js';
+import { Base64Decoder } from './base64-decoder.js';
+import { Base64Encoder } from './base64-encoder.js';
 import { CodecBio, type Coder } from './codec-bio.js';
 
 export interface Base64Options {
