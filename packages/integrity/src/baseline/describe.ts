@@ -31,6 +31,14 @@ export class Describer {
     this.#split = digestSplitter(algorithms);
   }
 
+  digests(content: ByteString): Record<string, string> {
+    const pairs = this.#split(content).map((digest, at) => [
+      this.#algorithms[at],
+      digest.toString('hex'),
+    ]);
+    return Object.fromEntries(pairs);
+  }
+
   file({ size, mtimeUs, mode, uid, gid, content }: Facts): FileDescription {
     const stat = mode !== UNKNOWN && {
       mtime: isoTime(mtimeUs),
@@ -39,13 +47,12 @@ export class Describer {
       gid,
     };
     if (isLinkMode(mode)) return { type: 'link', ...stat, target: toBuffer(content).toString() };
-    const digests = Object.fromEntries(
-      this.#split(content).map((digest, index) => [
-        this.#algorithms[index],
-        digest.toString('hex'),
-      ]),
-    );
-    return { type: 'file', ...(size !== UNKNOWN && { size }), ...stat, digests };
+    return {
+      type: 'file',
+      ...(size !== UNKNOWN && { size }),
+      ...stat,
+      digests: this.digests(content),
+    };
   }
 
   finding({ key, status, record, found, changes, error }: Difference): Finding {

@@ -1,6 +1,13 @@
 export { type AcceptOptions, acceptChanges } from './accept.js';
 export { type CreateOptions, createBaseline } from './create.js';
+export { type DuplicateGroup, type DuplicatesOptions, findDuplicates } from './duplicates.js';
 export { baselineChanges, baselineRuns, type HistoryOptions } from './history.js';
+export {
+  type Repair,
+  type RepairOptions,
+  type RepairSummary,
+  repairTree,
+} from './repair/repair.js';
 export { type SignBaselineOptions, signBaseline } from './sign.js';
 export type { BaselineChange, BaselineRun } from './store/history.js';
 export * from './types.js';

@@ -22,17 +22,19 @@ export interface AlignEvents {
 
 const OWN_NAMES = JOURNAL_SUFFIXES.map((suffix) => `/${DATABASE_NAME}${suffix}`);
 
-/** Tells the files of digestd itself: this database, any of the default name, what repair kept. */
+/** Whether this is a database of the default name, its journal, or something that repair kept. */
+export function isOwnName(key: PathKey): boolean {
+  if (!key.includes('.digestd')) return false;
+  const path = `/${key}`;
+  return path.includes(`/${ASIDE_FOLDER}/`) || OWN_NAMES.some((name) => path.endsWith(name));
+}
+
+/** `isOwnName`, and this baseline's database under any name. */
 export function ownFileTest(prefix: ByteString, store: Store): (key: PathKey) => boolean {
   const databases = [store.settings.databaseKey, keyBelow(prefix, store.path)]
     .filter((key) => key !== undefined && key !== DATABASE_NAME)
     .flatMap((key) => JOURNAL_SUFFIXES.map((suffix) => key + suffix));
-  return (key) => {
-    if (databases.includes(key)) return true;
-    if (!key.includes('.digestd')) return false;
-    const path = `/${key}`;
-    return path.includes(`/${ASIDE_FOLDER}/`) || OWN_NAMES.some((name) => path.endsWith(name));
-  };
+  return (key) => isOwnName(key) || databases.includes(key);
 }
 
 export function rulesOf({ include, exclude }: Settings) {

@@ -20,10 +20,10 @@ const MAX_BATCH_BYTES = 64 << 20;
 
 export interface ReadEvents {
   /** The visit has its content or its error, or is unstable. */
-  done(visit: Visit): void;
+  done?(visit: Visit): void;
   /** Called after each batch of results. */
-  progress(): void;
-  bytes(bytesSoFar: number): void;
+  progress?(): void;
+  bytes?(bytesSoFar: number): void;
 }
 
 /** Whether a file that the walk had listed was no longer there, or no longer a file. */
@@ -58,11 +58,11 @@ export class Reader {
   readonly #hardLinks: HardLinks;
   readonly #unanswered = new Set<Visit>();
 
-  constructor(algorithms: readonly string[], options: ScanOptions, events: ReadEvents) {
+  constructor(algorithms: readonly string[], options: ScanOptions, events: ReadEvents = {}) {
     this.#algorithms = algorithms;
     this.#options = options;
     this.#events = events;
-    this.#hardLinks = new HardLinks((visit) => events.done(visit));
+    this.#hardLinks = new HardLinks((visit) => events.done?.(visit));
   }
 
   /** Resolves once each visit has been passed to `done`, exactly once. */
@@ -74,7 +74,7 @@ export class Reader {
       ...Object.fromEntries(READ_OPTIONS.map((name) => [name, given[name]])),
       ordered: false,
       regularOnly: true,
-      onProgress: given.onProgress && ((bytes) => this.#events.bytes(bytesBefore + bytes)),
+      onProgress: given.onProgress && ((bytes) => this.#events.bytes?.(bytesBefore + bytes)),
     };
     let isFed = false;
     const requests = this.#requests(batches, () => {
@@ -82,7 +82,7 @@ export class Reader {
     });
     for await (const results of hashBatches(this.#algorithms, requests, options)) {
       for (const result of results) this.#take(result);
-      this.#events.progress();
+      this.#events.progress?.();
     }
     if (!isFed || this.#unanswered.size > 0) {
       throw new DigestdError('ERR_DIGESTD_INCOMPLETE', 'Hashing ended before every file was read');
@@ -106,7 +106,7 @@ export class Reader {
         bytes = 0;
       }
       if (batch.length > 0) yield batch;
-      else this.#events.progress();
+      else this.#events.progress?.();
     }
     onEnd();
   }
@@ -121,7 +121,7 @@ export class Reader {
     } else {
       visit.isUnstable = true;
     }
-    this.#events.done(visit);
+    this.#events.done?.(visit);
     return false;
   }
 
@@ -148,7 +148,7 @@ export class Reader {
       this.filesRead++;
       this.bytesRead += result.size;
     }
-    this.#events.done(visit);
+    this.#events.done?.(visit);
     this.#hardLinks.release(visit);
   }
 }

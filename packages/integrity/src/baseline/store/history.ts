@@ -9,10 +9,10 @@ export interface BaselineRun {
   readonly summary?: ScanSummary;
 }
 
-/** A change that a run recorded. */
+/** A change that a run recorded, or a file that it repaired. */
 export interface BaselineChange {
   readonly path: Buffer;
-  readonly status: AcceptableStatus;
+  readonly status: AcceptableStatus | 'repaired';
   readonly run: number;
   readonly time: string;
   readonly from?: Buffer;
@@ -22,7 +22,7 @@ export interface BaselineChange {
 
 interface ChangeRow {
   path: Buffer;
-  status: AcceptableStatus;
+  status: AcceptableStatus | 'repaired';
   run: number;
   time: string;
   from_path: Buffer | null;
@@ -55,7 +55,8 @@ export class HistoryTables {
     update.run(JSON.stringify(summary), run);
   }
 
-  addChange(run: number, { path, status, from, expected, actual }: Finding): void {
+  addChange(run: number, change: Omit<Finding, 'status'> & { status: string }): void {
+    const { path, status, from, expected, actual } = change;
     const [before, after] = [expected, actual].map((file) => (file ? JSON.stringify(file) : null));
     this.#addChange.run(run, path, status, from ?? null, before, after);
   }

@@ -1,0 +1,74 @@
+import { type Repair, repairTree } from '#integrity/baseline';
+import { jsonLine, quoteName } from '#integrity/names';
+import {
+  DATABASE_OPTIONS,
+  JSON_OPTIONS,
+  READ_OPTIONS,
+  readOptions,
+  soleFolder,
+} from '../baselines/flags.js';
+import { KEY_OPTIONS, withKeys } from '../baselines/keys.js';
+import { exitStatus, withProgress } from '../baselines/scan-output.js';
+import { counted, statusLine } from '../baselines/wording.js';
+import { defineCommand, UsageError } from '../command.js';
+import { stdout } from '../terminal/streams.js';
+
+function repairLine({ path, status, outcome, source, aside, problem }: Repair): string {
+  const details = [
+    status,
+    source && `from ${quoteName(source)}`,
+    aside && `the damaged file is ${quoteName(aside)}`,
+    problem,
+  ];
+  return `${statusLine(outcome, path, details)}\n`;
+}
+
+export default defineCommand({
+  summary: 'Restore corrupt and missing files from copies that match the baseline',
+  usage: ['[OPTION]... DIR --from COPY'],
+  description:
+    'A file is replaced in one step, and only by content that has its recorded digest. The damaged file is kept in a folder .digestd-damaged beside it. Edited and moved files are left alone.',
+  options: {
+    from: {
+      value: 'COPY',
+      bytes: true,
+      repeatable: true,
+      help: 'A copy of DIR; several are tried in order',
+    },
+    'dry-run': { short: 'n', help: 'Say what could be repaired, and write nothing' },
+    quick: { help: 'Repair what is missing or known to be corrupt, without reading everything' },
+    ...DATABASE_OPTIONS,
+    ...KEY_OPTIONS,
+    ...JSON_OPTIONS,
+    ...READ_OPTIONS,
+  },
+  examples: [
+    {
+      line: 'digestd repair /srv/photos --from /mnt/backup/photos --dry-run',
+      effect: 'See what the backup can mend',
+    },
+  ],
+  async run({ flags, operands }) {
+    const root = soleFolder(operands);
+    if (!flags.from) throw new UsageError('name a copy with --from');
+    const options = {
+      ...readOptions(flags),
+      database: flags.db,
+      from: flags.from,
+      dryRun: flags['dry-run'],
+      quick: flags.quick,
+      onRepair(repair: Repair) {
+        stdout.write(flags.json ? jsonLine(repair) : repairLine(repair));
+        stdout.flush();
+      },
+    };
+    const summary = await withKeys(flags, ({ publicKey }) =>
+      withProgress(flags, (onProgress) => repairTree(root, { ...options, publicKey, onProgress })),
+    );
+    const { repaired, unrepaired } = summary;
+    const done = `${options.dryRun ? 'Would repair' : 'Repaired'} ${counted(repaired, 'file')}`;
+    const left = unrepaired > 0 ? `; ${unrepaired} could NOT be repaired` : '';
+    stdout.write(flags.json ? jsonLine({ summary }) : `${done}${left}.\n`);
+    return exitStatus(summary);
+  },
+});

@@ -1,0 +1,163 @@
+import { type ByteString, quoteBytes, toBuffer, toFilePath } from '#integrity/names';
+import { walkTree } from '#integrity/walk';
+import { ioError } from '#sdk';
+import { Describer } from './describe.js';
+import { databasePath, rootPrefix } from './location.js';
+import { type Facts, isFileMode, isLinkMode, type PathKey } from './record.js';
+import { isOwnName } from './scan/align.js';
+import { inspectAll } from './scan/inspect.js';
+import { Reader } from './scan/reader.js';
+import { failureOf, wasFleeting } from './scan/scan.js';
+import { Visit } from './scan/visit.js';
+import { checkSignature } from './signature.js';
+import { type Database, openScratch } from './store/sqlite.js';
+import { Store } from './store/store.js';
+import type { ScanOptions, ScopeOptions } from './types.js';
+
+export interface DuplicatesOptions extends Omit<ScanOptions, 'privateKey' | 'omit'>, ScopeOptions {
+  /** Takes the digests from the baseline, and reads no file. A `database` implies it. */
+  readonly recorded?: boolean;
+  /** The default is 1: empty files are left out. */
+  readonly minBytes?: number;
+}
+
+export interface DuplicateGroup {
+  readonly size: number;
+  readonly digests: Readonly<Record<string, string>>;
+  /** From the root, sorted. */
+  readonly paths: readonly Buffer[];
+  /** What keeping one would free. Hard links count once, but a baseline does not know of them. */
+  readonly wastedBytes: number;
+}
+
+interface FileRow {
+  key: PathKey;
+  size: number;
+  inode: string | null;
+  content: string;
+}
+
+const SCHEMA = `
+CREATE TABLE sizes (key TEXT, size INTEGER);
+CREATE TABLE files (key TEXT, size INTEGER, inode TEXT, content TEXT)`;
+const LIVE_ALGORITHMS = ['sha256'];
+const PAGE_ROWS = 1024;
+
+type AddFile = (file: Facts, inode?: string) => void;
+
+function* filesOfTree(prefix: ByteString, options: DuplicatesOptions): Generator<Visit[], void> {
+  const { include, exclude, oneFileSystem, signal, onFinding } = options;
+  for (const entries of walkTree(toBuffer(prefix), { include, exclude, oneFileSystem, signal })) {
+    for (const { relativePath, error } of entries) {
+      if (error && relativePath === '') throw ioError(`Cannot read ${quoteBytes(prefix)}`, error);
+      if (error)
+        onFinding?.({
+          path: toBuffer(`${relativePath}/`),
+          status: 'unreadable',
+          error: error.message,
+        });
+    }
+    yield entries
+      .filter(({ kind, relativePath }) => kind === 'file' && !isOwnName(relativePath))
+      .map(({ relativePath, path }) => new Visit(relativePath, path));
+  }
+}
+
+function* filesThatShareASize(scratch: Database, prefix: ByteString): Generator<Visit[], void> {
+  scratch.exec(
+    'DELETE FROM sizes WHERE size IN (SELECT size FROM sizes GROUP BY size HAVING count(*) = 1)',
+  );
+  const page = scratch.prepare<[number], { rowid: number; key: PathKey }>(
+    `SELECT rowid, key FROM sizes WHERE rowid > ? ORDER BY rowid LIMIT ${PAGE_ROWS}`,
+  );
+  for (let rows = page.all(0); rows.length > 0; rows = page.all(rows.at(-1)!.rowid)) {
+    yield rows.map(({ key }) => new Visit(key, toFilePath(prefix + key)));
+  }
+}
+
+async function addFromTree(
+  root: string | Buffer,
+  options: DuplicatesOptions,
+  scratch: Database,
+  add: AddFile,
+) {
+  const { minBytes = 1, onFinding, onProgress } = options;
+  const prefix = rootPrefix(root);
+  const describer = new Describer(LIVE_ALGORITHMS);
+  function isSound(visit: Visit): boolean {
+    const failure = failureOf(visit);
+    if (failure && !wasFleeting(visit)) onFinding?.(describer.finding(failure));
+    return !failure && isFileMode(visit.mode);
+  }
+  const addSize = scratch.prepare('INSERT INTO sizes VALUES (?, ?)');
+  for await (const visits of inspectAll(prefix, filesOfTree(prefix, options), false)) {
+    for (const visit of visits) {
+      if (isSound(visit) && visit.size >= minBytes) addSize.run(visit.key, visit.size);
+    }
+  }
+  const reader: Reader = new Reader(LIVE_ALGORITHMS, options, {
+    done: (visit) => isSound(visit) && add(visit, visit.inode),
+    bytes: (bytes) => onProgress?.({ files: reader.filesRead, bytes }),
+  });
+  await reader.read(inspectAll(prefix, filesThatShareASize(scratch, prefix), false));
+  return LIVE_ALGORITHMS;
+}
+
+function addFromBaseline(root: string | Buffer, options: DuplicatesOptions, add: AddFile) {
+  const { database, publicKey, minBytes = 1 } = options;
+  return Store.use(databasePath(root, database), 'read', async (store) => {
+    await checkSignature(store, publicKey);
+    for (const { records } of store.blocks.blocks()) {
+      for (const record of records)
+        if (!isLinkMode(record.mode) && record.size >= minBytes) add(record);
+    }
+    return store.settings.algorithms;
+  });
+}
+
+function groupOf(rows: readonly FileRow[], describer: Describer): DuplicateGroup {
+  const { size, content } = rows[0]!;
+  const copies = new Set(rows.map((row) => row.inode ?? row)).size;
+  return {
+    size,
+    digests: describer.digests(Buffer.from(content, 'hex').toString('latin1')),
+    paths: rows.map(({ key }) => toBuffer(key)),
+    wastedBytes: size * (copies - 1),
+  };
+}
+
+/**
+ * Groups of files with equal content, the largest files first. Only files that share their size
+ * with another are read. One that cannot be goes to `onFinding`.
+ */
+export async function* findDuplicates(
+  root: string | Buffer,
+  options: DuplicatesOptions = {},
+): AsyncGenerator<DuplicateGroup, void> {
+  const scratch = openScratch(SCHEMA);
+  try {
+    const insert = scratch.prepare('INSERT INTO files VALUES (?, ?, ?, ?)');
+    const add: AddFile = ({ key, size, content }, inode) =>
+      insert.run(key, size, inode ?? null, toBuffer(content).toString('hex'));
+    const isRecorded = options.recorded || options.database !== undefined;
+    const describer = new Describer(
+      await (isRecorded
+        ? addFromBaseline(root, options, add)
+        : addFromTree(root, options, scratch, add)),
+    );
+    const sorted = scratch.prepare<[], FileRow>(
+      'SELECT * FROM files ORDER BY size DESC, content, key',
+    );
+    let rows: FileRow[] = [];
+    for (const row of sorted.iterate()) {
+      if (row.content !== rows[0]?.content || row.size !== rows[0].size) {
+        if (rows.length > 1) yield groupOf(rows, describer);
+        rows = [];
+      }
+      rows.push(row);
+    }
+    if (rows.length > 1) yield groupOf(rows, describer);
+  } finally {
+    scratch.close();
+  }
+}

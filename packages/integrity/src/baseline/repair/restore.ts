@@ -1,0 +1,155 @@
+import { type ByteString, quoteBytes, systemCodeOf, toBuffer } from '#integrity/names';
+import { ioError, loadAddon } from '#sdk';
+import { ASIDE_FOLDER, nameOf, parentOf } from '../location.js';
+import { type FileRecord, isLinkMode, type PathKey, permissionsOf, UNKNOWN } from '../record.js';
+
+const fs = process.getBuiltinModule('node:fs');
+
+interface XattrWriter {
+  setXattr(path: Buffer, name: Buffer, value: Buffer): number;
+}
+
+const NO_HARD_LINKS = ['EPERM', 'ENOTSUP', 'EMLINK', 'ENOSYS'];
+
+function* unpackXattrs(packed: ByteString): Generator<[terminatedName: Buffer, value: Buffer]> {
+  const bytes = toBuffer(packed);
+  for (let at = 0; at < bytes.length; ) {
+    const lengthAt = bytes.indexOf(0, at) + 1;
+    const end = lengthAt + 4 + bytes.readUInt32LE(lengthAt);
+    yield [bytes.subarray(at, lengthAt), bytes.subarray(lengthAt + 4, end)];
+    at = end;
+  }
+}
+
+function sync(path: ByteString): void {
+  const fd = fs.openSync(toBuffer(path), 'r');
+  try {
+    fs.fsyncSync(fd);
+  } finally {
+    fs.closeSync(fd);
+  }
+}
+
+function lstat(path: ByteString) {
+  return fs.lstatSync(toBuffer(path), { bigint: true, throwIfNoEntry: false });
+}
+
+/** False where the file system has no hard links. It never replaces `target`. */
+function link(source: ByteString, target: ByteString): boolean {
+  try {
+    fs.linkSync(toBuffer(source), toBuffer(target));
+    return true;
+  } catch (error) {
+    if (NO_HARD_LINKS.includes(systemCodeOf(error) ?? '')) return false;
+    throw error;
+  }
+}
+
+/** One file on its way back into the tree. It is staged beside its place, on the same disk. */
+export class Restoration {
+  /** Where the good content is put together, to be checked before it is installed. */
+  readonly staged: ByteString;
+  /** Where the damaged file goes. */
+  readonly asideKey: PathKey;
+  readonly #prefix: ByteString;
+  readonly #record: FileRecord;
+  readonly #target: ByteString;
+  readonly #madeFolders: ByteString[] = [];
+
+  constructor(prefix: ByteString, record: FileRecord, runName: string) {
+    const folder = record.key.slice(0, -nameOf(record.key).length) + ASIDE_FOLDER;
+    this.#prefix = prefix;
+    this.#record = record;
+    this.#target = prefix + record.key;
+    this.staged = `${prefix}${folder}/${runName}.partial`;
+    this.asideKey = `${folder}/${runName}/${nameOf(record.key)}`;
+  }
+
+  stage(source: ByteString): void {
+    this.#makeFolders(parentOf(this.staged.slice(this.#prefix.length)));
+    const staged = toBuffer(this.staged);
+    if (isLinkMode(this.#record.mode)) fs.symlinkSync(toBuffer(this.#record.content), staged);
+    else fs.copyFileSync(toBuffer(source), staged, fs.constants.COPYFILE_EXCL);
+  }
+
+  /** Gives the staged file its recorded metadata. Returns what could not be set. */
+  dress(): string[] {
+    const { mode, uid, gid, xattrs = '', mtimeUs } = this.#record;
+    const staged = toBuffer(this.staged);
+    const unset: string[] = [];
+    function attempt(field: string, step: () => void): void {
+      try {
+        step();
+      } catch {
+        unset.push(field);
+      }
+    }
+    if (mode !== UNKNOWN) {
+      attempt('owner', () => fs.lchownSync(staged, uid, gid));
+      // With the wrong owner, a set-ID bit would grant another user's rights.
+      const permissions = permissionsOf(mode) & (unset.length > 0 ? 0o1777 : 0o7777);
+      attempt('xattrs', () => this.#setXattrs(xattrs));
+      if (!isLinkMode(mode)) attempt('mode', () => fs.chmodSync(staged, permissions));
+      attempt('mtime', () => fs.lutimesSync(staged, new Date(), String((mtimeUs + 0.5) / 1e6)));
+    }
+    if (!isLinkMode(mode)) sync(this.staged);
+    return unset;
+  }
+
+  /** `damaged` is the file that the scan found; without it, the place must be free. */
+  install(damaged: FileRecord | undefined): void {
+    const aside = this.#prefix + this.asideKey;
+    const now = lstat(this.#target);
+    if (damaged) {
+      const isSame =
+        Number(now?.size) === damaged.size &&
+        Math.abs(Number(now!.mtimeNs / 1000n) - damaged.mtimeUs) <= 1;
+      if (!isSame) throw new Error('It has changed since the scan');
+      this.#makeFolders(parentOf(this.asideKey));
+      if (!link(this.#target, aside)) {
+        fs.copyFileSync(toBuffer(this.#target), toBuffer(aside), fs.constants.COPYFILE_EXCL);
+        sync(aside);
+      }
+      sync(parentOf(aside));
+    } else if (now) {
+      throw new Error('Something else is in its place');
+    }
+    if (damaged || isLinkMode(this.#record.mode) || !link(this.staged, this.#target)) {
+      fs.renameSync(toBuffer(this.staged), toBuffer(this.#target));
+    }
+    sync(`${parentOf(this.#target)}/`);
+  }
+
+  /** Removes the staged file, and the folders that were made for nothing. */
+  cleanUp(): void {
+    try {
+      if (lstat(this.staged)) fs.unlinkSync(toBuffer(this.staged));
+      for (const folder of this.#madeFolders.toReversed()) fs.rmdirSync(toBuffer(folder));
+    } catch {
+      // The first folder that holds something ends it.
+    }
+  }
+
+  #setXattrs(packed: ByteString): void {
+    for (const [name, value] of unpackXattrs(packed)) {
+      const result = loadAddon<XattrWriter>()!.setXattr(toBuffer(`${this.staged}\0`), name, value);
+      if (result < 0) throw ioError('Cannot set an attribute', result);
+    }
+  }
+
+  /** A link among them would lead the write out of the tree. */
+  #makeFolders(key: PathKey): void {
+    let folder = '';
+    for (const name of key.split('/')) {
+      folder += name;
+      const path = this.#prefix + folder;
+      const stat = lstat(path);
+      if (stat && !stat.isDirectory()) throw new Error(`${quoteBytes(folder)} is not a folder`);
+      if (!stat) {
+        fs.mkdirSync(toBuffer(path), name === ASIDE_FOLDER ? 0o700 : 0o777);
+        this.#madeFolders.push(path);
+      }
+      folder += '/';
+    }
+  }
+}
