@@ -1,0 +1,52 @@
+import { linkSync, symlinkSync } from 'node:fs';
+import test from 'ava';
+import { findDuplicates } from 'digestd/integrity';
+import { oracleHex } from '#testing';
+import { Tree } from './tree.js';
+
+const FILES = {
+  a: 'twin',
+  'x/b': 'twin',
+  c: 'twig',
+  d: 'longer',
+  e: 'longer',
+  lone: '1',
+  f: '',
+  g: '',
+};
+
+async function groupsOf(tree, options) {
+  const groups = [];
+  for await (const group of findDuplicates(tree.root, options))
+    groups.push({ ...group, paths: group.paths.join(' ') });
+  return groups;
+}
+
+test('equal files are grouped, the largest first, and a hard link wastes nothing', async (t) => {
+  const tree = new Tree(t, FILES);
+  linkSync(tree.path('a'), tree.path('hard'));
+  symlinkSync('a', tree.path('soft'));
+  t.deepEqual(await groupsOf(tree), [
+    { size: 6, digests: { sha256: oracleHex('sha256', 'longer') }, paths: 'd e', wastedBytes: 6 },
+    {
+      size: 4,
+      digests: { sha256: oracleHex('sha256', 'twin') },
+      paths: 'a hard x/b',
+      wastedBytes: 4,
+    },
+  ]);
+  const narrowed = await groupsOf(tree, { minBytes: 0, exclude: ['d', 'x/'] });
+  t.deepEqual(
+    narrowed.map(({ paths }) => paths),
+    ['a hard', 'f g'],
+  );
+});
+
+test('a baseline gives the same groups without reading', async (t) => {
+  const tree = new Tree(t, FILES);
+  await tree.baseline();
+  const live = await groupsOf(tree);
+  tree.write('a', 'else');
+  t.deepEqual(await groupsOf(tree, { recorded: true }), live);
+  t.is((await groupsOf(tree)).length, 1);
+});
