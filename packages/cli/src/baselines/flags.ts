@@ -1,8 +1,10 @@
-import type { ScanOptions } from '#integrity/baseline';
+import { databasePath, resolveFile, type ScanOptions } from '#integrity/baseline';
 import { quoteName } from '#integrity/names';
 import { type Flags, type OptionSpecs, UsageError } from '../command.js';
 import { HASHING_OPTIONS, hashingOptions } from '../flags/hashing.js';
 import { parseSize } from '../flags/units.js';
+
+const { existsSync } = process.getBuiltinModule('node:fs');
 
 export const DATABASE_OPTIONS = {
   db: { value: 'FILE', bytes: true, help: 'The baseline (default: DIR/.digestd.db)' },
@@ -28,7 +30,7 @@ export function readOptions(flags: Flags<typeof READ_OPTIONS>): Omit<ScanOptions
 }
 
 /** Words from a flag that may be repeated, and may hold several with commas between. */
-export function splitCommas(values: readonly string[] | undefined): string[] | undefined {
+function splitCommas(values: readonly string[] | undefined): string[] | undefined {
   return values?.flatMap((value) => value.split(',')).map((word) => word.trim());
 }
 
@@ -42,6 +44,21 @@ export function parseStatuses<Status extends string>(
     if (status) return status;
     throw new UsageError(`${option} takes ${allowed.join(', ')}; not ${quoteName(word)}`);
   });
+}
+
+export function refuseDatabaseAsOutput(
+  outputs: readonly (Buffer | undefined)[],
+  root: Buffer,
+  database: Buffer | undefined,
+): void {
+  const clash = outputs.find(
+    (path) =>
+      path &&
+      existsSync(path) &&
+      existsSync(database ?? root) &&
+      resolveFile(path) === databasePath(root, database),
+  );
+  if (clash) throw new UsageError(`${quoteName(clash)} is the baseline itself`);
 }
 
 export function soleFolder(operands: readonly Buffer[]): Buffer {

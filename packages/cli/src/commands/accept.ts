@@ -9,6 +9,7 @@ import {
 import { KEY_OPTIONS, SIGN_OPTIONS, withKeys } from '../baselines/keys.js';
 import { exitStatus, printScan } from '../baselines/scan-output.js';
 import { defineCommand, UsageError } from '../command.js';
+import { stdoutPaths } from '../terminal/streams.js';
 
 export default defineCommand({
   summary: 'Record changes in a baseline',
@@ -36,6 +37,7 @@ export default defineCommand({
     const options = {
       ...readOptions(flags),
       database: flags.db,
+      omit: stdoutPaths(),
       statuses: parseStatuses('--status', flags.status, ACCEPTABLE_STATUSES),
       paths: paths.length > 0 ? paths : undefined,
     };

@@ -5,27 +5,27 @@ import {
   READ_OPTIONS,
   readOptions,
   soleFolder,
-  splitCommas,
 } from '../baselines/flags.js';
 import { KEY_OPTIONS, SIGN_OPTIONS, withKeys } from '../baselines/keys.js';
 import { exitStatus, printScan } from '../baselines/scan-output.js';
-import { SCOPE_OPTIONS, scopeOptions } from '../baselines/scope.js';
 import { defineCommand, UsageError } from '../command.js';
+import {
+  ALGORITHM_OPTIONS,
+  chosenAlgorithms,
+  FILTER_OPTIONS,
+  filterOptions,
+} from '../lists/options.js';
+import { stdoutPaths } from '../terminal/streams.js';
 
 export default defineCommand({
   summary: 'Record the digest and the metadata of every file in a tree',
   usage: ['[OPTION]... DIR'],
   description:
-    'The baseline keeps its algorithms and rules for every later scan. An interrupted run goes on where it stopped. A finished baseline is never replaced.',
+    'The default digest is SHA-256. The baseline keeps its algorithms and rules for every later scan. An interrupted run goes on where it stopped. A finished baseline is never replaced.',
   options: {
     ...DATABASE_OPTIONS,
-    algorithm: {
-      short: 'a',
-      value: 'ALG[,ALG]',
-      repeatable: true,
-      help: 'The digests to record (default: sha256)',
-    },
-    ...SCOPE_OPTIONS,
+    ...ALGORITHM_OPTIONS,
+    ...FILTER_OPTIONS,
     ...SIGN_OPTIONS,
     existing: { help: 'With --sign: sign the baseline that is there, as it is' },
     ...KEY_OPTIONS,
@@ -45,9 +45,10 @@ export default defineCommand({
     if (flags.key && !flags.existing) throw new UsageError('--key needs --existing');
     const options = {
       ...readOptions(flags),
-      ...scopeOptions(flags),
+      ...filterOptions(flags),
       database: flags.db,
-      algorithms: splitCommas(flags.algorithm),
+      algorithms: chosenAlgorithms(flags),
+      omit: stdoutPaths(),
     };
     const summary = await withKeys(flags, ({ publicKey, privateKey }) =>
       printScan(flags, (hooks) =>

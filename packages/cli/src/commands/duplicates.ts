@@ -9,10 +9,10 @@ import {
 } from '../baselines/flags.js';
 import { KEY_OPTIONS, withKeys } from '../baselines/keys.js';
 import { exitStatus, withProgress } from '../baselines/scan-output.js';
-import { SCOPE_OPTIONS, scopeOptions } from '../baselines/scope.js';
 import { counted } from '../baselines/wording.js';
 import { defineCommand, UsageError } from '../command.js';
 import { formatSize, parseSize } from '../flags/units.js';
+import { FILTER_OPTIONS, filterOptions } from '../lists/options.js';
 import { stdout, warn } from '../terminal/streams.js';
 
 function groupJson(group: DuplicateGroup): string {
@@ -39,7 +39,7 @@ export default defineCommand({
     recorded: { help: 'Use the digests in the baseline, and read no file (implied by --db)' },
     ...DATABASE_OPTIONS,
     ...KEY_OPTIONS,
-    ...SCOPE_OPTIONS,
+    ...FILTER_OPTIONS,
     ...JSON_OPTIONS,
     ...READ_OPTIONS,
   },
@@ -51,7 +51,7 @@ export default defineCommand({
   ],
   async run({ flags, operands }) {
     const root = optionalFolder(operands);
-    const scope = scopeOptions(flags);
+    const scope = filterOptions(flags);
     const recorded = flags.recorded || flags.db !== undefined;
     if (flags.key && !recorded) throw new UsageError('--key needs --recorded or --db');
     if (recorded && Object.values(scope).some(Boolean)) {

@@ -10,6 +10,7 @@ import {
   parseStatuses,
   READ_OPTIONS,
   readOptions,
+  refuseDatabaseAsOutput,
   soleFolder,
 } from '../baselines/flags.js';
 import { KEY_OPTIONS, SIGN_OPTIONS, withKeys } from '../baselines/keys.js';
@@ -17,6 +18,7 @@ import { withMetrics } from '../baselines/metrics.js';
 import { exitStatus, printScan } from '../baselines/scan-output.js';
 import { defineCommand, type Flags, type OptionSpecs, UsageError } from '../command.js';
 import { parseDuration } from '../flags/units.js';
+import { stdoutPaths } from '../terminal/streams.js';
 
 const OPTIONS = {
   ...DATABASE_OPTIONS,
@@ -52,7 +54,7 @@ function verifyOptions(flags: Flags<typeof OPTIONS>): VerifyOptions {
     maxAgeMs: duration('max-age'),
     restart: flags.restart,
     all: flags.all,
-    omit: [flags.prometheus].filter((path) => path !== undefined),
+    omit: [flags.prometheus, ...stdoutPaths()].filter((path) => path !== undefined),
   };
 }
 
@@ -74,6 +76,7 @@ export default defineCommand({
   ],
   async run({ flags, operands }) {
     const root = soleFolder(operands);
+    refuseDatabaseAsOutput([flags.prometheus], root, flags.db);
     const options = verifyOptions(flags);
     const summary = await withMetrics(flags.prometheus, root, () =>
       withKeys(flags, (keys) =>

@@ -1,7 +1,10 @@
 export { type AcceptOptions, acceptChanges } from './accept.js';
 export { type CreateOptions, createBaseline } from './create.js';
 export { type DuplicateGroup, type DuplicatesOptions, findDuplicates } from './duplicates.js';
+export { type ExportOptions, exportBaseline } from './exchange/export.js';
+export { type ImportOptions, importBaseline } from './exchange/import.js';
 export { baselineChanges, baselineRuns, type HistoryOptions } from './history.js';
+export { databasePath, resolveFile } from './location.js';
 export {
   type Repair,
   type RepairOptions,

@@ -23,6 +23,8 @@ export interface Run {
   readonly mounts: Mounts;
   readonly differences: Differences;
   readonly signature: ScanSummary['signature'];
+  /** For the summary. */
+  readonly notes: string[];
 }
 
 /** Opens the baseline of `root`, checks its signature if there is a key, and closes it after. */
@@ -44,7 +46,7 @@ export async function withRun<Result>(
     const id = store.isWritable ? store.history.beginRun(command, startedMs) : undefined;
     const differences = new Differences();
     try {
-      const parts = { store, ledger, mounts, differences };
+      const parts = { store, ledger, mounts, differences, notes: [] };
       return await work({ command, id, startedMs, prefix, options, signature, ...parts });
     } finally {
       differences.close();
@@ -88,7 +90,7 @@ export function summarize(run: Run, mode: ScanSummary['mode'], tally: Tally): Sc
     oldestVerified: oldestMs === 0 ? null : new Date(oldestMs).toISOString(),
     signature: store.signature && run.options.privateKey !== undefined ? 'valid' : run.signature,
     seal: store.seal!.toString('hex'),
-    notes: notesOf(run),
+    notes: [...run.notes, ...notesOf(run)],
   };
 }
 

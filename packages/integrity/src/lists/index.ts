@@ -7,6 +7,7 @@ export * from './extra-files.js';
 export { bareLayout, parseBareDigest } from './layouts/bare.js';
 export { DigestFirstLayout } from './layouts/digest-first.js';
 export * from './list-reader.js';
+export { locate, type Placement } from './locate.js';
 export * from './read-names.js';
 export * from './tree-digest.js';
 export * from './update-list.js';

@@ -33,6 +33,17 @@ CREATE TABLE changes (
   new TEXT
 ) STRICT;`;
 
+// Damage to the text of the schema can leave it valid, with a column under another name.
+const COLUMNS =
+  'settings tree seal signature id first_path count checksum records run path status from_path old new block checksum checks id command started summary';
+
+function columnsOf(database: Database): unknown {
+  const columns = `SELECT group_concat(field.name, ' ' ORDER BY owner.name, cid)
+    FROM sqlite_schema AS owner, pragma_table_info(owner.name) AS field
+    WHERE owner.name IN ('baseline', 'blocks', 'changes', 'checks', 'runs')`;
+  return database.prepare(columns).pluck().get();
+}
+
 export function createSchema(database: Database): void {
   database.exec(SCHEMA);
 }
@@ -53,5 +64,7 @@ export function hasSchema(database: Database, path: ByteString): boolean {
   }
   if (format !== BASELINE_FORMAT) throw damaged(path, `there is no format ${format}`);
   if (pragma('quick_check(1)') !== 'ok') throw damaged(path, 'its pages do not fit together');
+  if (columnsOf(database) !== COLUMNS)
+    throw damaged(path, 'its tables are not those of its format');
   return true;
 }

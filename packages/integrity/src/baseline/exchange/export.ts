@@ -1,0 +1,64 @@
+import { quoteBytes, toBuffer } from '#integrity/names';
+import type { ListFormat } from '#integrity/sum';
+import { DigestdError, getAlgorithm, invalidArgument, messageOf } from '#sdk';
+import { digestSplitter } from '../describe.js';
+import { databasePath } from '../location.js';
+import { type FileRecord, isLinkMode, UNKNOWN } from '../record.js';
+import { checkSignature } from '../signature.js';
+import { Store } from '../store/store.js';
+import type { BaselineOptions } from '../types.js';
+
+export interface ExportOptions extends BaselineOptions {
+  /** The default is `gnu`, or `bsd` for several algorithms. */
+  readonly format?: ListFormat;
+  /** Some of the baseline's. The default is all of them. */
+  readonly algorithms?: readonly string[];
+}
+
+/** The recorded digests as a checksum list, piece by piece. Names are from the root; links are left out. */
+export async function* exportBaseline(
+  root: string | Buffer,
+  { database, publicKey, format, algorithms }: ExportOptions = {},
+): AsyncGenerator<Buffer, void> {
+  const { listWriter } = await import('#integrity/sum');
+  const store = Store.open(databasePath(root, database), 'read');
+  try {
+    await checkSignature(store, publicKey);
+    const recorded = store.settings.algorithms;
+    const absent = algorithms?.find((name) => !recorded.includes(getAlgorithm(name).name));
+    if (absent) throw invalidArgument(`The baseline has ${recorded.join(', ')}, but not ${absent}`);
+    const writer = listWriter({ format, algorithms: algorithms ?? recorded });
+    const split = digestSplitter(recorded);
+    const places = writer.algorithms.map((name) => recorded.indexOf(name));
+    function entryOf({ key, size, content }: FileRecord): string {
+      const digests = split(content);
+      try {
+        if (size === UNKNOWN && (format === 'hashdeep' || format === 'json')) {
+          throw invalidArgument(`the ${format} format needs its size, which was not imported`);
+        }
+        // Checkers take a lone dash for standard input.
+        return writer.entry(
+          key === '-' ? './-' : key,
+          size,
+          places.map((at) => digests[at]!),
+        );
+      } catch (cause) {
+        const message = `Cannot export ${quoteBytes(key)}: ${messageOf(cause)}`;
+        throw new DigestdError((cause as DigestdError).code, message, { cause });
+      }
+    }
+    yield toBuffer(writer.header);
+    for (const { records } of store.blocks.blocks()) {
+      yield toBuffer(
+        records
+          .filter(({ mode }) => !isLinkMode(mode))
+          .map(entryOf)
+          .join(''),
+      );
+    }
+  } catch (error) {
+    throw store.explain(error);
+  } finally {
+    store.close();
+  }
+}

@@ -1,0 +1,83 @@
+import { toByteString, toFilePath } from '#integrity/names';
+import { pathFilter } from '#integrity/walk';
+import { invalidArgument, throwIfAborted } from '#sdk';
+import { type CreateOptions, withNewBaseline } from '../create.js';
+import { type FileRecord, isFileMode, isLinkMode, makeRecord, UNKNOWN } from '../record.js';
+import type { Run } from '../run.js';
+import { ownFileTest, rulesOf } from '../scan/align.js';
+import { inspect } from '../scan/inspect.js';
+import { emptyTally, type Tally } from '../scan/tally.js';
+import { Visit } from '../scan/visit.js';
+import type { ScanSummary } from '../types.js';
+import { type ListedFile, ListedFiles } from './listed-files.js';
+
+const { readlinkSync } = process.getBuiltinModule('node:fs');
+
+export interface ImportOptions extends CreateOptions {
+  /** What the digests are, where the list does not say. */
+  readonly algorithms?: readonly string[];
+  readonly stripPrefix?: string | Buffer;
+}
+
+const NO_STAT = { mtimeUs: UNKNOWN, mode: UNKNOWN, uid: 0, gid: 0, xattrs: undefined };
+
+/** The digest is the list's. The rest is the file's as it is now, so that a later edit shows. */
+function recordFor(listed: ListedFile, visit: Visit): FileRecord {
+  if (visit.error || !(isFileMode(visit.mode) || isLinkMode(visit.mode))) {
+    return makeRecord({ ...listed, ...NO_STAT });
+  }
+  const content = isLinkMode(visit.mode) ? readlinkSync(visit.path, 'latin1') : listed.content;
+  return makeRecord({ ...visit, content });
+}
+
+async function recordList(run: Run, listed: ListedFiles): Promise<Tally> {
+  const { prefix, store, mounts, notes, options } = run;
+  const filter = pathFilter(rulesOf(store.settings));
+  const isOwnFile = ownFileTest(prefix, store);
+  let absent = 0;
+  let links = 0;
+  for (const page of listed.pages(store.settings.algorithms)) {
+    throwIfAborted(options.signal);
+    const files = page.filter(({ key }) => filter.keepsPath(key) && !isOwnFile(key));
+    const visits = await inspect(
+      prefix,
+      files.map(({ key }) => new Visit(key, toFilePath(prefix + key))),
+      false,
+    );
+    for (const visit of visits) mounts.notice(visit);
+    const records = files.map((file, at) => recordFor(file, visits[at]!));
+    absent += records.filter(({ mode }) => mode === UNKNOWN).length;
+    links += records.filter(({ mode }) => isLinkMode(mode)).length;
+    store.blocks.edit(records.map((record) => ({ key: record.key, record })));
+  }
+  notes.push(...listed.notes);
+  if (absent > 0) notes.push(`${absent} of the listed files are not in the tree`);
+  if (links > 0)
+    notes.push(`${links} of the listed files are links, and are recorded by their target`);
+  // With none of the files here, the first tree that is verified counts as the baseline's own.
+  if (absent === store.blocks.recordCount) Object.assign(store.tree, { prefix: '', inode: '' });
+  return { ...emptyTally(), waiting: { 0: store.blocks.recordCount } };
+}
+
+/**
+ * Makes the baseline of `root` from checksum lists of any format; `-` is standard input. No file is
+ * read: one that already differs from its digest is `corrupt` at the first scan.
+ */
+export async function importBaseline(
+  root: string | Buffer,
+  lists: readonly (string | Buffer)[],
+  options: ImportOptions = {},
+): Promise<ScanSummary> {
+  if (lists.length === 0) throw invalidArgument('An import needs a list');
+  const stripPrefix = options.stripPrefix && toByteString(options.stripPrefix);
+  const listed = new ListedFiles(root);
+  try {
+    for (const path of lists.map(toByteString)) {
+      await listed.add(path === '-' ? undefined : path, options.algorithms ?? [], stripPrefix);
+    }
+    const settings = { ...options, algorithms: listed.commonAlgorithms() };
+    return await withNewBaseline('import', root, settings, (run) => recordList(run, listed));
+  } finally {
+    listed.close();
+  }
+}
