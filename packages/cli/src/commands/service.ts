@@ -55,15 +55,15 @@ export default defineCommand({
     'The units start this Node and this copy of digestd, with the file that --config names. ' +
     'Install again after moving any of them.',
   options: {
-    user: { help: 'install for this user, not for the whole system' },
-    'dry-run': { help: 'print the files, and write nothing' },
+    user: { help: 'Install for this user, not for the whole system' },
+    'dry-run': { help: 'Print the files, and write nothing' },
     'drop-in': {
-      help: 'also open the sandbox for this use',
+      help: 'Also open the sandbox for this use',
       value: 'NAME',
       choices: dropInNames(),
       repeatable: true,
     },
-    root: { help: 'write under this folder, as for an image', value: 'DIR' },
+    root: { help: 'Write under this folder, as for an image', value: 'DIR' },
   },
   examples: [
     { line: 'digestd service install --user', effect: 'A daemon of your own' },
