@@ -1,0 +1,44 @@
+import test from 'ava';
+import { needsPrograms, unless } from '#testing';
+import { needsCoreutils, workspace } from './support.js';
+
+const FILES = { 'd/a': 'abc', 'd/two, words': 'x'.repeat(5000), 'd/caf\xc3\xa9': '' };
+
+function passesUntilAFileChanges(t, write, check) {
+  const shell = workspace(t, FILES);
+  t.like(shell(`${write} > list`), { status: 0 });
+  const before = shell(check);
+  t.is(before.status, 0, before.stdout + before.stderr);
+  t.is(shell(`printf abd > d/a; ${check}`).status, 1);
+}
+
+const THEIR_LISTS = [
+  'openssl dgst -sha256 d/*',
+  'openssl dgst -sha512 -r d/*',
+  'for a in sha512-256 blake2b512 ripemd160 shake128 sm3; do openssl dgst -$a d/*; done',
+  'cksum -a sm3 d/*',
+  'rhash d/*',
+  'rhash --simple d/*',
+  'rhash -C -M -H d/*',
+  'rhash --bsd --md4 --ripemd160 --whirlpool --blake2s --crc32c --sha3-224 d/*',
+  'rhash --magnet -C -M -H --sha256 d/*',
+  'hashdeep -r d',
+  'hashdeep -l -c sha1,whirlpool d/*',
+];
+
+for (const write of THEIR_LISTS) {
+  const [program] = /openssl|cksum|rhash|hashdeep/.exec(write);
+  unless(program === 'cksum' ? needsCoreutils() : needsPrograms(program), test)(`checks the list of: ${write}`, (t) => passesUntilAFileChanges(t, write, 'digestd check list'));
+}
+
+const OUR_LISTS = [
+  ['--format gnu', 'sha256sum -c --strict list'],
+  ['-a md5,sha512', 'rhash -c list'],
+  ['--format sfv', 'rhash -c list'],
+  ['--format hashdeep', 'hashdeep -alrk list d'],
+  ['-a blake3', 'b3sum -c list'],
+];
+
+for (const [flags, check] of OUR_LISTS) {
+  unless(needsPrograms(check.split(' ')[0]), test)(`${check} takes sum ${flags}`, (t) => passesUntilAFileChanges(t, `digestd sum -r d ${flags}`, check));
+}

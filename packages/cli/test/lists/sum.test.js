@@ -1,0 +1,112 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import test from 'ava';
+import { CLI, needsPrograms, oracleHex, start, unless, waitFor } from '#testing';
+import { needsLinux, workspace } from './support.js';
+
+const linux = unless(needsLinux(), test);
+const ABC = oracleHex('sha256', 'abc');
+const lines = (...names) => names.map((name) => `${ABC}  ${name}\n`).join('');
+const many = (count) => Object.fromEntries(Array.from({ length: count }, (_, at) => [`d/${at}`, 'abc']));
+
+test('-r skips what is not a file, with notices in order, and reads a pipe that is named', (t) => {
+  const shell = workspace(t, { 'd/a': 'abc', 'd/z': 'abc' });
+  const { status, stdout } = shell('mkfifo d/pipe; ln -s .. d/up; ln -s gone d/broken; digestd sum -r d /dev/fd/5 5< <(printf abc) 2>&1');
+  const notices = ['broken: skipped (broken link)', 'pipe: skipped (special file)', 'up: skipped (link to a folder)'];
+  t.is(stdout, lines('d/a') + notices.map((text) => `digestd: d/${text}\n`).join('') + lines('d/z', '/dev/fd/5'));
+  t.is(status, 0);
+});
+
+test('a list never lists itself', (t) => {
+  const shell = workspace(t, { a: 'abc' });
+  t.is(shell('digestd sum -r . -o list; digestd sum -r . -o list; cat list').stdout, lines('./a'));
+  t.is(shell('digestd sum * -o list; cat list').stdout, lines('a'));
+  t.like(shell('digestd sum a -o a; echo $?; cat a'), { stdout: '1\nabc' });
+});
+
+linux('nor does one that the shell opened', (t) => {
+  t.is(workspace(t, { a: 'abc' })('digestd sum -r . > list; cat list').stdout, lines('./a'));
+});
+
+test('an interrupt leaves the old list, and nothing else', async (t) => {
+  const { root } = workspace(t, { list: 'old' });
+  const { child, exited } = start(t, process.execPath, [CLI, 'sum', '-o', 'list'], { cwd: root });
+  await waitFor('the partial file', () => readdirSync(root).length === 2);
+  child.kill('SIGINT');
+  t.is(await exited, 'SIGINT');
+  t.deepEqual(readdirSync(root), ['list']);
+  t.is(readFileSync(join(root, 'list'), 'utf8'), 'old');
+});
+
+linux('a closed pipe, a full disk, a slow reader and few descriptors', (t) => {
+  const shell = workspace(t, many(3000));
+  t.like(shell('set -o pipefail; digestd sum -r d | head -1'), { status: 141, stderr: '' });
+  t.like(shell('digestd sum d/1 > /dev/full'), { status: 2, stderr: 'digestd: Cannot write to standard output: no space left on device\n' });
+  t.like(shell('echo old > list; (ulimit -f 8; digestd sum -r d -o list); echo $?; cat list; ls -A'), { stdout: '2\nold\nd\nlist\n' });
+  // Loading `process.stdout` makes a pipe non-blocking; the reader takes a byte at a time.
+  const slowly = 'NODE_OPTIONS=--import=data:text/javascript,process.stdout digestd sum -r d | while read -r line; do echo; done | wc -l';
+  t.like(shell(slowly), { stdout: '3000\n', stderr: '' });
+  t.like(shell('ulimit -n 256; digestd sum -r d | digestd check -a sha256 | grep -c OK$'), { stdout: '3000\n', stderr: '' });
+});
+
+test('thousands of notices keep their places', (t) => {
+  const list = `${lines('a')}${'junk\n'.repeat(30_000)}${lines('a')}`;
+  const { stdout } = workspace(t, { a: 'abc', 'x.sha256': list })('digestd check x.sha256 2>&1');
+  const said = stdout.split('\n');
+  t.deepEqual([said.indexOf('a: OK'), said.lastIndexOf('a: OK')], [0, 30_001]);
+});
+
+test('--files-from takes lines or NULs, and filters apply', (t) => {
+  const names = [...'abcdefghi', '-', 'x.tmp'];
+  const shell = workspace(t, Object.fromEntries(names.map((name) => [name, 'abc'])));
+  for (const end of ['\n', '\r\n', '\0']) {
+    t.is(shell("digestd sum --files-from - --exclude '*.tmp'", names.join(end)).stdout, lines(...'abcdefghi', './-'));
+  }
+});
+
+linux('--json keeps the bytes of a name, and reports failures', (t) => {
+  const { stdout, status } = workspace(t, { 'x\xff': 'abc' })('digestd sum --json x* gone | tr -d "\\200-\\377"; exit $PIPESTATUS');
+  t.deepEqual(stdout.trim().split('\n').map(JSON.parse), [
+    { path: 'x', pathBase64: 'eP8=', size: 3, digests: { sha256: ABC } },
+    { path: 'gone', error: 'No such file or directory' },
+  ]);
+  t.is(status, 1);
+});
+
+test('--tree and --update', (t) => {
+  const shell = workspace(t, { 'one/a': 'abc', 'two/a': 'abc' });
+  const tree = oracleHex('sha256', `digestd-tree-1\0${ABC}  a\0`);
+  t.like(shell('digestd sum --tree one gone two/'), { status: 1, stdout: `${tree}  one\n${tree}  two/\n` });
+  t.is(shell('digestd sum --update x.sha256 one; echo > one/a; digestd sum --update x.sha256; cat x.sha256').stdout, lines('one/a', './two/a'));
+});
+
+test('what cannot be done is refused with its cause', (t) => {
+  const shell = workspace(t, { a: 'abc', 'n\nl': '' });
+  const refusals = {
+    'sum -a sha265 a': /Unknown digest algorithm/,
+    'sum -a null a': /gives a digest/,
+    'sum -a md5,sha1 --format gnu a': /one algorithm/,
+    'sum -j 0 a': /--jobs takes a whole number/,
+    'sum --engine none a': /none/,
+    'sum --tag --json a': /both bsd and json/,
+    'sum a -o gone/list': /Cannot write to gone\/list/,
+    'check gone': /gone: No such file/,
+    'check a': /no properly formatted/,
+    'check --root gone a': /as the root/,
+  };
+  for (const [line, cause] of Object.entries(refusals)) {
+    const { status, stdout, stderr } = shell(`digestd ${line}`);
+    t.deepEqual([status, stdout], [2, ''], line);
+    t.regex(stderr, cause);
+  }
+  t.like(shell('digestd sum --format hashdeep n*'), { status: 1 });
+});
+
+unless(needsLinux() ?? needsPrograms('script'), test)('on a terminal, names are inert and a bar shows', (t) => {
+  const shell = workspace(t, { '\x1b]0;title\x07': 'abc' });
+  const onTerminal = (line) => shell(`TERM=xterm SHELL=/bin/bash script -qec '${line}' /dev/null`).stdout;
+  t.is(onTerminal('"$NODE" "$CLI" sum *'), `${ABC}  \\033]0;title\\a\r\n`);
+  const watched = '(until grep -q B/s seen; do echo; sleep 0.05; done) | "$NODE" "$CLI" sum';
+  const { stdout } = shell(`touch seen; TERM=xterm script -qfec '${watched}' seen`);
+  t.regex(stdout, /B\/s.*\r.\[K[\da-f]{64} {2}-\r\n$/s);
+});
