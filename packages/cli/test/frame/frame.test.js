@@ -6,13 +6,18 @@ import { jsonLine, quoteName } from '#integrity/names';
 import { digestd, needsPrograms, ROOT, run, unless } from '#testing';
 import { workspace } from '../lists/support.js';
 
-const COMMANDS = readdirSync(join(ROOT, 'packages/cli/src/commands')).map((file) => file.replace('.ts', ''));
+const COMMANDS = readdirSync(join(ROOT, 'packages/cli/src/commands')).map((file) =>
+  file.replace('.ts', ''),
+);
 
 test('the overview has every command, and each has help with an example', (t) => {
   const overview = digestd(['--help']).stdout;
   for (const name of COMMANDS) {
     t.regex(overview, new RegExp(`^  ${name} `, 'm'));
-    t.regex(digestd([name, '--help']).stdout, new RegExp(`^Usage: digestd ${name}.*--config FILE.*\nExamples:\n`, 's'));
+    t.regex(
+      digestd([name, '--help']).stdout,
+      new RegExp(`^Usage: digestd ${name}.*--config FILE.*\nExamples:\n`, 's'),
+    );
   }
   t.regex(digestd(['--version']).stdout, /^digestd \d+\.\d+\.\d+\n$/);
 });
@@ -21,7 +26,8 @@ test('a wrong command line says what is wrong, and exits 2', (t) => {
   const mistakes = {
     chekc: /unknown command chekc; did you mean check\?/,
     '../main': /unknown command/,
-    'sum --st': /'--st' is ambiguous; possibilities: '--status' '--strict'\nTry 'digestd sum --help'/,
+    'sum --st':
+      /'--st' is ambiguous; possibilities: '--status' '--strict'\nTry 'digestd sum --help'/,
     'sum -a': /'--algorithm' requires an argument/,
     'sum --format xml': /invalid argument 'xml' for '--format'; use gnu, /,
     'sum --constructor': /unrecognized option/,
@@ -39,15 +45,29 @@ test('a value may be attached or apart, and options may follow operands', (t) =>
   for (const line of ['-bamd5 -- -a', '-ba md5 -- -a', '--alg=md5 -b -- -a']) {
     t.is(shell(`digestd sum ${line}`).stdout, '900150983cd24fb0d6963f7d28e17f72 *-a\n');
   }
-  t.is(shell('digestd sum ./-a --algorithm md5').stdout, '900150983cd24fb0d6963f7d28e17f72  ./-a\n');
+  t.is(
+    shell('digestd sum ./-a --algorithm md5').stdout,
+    '900150983cd24fb0d6963f7d28e17f72  ./-a\n',
+  );
 });
 
-const NAMES = fc.sample(fc.oneof(fc.uint8Array({ min: 1, maxLength: 6 }), fc.string({ unit: fc.constantFrom(...'a \'"$\n\\é\u202e\u009b#~!') })), { seed: 1, numRuns: 1000 }).map((name) => Buffer.from(name));
+const NAMES = fc
+  .sample(
+    fc.oneof(
+      fc.uint8Array({ min: 1, maxLength: 6 }),
+      fc.string({ unit: fc.constantFrom(...'a \'"$\n\\é\u202e\u009b#~!') }),
+    ),
+    { seed: 1, numRuns: 1000 },
+  )
+  .map((name) => Buffer.from(name));
 
 test('a quoted name is inert, and bash reads it back as the same bytes', (t) => {
   const quoted = NAMES.map(quoteName).join(' ');
   t.notRegex(quoted, /[\p{Cc}\u202e]/u);
-  t.is(run('bash', [], { input: Buffer.from(`printf '%s\\0' ${quoted}`), encoding: 'latin1' }).stdout, NAMES.map((name) => `${name.toString('latin1')}\0`).join(''));
+  t.is(
+    run('bash', [], { input: Buffer.from(`printf '%s\\0' ${quoted}`), encoding: 'latin1' }).stdout,
+    NAMES.map((name) => `${name.toString('latin1')}\0`).join(''),
+  );
 });
 
 test('a name in JSON is inert, and loses no byte', (t) => {
@@ -59,17 +79,28 @@ test('a name in JSON is inert, and loses no byte', (t) => {
   }
 });
 
-const COMPLETIONS = { 'chec': 'check', 'sum --files-f': '--files-from', 'sum --format hashd': 'hashdeep', 'sum -a whirl': 'whirlpool', 'completion fi': 'fish' };
+const COMPLETIONS = {
+  chec: 'check',
+  'sum --files-f': '--files-from',
+  'sum --format hashd': 'hashdeep',
+  'sum -a whirl': 'whirlpool',
+  'completion fi': 'fish',
+};
 
 test('bash completes commands, options and values', (t) => {
-  const asks = Object.keys(COMPLETIONS).map((line) => `COMP_WORDS=(digestd ${line}); COMP_CWORD=${line.split(' ').length}; _digestd; echo \${COMPREPLY[*]}`);
+  const asks = Object.keys(COMPLETIONS).map(
+    (line) =>
+      `COMP_WORDS=(digestd ${line}); COMP_CWORD=${line.split(' ').length}; _digestd; echo \${COMPREPLY[*]}`,
+  );
   const { stdout } = workspace(t)(`eval "$(digestd completion bash)"; ${asks.join('; ')}`);
   t.deepEqual(stdout.trim().split('\n'), Object.values(COMPLETIONS));
 });
 
 unless(needsPrograms('fish'), test)('fish does too', (t) => {
   const asks = Object.keys(COMPLETIONS).map((line) => `complete -C "digestd ${line}"`);
-  const { stdout } = workspace(t)(`digestd completion fish > script; HOME=$PWD fish --no-config -c 'source script; ${asks.join('; ')}' | cut -f1`);
+  const { stdout } = workspace(t)(
+    `digestd completion fish > script; HOME=$PWD fish --no-config -c 'source script; ${asks.join('; ')}' | cut -f1`,
+  );
   t.deepEqual(stdout.trim().split('\n'), Object.values(COMPLETIONS));
 });
 
@@ -79,7 +110,9 @@ unless(needsPrograms('zsh'), test)('zsh does too', (t) => {
     zpty -w shell 'autoload compinit; compinit -uD; source ./script; digestd() { print -r -- $@[-1] >> typed }'
     ${asks.join('\n')}
     zpty -w shell exit; zpty -r shell > /dev/null`;
-  const { stdout } = workspace(t, { session })('digestd completion zsh > script; TERM=xterm zsh -f session; cat typed');
+  const { stdout } = workspace(t, { session })(
+    'digestd completion zsh > script; TERM=xterm zsh -f session; cat typed',
+  );
   t.deepEqual(stdout.trim().split('\n'), Object.values(COMPLETIONS));
 });
 

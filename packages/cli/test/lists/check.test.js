@@ -8,7 +8,12 @@ const SHA3 = oracleHex('sha3-256', 'abc');
 test('one file is checked against a pasted digest', (t) => {
   const shell = workspace(t, { a: 'abc' });
   const sri = `md5-${Buffer.from(MD5, 'hex').toString('base64')}`;
-  for (const words of [`a ${MD5}`, `${MD5.toUpperCase()} a`, `a sha3-256:${SHA3}`, `--digest ${sri} a`]) {
+  for (const words of [
+    `a ${MD5}`,
+    `${MD5.toUpperCase()} a`,
+    `a sha3-256:${SHA3}`,
+    `--digest ${sri} a`,
+  ]) {
     t.like(shell(`digestd check ${words}`), { status: 0, stdout: 'a: OK\n' }, words);
   }
   t.like(shell(`digestd check --digest ${MD5}`, 'abd'), { status: 1, stdout: '-: FAILED\n' });
@@ -18,35 +23,65 @@ test('one file is checked against a pasted digest', (t) => {
 test('an assumed algorithm is stated once, and its rivals are named if nothing matches', (t) => {
   const shell = workspace(t, { a: 'abc' });
   t.regex(shell('digestd check', `${MD5}  a\n`.repeat(2)).stderr, /^[^\n]*taken for MD5[^\n]*\n$/);
-  t.deepEqual(shell('digestd check --status', `${MD5}  a\n`), { status: 0, stdout: '', stderr: '' });
+  t.deepEqual(shell('digestd check --status', `${MD5}  a\n`), {
+    status: 0,
+    stdout: '',
+    stderr: '',
+  });
   t.regex(shell('digestd check', `${SHA3}  a\n`).stderr, /try -a .*sha3-256.*blake3/);
 });
 
 test('an unreadable line is named with its cause, and fails the check', (t) => {
-  const { status, stdout, stderr } = workspace(t, { a: 'abc', MD5SUMS: `My \x1b files\n${MD5}  a\n` })('digestd check MD5SUMS');
+  const { status, stdout, stderr } = workspace(t, {
+    a: 'abc',
+    MD5SUMS: `My \x1b files\n${MD5}  a\n`,
+  })('digestd check MD5SUMS');
   t.deepEqual([status, stdout], [1, 'a: OK\n']);
   t.regex(stderr, /^digestd: MD5SUMS: 1: .*'My '\$'\\033'' files' is not a digest and a name/);
 });
 
 test('another spelling comes with a notice', (t) => {
-  const { status, stderr } = workspace(t, { 'd/a': 'abc' })('digestd check -a md5', `${MD5}  C:\\x\\d\\a\r\n`);
+  const { status, stderr } = workspace(t, { 'd/a': 'abc' })(
+    'digestd check -a md5',
+    `${MD5}  C:\\x\\d\\a\r\n`,
+  );
   t.is(status, 0);
   t.regex(stderr, /is absent; checking d\/a in its place/);
 });
 
 test('-r with --extra', (t) => {
-  const shell = workspace(t, { 'd/a': 'abc', 'd/a.md5': MD5, 'e/b': 'abc', 'e/MD5SUMS': `${MD5}  ./b\n`, 'e/new': '' });
-  t.like(shell('digestd check -r --extra d e'), { status: 1, stdout: 'd/a: OK\ne/b: OK\ne/new: NOT LISTED\n' });
+  const shell = workspace(t, {
+    'd/a': 'abc',
+    'd/a.md5': MD5,
+    'e/b': 'abc',
+    'e/MD5SUMS': `${MD5}  ./b\n`,
+    'e/new': '',
+  });
+  t.like(shell('digestd check -r --extra d e'), {
+    status: 1,
+    stdout: 'd/a: OK\ne/b: OK\ne/new: NOT LISTED\n',
+  });
   t.like(shell('digestd check d/a.md5'), { status: 0, stdout: 'd/a: OK\n' });
 });
 
 test('--json has each result, then a summary', (t) => {
-  const { stdout } = workspace(t, { a: 'abc', b: '' })('digestd check --json', `${MD5}  a\n${MD5}  b\n${MD5}  c\njunk\n`);
+  const { stdout } = workspace(t, { a: 'abc', b: '' })(
+    'digestd check --json',
+    `${MD5}  a\n${MD5}  b\n${MD5}  c\njunk\n`,
+  );
   t.like(stdout.trim().split('\n').map(JSON.parse), [
     { path: 'a', status: 'ok', line: 1, expected: { md5: MD5 } },
     { path: 'b', status: 'failed', actual: { md5: oracleHex('md5', '') } },
     { path: 'c', status: 'missing' },
     { status: 'bad-line', line: 4 },
-    { status: 'summary', passed: false, ok: 1, failed: 1, missing: 1, badLines: 1, assumed: ['md5'] },
+    {
+      status: 'summary',
+      passed: false,
+      ok: 1,
+      failed: 1,
+      missing: 1,
+      badLines: 1,
+      assumed: ['md5'],
+    },
   ]);
 });

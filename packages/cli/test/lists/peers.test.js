@@ -21,14 +21,17 @@ const THEIR_LISTS = [
   'rhash --simple d/*',
   'rhash -C -M -H d/*',
   'rhash --bsd --md4 --ripemd160 --whirlpool --blake2s --crc32c --sha3-224 d/*',
-  'rhash --magnet -C -M -H --sha256 d/*',
+  "rhash --magnet -C -M -H --sha256 d/* | sed 's,dn=,&d%2F,'",
   'hashdeep -r d',
   'hashdeep -l -c sha1,whirlpool d/*',
 ];
 
 for (const write of THEIR_LISTS) {
   const [program] = /openssl|cksum|rhash|hashdeep/.exec(write);
-  unless(program === 'cksum' ? needsCoreutils() : needsPrograms(program), test)(`checks the list of: ${write}`, (t) => passesUntilAFileChanges(t, write, 'digestd check list'));
+  unless(program === 'cksum' ? needsCoreutils() : needsPrograms(program), test)(
+    `checks the list of: ${write}`,
+    (t) => passesUntilAFileChanges(t, write, 'digestd check list'),
+  );
 }
 
 const OUR_LISTS = [
@@ -40,5 +43,7 @@ const OUR_LISTS = [
 ];
 
 for (const [flags, check] of OUR_LISTS) {
-  unless(needsPrograms(check.split(' ')[0]), test)(`${check} takes sum ${flags}`, (t) => passesUntilAFileChanges(t, `digestd sum -r d ${flags}`, check));
+  unless(needsPrograms(check.split(' ')[0]), test)(`${check} takes sum ${flags}`, (t) =>
+    passesUntilAFileChanges(t, `digestd sum -r d ${flags}`, check),
+  );
 }

@@ -7,13 +7,25 @@ import { needsLinux, workspace } from './support.js';
 const linux = unless(needsLinux(), test);
 const ABC = oracleHex('sha256', 'abc');
 const lines = (...names) => names.map((name) => `${ABC}  ${name}\n`).join('');
-const many = (count) => Object.fromEntries(Array.from({ length: count }, (_, at) => [`d/${at}`, 'abc']));
+const many = (count) =>
+  Object.fromEntries(Array.from({ length: count }, (_, at) => [`d/${at}`, 'abc']));
 
 test('-r skips what is not a file, with notices in order, and reads a pipe that is named', (t) => {
   const shell = workspace(t, { 'd/a': 'abc', 'd/z': 'abc' });
-  const { status, stdout } = shell('mkfifo d/pipe; ln -s .. d/up; ln -s gone d/broken; digestd sum -r d /dev/fd/5 5< <(printf abc) 2>&1');
-  const notices = ['broken: skipped (broken link)', 'pipe: skipped (special file)', 'up: skipped (link to a folder)'];
-  t.is(stdout, lines('d/a') + notices.map((text) => `digestd: d/${text}\n`).join('') + lines('d/z', '/dev/fd/5'));
+  const { status, stdout } = shell(
+    'mkfifo d/pipe; ln -s .. d/up; ln -s gone d/broken; digestd sum -r d /dev/fd/5 5< <(printf abc) 2>&1',
+  );
+  const notices = [
+    'broken: skipped (broken link)',
+    'pipe: skipped (special file)',
+    'up: skipped (link to a folder)',
+  ];
+  t.is(
+    stdout,
+    lines('d/a') +
+      notices.map((text) => `digestd: d/${text}\n`).join('') +
+      lines('d/z', '/dev/fd/5'),
+  );
   t.is(status, 0);
 });
 
@@ -41,12 +53,22 @@ test('an interrupt leaves the old list, and nothing else', async (t) => {
 linux('a closed pipe, a full disk, a slow reader and few descriptors', (t) => {
   const shell = workspace(t, many(3000));
   t.like(shell('set -o pipefail; digestd sum -r d | head -1'), { status: 141, stderr: '' });
-  t.like(shell('digestd sum d/1 > /dev/full'), { status: 2, stderr: 'digestd: Cannot write to standard output: no space left on device\n' });
-  t.like(shell('echo old > list; (ulimit -f 8; digestd sum -r d -o list); echo $?; cat list; ls -A'), { stdout: '2\nold\nd\nlist\n' });
+  t.like(shell('digestd sum d/1 > /dev/full'), {
+    status: 2,
+    stderr: 'digestd: Cannot write to standard output: no space left on device\n',
+  });
+  t.like(
+    shell('echo old > list; (ulimit -f 8; digestd sum -r d -o list); echo $?; cat list; ls -A'),
+    { stdout: '2\nold\nd\nlist\n' },
+  );
   // Loading `process.stdout` makes a pipe non-blocking; the reader takes a byte at a time.
-  const slowly = 'NODE_OPTIONS=--import=data:text/javascript,process.stdout digestd sum -r d | while read -r line; do echo; done | wc -l';
+  const slowly =
+    'NODE_OPTIONS=--import=data:text/javascript,process.stdout digestd sum -r d | while read -r line; do echo; done | wc -l';
   t.like(shell(slowly), { stdout: '3000\n', stderr: '' });
-  t.like(shell('ulimit -n 256; digestd sum -r d | digestd check -a sha256 | grep -c OK$'), { stdout: '3000\n', stderr: '' });
+  t.like(shell('ulimit -n 256; digestd sum -r d | digestd check -a sha256 | grep -c OK$'), {
+    stdout: '3000\n',
+    stderr: '',
+  });
 });
 
 test('thousands of notices keep their places', (t) => {
@@ -60,12 +82,17 @@ test('--files-from takes lines or NULs, and filters apply', (t) => {
   const names = [...'abcdefghi', '-', 'x.tmp'];
   const shell = workspace(t, Object.fromEntries(names.map((name) => [name, 'abc'])));
   for (const end of ['\n', '\r\n', '\0']) {
-    t.is(shell("digestd sum --files-from - --exclude '*.tmp'", names.join(end)).stdout, lines(...'abcdefghi', './-'));
+    t.is(
+      shell("digestd sum --files-from - --exclude '*.tmp'", names.join(end)).stdout,
+      lines(...'abcdefghi', './-'),
+    );
   }
 });
 
 linux('--json keeps the bytes of a name, and reports failures', (t) => {
-  const { stdout, status } = workspace(t, { 'x\xff': 'abc' })('digestd sum --json x* gone | tr -d "\\200-\\377"; exit $PIPESTATUS');
+  const { stdout, status } = workspace(t, { 'x\xff': 'abc' })(
+    'digestd sum --json x* gone | tr -d "\\200-\\377"; exit $PIPESTATUS',
+  );
   t.deepEqual(stdout.trim().split('\n').map(JSON.parse), [
     { path: 'x', pathBase64: 'eP8=', size: 3, digests: { sha256: ABC } },
     { path: 'gone', error: 'No such file or directory' },
@@ -76,8 +103,16 @@ linux('--json keeps the bytes of a name, and reports failures', (t) => {
 test('--tree and --update', (t) => {
   const shell = workspace(t, { 'one/a': 'abc', 'two/a': 'abc' });
   const tree = oracleHex('sha256', `digestd-tree-1\0${ABC}  a\0`);
-  t.like(shell('digestd sum --tree one gone two/'), { status: 1, stdout: `${tree}  one\n${tree}  two/\n` });
-  t.is(shell('digestd sum --update x.sha256 one; echo > one/a; digestd sum --update x.sha256; cat x.sha256').stdout, lines('one/a', './two/a'));
+  t.like(shell('digestd sum --tree one gone two/'), {
+    status: 1,
+    stdout: `${tree}  one\n${tree}  two/\n`,
+  });
+  t.is(
+    shell(
+      'digestd sum --update x.sha256 one; echo > one/a; digestd sum --update x.sha256; cat x.sha256',
+    ).stdout,
+    lines('one/a', './two/a'),
+  );
 });
 
 test('what cannot be done is refused with its cause', (t) => {
@@ -102,11 +137,15 @@ test('what cannot be done is refused with its cause', (t) => {
   t.like(shell('digestd sum --format hashdeep n*'), { status: 1 });
 });
 
-unless(needsLinux() ?? needsPrograms('script'), test)('on a terminal, names are inert and a bar shows', (t) => {
-  const shell = workspace(t, { '\x1b]0;title\x07': 'abc' });
-  const onTerminal = (line) => shell(`TERM=xterm SHELL=/bin/bash script -qec '${line}' /dev/null`).stdout;
-  t.is(onTerminal('"$NODE" "$CLI" sum *'), `${ABC}  \\033]0;title\\a\r\n`);
-  const watched = '(until grep -q B/s seen; do echo; sleep 0.05; done) | "$NODE" "$CLI" sum';
-  const { stdout } = shell(`touch seen; TERM=xterm script -qfec '${watched}' seen`);
-  t.regex(stdout, /B\/s.*\r.\[K[\da-f]{64} {2}-\r\n$/s);
-});
+unless(needsLinux() ?? needsPrograms('script'), test)(
+  'on a terminal, names are inert and a bar shows',
+  (t) => {
+    const shell = workspace(t, { '\x1b]0;title\x07': 'abc' });
+    const onTerminal = (line) =>
+      shell(`TERM=xterm SHELL=/bin/bash script -qec '${line}' /dev/null`).stdout;
+    t.is(onTerminal('"$NODE" "$CLI" sum *'), `${ABC}  \\033]0;title\\a\r\n`);
+    const watched = '(until grep -q B/s seen; do echo; sleep 0.05; done) | "$NODE" "$CLI" sum';
+    const { stdout } = shell(`touch seen; TERM=xterm script -qfec '${watched}' seen`);
+    t.regex(stdout, /B\/s.*\r.\[K[\da-f]{64} {2}-\r\n$/s);
+  },
+);

@@ -11,13 +11,19 @@ export function workspace(t, files = {}) {
     writeFileSync(bytes(name), content, 'latin1');
   }
   const links = tempFolder(t);
-  for (const tool of ['digestd', 'md5sum', 'sha1sum', 'sha256sum', 'sha512sum', 'b2sum', 'b3sum']) symlinkSync(CLI, join(links, tool));
+  for (const tool of ['digestd', 'md5sum', 'sha1sum', 'sha256sum', 'sha512sum', 'b2sum', 'b3sum'])
+    symlinkSync(CLI, join(links, tool));
 
   /** In the line, `digestd` is the command, and `as TOOL` calls it through a link. */
   function shell(line, input = '') {
     const script = `as() { "$NODE" "$LINKS/$1" "\${@:2}"; }; digestd() { as digestd "$@"; }; ${line}`;
     const env = { NODE: process.execPath, LINKS: links, CLI, LC_ALL: 'C.UTF-8' };
-    const { status, stdout, stderr } = run('bash', ['-c', script], { cwd: root, env, input, encoding: 'latin1' });
+    const { status, stdout, stderr } = run('bash', ['-c', script], {
+      cwd: root,
+      env,
+      input,
+      encoding: 'latin1',
+    });
     return { status, stdout, stderr };
   }
   return Object.assign(shell, { root });

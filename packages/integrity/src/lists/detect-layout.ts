@@ -14,6 +14,7 @@ import {
   TABLE_START,
   tableLayout,
 } from './layouts/powershell.js';
+import { sidecarSubject } from './list-names.js';
 
 const VOTING_LINES = 64;
 
@@ -34,9 +35,9 @@ function byHeader(line: ByteString, next: ByteString | undefined): Layout | unde
  */
 export function detectLayout(sample: readonly ByteString[], listName: ByteString): Layout {
   for (const [at, line] of sample.entries()) {
+    if (looksDigestFirst(line) || line.startsWith('; ')) break;
     const layout = byHeader(line, sample[at + 1]);
     if (layout) return layout;
-    if (looksDigestFirst(line)) break;
   }
   const lines = sample.filter((line) => !line.startsWith(';')).slice(0, VOTING_LINES);
   const saysSfv = /\.sfv$/i.test(listName) || sample[0]?.startsWith(';');
@@ -47,9 +48,11 @@ export function detectLayout(sample: readonly ByteString[], listName: ByteString
     [lines.filter(looksLikeSfv).length, sfvLayout],
   ];
   if (saysSfv) candidates.reverse();
+  // In a sidecar, `SHA2-256(stdin)= …` names no file, and nor do spaces after a digest.
   const bare = lines.filter(parseBareDigest).length;
-  // OpenSSL's `SHA2-256(stdin)= …` is also a tagged line, of a file that does not exist.
-  if (bare > 0 && bare === lines.length) return bareLayout();
+  if (bare === lines.length && bare > 0 && sidecarSubject(listName)) return bareLayout();
   candidates.push([bare, bareLayout]);
-  return candidates.reduce((best, other) => (other[0] > best[0] ? other : best))[1]();
+  const [votes, make] = candidates.reduce((best, other) => (other[0] > best[0] ? other : best));
+  if (votes > 0) return make();
+  return saysSfv ? sfvLayout() : new DigestFirstLayout();
 }

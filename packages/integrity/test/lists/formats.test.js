@@ -22,19 +22,31 @@ for (const name of readdirSync(FIXTURES)) {
     const root = makeTree(t);
     for (const [how, save] of Object.entries(SAVED_AS)) {
       const { passed, said } = await checkText(t, root, save(fixture(name)));
-      t.deepEqual([...new Set(said)], Object.keys(FILES).map((file) => `ok ${file}`), how);
+      t.deepEqual(
+        [...new Set(said)],
+        Object.keys(FILES).map((file) => `ok ${file}`),
+        how,
+      );
       t.true(passed, how);
     }
   });
 
   test(`${name} finds a changed file`, async (t) => {
-    const { passed, said } = await checkText(t, makeTree(t, { ...FILES, 'a.txt': 'abd' }), fixture(name));
+    const { passed, said } = await checkText(
+      t,
+      makeTree(t, { ...FILES, 'a.txt': 'abd' }),
+      fixture(name),
+    );
     t.is(said[0], 'failed a.txt');
     t.false(passed);
   });
 
   test(`${name} under a title fails on that line, and checks the rest`, async (t) => {
-    const { passed, said } = await checkText(t, makeTree(t), `Checksums of the release\n${fixture(name)}`);
+    const { passed, said } = await checkText(
+      t,
+      makeTree(t),
+      `Checksums of the release\n${fixture(name)}`,
+    );
     t.regex(said[0], /^1: /);
     t.is(new Set(said.filter((line) => line.startsWith('ok'))).size, 3);
     t.false(passed);
@@ -59,9 +71,17 @@ const GOOD = [
   ['a short BLAKE2b, by the name', `${blake2b128}  a.txt\n`, { name: 'B2SUMS' }],
   ['BLAKE3, by the name', `${blake3}  a.txt\n`, { name: 'B3SUMS' }],
   ['SHA-3, by the suffix', `${sha3}  a.txt\n`, { name: 'x-1.0.iso.sha3-256' }],
-  ['an algorithm asked for, over the name', `${sha3}  a.txt\n`, { name: 'SHA256SUMS', algorithms: ['sha3-256'] }],
+  [
+    'an algorithm asked for, over the name',
+    `${sha3}  a.txt\n`,
+    { name: 'SHA256SUMS', algorithms: ['sha3-256'] },
+  ],
   ['a tag, over the name', `MD5 (a.txt) = ${MD5}\n`, { name: 'SHA256SUMS' }],
-  ['a short BLAKE3 that was asked for', `${blake3.slice(0, 32)}  a.txt\n`, { algorithms: ['blake3-128'] }],
+  [
+    'a short BLAKE3 that was asked for',
+    `${blake3.slice(0, 32)}  a.txt\n`,
+    { algorithms: ['blake3-128'] },
+  ],
   ['SFV with no comment', 'a.txt 352441c2\n'],
   ['an SFV name that starts with #', 'a.txt 352441C2\n#1.txt 352441C2\n', {}, 2],
   ['a GNU name that is a digest', `${MD5}  ${MD5}\n`],
@@ -69,14 +89,28 @@ const GOOD = [
   ['an SFV name that is a digest', `${MD5} 352441C2\n`, { name: 'x.sfv' }],
   ['a name with ") = " in it', `MD5 (x) = y) = ${MD5}\n`],
   ['a name with spaces at both ends', `${MD5}   pad \n`],
-  ['old certutil', `MD5 hash of file a.txt:\r\n${spaced(MD5)}\r\nCertUtil: -hashfile command completed successfully.\r\n`],
+  [
+    'old certutil',
+    `MD5 hash of file a.txt:\r\n${spaced(MD5)}\r\nCertUtil: -hashfile command completed successfully.\r\n`,
+  ],
   ['German certutil', `MD5-Hash von a.txt:\n${MD5}\nCertUtil: fertig.\n`],
-  ['a CSV with #TYPE and its columns moved', `#TYPE FileHashInfo\nPath;Hash;Algorithm\n#1.txt;${MD5};MD5\n;;\n`, {}, 1],
+  [
+    'a CSV with #TYPE and its columns moved',
+    `#TYPE FileHashInfo\nPath;Hash;Algorithm\n#1.txt;${MD5};MD5\n;;\n`,
+    {},
+    1,
+  ],
   ['a bare digest', ` ${MD5} \n`, { name: 'a.txt.md5' }],
   ['SRI', `sha256-${base64(SHA256)}\n`, { name: 'a.txt.sri' }],
   ["OpenSSL's digest of a pipe", `SHA2-256(stdin)= ${SHA256}\n`, { name: 'a.txt.sha256' }],
   ["old OpenSSL's digest of a pipe", `(stdin)= ${SHA256}\n`, { name: 'a.txt.sha256.txt' }],
-  ['dash-escaped signed text', fixture('clearsigned.txt').replace(/# a.*\n.*/s, `- ${MD5}  a.txt \n-----BEGIN PGP SIGNATURE-----\n-----END PGP SIGNATURE-----\n`)],
+  [
+    'dash-escaped signed text',
+    fixture('clearsigned.txt').replace(
+      /# a.*\n.*/s,
+      `- ${MD5}  a.txt \n-----BEGIN PGP SIGNATURE-----\n-----END PGP SIGNATURE-----\n`,
+    ),
+  ],
 ];
 const ODD_NAMES = ['a.txt', '#1.txt', MD5, 'scan 20240101', 'x) = y', ' pad '];
 
@@ -93,31 +127,90 @@ const GOOD_LINE = `${MD5}  a.txt\n`;
 const TABLE = 'Algorithm Hash Path\n--------- ---- ----\n';
 const BAD = [
   ['a cut-off digest', `${GOOD_LINE}${MD5.slice(0, 30)}  a.txt\n`, /^2: no usual algorithm has 30/],
-  ['a digest cut to the length of another', `${SHA256.slice(0, 32)}  a.txt\n`, /^1: SHA256 has 64 hex digits, not 32/, { name: 'SHA256SUMS' }],
+  [
+    'a digest cut to the length of another',
+    `${SHA256.slice(0, 32)}  a.txt\n`,
+    /^1: SHA256 has 64 hex digits, not 32/,
+    { name: 'SHA256SUMS' },
+  ],
   ['a prefix of BLAKE3', `${blake3.slice(0, 32)}  a.txt\n`, /--length 128/, { name: 'B3SUMS' }],
-  ['a tag that contradicts the request', `MD5 (a.txt) = ${MD5}\n`, /SHA256 was asked for/, { algorithms: ['sha256'] }],
+  [
+    'a tag that contradicts the request',
+    `MD5 (a.txt) = ${MD5}\n`,
+    /SHA256 was asked for/,
+    { algorithms: ['sha256'] },
+  ],
   ['an HMAC', `HMAC-SHA2-256(a.txt)= ${SHA256}\n`, /^1: it is an HMAC/],
-  ['the digest that has no bytes', `${GOOD_LINE}NULL (a.txt) = 00\n`, /^2: the algorithm NULL is not/],
+  [
+    'the digest that has no bytes',
+    `${GOOD_LINE}NULL (a.txt) = 00\n`,
+    /^2: the algorithm NULL is not/,
+  ],
   ['plain cksum', '1219131554 3 a.txt\n', /^1: .*plain cksum/],
   ['plain cksum of 8 digits', '12191315 3 a.txt\n', /^1: .*plain cksum/],
   ['an unknown escape', `\\${MD5}  a\\t\n`, /^1: its name has an escape/],
   ['a reversed line in a GNU list', `${GOOD_LINE}${MD5} a.txt\n`, /^2: one space follows/],
-  ['a line cut after its digest', `${GOOD_LINE}${MD5}\n`, /^2: it has a digest, but no name/, { name: 'a.txt.md5' }],
+  [
+    'a line cut after its digest',
+    `${GOOD_LINE}${MD5}\n`,
+    /^2: it has a digest, but no name/,
+    { name: 'a.txt.md5' },
+  ],
   ['a bare digest with no file', `${MD5}\n`, /^1: it names no file/],
-  ['a line past the limit', `${GOOD_LINE}${MD5}  ${'x'.repeat(300_000)}\n`, /^2: it is longer than 65536/],
+  [
+    'a line past the limit',
+    `${GOOD_LINE}${MD5}  ${'x'.repeat(300_000)}\n`,
+    /^2: it is longer than 65536/,
+  ],
   ['a run of NULs', `${GOOD_LINE}${'\0'.repeat(99)}${GOOD_LINE}`, /^2: it has a NUL/],
-  ['entries behind a comment with another line end', `# x\r${MD5}  gone\r\n${GOOD_LINE}`, /^1: the list mixes/],
+  [
+    'entries behind a comment with another line end',
+    `# x\r${MD5}  gone\r\n${GOOD_LINE}`,
+    /^1: the list mixes/,
+  ],
   ['TTH', `a.txt  352441c2  ${MD5}  asd4ujseh5m47pdyb46kbtsqtsgdklbhyxomuia\n`, /^1: .*TTH/],
-  ['a digest that PowerShell cut', `${TABLE}SHA512 ${SHA256}… a.txt\n`, /^3: PowerShell cut its digest/],
+  [
+    'a digest that PowerShell cut',
+    `${TABLE}SHA512 ${SHA256}… a.txt\n`,
+    /^3: PowerShell cut its digest/,
+  ],
   ['a path that PowerShell cut', `${TABLE}MD5 ${MD5} a.txt...\n`, /^3: PowerShell cut its path/],
-  ['a path that PowerShell dropped', `Algorithm Hash\n--------- ----\nMD5 ${MD5}\n`, /^3: PowerShell left its path out/],
-  ['half a PowerShell entry', `${fixture('properties.txt')}Algorithm : MD5\n`, /lacks Algorithm, Hash or Path/],
-  ['a certutil that failed', `${fixture('certutil.txt')}CertUtil: -hashfile command FAILED\n`, /^10: /],
+  [
+    'a path that PowerShell dropped',
+    `Algorithm Hash\n--------- ----\nMD5 ${MD5}\n`,
+    /^3: PowerShell left its path out/,
+  ],
+  [
+    'half a PowerShell entry',
+    `${fixture('properties.txt')}Algorithm : MD5\n`,
+    /lacks Algorithm, Hash or Path/,
+  ],
+  [
+    'a certutil that failed',
+    `${fixture('certutil.txt')}CertUtil: -hashfile command FAILED\n`,
+    /^10: /,
+  ],
   ['a CSV cut inside a quote', `${fixture('list.csv')}"MD5","${MD5}","a.t`, /never closed/],
-  ['an entry after the signature', `${fixture('clearsigned.txt')}${GOOD_LINE}`, /^15: it is outside the signed text/],
-  ['an entry among the PGP headers', fixture('clearsigned.txt').replace('Hash:', `${GOOD_LINE}Hash:`), /^2: it is not a PGP header/],
-  ['cut-off armour', fixture('clearsigned.txt').split('-----BEGIN PGP SIGNATURE')[0], /armour is cut off/],
-  ['a Release field of an unknown digest', `${fixture('release.txt')}Other:\n ${MD5} 3 a.txt\n`, /^10: its field names no known/],
+  [
+    'an entry after the signature',
+    `${fixture('clearsigned.txt')}${GOOD_LINE}`,
+    /^15: it is outside the signed text/,
+  ],
+  [
+    'an entry among the PGP headers',
+    fixture('clearsigned.txt').replace('Hash:', `${GOOD_LINE}Hash:`),
+    /^2: it is not a PGP header/,
+  ],
+  [
+    'cut-off armour',
+    fixture('clearsigned.txt').split('-----BEGIN PGP SIGNATURE')[0],
+    /armour is cut off/,
+  ],
+  [
+    'a Release field of an unknown digest',
+    `${fixture('release.txt')}Other:\n ${MD5} 3 a.txt\n`,
+    /^10: its field names no known/,
+  ],
   ['a wrong size', fixture('hashdeep.txt').replace('3,', '4,'), /^failed a.txt/],
   ['a wrong second digest', fixture('hashdeep.txt').replace('ba78', 'ba79'), /^failed a.txt/],
   ['a repeat that differs', `${GOOD_LINE}${'0'.repeat(32)}  a.txt\n`, /^failed a.txt/],
@@ -143,5 +236,7 @@ test('a list with no entry is refused', async (t) => {
 test('a result says when only the length chose the algorithm', async (t) => {
   const root = makeTree(t);
   t.like((await checkText(t, root, GOOD_LINE)).results, [{ algorithms: ['md5'], isAssumed: true }]);
-  t.like((await checkText(t, root, GOOD_LINE, { name: 'md5sum.txt' })).results, [{ isAssumed: false }]);
+  t.like((await checkText(t, root, GOOD_LINE, { name: 'md5sum.txt' })).results, [
+    { isAssumed: false },
+  ]);
 });

@@ -9,53 +9,97 @@ import { FIXTURES, fixture, MD5 } from './support.js';
 
 async function read(chunks) {
   const items = [];
-  for await (const batch of new ListReader({ name: 'list', algorithms: [] }).read(chunks)) items.push(...batch);
+  for await (const batch of new ListReader({ name: 'list', algorithms: [] }).read(chunks))
+    items.push(...batch);
   return items.filter(({ kind }) => kind !== 'assumed');
 }
 
 function cut(bytes, size) {
-  return Array.from({ length: Math.ceil(bytes.length / size) }, (_, at) => bytes.subarray(at * size, (at + 1) * size));
+  return Array.from({ length: Math.ceil(bytes.length / size) }, (_, at) =>
+    bytes.subarray(at * size, (at + 1) * size),
+  );
 }
 
-const PIECES = [...' \t\n\r\\"\',;#*()=-:a\xff\xa0', '  ', ') = ', '\xc3\xa9', '\xef\xbb\xbf', MD5, 'deadbeef', 'MD5 (', '-----BEGIN PGP SIGNED MESSAGE-----', '%%%% HASHDEEP-1.0', 'algorithm,hash,path', 'magnet:?'];
-const oddName = fc.array(fc.constantFrom(...PIECES), { minLength: 1, maxLength: 5 }).map((pieces) => pieces.join(''));
+const PIECES = [
+  ...' \t\n\r\\"\',;#*()=-:a\xff\xa0',
+  '  ',
+  ') = ',
+  '\xc3\xa9',
+  '\xef\xbb\xbf',
+  MD5,
+  'deadbeef',
+  'MD5 (',
+  '-----BEGIN PGP SIGNED MESSAGE-----',
+  '%%%% HASHDEEP-1.0',
+  'algorithm,hash,path',
+  'magnet:?',
+];
+const oddName = fc
+  .array(fc.constantFrom(...PIECES), { minLength: 1, maxLength: 5 })
+  .map((pieces) => pieces.join(''));
 
-for (const options of [...LIST_FORMATS.map((format) => ({ format })), { zero: true }, { format: 'bsd', zero: true }]) {
+for (const options of [
+  ...LIST_FORMATS.map((format) => ({ format })),
+  { zero: true },
+  { format: 'bsd', zero: true },
+]) {
   test(`any name that is written as ${JSON.stringify(options)} is read back`, async (t) => {
     const writer = listWriter(options);
     const digests = writer.algorithms.map((name) => seededBytes(findAlgorithm(name).digestBytes));
     const holdsLineEnds = !['sfv', 'hashdeep'].includes(options.format);
-    const names = fc.array(oddName.filter((name) => holdsLineEnds || !/[\n\r]/.test(name)), { minLength: 1, maxLength: 3 });
+    const names = fc.array(
+      oddName.filter((name) => holdsLineEnds || !/[\n\r]/.test(name)),
+      { minLength: 1, maxLength: 3 },
+    );
     const property = fc.asyncProperty(names, async (written) => {
       const text = writer.header + written.map((name) => writer.entry(name, 3, digests)).join('');
       const items = await read([Buffer.from(text, 'latin1')]);
-      t.deepEqual(items.map(({ name, cause }) => cause ?? name.replace(/^\.\//, '')), written);
+      t.deepEqual(
+        items.map(({ name, cause }) => cause ?? name.replace(/^\.\//, '')),
+        written,
+      );
     });
     await fc.assert(property, { seed: 1, numRuns: 1000 });
   });
 }
 
 test('a damaged list gives whole digests or complaints, however its bytes arrive', async (t) => {
-  const sample = fc.constantFrom(...readdirSync(FIXTURES).map((name) => Buffer.from(fixture(name)).toString('latin1')));
+  const sample = fc.constantFrom(
+    ...readdirSync(FIXTURES).map((name) => Buffer.from(fixture(name)).toString('latin1')),
+  );
   const edit = fc.tuple(fc.nat(900), fc.nat(40), fc.constantFrom('', '\0', '\xff\xfe', ...PIECES));
-  const property = fc.asyncProperty(sample, fc.array(edit, { maxLength: 4 }), fc.integer({ min: 7, max: 99 }), async (text, edits, chunkBytes) => {
-    const damage = (whole, [at, length, piece]) => whole.slice(0, at % whole.length) + piece + whole.slice((at % whole.length) + length);
-    const bytes = Buffer.from(edits.reduce(damage, text), 'latin1');
-    const items = await read([bytes]);
-    t.deepEqual(await read(cut(bytes, chunkBytes)), items);
-    for (const { algorithms, expected } of items.filter(({ kind }) => kind === 'entry')) {
-      t.not(algorithms.length, 0);
-      t.deepEqual(expected.map((hex) => hex.length / 2), algorithms.map((name) => findAlgorithm(name).digestBytes));
-    }
-  });
+  const property = fc.asyncProperty(
+    sample,
+    fc.array(edit, { maxLength: 4 }),
+    fc.integer({ min: 7, max: 99 }),
+    async (text, edits, chunkBytes) => {
+      const damage = (whole, [at, length, piece]) =>
+        whole.slice(0, at % whole.length) + piece + whole.slice((at % whole.length) + length);
+      const bytes = Buffer.from(edits.reduce(damage, text), 'latin1');
+      const items = await read([bytes]);
+      t.deepEqual(await read(cut(bytes, chunkBytes)), items);
+      for (const { algorithms, expected } of items.filter(({ kind }) => kind === 'entry')) {
+        t.not(algorithms.length, 0);
+        t.deepEqual(
+          expected.map((hex) => hex.length / 2),
+          algorithms.map((name) => findAlgorithm(name).digestBytes),
+        );
+      }
+    },
+  );
   await fc.assert(property, { seed: 1, numRuns: 2000 });
 });
 
 test('lines are counted across chunks, and past one that is too long', async (t) => {
   const lines = `${MD5}  é\n`.repeat(5000);
   for (const encoding of ['utf8', 'utf16le']) {
-    const items = await read(cut(Buffer.from(`\ufeff${lines}${'x'.repeat(1 << 20)}\n${lines}`, encoding), 4099));
-    t.deepEqual(items.filter(({ name }) => name !== '\xc3\xa9').map(({ line }) => line), [5001]);
+    const items = await read(
+      cut(Buffer.from(`\ufeff${lines}${'x'.repeat(1 << 20)}\n${lines}`, encoding), 4099),
+    );
+    t.deepEqual(
+      items.filter(({ name }) => name !== '\xc3\xa9').map(({ line }) => line),
+      [5001],
+    );
     t.is(items.at(-1).line, 10_001);
   }
 });

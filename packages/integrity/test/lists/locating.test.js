@@ -22,7 +22,10 @@ test('another spelling is tried only when the exact name is absent', async (t) =
 });
 
 test('two candidates are an error', async (t) => {
-  t.regex(await foundAs(t, [`d/${COMPOSED}`, `d\\${COMPOSED}`], `d\\${DECOMPOSED}`), mergesForms ? /ok/ : /could be .* or /);
+  t.regex(
+    await foundAs(t, [`d/${COMPOSED}`, `d\\${COMPOSED}`], `d\\${DECOMPOSED}`),
+    mergesForms ? /ok/ : /could be .* or /,
+  );
 });
 
 test('a Windows path is its longest tail that exists', async (t) => {
@@ -47,7 +50,10 @@ test('under a root, an absolute name never checks the original in place of the c
 
 test('extra files are those that no spelling in the list names', async (t) => {
   const root = makeTree(t, { a: 'abc', 'd/b': 'abc', 'd/new': '', 'x.tmp': '' });
-  const { said, passed } = await checkText(t, root, `${MD5}  ./a\n${MD5}  d/../d//b\n`, { extra: true, exclude: ['*.tmp'] });
+  const { said, passed } = await checkText(t, root, `${MD5}  ./a\n${MD5}  d/../d//b\n`, {
+    extra: true,
+    exclude: ['*.tmp'],
+  });
   t.deepEqual(said.slice(2), [`extra ${root}/d/new`]);
   t.false(passed);
 });
@@ -69,5 +75,7 @@ test('a recursive check finds lists and sidecars, and nothing that only looks li
   const { passed, counts } = await checkList(root, { recursive: true });
   t.like(counts, { ok: 5, 'bad-line': 0 });
   t.true(passed);
-  await t.throwsAsync(checkList(join(root, 'src'), { recursive: true }), { code: 'ERR_DIGESTD_NO_LIST' });
+  await t.throwsAsync(checkList(join(root, 'src'), { recursive: true }), {
+    code: 'ERR_DIGESTD_NO_LIST',
+  });
 });

@@ -32,6 +32,8 @@ export async function checkText(t, root, content, { name = 'sums.txt', ...option
     if (error.code !== 'ERR_DIGESTD_BAD_LIST') throw error;
     return { passed: false };
   });
-  const said = results.map(({ status, path, line, cause }) => (cause ? `${line}: ${cause}` : `${status} ${path}`));
+  const said = results.map(({ status, path, line, cause }) =>
+    cause ? `${line}: ${cause}` : `${status} ${path}`,
+  );
   return { passed, results, said };
 }

@@ -1,4 +1,13 @@
-import { appendFileSync, chmodSync, readdirSync, readFileSync, renameSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
+import {
+  appendFileSync,
+  chmodSync,
+  readdirSync,
+  readFileSync,
+  renameSync,
+  statSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
 import { checkList, digestTree, writeList } from 'digestd/integrity';
@@ -32,17 +41,27 @@ for (const [name, options] of Object.entries(WRITTEN)) {
     t.is((await writeList('list', '.', { update: true, recursive: true })).files, 1);
     t.true(readFileSync('list', 'utf8').startsWith(fixture(name)));
     const statuses = new Set();
-    await checkList('list', { extra: true, onResult: ({ status, path }) => statuses.add(`${status} ${path}`) });
+    await checkList('list', {
+      extra: true,
+      onResult: ({ status, path }) => statuses.add(`${status} ${path}`),
+    });
     t.deepEqual([...statuses], ['failed a.txt', 'ok sub/b, c.txt', 'ok café.txt', 'ok ./new']);
   });
 }
 
 test.serial('an update leaves alone a list that it cannot extend', async (t) => {
   enter(t);
-  const lists = [fixture('clearsigned.txt'), fixture('table.txt'), `title\n${fixture('gnu.txt')}`, Buffer.from(`\ufeff${fixture('gnu.txt')}`, 'utf16le')];
+  const lists = [
+    fixture('clearsigned.txt'),
+    fixture('table.txt'),
+    `title\n${fixture('gnu.txt')}`,
+    Buffer.from(`\ufeff${fixture('gnu.txt')}`, 'utf16le'),
+  ];
   for (const content of lists) {
     writeFileSync('list', content);
-    await t.throwsAsync(writeList('list', '.', { update: true, recursive: true }), { code: 'ERR_DIGESTD_BAD_LIST' });
+    await t.throwsAsync(writeList('list', '.', { update: true, recursive: true }), {
+      code: 'ERR_DIGESTD_BAD_LIST',
+    });
     t.deepEqual(readFileSync('list'), Buffer.from(content));
   }
   t.is(readdirSync('.').length, 4);
@@ -79,11 +98,16 @@ test('the tree digest is the documented one, and sees each kind of change', asyn
   const hex = (text) => oracleHex('sha256', text);
   const digest = async () => (await digestTree('sha256', root)).digests[0].toString('hex');
   const seen = new Set([await digest()]);
-  t.deepEqual([...seen], [hex(`digestd-tree-1\0${hex('abc')}  a\0${hex('')}  d/b\0${hex('d')} @link\0`)]);
+  t.deepEqual(
+    [...seen],
+    [hex(`digestd-tree-1\0${hex('abc')}  a\0${hex('')}  d/b\0${hex('d')} @link\0`)],
+  );
   appendFileSync(join(root, 'a'), 'x');
   seen.add(await digest());
   renameSync(join(root, 'd/b'), join(root, 'd/c'));
   seen.add(await digest());
   t.is(seen.size, 3);
-  await t.throwsAsync(digestTree('sha256', join(root, 'absent')), { code: 'ERR_DIGESTD_INCOMPLETE_TREE' });
+  await t.throwsAsync(digestTree('sha256', join(root, 'absent')), {
+    code: 'ERR_DIGESTD_INCOMPLETE_TREE',
+  });
 });
