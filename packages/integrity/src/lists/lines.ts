@@ -63,8 +63,10 @@ async function* asUtf8(chunks: Chunks, shape: TextShape) {
 }
 
 function lineEndOf(start: ByteString): TextShape['lineEnd'] {
-  // A run of NULs is damage, as a crash leaves it, and not the end of a line.
-  if (/[^\0]\0(?!\0)/.test(start)) return '\0';
+  // A run of NULs, or a stray one among many lines, is damage and not the end of a line.
+  const nuls = start.match(/[^\0]\0(?!\0)/g)?.length ?? 0;
+  if (/[^\0]\0$/.test(start.slice(-2)) || (nuls > 0 && nuls >= start.split('\n').length))
+    return '\0';
   return start.includes('\r') && !start.includes('\n') ? '\r' : '\n';
 }
 

@@ -65,6 +65,10 @@ const GOOD = [
   ['NUL line ends', `${MD5}  a.txt\0${MD5}  a.txt\0`],
   ['mixed lengths and tags', `${MD5}  a.txt\n${SHA256}  a.txt\nSHA3-256 (a.txt) = ${sha3}\n`],
   ['two lists joined, each with a BOM', `\ufeff${MD5}  a.txt\n\ufeff${MD5}  a.txt\n`],
+  ['spaces after a tagged digest', `MD5 (a.txt) = ${MD5}  \n`],
+  ['spaces after an SFV digest', 'a.txt 352441C2  \n'],
+  ['spaces after several digests', `a.txt  352441c2  ${MD5}  \n`],
+  ['spaces in a CSV header', `" Algorithm ", Hash ,Path\nMD5,${MD5},a.txt\n`],
   ['a padded tag', `MD5   (a.txt) = ${MD5}\n`],
   ['tagged base64', `MD5 (a.txt) = ${base64(MD5)}\n`],
   ['a short BLAKE2b, tagged', `BLAKE2b-128 (a.txt) = ${blake2b128}\n`],
@@ -162,6 +166,7 @@ const BAD = [
     `${GOOD_LINE}${MD5}  ${'x'.repeat(300_000)}\n`,
     /^2: it is longer than 65536/,
   ],
+  ['a stray NUL', `${GOOD_LINE}x\0y\n${GOOD_LINE}`, /^2: it has a NUL/],
   ['a run of NULs', `${GOOD_LINE}${'\0'.repeat(99)}${GOOD_LINE}`, /^2: it has a NUL/],
   [
     'entries behind a comment with another line end',

@@ -10,8 +10,12 @@ const HEADINGS = [
   /^Hachage \w+ (?:de|du fichier) (.+?)(?: |\xc2?\xa0|\xff)?:$/is,
 ];
 
+function isHeading(line: ByteString): boolean {
+  return line.trimEnd().endsWith(':') && ALGORITHM.test(line);
+}
+
 export function startsCertutil(line: ByteString, next = ''): boolean {
-  return line.endsWith(':') && ALGORITHM.test(line) && parseBareDigest(next) !== undefined;
+  return isHeading(line) && parseBareDigest(next) !== undefined;
 }
 
 /** A heading, a digest, and a line that says it went well. The wording is translated. */
@@ -43,7 +47,7 @@ export function certutilLayout(): Layout {
       try {
         dropHeading();
       } finally {
-        if (line.endsWith(':') && ALGORITHM.test(line)) heading = line;
+        if (isHeading(line)) heading = line.trimEnd();
       }
       if (heading === undefined) throw new BadLine("it is not a part of one of certutil's entries");
       return undefined;

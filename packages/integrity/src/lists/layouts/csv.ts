@@ -27,12 +27,7 @@ function splitRow(row: ByteString, separator: string): ByteString[] | undefined 
 }
 
 function titlesOf(line: ByteString, separator: string): string[] {
-  return line.split(separator).map((cell) =>
-    cell
-      .trim()
-      .replace(/^"(.*)"$/, '$1')
-      .toLowerCase(),
-  );
+  return line.split(separator).map((cell) => cell.replaceAll('"', '').trim().toLowerCase());
 }
 
 function isHeader(line: ByteString, separator: string): boolean {

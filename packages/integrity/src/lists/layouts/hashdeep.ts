@@ -1,6 +1,6 @@
 import { BadLine, type Layout, parseSize } from '../layout.js';
 
-export const HASHDEEP_START = /^%%%% HASHDEEP-1\.0$/;
+export const HASHDEEP_START = /^%%%% HASHDEEP-1\.0 *$/;
 
 export function hashdeepLayout(): Layout {
   let tags: string[] | undefined;
@@ -9,7 +9,7 @@ export function hashdeepLayout(): Layout {
     read(line) {
       if (HASHDEEP_START.test(line)) return undefined;
       if (line.startsWith('%%%%')) {
-        tags = /^%%%% size,(.+),filename$/.exec(line)?.[1]?.split(',');
+        tags = /^%%%% size,(.+),filename *$/.exec(line)?.[1]?.split(',');
         if (!tags) throw new BadLine('a hashdeep header is size, the algorithms, and filename');
         return undefined;
       }

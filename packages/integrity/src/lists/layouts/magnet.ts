@@ -20,7 +20,10 @@ function readTopic(topic: string): WrittenDigest {
 }
 
 export function readMagnet(line: ByteString): WrittenEntry {
-  const fields = line.slice('magnet:?'.length).split('&');
+  const fields = line
+    .slice('magnet:?'.length)
+    .replace(/(?<! ) +$/, '')
+    .split('&');
   const values = (key: string) =>
     fields.filter((field) => field.startsWith(`${key}=`)).map((field) => field.slice(3));
   const [names, sizes, topics] = [values('dn'), values('xl'), values('xt')];

@@ -3,7 +3,7 @@ import type { ByteString } from '#integrity/names';
 import { BadLine, type Layout } from '../layout.js';
 import { isTagged } from './digest-first.js';
 
-const SFV_ENTRY = /^(.+)[ \t]([\da-f]{8})$/is;
+const SFV_ENTRY = /^(.+)[ \t]([\da-f]{8})[ \t]*$/is;
 const COLUMN = /^([\da-f]{8,}|[a-z2-7]{32}|[a-z2-7]{39})$/i;
 
 export function looksLikeSfv(line: ByteString): boolean {
@@ -12,7 +12,7 @@ export function looksLikeSfv(line: ByteString): boolean {
 
 /** How many digests end the line, each after two spaces. */
 export function countColumns(line: ByteString): number {
-  const fields = line.split('  ');
+  const fields = line.trimEnd().split('  ');
   return fields.length - 1 - fields.findLastIndex((field, at) => at === 0 || !COLUMN.test(field));
 }
 
@@ -41,7 +41,7 @@ export function columnsLayout(columns: number): Layout {
       if (countColumns(line) < columns) {
         throw new BadLine(`the entries of this list are a name and ${columns} digests`);
       }
-      const fields = line.split('  ');
+      const fields = line.trimEnd().split('  ');
       const digests = fields.splice(-columns).map((text) => ({ text }));
       return { name: fields.join('  '), digests };
     },

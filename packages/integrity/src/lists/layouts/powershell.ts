@@ -37,7 +37,7 @@ export function propertiesLayout(): Layout {
     if (!tag || !text || !name)
       throw new BadLine('the entry before it lacks Algorithm, Hash or Path');
     if (name.length > MAX_LINE_BYTES) throw new BadLine('the path before it is too long');
-    return { name, digests: [{ text: text.trim(), tag: tag.trim() }] };
+    return { name, digests: [{ text: text.replaceAll(' ', ''), tag: tag.trim() }] };
   }
 
   return {
