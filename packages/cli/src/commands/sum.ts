@@ -28,7 +28,7 @@ import {
   refuseGnuConflicts,
 } from '../lists/options.js';
 import { runSum } from '../lists/run-sum.js';
-import { stdout, stdoutPaths, warn } from '../terminal/streams.js';
+import { isTerminal, stdout, stdoutPaths, warn } from '../terminal/streams.js';
 
 const WRITING_OPTIONS = {
   format: { value: 'FORMAT', choices: LIST_FORMATS, help: 'How to write the list' },
@@ -108,7 +108,9 @@ async function writeList(flags: SumFlags, operands: readonly Buffer[], file?: At
   };
   const paths = (): Batches<ByteString> => (from ? withNamesFrom(names, from) : [names]);
   const found = () => findFiles(paths(), options);
-  const job = { found, isRepeatable: !from, output, options };
+  // A bar would write over what the user types.
+  const showsProgress = !(names.includes('-') && isTerminal(0));
+  const job = { found, isRepeatable: !from, showsProgress, output, options };
   const format = formatOptions(flags);
   if (flags.update)
     return (await import('../lists/run-update.js')).runUpdate(flags.update, format, job);

@@ -1,3 +1,4 @@
+import { fileURLToPath } from 'node:url';
 import { quoteName } from '#integrity/names';
 import { type Command, UsageError } from '../command.js';
 
@@ -34,7 +35,7 @@ function unknownCommand(typed: string): UsageError {
 export async function loadCommand(name: string): Promise<Command> {
   const file = /^[a-z][a-z-]*$/.test(name) && new URL(`${name}.js`, COMMANDS_FOLDER);
   if (!file || !existsSync(file)) throw unknownCommand(name);
-  return (await import(file.href)).default;
+  return require(fileURLToPath(file));
 }
 
 export function loadAllCommands(): Promise<[name: string, Command][]> {

@@ -16,6 +16,7 @@ export interface SumJob {
   readonly found: () => Batches<FoundItem>;
   /** False if `found` reads something that can be read only once. */
   readonly isRepeatable: boolean;
+  readonly showsProgress: boolean;
   readonly writer: ListWriter;
   readonly output: Output;
   readonly options: HashOptions & { readonly recursive?: boolean };
@@ -31,7 +32,7 @@ export function reportOmission(omission: Omission): void {
 /** Writes the entries, but not the header. Gives the counts of files written and of failures. */
 export async function runSum(job: SumJob): Promise<{ files: number; failures: number }> {
   const counts = { files: 0, failures: 0 };
-  const progress = new Progress();
+  const progress = new Progress(job.showsProgress);
   if (job.isRepeatable) measureInBackground(progress, job.found);
 
   function write(text: ByteString, files: number): void {

@@ -22,7 +22,14 @@ function namesOf(operands: readonly Buffer[]): ByteString[] {
 
 async function write(operands: readonly Buffer[], writer: ListWriter, options: HashOptions = {}) {
   const found = () => findFiles([namesOf(operands)], {});
-  const { failures } = await runSum({ found, isRepeatable: true, writer, output: stdout, options });
+  const { failures } = await runSum({
+    found,
+    isRepeatable: true,
+    showsProgress: false,
+    writer,
+    output: stdout,
+    options,
+  });
   return failures > 0 ? EXIT_FINDINGS : EXIT_OK;
 }
 
@@ -46,7 +53,7 @@ async function check(
     plan: { reading: { ...reading, exactNames: true }, sources, trees: [] },
     report: new CheckReport({ ...settings, isStandIn: true }),
     options,
-    showsProgress: !settings.status,
+    showsProgress: false,
     isLenient: !settings.strict,
   });
   return Math.min(status, EXIT_FINDINGS);

@@ -1,5 +1,7 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import test from 'ava';
-import { needsPrograms, oracleHex, unless } from '#testing';
+import { needsPrograms, oracleHex, ROOT, unless } from '#testing';
 import { needsCoreutils, workspace } from './support.js';
 
 const gnu = unless(needsCoreutils(), test);
@@ -147,4 +149,11 @@ unless(needsPrograms('b3sum'), test)('through a link it is b3sum', (t) => {
     'b3sum d/[ab]* | SUM -c',
   ])
     agree(t, shell, line, 'as b3sum', 'b3sum');
+});
+
+gnu('the documented recipe gives the tree digest', (t) => {
+  const page = readFileSync(join(ROOT, 'docs/lists.md'), 'utf8');
+  const shell = workspace(t, FILES);
+  const recipe = /^cd DIR && .*/m.exec(page)[0].replace('DIR', 'd');
+  t.is(shell('digestd sum --tree d').stdout, shell(recipe).stdout.replace('-', 'd'));
 });

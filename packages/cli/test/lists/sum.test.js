@@ -149,3 +149,23 @@ unless(needsLinux() ?? needsPrograms('script'), test)(
     t.regex(stdout, /B\/s.*\r.\[K[\da-f]{64} {2}-\r\n$/s);
   },
 );
+
+const isRoot = process.getuid() === 0;
+unless(isRoot ? needsPrograms('setpriv') : undefined, test)(
+  'what is closed to the user is reported, and the rest is hashed',
+  (t) => {
+    const shell = workspace(t, { 'd/a': 'abc', 'd/closed/x': '', 'd/secret': '', 'd/z': 'abc' });
+    const limited = isRoot ? 'setpriv --bounding-set=-dac_override,-dac_read_search' : '';
+    const closed = (words) =>
+      shell(
+        `chmod 0 d/closed d/secret; ${limited} "$NODE" "$CLI" ${words}; s=$?; chmod 700 d/closed; exit $s`,
+      );
+    t.deepEqual(closed('sum -r d'), {
+      status: 1,
+      stdout: lines('d/a', 'd/z'),
+      stderr: 'digestd: d/closed: Permission denied\ndigestd: d/secret: Permission denied\n',
+    });
+    t.like(closed('sum --tree d'), { status: 1, stdout: '' });
+    t.like(closed(`check --ignore-missing <<< '${lines('d/a', 'd/closed/x')}'`), { status: 1 });
+  },
+);

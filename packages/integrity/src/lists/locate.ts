@@ -5,6 +5,7 @@ const fs = process.getBuiltinModule('node:fs');
 
 const MAY_HAVE_OTHER_SPELLINGS = /[\\\x80-\xff]|^[A-Za-z]:\//;
 const WINDOWS_ROOT = /^([A-Za-z]:[\\/]|\\\\)/;
+const LONGEST_TAIL_PARTS = 128;
 
 export interface Placement {
   /** Where relative names start. Empty, or it ends in a slash. */
@@ -75,7 +76,7 @@ function* spellingsOf(name: ByteString): Generator<ByteString[]> {
     .replace(/^[A-Za-z]:/, '')
     .split('/')
     .filter(Boolean);
-  for (let start = 0; start < parts.length; start++)
+  for (let start = Math.max(0, parts.length - LONGEST_TAIL_PARTS); start < parts.length; start++)
     yield normalForms(parts.slice(start).join('/'));
 }
 

@@ -31,6 +31,21 @@ function isFile(item: { kind: string }): item is FileItem {
   return item.kind === 'file';
 }
 
+async function* startingWith<Value>(first: Value, rest: AsyncIterable<Value>) {
+  yield first;
+  yield* rest;
+}
+
+/** An engine's refusal, unless it may be of an algorithm that only this file asked for. */
+function wouldFailEveryFile(
+  { code }: DigestdError,
+  file: FileItem,
+  options: FilesOptions,
+): boolean {
+  const isAboutFile = code === 'ERR_DIGESTD_IO' || code === 'ERR_DIGESTD_NOT_REGULAR_FILE';
+  return !isAboutFile && (!file.algorithms || options.engine !== undefined);
+}
+
 async function hashStream(
   item: FileItem,
   algorithms: readonly string[],
@@ -106,16 +121,27 @@ export async function* hashInOrder<Item extends { readonly kind: string }>(
     return finished;
   }
 
+  async function* hashRun(run: AsyncIterable<FileItem[]>): AsyncGenerator<Item[], void> {
+    const bytesBefore = bytesDone;
+    const onProgress =
+      options.onProgress && ((bytes: number) => options.onProgress!(bytesBefore + bytes));
+    const runOptions = { ...options, ordered: true, onProgress };
+    for await (const results of digestFileBatches(algorithms, run, runOptions)) {
+      for (const result of results) {
+        if (result.error && wouldFailEveryFile(result.error, result.input, options))
+          throw result.error;
+        result.input.outcome = result;
+      }
+      yield takeFinished();
+    }
+  }
+
   try {
     while (!isDrained) {
-      const bytesBefore = bytesDone;
-      const onProgress =
-        options.onProgress && ((bytes: number) => options.onProgress!(bytesBefore + bytes));
-      const runOptions = { ...options, ordered: true, onProgress };
-      for await (const results of digestFileBatches(algorithms, requests(), runOptions)) {
-        for (const result of results) result.input.outcome = result;
-        yield takeFinished();
-      }
+      const run = requests();
+      // With only standard input to hash, the lanes need not even load.
+      const first = await run.next();
+      if (!first.done) yield* hashRun(startingWith(first.value, run));
       const rest = takeFinished();
       if (rest.length > 0) yield rest;
       const stream = held[0];

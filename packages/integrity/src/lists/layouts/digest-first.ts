@@ -7,7 +7,7 @@ import { BadLine, type Layout, type WrittenEntry } from '../layout.js';
 import { readMagnet } from './magnet.js';
 
 const UNTAGGED = /^[ \t]*(\\?)([A-Za-z\d+/]+={0,2})[ \t](.+)$/s;
-const TAGGED = /^[ \t]*(\\?)([A-Za-z][\w/-]*) *\((.*)\)[ \t]*=[ \t]*([^ \t]+)[ \t]*$/s;
+const TAGGED = /^[ \t]*(\\?)([A-Za-z][\w/-]*) *\((.*)\)[ \t]*=[ \t]*([^ \t)]+)[ \t]*$/s;
 const ESCAPED: Readonly<Record<string, string>> = { '\\': '\\', n: '\n', r: '\r' };
 const SHORTEST_TELLING_DIGITS = 8;
 
