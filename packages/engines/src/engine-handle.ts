@@ -25,6 +25,8 @@ export interface EngineSlot {
   load(): Engine;
   /** Of the module or the shared library that it came from. */
   readonly path?: string | undefined;
+  /** The algorithms for which it goes ahead of the engines that were added before it. */
+  readonly comesFirstFor?: RegExp;
   /** They override the engine's own. */
   readonly properties?: Properties | undefined;
 }
@@ -69,6 +71,11 @@ export class EngineHandle {
     if (this.#failure !== undefined) return { state: 'failed', reason: this.#failure };
     const reason = this.engine.whyUnavailable?.();
     return reason ? { state: 'unavailable', reason } : { state: 'ready' };
+  }
+
+  /** @internal */
+  comesFirstFor(algorithm: string): boolean {
+    return this.#slot.comesFirstFor?.test(algorithm) === true;
   }
 
   /** @internal Unlike `health`, it asks nothing of the engine. */

@@ -103,7 +103,8 @@ export class Registry {
     const others = this.handles.filter(
       ({ id, origin }) => origin !== 'device' || this.providers.has(id),
     );
-    return [...this.defaultsFor(need), ...others];
+    const leaders = others.filter((handle) => handle.comesFirstFor(need.name));
+    return [...new Set([...this.defaultsFor(need), ...leaders, ...others])];
   }
 
   selectImplicit(need: Need, query: Query): Selected | undefined {
@@ -112,8 +113,8 @@ export class Registry {
 
   /** Every implementation that meets the default query, of `engine` alone if it is given. */
   selectAll(need: Need, engine?: string): Selected[] {
-    const handles = engine === undefined ? new Set(this.implicitFor(need)) : [this.get(engine)];
-    return [...handles]
+    const handles = engine === undefined ? this.implicitFor(need) : [this.get(engine)];
+    return handles
       .flatMap((handle) => implementationsOf(handle, need, this.providers))
       .filter(({ properties }) => scoreMatch(this.queryFor({}), properties) >= 0)
       .filter(({ handle }) => isFit(handle, need));

@@ -27,7 +27,7 @@ export function conformanceChecks(
     [
       'is complete and available',
       () => {
-        setupModule().addEngine(new LibraryContext(), engine);
+        setupModule().checkEngine(engine, 'An engine');
         const reason = engine.whyUnavailable?.();
         expect(!reason, `it is unavailable: ${reason}`);
       },

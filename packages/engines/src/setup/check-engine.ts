@@ -27,12 +27,12 @@ export function checkOwnAlgorithm({ name, digestBytes, blockBytes }: OwnAlgorith
 }
 
 /** Refuses an engine that promises what it does not have, and names what is missing. */
-export function checkEngine(value: unknown, subject: string): asserts value is Engine {
+export function checkEngine(value: unknown, subject: string): Engine {
   const engine = value as Engine | undefined;
   if (!isIdentifier(engine?.id)) {
     throw incomplete(`${subject} needs an id: a letter, then letters, digits, "_", "." or "-"`);
   }
-  if (engine.device) return;
+  if (engine.device) return engine;
   for (const [list, call] of NEEDS) {
     if (engine[list] && typeof engine[call] !== 'function') {
       throw incomplete(`The ${engine.id} engine has ${list}, but lacks ${call}`);
@@ -47,4 +47,5 @@ export function checkEngine(value: unknown, subject: string): asserts value is E
     const remedy = listed ? `spell it "${listed}"` : 'describe it in "algorithms"';
     throw incomplete(`The ${engine.id} engine lists the digest "${name}": ${remedy}`);
   }
+  return engine;
 }

@@ -1,3 +1,4 @@
+export { checkEngine } from './check-engine.js';
 export { readConfig } from './config-file.js';
 export { configure } from './configure.js';
 export { parseDefaults } from './defaults.js';

@@ -42,8 +42,7 @@ export function addEngine(library: LibraryContext, engine: Engine): EngineHandle
 }
 
 export function addModuleEngine(library: LibraryContext, path: string, id?: string): EngineHandle {
-  const engine = loadDefinition('engine', path);
-  checkEngine(engine, `The default export of ${path}`);
+  const engine = checkEngine(loadDefinition('engine', path), `The default export of ${path}`);
   if (id !== undefined && engine.id !== id) {
     throw invalidArgument(`${path} is the engine "${engine.id}", not "${id}"`);
   }
