@@ -1,0 +1,43 @@
+import { copyFileSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import test from 'ava';
+import { digestd, oracleHex, ROOT, run, tempFolder } from '#testing';
+
+const PAGES = ['sdk.md', 'configuration.md', 'writing-an-engine.md', 'ciphers.md'];
+
+/** The page's fenced blocks in one language, each with the number of its first line. */
+function blocksOf(page, language) {
+  const text = readFileSync(join(ROOT, 'docs', page), 'utf8');
+  const matches = text.matchAll(new RegExp(`^\`\`\`${language}\n(.*?)^\`\`\`$`, 'gms'));
+  return [...matches].map(({ 1: code, index }) => ({ code, line: text.slice(0, index).split('\n').length }));
+}
+
+/** A user's project, with digestd installed and the example engine copied into it. */
+function project(t) {
+  const folder = tempFolder(t);
+  mkdirSync(join(folder, 'node_modules'));
+  symlinkSync(ROOT, join(folder, 'node_modules/digestd'));
+  writeFileSync(join(folder, 'package.json'), '{ "type": "module" }');
+  copyFileSync(join(ROOT, 'examples/example-engine.js'), join(folder, 'example-engine.js'));
+  return folder;
+}
+
+for (const page of PAGES) {
+  test(`the examples in docs/${page} run`, (t) => {
+    const cwd = project(t);
+    for (const { code, line } of blocksOf(page, 'js')) {
+      writeFileSync(join(cwd, 'example.js'), code);
+      const { status, stdout, stderr } = run(process.execPath, ['example.js'], { cwd });
+      t.is(status, 0, `${page}:${line}\n${stdout}${stderr}`);
+    }
+  });
+}
+
+test('the configuration in docs/configuration.md sends SHA-1 to the example engine', (t) => {
+  const folder = project(t);
+  const config = join(folder, 'digestd.cnf');
+  writeFileSync(config, blocksOf('configuration.md', 'ini')[0].code);
+  const { stdout } = digestd(['sum', '--config', config, '-a', 'sha1'], { input: 'abc', env: { HOME: folder } });
+  t.is(stdout, `${oracleHex('sha1', 'abc')}  -\n`);
+  t.regex(readFileSync(join(folder, 'trace.log'), 'utf8'), /^sha1 3$/m);
+});
