@@ -9,7 +9,10 @@ const PAGES = ['sdk.md', 'configuration.md', 'writing-an-engine.md', 'ciphers.md
 function blocksOf(page, language) {
   const text = readFileSync(join(ROOT, 'docs', page), 'utf8');
   const matches = text.matchAll(new RegExp(`^\`\`\`${language}\n(.*?)^\`\`\`$`, 'gms'));
-  return [...matches].map(({ 1: code, index }) => ({ code, line: text.slice(0, index).split('\n').length }));
+  return [...matches].map(({ 1: code, index }) => ({
+    code,
+    line: text.slice(0, index).split('\n').length,
+  }));
 }
 
 /** A user's project, with digestd installed and the example engine copied into it. */
@@ -37,7 +40,10 @@ test('the configuration in docs/configuration.md sends SHA-1 to the example engi
   const folder = project(t);
   const config = join(folder, 'digestd.cnf');
   writeFileSync(config, blocksOf('configuration.md', 'ini')[0].code);
-  const { stdout } = digestd(['sum', '--config', config, '-a', 'sha1'], { input: 'abc', env: { HOME: folder } });
+  const { stdout } = digestd(['sum', '--config', config, '-a', 'sha1'], {
+    input: 'abc',
+    env: { HOME: folder },
+  });
   t.is(stdout, `${oracleHex('sha1', 'abc')}  -\n`);
   t.regex(readFileSync(join(folder, 'trace.log'), 'utf8'), /^sha1 3$/m);
 });

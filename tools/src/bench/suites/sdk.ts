@@ -1,6 +1,15 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { type Bench, command, defineSuite, entryArgv, type Row, race, selfTimed, versus } from '#tools/bench';
+import {
+  type Bench,
+  command,
+  defineSuite,
+  entryArgv,
+  type Row,
+  race,
+  selfTimed,
+  versus,
+} from '#tools/bench';
 
 interface Load {
   readonly messageBytes: number;
@@ -9,7 +18,8 @@ interface Load {
 
 function raceCalls(bench: Bench, ours: string, peer: string, { messageBytes, count }: Load) {
   const calls = bench.quick ? Math.ceil(count / 20) : count;
-  const contender = (way: string) => selfTimed(way, entryArgv('calls', way, `${messageBytes}`, `${calls}`));
+  const contender = (way: string) =>
+    selfTimed(way, entryArgv('calls', way, `${messageBytes}`, `${calls}`));
   return race(bench, { ours: [contender(ours)], peers: [contender(peer)] });
 }
 
