@@ -1,5 +1,6 @@
-import { abortError, invalidArgument, throwIfAborted } from '#engines';
+import { invalidArgument, throwIfAborted } from '#engines';
 import { type BytesLike, toBytes } from './bytes.js';
+import { untilAborted } from './offload/abort.js';
 
 /** A Node or Web stream, a Blob, or anything else that gives bytes piece by piece. */
 export type ChunkSource =
@@ -38,18 +39,10 @@ export async function forEachChunk(
   const reader = openReader(source);
   // A stream that decodes gives strings, which must turn back into the bytes that it read.
   const encoding = (source as { readableEncoding?: BufferEncoding | null }).readableEncoding;
-  let interrupt: ((error: Error) => void) | undefined;
-  const onAbort = () => interrupt?.(abortError(signal!));
-  const nextOrAbort = () =>
-    new Promise<Awaited<ReturnType<Reader['next']>>>((resolve, reject) => {
-      interrupt = reject;
-      throwIfAborted(signal);
-      Promise.resolve(reader.next()).then(resolve, reject);
-    });
-  signal?.addEventListener('abort', onAbort);
   try {
     for (;;) {
-      const { done, value } = await (signal ? nextOrAbort() : reader.next());
+      throwIfAborted(signal);
+      const { done, value } = await untilAborted(Promise.resolve(reader.next()), signal);
       if (done) return;
       const isDecoded = encoding && typeof value === 'string';
       await take(isDecoded ? Buffer.from(value, encoding) : toBytes(value as BytesLike));
@@ -58,7 +51,5 @@ export async function forEachChunk(
     // The first error is the one to report, and a stalled source may never finish cancelling.
     (async () => reader.cancel())().catch(() => {});
     throw error;
-  } finally {
-    signal?.removeEventListener('abort', onAbort);
   }
 }

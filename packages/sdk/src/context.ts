@@ -2,7 +2,6 @@ import {
   type ContextParams,
   DigestdError,
   type DigestMethod,
-  type EngineDigest,
   invalidArgument,
   isPortable,
   throwIfAborted,
@@ -75,7 +74,7 @@ export class DigestContext {
     const method = context.#method;
     if (!method.resume && !method.device) throw cannotExport(method);
     const unpacked = unpackState(method.spec, packed);
-    const running = startDigest(method, options, unpacked);
+    const running = startDigest(method, { ...options, exportable: true }, unpacked);
     context.#message = { running, bytesHashed: unpacked.bytesHashed };
     return context;
   }
@@ -164,7 +163,7 @@ export class DigestContext {
   async getParams(): Promise<ContextParams> {
     const { size, blockSize, xof, micalg } = this.algorithm;
     const length = this.#message.xofBytes ?? size;
-    const own = await this.#use((running) => engineDigestOf(running)?.getParams?.());
+    const own = await this.#use((running) => running.engineDigest?.getParams?.());
     return {
       size: length,
       blocksize: blockSize,
@@ -186,7 +185,7 @@ export class DigestContext {
     return this.#change((running) => {
       const [name] = Object.keys(own);
       if (name === undefined) return;
-      const digest = engineDigestOf(running);
+      const digest = running.engineDigest;
       if (!digest?.setParams) throw invalidArgument(`${method.spec.name} cannot set "${name}"`);
       digest.setParams(own);
     });
@@ -232,6 +231,7 @@ export class DigestContext {
     const message = this.#message;
     const method = this.#method;
     const options = this.#options;
+    const exportable = !this.#flags.has('noExport');
     if (message.finished) {
       const problem = 'This context has ended. Call reset() to start another message.';
       return Promise.reject(new DigestdError('ERR_DIGESTD_FINALIZED', problem));
@@ -239,7 +239,7 @@ export class DigestContext {
     const task = () => {
       if (message.failure) throw message.failure.error;
       throwIfAborted(options.signal);
-      message.running ??= startDigest(method, options);
+      message.running ??= startDigest(method, { ...options, exportable });
       return call(message.running);
     };
     return this.#queue.run(task, spoils ? (error) => spoil(message, error) : undefined);
@@ -277,10 +277,6 @@ function withOwnKey(options: ContextOptions): ContextOptions {
     bytes instanceof Uint8Array ? Uint8Array.from(bytes) : bytes;
   const { key, salt, personalization } = options;
   return { ...options, key: copy(key), salt: copy(salt), personalization: copy(personalization) };
-}
-
-function engineDigestOf(running: RunningDigest): EngineDigest | undefined {
-  return (running as { engineDigest?: EngineDigest }).engineDigest;
 }
 
 function cannotExport({ spec, engine, params, pinned }: DigestMethod): DigestdError {

@@ -1,5 +1,6 @@
 import { type DigestMethod, invalidArgument, throwIfAborted } from '#engines';
 import { asBuffer, type BytesLike, isBytesLike, toBytes } from './bytes.js';
+import { offloadMode } from './offload/options.js';
 import { digestBytes } from './offload/running-digest.js';
 import { type Algorithm, type DigestOptions, resolveMethod } from './options.js';
 
@@ -56,7 +57,7 @@ export async function digestMany(
   }
   throwIfAborted(options.signal);
   const messages = Array.from(inputs).map(toBytes);
-  const mustLeave = method.device || (options.offload ?? process.env.DIGESTD_OFFLOAD) === 'always';
+  const mustLeave = method.device || offloadMode(options) === 'always';
   const sliced: number[] = [];
   const single: number[] = [];
   for (let i = 0; i < messages.length; i++) {
