@@ -20,6 +20,8 @@ const PARTIAL_READ: ReadOptions = { partial: true };
 const RETRYING_OPERATIONS = new Set<BioOperation>(['read', 'gets', 'write', 'flush', 'reset']);
 const PLAIN_COMMANDS = ['flush', 'end', 'reset', 'eof', 'pending', 'wpending', 'tell'] as const;
 
+type BioClass<Instance> = (abstract new (...args: never[]) => Bio) & { prototype: Instance };
+
 /**
  * A source, a sink or a filter. Reads apply in the order made, awaited or not, and so do writes;
  * a read and a write may be under way together. `reset`, `seek`, `tell` and `dup` wait for both.
@@ -179,7 +181,7 @@ export abstract class Bio extends BioHooks {
   }
 
   /** The first BIO of a class, from this one on. */
-  find<Found extends Bio>(type: abstract new (...args: never[]) => Found): Found | undefined {
+  find<Found extends Bio>(type: BioClass<Found>): Found | undefined {
     return this.#members().find((bio): bio is Found => bio instanceof type);
   }
 
