@@ -156,6 +156,31 @@ ADDON_FUNCTION(hashMessages, 3) {
   return NULL;
 }
 
+// (algorithm, bytes, lengths, out) takes messages laid end to end, and a 32-bit length for each.
+ADDON_FUNCTION(hashPacked, 4) {
+  const hash_algorithm *algorithm;
+  byte_span bytes, lengths, out;
+  if (!get_algorithm(env, args[0], &algorithm) || !get_bytes(env, args[1], &bytes) ||
+      !get_bytes(env, args[2], &lengths)) {
+    return NULL;
+  }
+  size_t count = lengths.len / sizeof(uint32_t);
+  if (count > BATCH_MESSAGES) return throw_error(env, "There are too many messages");
+  if (!get_output(env, args[3], count * algorithm->digest_bytes, &out)) return NULL;
+  const uint8_t *messages[BATCH_MESSAGES];
+  size_t lens[BATCH_MESSAGES];
+  for (size_t i = 0, offset = 0; i < count; offset += lens[i++]) {
+    uint32_t len;
+    memcpy(&len, lengths.data + i * sizeof len, sizeof len);
+    if (len > bytes.len - offset) return throw_error(env, "The lengths exceed the bytes");
+    messages[i] = bytes.data + offset;
+    lens[i] = len;
+  }
+  return hash_messages(algorithm, messages, lens, count, out.data)
+             ? NULL
+             : throw_error(env, "Out of memory");
+}
+
 static napi_value describe_kernel(napi_env env, const kernel *described, const kernel_plan *plan,
                                   kernel_status status) {
   napi_value object = NULL, counts = NULL;

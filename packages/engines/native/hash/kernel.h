@@ -22,7 +22,11 @@ typedef void kernel_function(void *const chains[], const uint8_t *const data[], 
             size_t block_bytes)
 
 #define ALWAYS_INLINE static inline __attribute__((always_inline))
+#ifdef __clang__
+#define FULLY_UNROLL _Pragma("unroll")
+#else
 #define FULLY_UNROLL _Pragma("GCC unroll 80")
+#endif
 #define NO_UNROLL _Pragma("GCC unroll 1")
 
 // A BLAKE chain also carries the other inputs of the compression, at these words.

@@ -4,6 +4,7 @@ import type { Engine } from '../engine.js';
 import { DigestdError } from '../errors.js';
 import { acceptsParams } from '../params.js';
 import { digestOnce, type KernelAlgorithm, KernelDigest } from './digest.js';
+import { digestMany } from './many.js';
 import { type KernelFunctions, kernelFunctions, whyNoKernels } from './native.js';
 
 let names: readonly string[] | undefined;
@@ -53,10 +54,5 @@ export const simdEngine: Engine = {
 
   digestOnce: (name, data) => digestOnce(kernelAlgorithm(name), data),
 
-  digestMany(name, messages) {
-    const { spec, index, native } = kernelAlgorithm(name);
-    const digests = Buffer.alloc(messages.length * spec.digestBytes);
-    native.hashMessages(index, messages, digests);
-    return digests;
-  },
+  digestMany: (name, messages) => digestMany(kernelAlgorithm(name), messages),
 };

@@ -1,9 +1,10 @@
 import { loadAddon, whyNoAddon } from '../addon.js';
 import { DigestdError } from '../errors.js';
 
-/** As in native/hash/stream.h. */
+/** As in native/hash. */
 export const MAX_STATE_BYTES = 2560;
 export const MAX_DIGEST_BYTES = 64;
+export const BATCH_MESSAGES = 512;
 
 export interface KernelReport {
   /** What DIGESTD_SIMD calls it. */
@@ -24,6 +25,7 @@ export interface KernelFunctions {
   squeezeState(algorithm: number, state: Uint8Array, stateBytes: number, out: Uint8Array): void;
   hashMessage(algorithm: number, data: Uint8Array, out: Uint8Array): void;
   hashMessages(algorithm: number, messages: readonly Uint8Array[], out: Uint8Array): void;
+  hashPacked(algorithm: number, bytes: Uint8Array, lengths: Uint8Array, out: Uint8Array): void;
   describePlan(algorithm: number): { family: string; kernels: KernelReport[] };
 }
 

@@ -77,6 +77,21 @@ test('a batch of thousands keeps its order', (t) => {
   t.is(simdEngine.digestMany('sha256', messages).toString('hex'), expected);
 });
 
+test('a batch may mix long messages with short ones, but holds only bytes', (t) => {
+  for (const longBytes of [4096, 4097, 300_000]) {
+    const messages = Array.from({ length: 100 }, (_, i) =>
+      input.subarray(i, i % 2 ? longBytes + i : 99),
+    );
+    const expected = messages.map((message) => expectedHex('md5', message)).join('');
+    t.is(simdEngine.digestMany('md5', messages).toString('hex'), expected);
+  }
+  for (const stranger of ['abc', [1], new Uint16Array(1), undefined]) {
+    t.throws(() => simdEngine.digestMany('md5', [input.subarray(0, 1), stranger]), {
+      name: 'TypeError',
+    });
+  }
+});
+
 test('states keep their stored layout', (t) => {
   const states = JSON.parse(readFileSync(new URL('states.json', import.meta.url), 'utf8'));
   for (const { algorithm, bytesHashed, packed } of states) {
@@ -152,6 +167,7 @@ test('the addon’s functions survive any arguments', (t) => {
     'squeezeState',
     'hashMessage',
     'hashMessages',
+    'hashPacked',
     'describePlan',
   ];
   const bytes = fc.constantFrom(0, 1, 63, 64, 2559, 2560).map((length) => new Uint8Array(length));

@@ -87,14 +87,14 @@ static void blake2b_block(uint64_t chain[BLAKE2B_CHAIN_WORDS], const uint8_t *bl
   chain[BLAKE2B_COUNT] += chain[BLAKE2B_BLOCK_LEN];
   v[12] ^= chain[BLAKE2B_COUNT];
   v[14] ^= chain[BLAKE2B_LAST_MASK];
-  for (int round = 0; round < 12; round++) {
+  FULLY_UNROLL for (int round = 0; round < 12; round++) {
     const uint8_t *words = BLAKE2_SCHEDULE[round % 10];
     FULLY_UNROLL for (int i = 0; i < 8; i++) {
       const uint8_t *at = BLAKE_QUARTERS[i];
       uint64_t a = v[at[0]], b = v[at[1]], c = v[at[2]], d = v[at[3]];
-      a += b + load_le64(block + 8 * words[2 * i]);
+      a = a + load_le64(block + 8 * words[2 * i]) + b;
       d = ROTR64(d ^ a, 32), c += d, b = ROTR64(b ^ c, 24);
-      a += b + load_le64(block + 8 * words[2 * i + 1]);
+      a = a + load_le64(block + 8 * words[2 * i + 1]) + b;
       d = ROTR64(d ^ a, 16), c += d, b = ROTR64(b ^ c, 63);
       v[at[0]] = a, v[at[1]] = b, v[at[2]] = c, v[at[3]] = d;
     }

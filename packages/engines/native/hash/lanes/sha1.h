@@ -1,19 +1,21 @@
 // SHA-1 in lanes. The five working words take turns in their roles, rather than move.
 
-INLINE void sha1_step(vec32 v[5], vec32 w[16], int step, const uint32_t *k) {
+INLINE void sha1_step(vec32 v[5], vec32 w[16], int step, const vec32 *k) {
+  vec32 word = w[step % 16];
   if (step >= 16) {
-    vec32 mixed = w[step % 16] ^ w[(step + 2) % 16] ^ w[(step + 8) % 16] ^ w[(step + 13) % 16];
+    word ^= w[(step + 2) % 16] ^ w[(step + 8) % 16] ^ w[(step + 13) % 16];
 #ifdef HAS_ROTATE
-    w[step % 16] = VROTL32(mixed, 1);
+    word = VROTL32(word, 1);
 #else
-    w[step % 16] = (mixed + mixed) + (mixed >> 31);
+    // More of the CPU's units can add than can shift.
+    word = (word + word) + (word >> 31);
 #endif
+    w[step % 16] = word;
   }
   vec32 a = v[(80 - step) % 5], b = v[(81 - step) % 5], c = v[(82 - step) % 5],
         d = v[(83 - step) % 5];
   int round = step / 20;
-  vec32 sum = v[(84 - step) % 5] + (w[step % 16] + k[round]);
-  PIN(sum);
+  vec32 sum = v[(84 - step) % 5] + (word + *k);
   sum += round == 0 ? CHOOSE(b, c, d) : round == 2 ? MAJORITY(c, d, b) : b ^ c ^ d;
   PIN(sum);
   v[(84 - step) % 5] = sum + VROTL32(a, 5);
@@ -24,14 +26,15 @@ LANE_KERNEL(sha1) {
   vec32 chain[16];
   load_chains32(chain, chains, 5);
   for (size_t offset = 0; offset < num_blocks * 64; offset += 64) {
-    const uint32_t *k = SHA1_K;
-    HIDE(k);
-    vec32 block[16], v[5], *w = block;
+    const uint32_t *constants = SHA1_K;
+    HIDE(constants);
+    vec32 block[16], v[5], *w = block, k = {0};
     load_block32(w, data, offset, true);
     UNROLL for (int i = 0; i < 5; i++) v[i] = chain[i];
     UNROLL for (int step = 0; step < 80; step++) {
-      KEEP_IN_MEMORY(w);
-      sha1_step(v, w, step, k);
+      if (step % 20 == 0) k = (vec32){0} + constants[step / 20];
+      if (step % 4 == 0) KEEP_IN_MEMORY(w);
+      sha1_step(v, w, step, &k);
     }
     UNROLL for (int i = 0; i < 5; i++) chain[i] += v[i];
   }
