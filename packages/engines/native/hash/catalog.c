@@ -1,5 +1,5 @@
 // Every kernel, with the speed that the dispatcher expects of it. Only ratios within a family and a
-// column matter. docs/kernels.md says which columns are measured, and how to measure.
+// column matter. docs/kernels.md says which are measured, and how to measure.
 #include "kernel.h"
 
 static const kernel_set reference = {"reference", 0};
@@ -37,7 +37,7 @@ const kernel_set *const KERNEL_SETS[] = {&reference, &portable, &openssl, &basel
   ANY(sha1,      baseline,  16,     0) \
   X86(sha1,      shani,      1,  1640,  1900,  1750,  1400) \
   X86(sha1_wide, shani,      2,  3000,  3300,  3000,  1700) \
-  X86(sha1,      avx2,       8,  3700,  3900,  3600,  2500) \
+  X86(sha1,      avx2,       8,  3500,  3900,  3600,  2500) \
   X86(sha1,      avx512,    16,     0,  7000,  9700,  6500) \
   ARM(sha1,      armv8,      1,  1500) \
   ARM(sha1_wide, armv8,      2,  1900) \
@@ -49,7 +49,7 @@ const kernel_set *const KERNEL_SETS[] = {&reference, &portable, &openssl, &basel
   ANY(sha256,      baseline,  16,     0) \
   X86(sha256,      shani,      1,  1500,  1750,  1550,  1300) \
   X86(sha256_wide, shani,      2,  3000,  3400,  3000,  1650) \
-  X86(sha256,      avx2,       8,  1700,  1800,  1900,  1100) \
+  X86(sha256,      avx2,       8,  1600,  1800,  1900,  1100) \
   X86(sha256,      avx512,    16,     0,  3200,  5100,  2900) \
   ARM(sha256,      armv8,      1,  1500) \
   ARM(sha256_wide, armv8,      2,  1900) \
@@ -59,21 +59,21 @@ const kernel_set *const KERNEL_SETS[] = {&reference, &portable, &openssl, &basel
   ANY(sha512, reference, 1,   350) \
   ANY(sha512, openssl,   1,   700) \
   ANY(sha512, baseline,  8,     0) \
-  X86(sha512, avx2,      4,  1400,  1450,  1500,   950) \
+  X86(sha512, avx2,      4,  1300,  1450,  1500,   950) \
   X86(sha512, avx512,    8,     0,  2500,  4400,  2300) \
   ARM(sha512, neon,      2,   380)
 
 #define KECCAK_KERNELS \
   ANY(keccak,        reference, 1,    80) \
-  ANY(keccak,        portable,  1,   400) \
+  ANY(keccak,        portable,  1,   350) \
   ANY(keccak,        baseline,  8,     0) \
-  X86(keccak_single, avx2,      1,   480,   520,   600,   430) \
+  X86(keccak_single, avx2,      1,   430,   520,   600,   430) \
   X86(keccak,        avx2,      4,  1100,  1150,  1200,   850) \
   X86(keccak,        avx512,    8,     0,  2300,  4000,  2400) \
-  ARM(keccak,        neon,      2,   420)
+  ARM(keccak,        neon,      2,   340)
 
 #define BLAKE2B_KERNELS \
-  ANY(blake2b, reference, 1,   800) \
+  ANY(blake2b, reference, 1,   850) \
   ANY(blake2b, baseline,  8,     0) \
   X86(blake2b, avx2,      4,  2400,  2500,  2000,  1800) \
   X86(blake2b, avx512,    8,     0,  3800,  4800,  3700) \

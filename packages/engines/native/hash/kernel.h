@@ -23,7 +23,7 @@ typedef void kernel_function(void *const chains[], const uint8_t *const data[], 
 
 #define ALWAYS_INLINE static inline __attribute__((always_inline))
 #ifdef __clang__
-#define FULLY_UNROLL _Pragma("unroll")
+#define FULLY_UNROLL _Pragma("clang loop unroll(full)")
 #else
 #define FULLY_UNROLL _Pragma("GCC unroll 80")
 #endif

@@ -16,6 +16,9 @@
 #define ROTL64(x, n) ((x) << (n) | (x) >> (64 - (n)))
 #define ROTR64(x, n) ROTL64(x, 64 - (n))
 
+#define XOR3(x, y, z) ((x) ^ ((y) ^ (z)))
+#define PLAIN_LOGIC(function, x, y, z) function(x, y, z)
+
 static inline size_t min_size(size_t a, size_t b) { return a < b ? a : b; }
 
 static inline uint32_t load_le32(const uint8_t *bytes) {

@@ -19,9 +19,9 @@ function takeState(): Buffer {
   return spareStates.pop() ?? Buffer.allocUnsafeSlow(MAX_STATE_BYTES);
 }
 
-function releaseState(state: Buffer, usedBytes: number): void {
+function releaseState(state: Buffer): void {
   // It holds plain input.
-  Uint8Array.prototype.fill.call(state, 0, 0, usedBytes);
+  state.fill(0);
   if (spareStates.length < MAX_SPARE_STATES) spareStates.push(state);
 }
 
@@ -100,7 +100,7 @@ export class KernelDigest implements EngineDigest {
   }
 
   dispose(): void {
-    if (this.#state) releaseState(this.#state, Math.max(this.#stateBytes, MAX_DIGEST_BYTES));
+    if (this.#state) releaseState(this.#state);
     this.#state = undefined;
   }
 

@@ -10,7 +10,7 @@
 
 // Assembly, because Clang before 16 offers these intrinsics only to a file built for the extension.
 #define CRYPTO(instruction, result, ...) \
-  __asm__(".arch_extension crypto\n" instruction : "+w"(result) : __VA_ARGS__)
+  __asm__(".arch_extension sha2\n" instruction : "+w"(result) : __VA_ARGS__)
 
 ALWAYS_INLINE uint32x4_t load_words(const uint8_t *bytes) {
   return vreinterpretq_u32_u8(vrev32q_u8(vld1q_u8(bytes)));

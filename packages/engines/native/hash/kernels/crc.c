@@ -22,14 +22,14 @@ static uint64_t shift_in_zeros(uint64_t crc, uint64_t polynomial, int num_bits) 
 }
 
 // A reflected product comes out one bit too high, which each factor makes up for.
-static pair fold_factors(uint64_t polynomial, int distance_bits) {
+static void make_factors(pair *out, uint64_t polynomial, int distance_bits) {
   uint64_t second = shift_in_zeros(UINT64_C(1) << 63, polynomial, distance_bits - 1);
-  return (pair){shift_in_zeros(second, polynomial, 64), second};
+  *out = (pair){shift_in_zeros(second, polynomial, 64), second};
 }
 
 static void make_constants(crc_constants *constants, uint64_t polynomial) {
-  constants->by_one = fold_factors(polynomial, 128);
-  constants->by_all = fold_factors(polynomial, 128 * NUM_ACCUMULATORS);
+  make_factors(&constants->by_one, polynomial, 128);
+  make_factors(&constants->by_all, polynomial, 128 * NUM_ACCUMULATORS);
   uint64_t(*table)[256] = constants->table;
   for (int b = 0; b < 256; b++) table[0][b] = shift_in_zeros(b, polynomial, 8);
   for (int k = 1; k < 8; k++) {
@@ -62,7 +62,7 @@ TARGET ALWAYS_INLINE pair multiply(pair a, pair b) {
 
 ALWAYS_INLINE pair multiply(pair a, pair b) {
   pair first, second;
-  __asm__(".arch_extension crypto\npmull %0.1q, %2.1d, %3.1d\npmull2 %1.1q, %2.2d, %3.2d"
+  __asm__(".arch_extension aes\npmull %0.1q, %2.1d, %3.1d\npmull2 %1.1q, %2.2d, %3.2d"
           : "=&w"(first), "=w"(second)
           : "w"(a), "w"(b));
   return first ^ second;

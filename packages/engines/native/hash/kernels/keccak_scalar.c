@@ -9,8 +9,8 @@ ALWAYS_INLINE void absorb(uint64_t *chain, const uint8_t *block, size_t num_bloc
     uint64_t other[25];
     NO_UNROLL for (size_t i = 0; i < block_bytes / 8; i++) chain[i] ^= load_le64(block + 8 * i);
     NO_UNROLL for (int round = 0; round < 24; round += 2) {
-      KECCAK_ROUND(uint64_t, ROTL64, FULLY_UNROLL, other, chain, KECCAK_K[round]);
-      KECCAK_ROUND(uint64_t, ROTL64, FULLY_UNROLL, chain, other, KECCAK_K[round + 1]);
+      KECCAK_ROUND(uint64_t, ROTL64, PLAIN_LOGIC, FULLY_UNROLL, other, chain, KECCAK_K[round]);
+      KECCAK_ROUND(uint64_t, ROTL64, PLAIN_LOGIC, FULLY_UNROLL, chain, other, KECCAK_K[round + 1]);
     }
   }
 }

@@ -7,7 +7,7 @@
 INLINE void keccak_round(vec64 *out, const vec64 *a, uint64_t k) {
   KEEP_IN_MEMORY(out);
   KEEP_IN_MEMORY(a);
-  KECCAK_ROUND(vec64, KECCAK_ROTATE, UNROLL, out, a, k);
+  KECCAK_ROUND(vec64, KECCAK_ROTATE, LOGIC, UNROLL, out, a, k);
 }
 
 OUT_OF_LINE void keccak_permute(vec64 chain[25]) {

@@ -4,6 +4,7 @@
 //   WITH_SUFFIX(name)   the name of a kernel
 //   LANE_TARGET         the attribute that enables the instructions
 //   VECTOR_CONSTRAINT   a vector register in inline assembly, or else IS_EMULATED
+//   LOGIC               optional: a faster way to a function of three bits
 //   HAS_…               what the instruction set is good at
 
 // clang-format off

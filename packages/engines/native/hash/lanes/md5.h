@@ -2,40 +2,37 @@
 // runs two groups of lanes in the same loop.
 
 #define MD5_MAX_GROUPS 2
+#define MD5_LAST_MIX(b, c, d) ((c) ^ ((b) | ~(d)))
 
-INLINE void md5_step(vec32 v[4], int step, const vec32 *word, const uint32_t *k) {
-  vec32 b = v[(65 - step) % 4], c = v[(66 - step) % 4], d = v[(67 - step) % 4];
+INLINE void md5_step(vec32 v[4], int round, int step, const vec32 *word, const uint32_t *k) {
+  vec32 b = v[(17 - step) % 4], c = v[(18 - step) % 4], d = v[(19 - step) % 4];
   // All that does not need b, the newest word, comes first.
-  vec32 sum = v[(64 - step) % 4] + (*word + *k), early;
-  switch (step / 16) {
-    case 0:
-      PIN(sum);
-      sum += CHOOSE(b, c, d);
-      break;
-    case 1:
+  vec32 sum = v[(16 - step) % 4] + (*word + *k);
+#ifndef HAS_BIT_SELECT
+  if (round == 1) sum += c & ~d;
+#endif
+  PIN(sum);
+  if (round == 0) {
+    sum += LOGIC(CHOOSE, b, c, d);
+  } else if (round == 1) {
 #ifdef HAS_BIT_SELECT
-      PIN(sum);
-      sum += CHOOSE(d, b, c);
+    sum += LOGIC(CHOOSE, d, b, c);
 #else
-      sum += c & ~d;
-      PIN(sum);
-      sum += b & d;
+    sum += b & d;
 #endif
-      break;
-    case 2:
-      early = c ^ d;
-      PIN(sum);
-#ifndef HAS_TERNARY_LOGIC
-      PIN(early);
+  } else if (round == 2) {
+#ifdef HAS_TERNARY_LOGIC
+    sum += LOGIC(XOR3, d, c, b);
+#else
+    vec32 early = c ^ d;
+    PIN(early);
+    sum += b ^ early;
 #endif
-      sum += b ^ early;
-      break;
-    default:
-      PIN(sum);
-      sum += c ^ (b | ~d);
+  } else {
+    sum += LOGIC(MD5_LAST_MIX, b, c, d);
   }
-  int bits = MD5_ROTATIONS[step / 16][step % 4];
-  v[(64 - step) % 4] = b + (bits == 16 ? VROTR32_BYTES(sum, 2) : VROTL32(sum, bits));
+  int bits = MD5_ROTATIONS[round][step % 4];
+  v[(16 - step) % 4] = b + (bits == 16 ? VROTR32_BYTES(sum, 2) : VROTL32(sum, bits));
 }
 
 INLINE void md5_groups(int num_groups, void *const chains[], const uint8_t *const data[],
@@ -50,10 +47,13 @@ INLINE void md5_groups(int num_groups, void *const chains[], const uint8_t *cons
       load_block32(block[g], data + g * LANES32, offset, false);
       UNROLL for (int i = 0; i < 4; i++) v[g][i] = chain[g][i];
     }
-    UNROLL for (int step = 0; step < 64; step++) {
-      int word = (MD5_FIRST_WORD[step / 16] + step * MD5_WORD_STRIDE[step / 16]) % 16;
-      if (step % 16 == 0) HIDE(w);
-      UNROLL for (int g = 0; g < num_groups; g++) md5_step(v[g], step, &w[g][word], k + step);
+    UNROLL for (int round = 0; round < 4; round++) {
+      HIDE(w);
+      UNROLL for (int step = 0; step < 16; step++) {
+        int word = (MD5_FIRST_WORD[round] + step * MD5_WORD_STRIDE[round]) % 16;
+        UNROLL for (int g = 0; g < num_groups; g++)
+            md5_step(v[g], round, step, &w[g][word], k + 16 * round + step);
+      }
     }
     UNROLL for (int g = 0; g < num_groups; g++) {
       UNROLL for (int i = 0; i < 4; i++) chain[g][i] += v[g][i];

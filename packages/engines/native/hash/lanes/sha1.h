@@ -3,7 +3,7 @@
 INLINE void sha1_step(vec32 v[5], vec32 w[16], int step, const vec32 *k) {
   vec32 word = w[step % 16];
   if (step >= 16) {
-    word ^= w[(step + 2) % 16] ^ w[(step + 8) % 16] ^ w[(step + 13) % 16];
+    word = LOGIC(XOR3, word, w[(step + 2) % 16], w[(step + 8) % 16]) ^ w[(step + 13) % 16];
 #ifdef HAS_ROTATE
     word = VROTL32(word, 1);
 #else
@@ -16,7 +16,9 @@ INLINE void sha1_step(vec32 v[5], vec32 w[16], int step, const vec32 *k) {
         d = v[(83 - step) % 5];
   int round = step / 20;
   vec32 sum = v[(84 - step) % 5] + (word + *k);
-  sum += round == 0 ? CHOOSE(b, c, d) : round == 2 ? MAJORITY(c, d, b) : b ^ c ^ d;
+  sum += round == 0   ? LOGIC(CHOOSE, b, c, d)
+         : round == 2 ? LOGIC(MAJORITY, c, d, b)
+                      : LOGIC(XOR3, b, c, d);
   PIN(sum);
   v[(84 - step) % 5] = sum + VROTL32(a, 5);
   v[(81 - step) % 5] = VROTL32(b, 30);

@@ -1,15 +1,15 @@
 // SHA-256 and SHA-512 in lanes. The eight working words take turns in their roles, rather than
 // move.
 
-#define SHA256_SUM0(x) (VROTR32(x, 2) ^ VROTR32(x, 13) ^ VROTR32(x, 22))
-#define SHA256_SUM1(x) (VROTR32(x, 6) ^ VROTR32(x, 11) ^ VROTR32(x, 25))
-#define SHA256_SIGMA0(x) (VROTR32(x, 7) ^ VROTR32(x, 18) ^ (x) >> 3)
-#define SHA256_SIGMA1(x) (VROTR32(x, 17) ^ VROTR32(x, 19) ^ (x) >> 10)
+#define SHA256_SUM0(x) LOGIC(XOR3, VROTR32(x, 2), VROTR32(x, 13), VROTR32(x, 22))
+#define SHA256_SUM1(x) LOGIC(XOR3, VROTR32(x, 6), VROTR32(x, 11), VROTR32(x, 25))
+#define SHA256_SIGMA0(x) LOGIC(XOR3, VROTR32(x, 7), VROTR32(x, 18), (x) >> 3)
+#define SHA256_SIGMA1(x) LOGIC(XOR3, VROTR32(x, 17), VROTR32(x, 19), (x) >> 10)
 
-#define SHA512_SUM0(x) (VROTR64(x, 28) ^ VROTR64(x, 34) ^ VROTR64(x, 39))
-#define SHA512_SUM1(x) (VROTR64(x, 14) ^ VROTR64(x, 18) ^ VROTR64(x, 41))
-#define SHA512_SIGMA0(x) (VROTR64(x, 1) ^ VROTR64_BYTES(x, 1) ^ (x) >> 7)
-#define SHA512_SIGMA1(x) (VROTR64(x, 19) ^ VROTR64(x, 61) ^ (x) >> 6)
+#define SHA512_SUM0(x) LOGIC(XOR3, VROTR64(x, 28), VROTR64(x, 34), VROTR64(x, 39))
+#define SHA512_SUM1(x) LOGIC(XOR3, VROTR64(x, 14), VROTR64(x, 18), VROTR64(x, 41))
+#define SHA512_SIGMA0(x) LOGIC(XOR3, VROTR64(x, 1), VROTR64_BYTES(x, 1), (x) >> 7)
+#define SHA512_SIGMA1(x) LOGIC(XOR3, VROTR64(x, 19), VROTR64(x, 61), (x) >> 6)
 
 #define DEFINE_SHA2(name, NAME, bits)                                                           \
   INLINE void name##_steps(vec##bits v[8], vec##bits w[16], const uint##bits##_t *k,            \
@@ -25,11 +25,11 @@
       vec##bits e = v[(20 - i) % 8], f = v[(21 - i) % 8], g = v[(22 - i) % 8];                  \
       vec##bits sum = v[(23 - i) % 8] + (w[i] + k[i]);                                          \
       PIN(sum);                                                                                 \
-      sum += CHOOSE(e, f, g);                                                                   \
+      sum += LOGIC(CHOOSE, e, f, g);                                                            \
       PIN(sum);                                                                                 \
       sum += NAME##_SUM1(e);                                                                    \
       v[(19 - i) % 8] += sum;                                                                   \
-      v[(23 - i) % 8] = sum + MAJORITY(a, b, c) + NAME##_SUM0(a);                               \
+      v[(23 - i) % 8] = sum + LOGIC(MAJORITY, a, b, c) + NAME##_SUM0(a);                        \
     }                                                                                           \
   }                                                                                             \
                                                                                                 \

@@ -71,8 +71,15 @@ typedef uint64_t vec64 __attribute__((vector_size(VECTOR_BYTES)));
 #define SWAP_BYTES64(x) ((vec64)SHUFFLE(vec8, x, x, REVERSE, 8))
 
 #ifdef HAS_SHIFT_ADD
-#define VROTL32(x, n) (((x) << (n)) + ((x) >> (32 - (n))))
-#define VROTL64(x, n) (((x) << (n)) + ((x) >> (64 - (n))))
+// A shift, then a shift that adds. Unpinned, GCC makes it two shifts and an or.
+#define SHIFT_ADD(x, n, bits)        \
+  ({                                 \
+    __typeof__(x) high = (x) << (n); \
+    PIN(high);                       \
+    high + ((x) >> (bits - (n)));    \
+  })
+#define VROTL32(x, n) SHIFT_ADD(x, n, 32)
+#define VROTL64(x, n) SHIFT_ADD(x, n, 64)
 #else
 #define VROTL32 ROTL32
 #define VROTL64 ROTL64
@@ -87,6 +94,11 @@ typedef uint64_t vec64 __attribute__((vector_size(VECTOR_BYTES)));
 #else
 #define VROTR32_BYTES(x, bytes) ((vec32)SHUFFLE(vec8, x, x, TURN32, bytes))
 #define VROTR64_BYTES(x, bytes) ((vec64)SHUFFLE(vec8, x, x, TURN64, bytes))
+#endif
+
+// Applies a function of three bits, which AVX-512 does in one instruction.
+#ifndef LOGIC
+#define LOGIC PLAIN_LOGIC
 #endif
 
 // Each bit from y where x has a one, else from z.
