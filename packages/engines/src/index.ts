@@ -1,5 +1,6 @@
 export * from './addon.js';
 export * from './algorithms.js';
+export * from './background-batch.js';
 export * from './check-state.js';
 export * from './cipher-engine.js';
 export * from './config.js';

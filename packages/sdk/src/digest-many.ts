@@ -1,44 +1,110 @@
-import { type DigestMethod, invalidArgument, throwIfAborted } from '#engines';
+import { type DigestMethod, invalidArgument, manyInBackground, throwIfAborted } from '#engines';
 import { asBuffer, type BytesLike, isBytesLike, toBytes } from './bytes.js';
 import { offloadMode } from './offload/options.js';
 import { digestBytes } from './offload/running-digest.js';
 import { type Algorithm, type DigestOptions, resolveMethod } from './options.js';
 
-// The event loop gets a turn after about a millisecond of the lanes' work.
+// About a millisecond of the lanes' work. The event loop gets a turn between slices.
 const SLICE_BYTES = 2 << 20;
 // What a message costs beside its bytes: its padding, and the Buffer of its digest.
 const MESSAGE_OVERHEAD_BYTES = 256;
 // A longer message may end up alone in its register, so it goes the way of `digest`.
 const MAX_SLICED_BYTES = 1 << 20;
+// libuv has four threads, and file reads need one.
+const MAX_SLICES_IN_FLIGHT = 3;
 // Enough to fill the lanes of the pool or the daemon.
-const MAX_IN_FLIGHT = 32;
+const MAX_SINGLES_IN_FLIGHT = 32;
 
-function nextTurn(): Promise<void> {
-  return new Promise((resolve) => setImmediate(resolve));
-}
+/** Hands out a batch's messages, and gathers their digests in order. */
+class Batch {
+  readonly digests: Buffer[];
+  readonly #method: DigestMethod;
+  readonly #inputs: readonly BytesLike[];
+  readonly #options: DigestOptions;
+  /** The places of the messages that the slices passed over. */
+  readonly #singles: number[] = [];
+  readonly #maxSlicedBytes: number;
+  #next = 0;
+  #failure: { readonly error: unknown } | undefined;
 
-/** Hashes the messages at `indexes` on this thread, in slices. */
-async function digestInSlices(
-  method: DigestMethod,
-  messages: readonly Uint8Array[],
-  indexes: readonly number[],
-  digests: Buffer[],
-  signal: AbortSignal | undefined,
-): Promise<void> {
-  const size = method.spec.digestBytes;
-  for (let start = 0; start < indexes.length; ) {
-    if (start > 0) await nextTurn();
-    throwIfAborted(signal);
-    const slice: Uint8Array[] = [];
-    for (let cost = 0; cost < SLICE_BYTES && start + slice.length < indexes.length; ) {
-      const message = messages[indexes[start + slice.length]!]!;
-      cost += message.length + MESSAGE_OVERHEAD_BYTES;
-      slice.push(message);
+  constructor(method: DigestMethod, inputs: readonly BytesLike[], options: DigestOptions) {
+    this.digests = new Array(inputs.length);
+    this.#method = method;
+    this.#inputs = inputs;
+    this.#options = options;
+    const mustLeave = method.device || (method.recipe && offloadMode(options) === 'always');
+    this.#maxSlicedBytes = mustLeave ? -1 : MAX_SLICED_BYTES;
+  }
+
+  async run(): Promise<void> {
+    await this.#inParallel(
+      MAX_SLICES_IN_FLIGHT,
+      () => this.#next < this.#inputs.length,
+      () => this.#digestSlice(),
+    );
+    await this.#inParallel(
+      MAX_SINGLES_IN_FLIGHT,
+      () => this.#singles.length > 0,
+      () => this.#digestSingle(),
+    );
+  }
+
+  /** After a failure it still waits for the steps under way, as they borrow the messages. */
+  async #inParallel(width: number, hasMore: () => boolean, step: () => Promise<void>) {
+    const loop = async () => {
+      try {
+        while (!this.#failure && hasMore()) {
+          throwIfAborted(this.#options.signal);
+          await step();
+        }
+      } catch (error) {
+        this.#failure ??= { error };
+      }
+    };
+    const loops = [];
+    while (loops.length < width && hasMore()) loops.push(loop());
+    await Promise.all(loops);
+    if (this.#failure) throw this.#failure.error;
+  }
+
+  async #digestSlice(): Promise<void> {
+    const messages: Uint8Array[] = [];
+    const places: number[] = [];
+    const isFirst = this.#next === 0;
+    for (let cost = 0; cost < SLICE_BYTES && this.#next < this.#inputs.length; this.#next++) {
+      const message = toBytes(this.#inputs[this.#next]!);
+      if (message.length > this.#maxSlicedBytes) {
+        this.#singles.push(this.#next);
+      } else {
+        cost += message.length + MESSAGE_OVERHEAD_BYTES;
+        messages.push(message);
+        places.push(this.#next);
+      }
     }
-    const { buffer, byteOffset } = method.many(slice);
-    for (let i = 0; i < slice.length; i++) {
-      digests[indexes[start++]!] = Buffer.from(buffer, byteOffset + i * size, size);
+    if (messages.length === 0) return;
+    const isAlone = isFirst && this.#next === this.#inputs.length;
+    if (isAlone || !this.#method.fitsLanes) {
+      this.#place(this.#method.many(messages), places);
+      if (!isAlone) await new Promise((resolve) => setImmediate(resolve));
+      return;
     }
+    // Making the Buffers takes about as long as hashing, so the two run side by side.
+    const { digests, done } = manyInBackground(this.#method, messages);
+    this.#place(digests, places);
+    await done;
+  }
+
+  #place({ buffer, byteOffset }: Uint8Array, places: readonly number[]): void {
+    const size = this.#method.spec.digestBytes;
+    for (let i = 0; i < places.length; i++) {
+      this.digests[places[i]!] = Buffer.from(buffer, byteOffset + i * size, size);
+    }
+  }
+
+  async #digestSingle(): Promise<void> {
+    const place = this.#singles.pop()!;
+    const message = toBytes(this.#inputs[place]!);
+    this.digests[place] = asBuffer(await digestBytes(this.#method, message, this.#options));
   }
 }
 
@@ -48,35 +114,15 @@ async function digestInSlices(
  */
 export async function digestMany(
   algorithm: Algorithm,
-  inputs: Iterable<BytesLike>,
+  messages: Iterable<BytesLike>,
   options: DigestOptions = {},
 ): Promise<Buffer[]> {
   const method = resolveMethod(algorithm, options);
-  if (isBytesLike(inputs) || !inputs?.[Symbol.iterator]) {
+  if (isBytesLike(messages) || !messages?.[Symbol.iterator]) {
     throw invalidArgument('digestMany takes an array of messages');
   }
   throwIfAborted(options.signal);
-  const messages = Array.from(inputs).map(toBytes);
-  const mustLeave = method.device || offloadMode(options) === 'always';
-  const sliced: number[] = [];
-  const single: number[] = [];
-  for (let i = 0; i < messages.length; i++) {
-    (mustLeave || messages[i]!.length > MAX_SLICED_BYTES ? single : sliced).push(i);
-  }
-  const digests = new Array<Buffer>(messages.length);
-  const digestSingles = async () => {
-    for (let index = single.pop(); index !== undefined; index = single.pop()) {
-      digests[index] = asBuffer(await digestBytes(method, messages[index]!, options));
-    }
-  };
-  const tasks = Array.from({ length: Math.min(MAX_IN_FLIGHT, single.length) }, digestSingles);
-  tasks.push(digestInSlices(method, messages, sliced, digests, options.signal));
-  try {
-    await Promise.all(tasks);
-  } catch (error) {
-    single.length = 0;
-    await Promise.allSettled(tasks);
-    throw error;
-  }
-  return digests;
+  const batch = new Batch(method, [...messages], options);
+  await batch.run();
+  return batch.digests;
 }
