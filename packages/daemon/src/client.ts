@@ -48,9 +48,9 @@ export class Client {
     this.account = new Account(commons);
   }
 
-  /** Among the daemon's own engines only: nothing is loaded at a client's word. */
+  /** Among the daemon's own software only: nothing is loaded at a client's word, and no device waited for. */
   resolve({ algorithm, engine, properties }: MethodFields): DigestMethod {
-    return this.commons.library.resolve(algorithm, { engine, properties });
+    return this.commons.library.withoutDevices.resolve(algorithm, { engine, properties });
   }
 
   lanes(priority: Priority): LaneChannel {

@@ -109,10 +109,14 @@ export class Daemon {
     commons.library = library ?? commons.library;
     commons.library.registry.onTakenOut = (engine, reason) =>
       commons.log.error({ engine, reason }, 'took an engine out');
-    await commons.hardware?.close();
-    commons.hardware = await startHardware(commons.library, commons.log);
+    const previous = commons.hardware;
+    commons.hardware = await startHardware(commons.library, commons.log, previous);
+    await previous?.close();
     const operations: Record<string, Operation> = {
-      status: ({ client }) => ({ fields: this.#describe(client) }),
+      status: async ({ client }) => {
+        if (commons.hardware) await commons.hardware.refresh();
+        return { fields: this.#describe(client) };
+      },
       file: hashFile,
       share,
       advance,

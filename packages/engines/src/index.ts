@@ -17,7 +17,7 @@ export * from './openssl.js';
 export { isPortable } from './params.js';
 export * from './properties.js';
 export type * from './provider.js';
-export { BUILT_IN_PROVIDERS } from './registry.js';
+export { BUILT_IN_PROVIDERS, demandsEngine } from './registry.js';
 export { type MethodRequest, specOf } from './resolver.js';
 export type { EngineChoice, Need, WorkKind } from './selection.js';
 export * from './simd/describe.js';

@@ -5,11 +5,15 @@ import type { DigestMethod, MethodRecipe } from './method.js';
 let shared: LibraryContext | undefined;
 
 /** A new library, set up by the file at `path` if there is one. */
-export function configuredLibrary(path: string | undefined): {
+export function configuredLibrary(
+  path: string | undefined,
+  { startsDevices = true } = {},
+): {
   library: LibraryContext;
   config: Config | undefined;
 } {
   const library = new LibraryContext();
+  library.startsDevices = startsDevices;
   try {
     return { library, config: path ? library.loadConfig(path) : undefined };
   } catch (error) {

@@ -46,7 +46,13 @@ export class LibraryContext {
   readonly registry = new Registry(() => {
     this.#plainMethods.clear();
     this.#chosenMethods.clear();
+    this.#withoutDevices = undefined;
   });
+  /** @internal The file that was loaded last. */
+  config: Config | undefined;
+  /** @internal False in a daemon, whose thread must not wait for a module to prove itself. */
+  startsDevices = true;
+  #withoutDevices: LibraryContext | undefined;
 
   constructor({ providers = ['default', 'legacy'] }: LibraryOptions = {}) {
     for (const provider of providers) this.loadProvider(provider);
@@ -124,6 +130,7 @@ export class LibraryContext {
   loadConfig(path: string): Config {
     const config = setupModule().readConfig(path);
     setupModule().configure(this, config);
+    this.config = config;
     return config;
   }
 
@@ -137,6 +144,16 @@ export class LibraryContext {
     const engine = choice.engine === undefined ? undefined : this.loadEngine(choice.engine).id;
     const selected = this.registry.pick(need, { engine, properties: choice.properties });
     return { engine: selected.handle.engine, provider: selected.properties.provider };
+  }
+
+  /** @internal For a thread that must never wait on a device. */
+  get withoutDevices(): LibraryContext {
+    if (!this.#withoutDevices) {
+      const hasDevices = this.engines.some(({ origin }) => origin === 'device');
+      this.#withoutDevices = hasDevices ? new LibraryContext() : this;
+      if (hasDevices) this.#withoutDevices.registry.copySoftwareOf(this.registry);
+    }
+    return this.#withoutDevices;
   }
 
   /** @internal A cached look-up. */

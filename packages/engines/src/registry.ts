@@ -34,6 +34,18 @@ export class Registry {
     for (const slot of BUILT_IN_ENGINES) this.add(slot);
   }
 
+  /** Becomes `other` as it is now, less its devices. The two share their engines. */
+  copySoftwareOf(other: Registry): void {
+    this.#handles.clear();
+    this.providers.clear();
+    for (const handle of other.handles) {
+      if (handle.origin !== 'device') this.#handles.set(handle.id, handle);
+    }
+    for (const name of other.providers) this.providers.add(name);
+    this.#defaults = other.#defaults.filter(({ handle }) => handle.origin !== 'device');
+    this.setDefaultQuery(other.defaultQuery);
+  }
+
   setProvider(name: string, isLoaded: boolean): void {
     if (isLoaded) this.providers.add(name);
     else this.providers.delete(name);

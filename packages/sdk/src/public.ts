@@ -55,6 +55,7 @@ export {
   constantTimeEqual,
   createHmac,
   desCrypt,
+  deviceRandomBytes,
   fetchCipher,
   HmacContext,
   hkdf,

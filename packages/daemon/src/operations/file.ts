@@ -1,6 +1,7 @@
 import type { DigestMethod } from '#engines';
 import { errorFor, type FileOutcome, MAX_LANE_ALGORITHMS } from '#engines/pool';
 import { readFileRequest } from '#protocol';
+import type { FileDevice } from '../hardware.js';
 import type { Reply, Request } from '../operation.js';
 
 function onLanes(request: Request, methods: DigestMethod[]): Promise<FileOutcome> {
@@ -12,12 +13,25 @@ function onLanes(request: Request, methods: DigestMethod[]): Promise<FileOutcome
   });
 }
 
-function onEngines(request: Request, methods: DigestMethod[]): Promise<FileOutcome> {
+/** On the device if there is one and it can, else on the lanes if they fit, else on the engines. */
+function afterVetting(
+  request: Request,
+  methods: DigestMethod[],
+  fitsLanes: boolean,
+  device: FileDevice | undefined,
+): Promise<FileOutcome> {
   const { client, priority } = request;
+  const specs = fitsLanes ? methods.map((method) => method.spec) : [];
   const fd = request.takeDescriptor();
   return new Promise((resolve) => {
-    const vetting = client.vetting().hashDescriptor([], fd, {
-      onOffer(offer) {
+    const vetting = client.vetting().hashDescriptor(specs, fd, {
+      async onOffer(offer) {
+        const hashed = device && (await device.hash(fd));
+        if (hashed) return offer.finish(hashed);
+        if (fitsLanes) {
+          request.track(vetting);
+          return offer.hashHere();
+        }
         const channel = client.engines(priority);
         request.track(channel.hashFiles(methods, [fd], (_, outcome) => offer.finish(outcome)));
       },
@@ -29,9 +43,19 @@ function onEngines(request: Request, methods: DigestMethod[]): Promise<FileOutco
 
 /** Hashes the file behind a descriptor, from its start, with one read for all the methods. */
 export async function hashFile(request: Request): Promise<Reply> {
-  const methods = readFileRequest(request.fields).methods.map((it) => request.client.resolve(it));
+  const asked = readFileRequest(request.fields).methods;
+  const methods = asked.map((it) => request.client.resolve(it));
   const fitsLanes = methods.length <= MAX_LANE_ALGORITHMS && methods.every((it) => it.fitsLanes);
-  const outcome = await (fitsLanes ? onLanes : onEngines)(request, methods);
+  const { hardware } = request.client.commons;
+  const device = asked.length === 1 ? hardware?.claimForFile(asked[0]!, request) : undefined;
+  let outcome: FileOutcome;
+  try {
+    outcome = await (fitsLanes && !device
+      ? onLanes(request, methods)
+      : afterVetting(request, methods, fitsLanes, device));
+  } finally {
+    device?.release();
+  }
   if (outcome.failure !== undefined) throw errorFor(outcome.failure, 'the descriptor');
   return { fields: { size: outcome.size }, body: outcome.digests, bytesHashed: outcome.size };
 }

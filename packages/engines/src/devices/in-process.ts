@@ -48,6 +48,10 @@ export async function loadLocalKey(
   };
 }
 
+export async function drawLocalRandom(setups: readonly DeviceSetup[], length: number) {
+  return Buffer.from(await RemoteObject.root().call<Uint8Array>('randomBytes', setups, length));
+}
+
 /** Opens the engine's devices, and measures them. */
 export function reportLocalDevices(setup: DeviceSetup): Promise<DeviceReport[]> {
   return RemoteObject.root().call('report', setup);

@@ -119,7 +119,7 @@ function configureEngine(library: LibraryContext, config: Config, listed: Config
   const handle = at(driverEntry ?? listed, () => addDevice(library, { id, driver, commands }));
   if (defaults) at(defaults, () => library.setDefaultEngine(id, defaults.value));
   // A device may be plugged in later, but software must not silently replace a broken module.
-  const startsNow = init ? parseBoolean(init) : true;
+  const startsNow = (init ? parseBoolean(init) : true) && library.startsDevices;
   if (module && defaults && startsNow) at(module, () => handle.startOrThrow());
 }
 

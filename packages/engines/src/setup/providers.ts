@@ -25,7 +25,7 @@ function propertiesOf(name: string): Properties {
 
 function activate(library: LibraryContext, handle: EngineHandle): string {
   try {
-    handle.startOrThrow();
+    if (handle.origin !== 'device' || library.startsDevices) handle.startOrThrow();
   } catch (error) {
     library.registry.remove(handle);
     throw error;

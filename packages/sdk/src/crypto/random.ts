@@ -1,5 +1,5 @@
 import { cipherModule, DigestdError } from '#engines';
-import { asBuffer, selectEngine } from '#sdk';
+import { asBuffer, type OffloadOptions, selectEngine } from '#sdk';
 import { requireCount } from './bytes.js';
 import type { EngineOptions } from './engine-choice.js';
 
@@ -22,4 +22,13 @@ export function randomBytes(length: number, options?: EngineOptions): Buffer {
   if (bytes.length === length) return asBuffer(bytes);
   const message = `The ${engine.id} engine gave ${bytes.length} random bytes, not ${length}`;
   throw new DigestdError('ERR_DIGESTD_ENGINE_FAILED', message);
+}
+
+/** Random bytes from a device, the daemon's if it has one. Software never stands in. */
+export async function deviceRandomBytes(
+  length: number,
+  options: EngineOptions & OffloadOptions = {},
+): Promise<Buffer> {
+  requireCount(length, 'length', 0);
+  return (await import('#sdk/devices')).drawDeviceRandom(length, options);
 }

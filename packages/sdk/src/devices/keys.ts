@@ -1,7 +1,10 @@
 import { type DeviceSetup, defaultLibrary, type EngineKey, hasCode } from '#engines';
 import { loadLocalKey, parseKeyName } from '#engines/devices';
-import type { KeyOptions } from '../crypto/keys.js';
+import type { KeyOptions } from '#sdk/crypto';
+import { loadDaemonKey } from './daemon-key.js';
 import { chooseSetups, deviceEnginesOf } from './engines.js';
+
+const DAEMON_SCHEME = 'digestd:';
 
 /** A URI with `module-path` needs no configuration, and shares an engine that has that module. */
 function setupsForKey(name: string, { library = defaultLibrary(), engine }: KeyOptions) {
@@ -24,6 +27,7 @@ export async function loadDeviceKey(
   options: KeyOptions,
 ): Promise<EngineKey | undefined> {
   const { library = defaultLibrary(), engine, passphrase } = options;
+  if (name.startsWith(DAEMON_SCHEME)) return loadDaemonKey(name.slice(DAEMON_SCHEME.length));
   if (engine !== undefined && library.loadEngine(engine).origin !== 'device') return undefined;
   const setups = setupsForKey(name, options);
   if (typeof passphrase !== 'function') {

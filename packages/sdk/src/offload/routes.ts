@@ -7,7 +7,6 @@ import {
 } from '#engines';
 import { SlicedFeeder } from '#engines/pool';
 import { findDaemon, loadClient } from './daemon-finder.js';
-import { startPinnedDigest } from './device-route.js';
 import { offloadMode } from './options.js';
 import { RelayedDigest } from './relayed-digest.js';
 import { createHere, lacks, type RunningDigest, type StartOptions } from './running-digest.js';
@@ -43,8 +42,8 @@ export async function carryOn(
   state: DigestState | undefined,
 ): Promise<RunningDigest> {
   if (method.device) {
-    const remote = await startPinnedDigest(method, options, state);
-    return remote ?? inSlices(method, options, createHere(method, options, state));
+    const running = await (await import('#sdk/devices')).startDeviceDigest(method, options, state);
+    return running ?? inSlices(method, options, createHere(method, options, state));
   }
   const canRelay = method.fitsLanes && method.resume && (!here || here.exportState);
   if (canRelay) {

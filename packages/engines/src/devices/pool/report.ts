@@ -1,3 +1,4 @@
+import type { Connection } from './connection.js';
 import type { DevicePool } from './pool.js';
 
 /** A device, or an engine that has found none. It is plain JSON. */
@@ -18,12 +19,17 @@ export interface DeviceReport {
   readonly keys: boolean;
   /** By algorithm, as far as measured. */
   readonly bytesPerSecond: Readonly<Record<string, number>>;
+  /** The digests that the daemon sends to it unasked, because it beats software. */
+  readonly automatic?: readonly string[];
 }
 
 const UNABLE = { digests: [], ciphers: [], random: false, keys: false, bytesPerSecond: {} };
 
 /** What the pool knows now. It asks no device. */
-export function reportPool({ settings, devices, whyUnavailable }: DevicePool): DeviceReport[] {
+export function reportPool(
+  { settings, devices, whyUnavailable }: DevicePool,
+  beatsSoftware?: (connection: Connection, algorithm: string) => boolean,
+): DeviceReport[] {
   const engine = { engine: settings.id, driver: settings.driver, hardware: settings.isHardware };
   if (devices.length === 0) {
     return [{ ...engine, state: 'unavailable', problem: whyUnavailable, ...UNABLE }];
@@ -46,6 +52,7 @@ export function reportPool({ settings, devices, whyUnavailable }: DevicePool): D
       random,
       keys,
       bytesPerSecond: Object.fromEntries(connection.bytesPerSecond),
+      automatic: beatsSoftware && digests.filter((name) => beatsSoftware(connection, name)),
     };
   });
 }

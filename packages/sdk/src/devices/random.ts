@@ -1,0 +1,30 @@
+import { DEVICE_DRIVERS, DigestdError, defaultLibrary } from '#engines';
+import { drawLocalRandom, MAX_DAEMON_RANDOM_BYTES } from '#engines/devices';
+import { type OffloadOptions, untilAborted } from '#sdk';
+import { type DaemonConnection, misfit } from '#sdk/client';
+import type { EngineOptions } from '#sdk/crypto';
+import { onDaemonOrHere } from './daemon.js';
+import { chooseSetups, deviceEnginesOf } from './engines.js';
+
+export async function drawDeviceRandom(
+  length: number,
+  options: EngineOptions & OffloadOptions,
+): Promise<Buffer> {
+  const { library = defaultLibrary(), engine, properties, signal } = options;
+  if (engine !== undefined && DEVICE_DRIVERS.includes(engine)) library.loadEngine(engine);
+  const setups = chooseSetups(deviceEnginesOf(library), { engine, properties });
+  const onDaemon = async (connection: DaemonConnection) => {
+    const drawn = Buffer.alloc(length);
+    for (let start = 0; start < length && !signal?.aborted; start += MAX_DAEMON_RANDOM_BYTES) {
+      const bytes = Math.min(MAX_DAEMON_RANDOM_BYTES, length - start);
+      const { body } = await connection.call({ op: 'random', engine, properties, bytes });
+      if (body.length !== bytes) throw misfit('number of random bytes');
+      drawn.set(body, start);
+    }
+    return drawn;
+  };
+  const here = setups.length > 0 ? () => drawLocalRandom(setups, length) : undefined;
+  const drawn = await untilAborted(onDaemonOrHere(options, onDaemon, here), signal);
+  if (drawn) return drawn;
+  throw new DigestdError('ERR_DIGESTD_UNKNOWN_ENGINE', 'No such device engine is configured');
+}
