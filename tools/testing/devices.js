@@ -1,8 +1,10 @@
 import { existsSync, mkdirSync, readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { LibraryContext } from 'digestd';
+import { connectedDaemon } from '#sdk';
+import { connectToDaemon, fetchStatus } from '#sdk/client';
 import { emulatorEnv } from '#tools/kit-emulator';
-import { needsPrograms, run, tempFolder } from './index.js';
+import { needsPrograms, run, startDaemon, tempFolder, waitFor } from './index.js';
 
 export const PIN = 'pin-8416';
 export const SOFTHSM = '/usr/lib/softhsm/libsofthsm2.so';
@@ -90,4 +92,31 @@ export function softHsm(t) {
       mustRun('pkcs11-tool', [...login, '--keypairgen', ...key, ...flags]);
     },
   };
+}
+
+/** A daemon with these engines, which this process and its children then find. */
+export async function startDaemonWith(t, engines, more) {
+  const folder = tempFolder(t);
+  const args = ['--config', writeEngineConfig(folder, engines, more)];
+  const daemon = await startDaemon(t, { args });
+  setEnv(t, daemon.env);
+  const connection = await connectToDaemon(daemon.socket);
+  t.teardown(async () => {
+    connection.close();
+    daemon.child.kill('SIGKILL');
+    await waitFor('the SDK to let go of the daemon', async () => {
+      // An idle connection keeps no process alive, and finds out that it is closed only when used.
+      await connectedDaemon()
+        ?.call({ op: 'status' })
+        .catch(() => {});
+      return !connectedDaemon();
+    });
+  });
+  const devices = async () => (await fetchStatus(connection)).devices;
+  const waitForDevices = (condition) =>
+    waitFor('the devices', async () => {
+      const all = await devices();
+      return condition(all) && all;
+    });
+  return { ...daemon, folder, devices, waitForDevices };
 }

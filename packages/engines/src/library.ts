@@ -42,6 +42,7 @@ export function isModulePath(name: string): boolean {
 export class LibraryContext {
   readonly #plainMethods = new Map<unknown, DigestMethod>();
   readonly #chosenMethods = new Map<unknown, DigestMethod>();
+  #withoutDevices: LibraryContext | undefined;
   /** @internal */
   readonly registry = new Registry(() => {
     this.#plainMethods.clear();
@@ -52,7 +53,6 @@ export class LibraryContext {
   config: Config | undefined;
   /** @internal False in a daemon, whose thread must not wait for a module to prove itself. */
   startsDevices = true;
-  #withoutDevices: LibraryContext | undefined;
 
   constructor({ providers = ['default', 'legacy'] }: LibraryOptions = {}) {
     for (const provider of providers) this.loadProvider(provider);

@@ -2,6 +2,7 @@ import { defaultLibrary, type LibraryContext, suggest } from '#engines';
 import { jsonLine, quoteName } from '#integrity/names';
 import { defineCommand, EXIT_OK, type OptionSpecs, UsageError } from '../command.js';
 import { version } from '../frame/catalog.js';
+import { deviceLines } from '../inspect/device-lines.js';
 import { engineLines } from '../inspect/engine-lines.js';
 import {
   listCiphers,
@@ -74,7 +75,12 @@ const ciphers: Lister = (library, engine) => {
 const engines: Lister = async (library) => {
   const records = listEngines(library);
   const ids = library.engines.map(({ id }) => `${id}\n`).join('');
-  return { records, table: engineLines(records), opensslLayout: `Engines:\n${ids}` };
+  const devices = await (await import('#sdk/devices')).reportDevices(library);
+  return {
+    records: [...records, ...devices.map((device) => ({ id: device.engine, ...device }))],
+    table: engineLines(records) + deviceLines(devices),
+    opensslLayout: `Engines:\n${ids}`,
+  };
 };
 
 const providers: Lister = (library) => {

@@ -77,7 +77,7 @@ export function loadSettings(flags: Readonly<Record<string, unknown>>): ServiceS
   const fromFlags = Object.entries(flags).flatMap(
     ([flag, text]) => PARSERS.get(flag.replaceAll('-', '_'))?.(`--${flag}`, String(text)) ?? [],
   );
-  const { library, config } = configuredLibrary(process.env.DIGESTD_CONF);
+  const { library, config } = configuredLibrary(process.env.DIGESTD_CONF, { startsDevices: false });
   try {
     const parts = [...(config?.section('daemon') ?? []).map(parseEntry), ...fromFlags];
     const limits = Object.assign({}, ...parts.map((part) => part.limits));

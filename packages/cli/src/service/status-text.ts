@@ -1,5 +1,7 @@
+import type { DeviceReport } from '#engines/devices';
 import type { DaemonStatus } from '#sdk/client';
 import { formatDuration, formatSize } from '../flags/units.js';
+import { deviceLines } from '../inspect/device-lines.js';
 import { alignColumns } from '../inspect/table.js';
 
 const INDENT = '  ';
@@ -49,10 +51,12 @@ export async function statusText(
   bytesPerSecond?: number,
 ): Promise<string> {
   const engines = status.engines.map(({ id, state, reason = '' }) => [id, state, reason]);
+  const devices = status.devices as DeviceReport[];
   const text = [
     alignColumns(summaryRows(status, socket, bytesPerSecond)),
     clientLines(status),
     `Engines\n${alignColumns(engines, INDENT)}`,
+    devices.length > 0 ? `Devices\n${deviceLines(devices, INDENT)}` : '',
   ].join('');
   // Engines and devices word their own names and reasons.
   return text.replace(/(?!\n)\p{Cc}/gu, '?');

@@ -10,7 +10,8 @@ export function softwareFor(request: Request): (algorithm: string) => AsyncDiges
     copy: async () => adapt(await held.copy()),
     dispose: () => held.dispose(),
   });
-  return (algorithm) => adapt(holdInSoftware(request.client.resolve({ algorithm })));
+  const { library } = request.client.commons;
+  return (algorithm) => adapt(holdInSoftware(library.withoutDevices.resolve(algorithm)));
 }
 
 export function holdOnDevice(digest: AsyncDigest): HeldDigest {

@@ -47,12 +47,13 @@ class Devices implements Hardware {
   /** An engine whose settings have not changed keeps its devices, and their work goes on. */
   static async start(library: LibraryContext, log: Logger, previous?: Hardware) {
     const earlier = previous instanceof Devices ? previous : undefined;
+    const earlierPools = earlier ? earlier.#pools : [];
     const engines = library.engines.filter(({ origin }) => origin === 'device');
     const pools = engines.map(({ engine }) => {
       const settings = parseSettings(engine.device!);
       const isSame = (pool: DevicePool) =>
         JSON.stringify(pool.settings) === JSON.stringify(settings);
-      return (earlier && earlier.#pools.find(isSame)) ?? new DevicePool(settings);
+      return earlierPools.find(isSame) ?? new DevicePool(settings);
     });
     const devices = new Devices(library, pools, await readKeyGrants(library.config, pools), log);
     if (earlier) earlier.#successor = devices;
@@ -157,7 +158,7 @@ class Devices implements Hardware {
     const pools = this.#poolsFor(method, algorithm);
     for (const pool of pools) void pool.refresh();
     const isIdle = (device: Connection) =>
-      device.host.load === 0 && device.slots.fullness === 0 && !this.#claimed.has(device);
+      device.host.load === 0 && device.slots.demand === 0 && !this.#claimed.has(device);
     return connectionsWith(pools, () => true).filter(
       (device) => this.#speeds.beatsSoftware(device, algorithm) && isIdle(device),
     );

@@ -1,4 +1,4 @@
-import { type DeviceSetup, DigestdError } from '#engines';
+import { type DeviceSetup, type DigestdError, invalidArgument } from '#engines';
 
 export type DriverName = 'cryptoauth' | 'pkcs11' | 'openssl-module' | 'afalg';
 
@@ -43,7 +43,7 @@ const MAX_SECONDS = 86_400;
 const MAX_SLOTS = 1024;
 
 function badSetting(id: string, message: string): DigestdError {
-  return new DigestdError('ERR_DIGESTD_CONFIG', `Engine ${id}: ${message}`);
+  return invalidArgument(`Engine ${id}: ${message}`);
 }
 
 /** Errors never quote a value: one in the wrong place may be a PIN. */

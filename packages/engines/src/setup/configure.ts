@@ -117,6 +117,8 @@ function configureEngine(library: LibraryContext, config: Config, listed: Config
   const commands = pairsOf(entries, ENGINE_SETTINGS);
   if (path) commands.unshift(['dynamic_path', path]);
   const handle = at(driverEntry ?? listed, () => addDevice(library, { id, driver, commands }));
+  // Making the engine checks its settings, and starts nothing.
+  at(listed, () => handle.engine);
   if (defaults) at(defaults, () => library.setDefaultEngine(id, defaults.value));
   // A device may be plugged in later, but software must not silently replace a broken module.
   const startsNow = (init ? parseBoolean(init) : true) && library.startsDevices;

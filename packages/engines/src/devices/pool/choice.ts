@@ -53,10 +53,14 @@ export async function requireConnections(
   throw (isAllThere ? unsupported : unavailable)(reasons.join('. '));
 }
 
-/** The one that would be done first, by its queue and, once all are measured, its speed. */
+/**
+ * The one that would be done first, by its queue and, once all are measured, its speed. Give it its
+ * work before the next `await`, so that the next caller sees that.
+ */
 export function quickest(connections: readonly Connection[], algorithm = ''): Connection {
   const isMeasured = connections.every(({ bytesPerSecond }) => bytesPerSecond.has(algorithm));
   const cost = ({ host, slots, bytesPerSecond }: Connection) =>
-    (1 + host.load + slots.fullness) / (isMeasured ? bytesPerSecond.get(algorithm)! : 1);
-  return connections.reduce((best, next) => (cost(next) < cost(best) ? next : best));
+    (1 + host.load + slots.demand) / (isMeasured ? bytesPerSecond.get(algorithm)! : 1);
+  const free = connections.filter(({ slots }) => !slots.isFull);
+  return (free.length > 0 ? free : connections).reduce((best, next) => (cost(next) < cost(best) ? next : best));
 }

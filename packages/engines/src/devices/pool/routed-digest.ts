@@ -50,7 +50,7 @@ class RoutedDigest implements AsyncDigest {
     if (!this.#running) {
       if (this.#hold(data)) return;
       const { mayUseSoftware, software, algorithm } = this.#route;
-      const digest = mayUseSoftware ? software(algorithm) : await this.#open(await this.#choose());
+      const digest = mayUseSoftware ? software(algorithm) : await this.#open(this.#choose(await findDevices(this.#route)));
       await this.#run(digest).update(this.#takeHeld());
     }
     await this.#running!.update(data);
@@ -113,9 +113,8 @@ class RoutedDigest implements AsyncDigest {
     throw disposedError();
   }
 
-  async #choose(): Promise<Connection> {
+  #choose(able: readonly Connection[]): Connection {
     const { algorithm, accepts } = this.#route;
-    const able = await findDevices(this.#route);
     if (able.length > 1) for (const connection of able) void measureDevice(connection);
     const accepted = accepts ? able.filter(accepts) : able;
     if (accepted.length === 0) throw unsupported('No device is quicker than software just now');
@@ -148,15 +147,15 @@ class RoutedDigest implements AsyncDigest {
   /** Each failure takes a device out, and no device gets the same message twice. */
   async #onAnyDevice(message: Uint8Array): Promise<Uint8Array> {
     const tried = new Set<object>();
-    for (let connection = await this.#choose(); ; ) {
+    for (let able = await findDevices(this.#route); ; ) {
+      const connection = this.#choose(able);
       tried.add(connection.found);
       try {
         return await this.#onDevice(connection, message);
       } catch (error) {
         if (!isFailure(error) || this.#route.mayUseSoftware) throw error;
-        const next = await this.#choose().catch(() => undefined);
-        if (!next || tried.has(next.found)) throw error;
-        connection = next;
+        able = (await findDevices(this.#route).catch(() => [])).filter((it) => !tried.has(it.found));
+        if (able.length === 0) throw error;
       }
     }
   }

@@ -10,9 +10,13 @@ export class Slots {
     this.#count = count;
   }
 
-  /** Above 1 while some wait. */
-  get fullness(): number {
-    return (this.#taken + this.#waiting.size) / this.#count;
+  /** The digests that are open or waiting. */
+  get demand(): number {
+    return this.#taken + this.#waiting.size;
+  }
+
+  get isFull(): boolean {
+    return this.#taken === this.#count;
   }
 
   async take(timeoutMs: number): Promise<void> {
