@@ -7,6 +7,7 @@ import {
   examineCpu,
   examineDaemon,
 } from '../inspect/checkup.js';
+import { deviceLines } from '../inspect/device-lines.js';
 import { engineLines } from '../inspect/engine-lines.js';
 import { listEngines } from '../inspect/inventory.js';
 import { alignColumns } from '../inspect/table.js';
@@ -59,10 +60,16 @@ export default defineCommand({
     const { library, ...config } = examineConfig();
     const engines = listEngines(library);
     const daemon = await examineDaemon();
+    const devices = await (await import('#sdk/devices')).reportDevices(library);
+    const missing = devices
+      .filter(({ configured, state }) => configured && state !== 'ready')
+      .map(({ engine }) => `A device of the ${engine} engine is not in use: see Devices`);
     const failed = engines
       .filter(({ state }) => state === 'failed')
       .map(({ id, reason }) => (reason === cpu.fault ? reason : `The ${id} engine: ${reason}`));
-    const faults = [...new Set([cpu.fault, config.fault, ...failed, daemon.fault])].filter(Boolean);
+    const faults = [
+      ...new Set([cpu.fault, config.fault, ...failed, ...missing, daemon.fault]),
+    ].filter(Boolean);
     const { providers, defaultProperties } = library;
     const runtime = {
       version: version(),
@@ -71,7 +78,7 @@ export default defineCommand({
     };
     if (flags.json) {
       const configuration = { ...config, providers, defaultProperties };
-      stdout.write(jsonLine({ ...runtime, cpu, configuration, engines, daemon, faults }));
+      stdout.write(jsonLine({ ...runtime, cpu, configuration, engines, devices, daemon, faults }));
     } else {
       const configText = indented([
         config.file ? quoteName(config.file) + (config.fault ? ': not loaded' : '') : 'No file',
@@ -80,6 +87,7 @@ export default defineCommand({
       ]);
       stdout.write(`digestd ${runtime.version}, Node ${runtime.node}, ${runtime.platform}\n\n`);
       stdout.write(`CPU\n${cpuText(cpu)}\nEngines\n${engineLines(engines, INDENT)}\n`);
+      stdout.write(`Devices\n${deviceLines(devices, INDENT)}\n`);
       stdout.write(`Configuration\n${configText}\nDaemon\n${daemonText(daemon)}\n`);
       stdout.write(faults.length > 0 ? `Faults\n${indented(faults)}` : 'No faults found.\n');
     }

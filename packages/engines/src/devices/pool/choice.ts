@@ -62,5 +62,7 @@ export function quickest(connections: readonly Connection[], algorithm = ''): Co
   const cost = ({ host, slots, bytesPerSecond }: Connection) =>
     (1 + host.load + slots.demand) / (isMeasured ? bytesPerSecond.get(algorithm)! : 1);
   const free = connections.filter(({ slots }) => !slots.isFull);
-  return (free.length > 0 ? free : connections).reduce((best, next) => (cost(next) < cost(best) ? next : best));
+  return (free.length > 0 ? free : connections).reduce((best, next) =>
+    cost(next) < cost(best) ? next : best,
+  );
 }

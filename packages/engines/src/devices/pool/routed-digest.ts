@@ -50,7 +50,9 @@ class RoutedDigest implements AsyncDigest {
     if (!this.#running) {
       if (this.#hold(data)) return;
       const { mayUseSoftware, software, algorithm } = this.#route;
-      const digest = mayUseSoftware ? software(algorithm) : await this.#open(this.#choose(await findDevices(this.#route)));
+      const digest = mayUseSoftware
+        ? software(algorithm)
+        : await this.#open(this.#choose(await findDevices(this.#route)));
       await this.#run(digest).update(this.#takeHeld());
     }
     await this.#running!.update(data);
@@ -154,7 +156,9 @@ class RoutedDigest implements AsyncDigest {
         return await this.#onDevice(connection, message);
       } catch (error) {
         if (!isFailure(error) || this.#route.mayUseSoftware) throw error;
-        able = (await findDevices(this.#route).catch(() => [])).filter((it) => !tried.has(it.found));
+        able = (await findDevices(this.#route).catch(() => [])).filter(
+          (it) => !tried.has(it.found),
+        );
         if (able.length === 0) throw error;
       }
     }
