@@ -80,6 +80,7 @@ test('a changed extended attribute is metadata, in a quick scan too', async (t) 
   await tree.baseline();
   set('a.txt', 'user.b', 'two');
   set('a/c.txt', 'user.added', '');
+  await tree.settle();
   for (const options of [{ budgetMs: 0 }, { quick: true }, {}]) {
     const { findings, statuses } = await tree.verify(options);
     t.deepEqual(statuses, { 'a.txt': 'metadata', 'a/c.txt': 'metadata' });

@@ -1,5 +1,6 @@
 import { type ByteString, toBuffer } from '#integrity/names';
 import { ioError, loadAddon } from '#sdk';
+import { CLEAN } from '../record.js';
 import { microseconds, type Visit } from './visit.js';
 
 const { lstatSync } = process.getBuiltinModule('node:fs');
@@ -29,7 +30,7 @@ async function inspectNatively(
   let paths = '';
   visits.forEach(({ key, record }, index) => {
     paths += `${prefix}${key}\0`;
-    if (trustsCtime && record) ctimes[index] = record.seenCtimeUs;
+    if (trustsCtime && record?.verdict === CLEAN) ctimes[index] = record.seenCtimeUs;
   });
   const [bytes, xattrs] = await addon.inspectPaths(toBuffer(paths), new Uint8Array(ctimes.buffer));
   const rows = new Float64Array(bytes.buffer, bytes.byteOffset, visits.length * ROW_FIELDS);
@@ -47,6 +48,7 @@ async function inspectNatively(
     visit.device = rows[at + 8]!;
     if (visit.links > 1) visit.inode = [visit.device, rows[at + 9], rows[at + 10]].join();
     const xattrBytes = rows[at + 11]!;
+    if (visit.ctimeUs === ctimes[at / ROW_FIELDS]) visit.xattrs = visit.record!.xattrs;
     if (xattrBytes === 0) visit.xattrs = '';
     if (xattrBytes > 0) {
       visit.xattrs = xattrs.toString('latin1', xattrsAt, xattrsAt + xattrBytes);
@@ -75,7 +77,7 @@ function inspectPlainly(visit: Visit): void {
 
 /**
  * Fills in what `lstat` and the extended attributes say, or the error. With `trustsCtime`, a file
- * that has the ctime of its last check is not asked for its attributes.
+ * that has the ctime of its last clean check is not asked for its attributes.
  */
 export async function inspect(
   prefix: ByteString,
