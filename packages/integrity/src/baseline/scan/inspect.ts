@@ -27,11 +27,11 @@ async function inspectNatively(
   trustsCtime: boolean,
 ): Promise<void> {
   const ctimes = new Float64Array(visits.length).fill(Number.NaN);
-  let paths = '';
-  visits.forEach(({ key, record }, index) => {
-    paths += `${prefix}${key}\0`;
-    if (trustsCtime && record?.verdict === CLEAN) ctimes[index] = record.seenCtimeUs;
-  });
+  for (let index = 0; trustsCtime && index < visits.length; index++) {
+    const { record } = visits[index]!;
+    if (record?.verdict === CLEAN) ctimes[index] = record.seenCtimeUs;
+  }
+  const paths = `${prefix}${visits.map(({ key }) => key).join(`\0${prefix}`)}\0`;
   const [bytes, xattrs] = await addon.inspectPaths(toBuffer(paths), new Uint8Array(ctimes.buffer));
   const rows = new Float64Array(bytes.buffer, bytes.byteOffset, visits.length * ROW_FIELDS);
   let at = 0;

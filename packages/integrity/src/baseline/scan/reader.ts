@@ -56,7 +56,7 @@ export class Reader {
   readonly #options: ScanOptions;
   readonly #events: ReadEvents;
   readonly #hardLinks: HardLinks;
-  readonly #unanswered = new Set<Visit>();
+  #unanswered = 0;
 
   constructor(algorithms: readonly string[], options: ScanOptions, events: ReadEvents = {}) {
     this.#algorithms = algorithms;
@@ -84,7 +84,7 @@ export class Reader {
       for (const result of results) this.#take(result);
       this.#events.progress?.();
     }
-    if (!isFed || this.#unanswered.size > 0) {
+    if (!isFed || this.#unanswered > 0) {
       throw new DigestdError('ERR_DIGESTD_INCOMPLETE', 'Hashing ended before every file was read');
     }
   }
@@ -97,7 +97,8 @@ export class Reader {
       let bytes = 0;
       for (const visit of visits) {
         if (!this.#needsHashing(visit)) continue;
-        this.#unanswered.add(visit);
+        visit.isBeingRead = true;
+        this.#unanswered++;
         batch.push(visit);
         bytes += visit.size;
         if (bytes < maxBytes) continue;
@@ -140,7 +141,9 @@ export class Reader {
 
   #take(result: FileResult<Visit>): void {
     const visit = result.input;
-    if (!this.#unanswered.delete(visit)) return;
+    if (!visit.isBeingRead) return;
+    visit.isBeingRead = false;
+    this.#unanswered--;
     if (result.error) {
       this.#fail(visit, result.error);
     } else {

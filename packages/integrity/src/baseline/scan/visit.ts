@@ -24,6 +24,7 @@ export class Visit {
   /** Whether any later change is sure to move the ctime. */
   isSettled = false;
 
+  isBeingRead = false;
   content: ByteString = '';
   isUnstable = false;
   error: Error | undefined = undefined;
