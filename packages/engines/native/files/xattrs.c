@@ -29,6 +29,8 @@ uint8_t *reserve_bytes(growing_bytes *bytes, size_t extra) {
 static int append_xattr(const char *path, const char *name, growing_bytes *out) {
   // A second stream of content on macOS, of any size, rather than an attribute.
   if (strcmp(name, "com.apple.ResourceFork") == 0) return 0;
+  // Only CAP_SYS_ADMIN sees these, so two scans of one file would disagree.
+  if (strncmp(name, "trusted.", strlen("trusted.")) == 0) return 0;
   ssize_t room = lgetxattr(path, name, NULL, 0);
   if (room < 0) return -errno;
   size_t name_len = strlen(name) + 1;

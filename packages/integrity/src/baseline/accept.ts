@@ -1,7 +1,7 @@
 import { type ByteString, quoteBytes, toBuffer, toByteString } from '#integrity/names';
 import { invalidArgument } from '#sdk';
 import { conclude } from './conclude.js';
-import { isPlainKey, isWithin, keyBelow } from './location.js';
+import { isPlainKey, keyBelow, matchesAbove } from './location.js';
 import type { PathKey } from './record.js';
 import { type Run, withRun } from './run.js';
 import { scan } from './scan/scan.js';
@@ -26,11 +26,10 @@ export interface AcceptOptions extends ScanOptions {
 function isKnown({ prefix, store }: Run, key: PathKey): boolean {
   if (key === '') return true;
   if (!isPlainKey(key)) return false;
-  if (store.blocks.hasWithin(key)) return true;
   try {
     return Boolean(lstatSync(toBuffer(prefix + key)));
   } catch {
-    return false;
+    return store.blocks.hasWithin(key);
   }
 }
 
@@ -60,10 +59,11 @@ export async function acceptChanges(
   checkStatuses(statuses, ACCEPTABLE_STATUSES);
   return withRun('accept', root, 'update', options, async (run) => {
     checkCanRecord(run);
-    const paths = options.paths?.map((path) => keyOf(run, toByteString(root), toByteString(path)));
+    const keys = options.paths?.map((path) => keyOf(run, toByteString(root), toByteString(path)));
+    const paths = keys && new Set(keys);
     const readsAll = !paths && statuses?.includes('corrupt');
     const mode = readsAll ? 'full' : 'quick';
-    const mustRead = paths && ((key: PathKey) => paths.some((path) => isWithin(key, path)));
+    const mustRead = paths && ((key: PathKey) => matchesAbove(paths, key).length > 0);
     const tally = await scan(run, { mode, mustRead });
     return conclude(run, tally, { mode, choice: { statuses, paths } });
   });

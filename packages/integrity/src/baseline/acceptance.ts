@@ -1,6 +1,6 @@
 import { Absence, type Doubt } from './absence.js';
 import { Describer } from './describe.js';
-import { isWithin } from './location.js';
+import { isWithin, matchesAbove } from './location.js';
 import { type FileRecord, makeRecord, type PathKey, SUSPECT } from './record.js';
 import type { Run } from './run.js';
 import type { Decision, Difference } from './scan/differences.js';
@@ -12,14 +12,14 @@ export interface Choice {
   /** Undefined for all but `corrupt`, and for that too where `paths` has the file itself. */
   readonly statuses?: readonly FileStatus[];
   /** Files and folders. Undefined for the whole tree. */
-  readonly paths?: readonly PathKey[];
+  readonly paths?: ReadonlySet<PathKey>;
 }
 
 const EDITS_AT_ONCE = 16_384;
 
 /** Whether either end of a difference is among the chosen paths. */
 export function isChosenPath({ paths }: Choice, { key, record }: Difference): boolean {
-  return paths?.some((path) => isWithin(key, path) || isWithin(record?.key ?? key, path)) ?? true;
+  return !paths || [key, record?.key ?? key].some((end) => matchesAbove(paths, end).length > 0);
 }
 
 function isChosenStatus({ statuses }: Choice, status: FileStatus): boolean {
@@ -84,11 +84,11 @@ export class Acceptance {
 
   #decide(difference: Difference): Decision {
     const { key, status, record } = difference;
-    const { statuses, paths = [] } = this.#choice;
+    const { statuses, paths } = this.#choice;
     if (!isChosenPath(this.#choice, difference)) return undefined;
     if (status === 'unreadable' || status === 'unstable') this.unusable++;
     if (!isChosenStatus(this.#choice, status)) return undefined;
-    if (status === 'corrupt' && !statuses && !paths.includes(key)) {
+    if (status === 'corrupt' && !statuses && !paths?.has(key)) {
       return 'A corrupt file is accepted only by its own path or by its status';
     }
     if (status !== 'missing' && status !== 'moved') return true;
@@ -96,7 +96,8 @@ export class Acceptance {
     if (!doubt) return true;
     const { folder, reason } = doubt;
     if (folder === undefined) return reason;
-    const isNamed = paths.some((path) => isWithin(path, folder) && isWithin(record!.key, path));
+    const isNamed =
+      paths && matchesAbove(paths, record!.key).some((path) => isWithin(path, folder));
     return isNamed || `${reason}. If the files are gone for good, accept it by its path`;
   }
 

@@ -27,6 +27,15 @@ export function isWithin(key: PathKey, folder: PathKey): boolean {
   return folder === '' || key === folder || key.startsWith(`${folder}/`);
 }
 
+/** `key` and the folders above it, as far as `paths` has them; the nearest first. */
+export function matchesAbove(paths: ReadonlySet<PathKey>, key: PathKey): PathKey[] {
+  const matches = [];
+  for (let path = key; ; path = parentOf(path)) {
+    if (paths.has(path)) matches.push(path);
+    if (path === '') return matches;
+  }
+}
+
 /** Whether a walk could give this path: nothing in it leads out of the root. */
 export function isPlainKey(key: PathKey): boolean {
   return !/(^|\/)\.{0,2}(\/|$)|\0/.test(key);

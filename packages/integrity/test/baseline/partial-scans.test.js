@@ -1,4 +1,4 @@
-import { rmSync } from 'node:fs';
+import { rmSync, symlinkSync, utimesSync } from 'node:fs';
 import test from 'ava';
 import Database from 'better-sqlite3';
 import { baselineRuns } from 'digestd/integrity';
@@ -89,6 +89,16 @@ test('reading a copy does not count as reading the original, nor the reverse', a
     overdue: 3,
     oldestVerified: null,
   });
+});
+
+test('a budget counts each file once where it cannot remember them', async (t) => {
+  const tree = new Tree(t);
+  symlinkSync('a.txt', tree.path('link'));
+  await tree.baseline();
+  const copy = tree.copy();
+  utimesSync(copy.path('a.txt'), 1e9, 1e9);
+  const result = await copy.verify({ database: tree.database, budgetMs: 3_600_000 });
+  t.like(result, { skipped: 0, filesRead: 4, counts: { ok: 5 } });
 });
 
 const SLOW_FILES = manyFiles(400, 1000);

@@ -50,6 +50,9 @@ class Scan {
   readonly #tally = emptyTally();
   readonly #waiting = new Map<number, number>();
   readonly #backlog: Backlog = new Map();
+  /** Read before the scrub. A ledger that is not kept would show them as unread. */
+  readonly #okEarly = new Set<PathKey>();
+  #isScrubbing = false;
   #filesDone = 0;
   #bytesDone = 0;
 
@@ -134,13 +137,14 @@ class Scan {
 
   #scrub(deadlineMs: number): Promise<void> {
     const { prefix, ledger, differences, options } = this.#run;
+    this.#isScrubbing = true;
     return scrub({
       ...options,
       prefix,
       ledger,
       deadlineMs,
       backlog: this.#backlog,
-      isUnread: ({ key }) => !differences.has(key),
+      isUnread: ({ key }) => !this.#okEarly.has(key) && !differences.has(key),
       read: async (visits) => {
         for (const { record } of visits) this.#countWaiting(record!.verifiedMs, -1);
         this.#tally.skipped -= visits.length;
@@ -164,6 +168,8 @@ class Scan {
     if (status === 'ok') {
       markVerified(record, visit, startedMs);
       this.#countOk(visit);
+      if (this.#plan.mode === 'budget' && !this.#isScrubbing && !ledger.isKept)
+        this.#okEarly.add(key);
       return;
     }
     if (failure) {
