@@ -62,6 +62,7 @@ export async function withNewBaseline(
     if (store.seal) {
       throw exists(`${name} already exists. Record changes with "digestd accept", or remove it.`);
     }
+    if (run.ledger.failure !== undefined) throw run.ledger.failure;
     const comparable = (each: Settings) => JSON.stringify({ ...each, createdMs: 0 });
     const isAnother = comparable(store.settings) !== comparable(settings) || !run.ledger.isKept;
     if (isAnother || (command === 'import' && store.blocks.recordCount > 0)) {

@@ -27,6 +27,16 @@ export interface Run {
   readonly notes: string[];
 }
 
+/** On a full disk this is the first write to fail, and the scan must still say what it finds. */
+function beginRun(store: Store, ledger: Ledger, command: Run['command'], startedMs: number) {
+  try {
+    return store.history.beginRun(command, startedMs);
+  } catch (error) {
+    ledger.failure = error;
+    return undefined;
+  }
+}
+
 /** Opens the baseline of `root`, checks its signature if there is a key, and closes it after. */
 export async function withRun<Result>(
   command: Run['command'],
@@ -43,7 +53,7 @@ export async function withRun<Result>(
     const signature = await checkSignature(store, key);
     const ledger = new Ledger(store, prefix, startedMs);
     const mounts = new Mounts(prefix, ledger.original === undefined ? store.tree.mounts : []);
-    const id = store.isWritable ? store.history.beginRun(command, startedMs) : undefined;
+    const id = store.isWritable ? beginRun(store, ledger, command, startedMs) : undefined;
     const differences = new Differences();
     try {
       const parts = { store, ledger, mounts, differences, notes: [] };
@@ -96,8 +106,8 @@ export function summarize(run: Run, mode: ScanSummary['mode'], tally: Tally): Sc
 
 /** Commits the run, with its summary. */
 export function commitRun(run: Run, summary: ScanSummary): void {
-  if (run.id === undefined) return;
   if (run.ledger.failure !== undefined) throw run.ledger.failure;
+  if (run.id === undefined) return;
   run.store.history.endRun(run.id, summary);
   run.store.commit();
 }

@@ -51,8 +51,7 @@ for (const kind of ['error', 'full', 'kill']) {
             label,
           );
           // A full disk must not hide what the scan found.
-          if (!call || (kind === 'full' && findings.length > 0))
-            t.like(statusesOf(findings), CHANGES);
+          if (!call || kind === 'full') t.like(statusesOf(findings), CHANGES);
 
           const after = await tree.verify();
           const logged = [...baselineChanges(tree.root)].map(({ path }) => String(path));
