@@ -35,7 +35,7 @@ const MAX_CACHED_METHODS = 512;
 const NO_REQUEST: MethodRequest = {};
 
 export function isModulePath(name: string): boolean {
-  return /[/\\]/.test(name);
+  return /[/\\]|\.([cm]?js|so|dylib)$/.test(name);
 }
 
 /** A set of providers, engines and default properties, apart from every other. */

@@ -20,7 +20,7 @@ export interface Need {
 
 /** What a caller may say of the engine that it wants. */
 export interface EngineChoice {
-  /** The id of the engine that must do the work, or the path of its module (with a `/`). */
+  /** The id of the engine that must do the work, or the path of its module. */
   readonly engine?: string;
   /** A property query, such as `provider=default,?hardware=yes`. */
   readonly properties?: string;

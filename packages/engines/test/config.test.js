@@ -101,6 +101,14 @@ test('.include takes a file or a folder, from the folder of the file that names 
   t.like(config.section('s')[1], { file: join(folder, 'sub/b.cnf'), line: 2 });
 });
 
+test("a system's openssl.cnf loads, with all that is not ours", (t) => {
+  const text = `${START}ssl_conf.2 = tls\nalg_section.2 = evp\n[ two words ]\n/a/b::path = c
+    evp::default_properties = ?fips=yes`;
+  const { library, values } = load(t, text);
+  t.is(library.defaultProperties, '?fips=yes');
+  t.deepEqual(values('/a/b'), { path: 'c' });
+});
+
 test('pragmas change includes and dollar signs', (t) => {
   const text = '.pragma includedir:sub\n.include a.cnf\n.pragma = dollarid : on\nb = x$a${a}';
   t.deepEqual(load(t, text, { 'sub/a.cnf': 'a = 1' }).values('default'), { a: '1', b: 'x$a1' });

@@ -7,9 +7,10 @@ const MAX_TOTAL_BYTES = 1 << 20;
 const MAX_FILES = 256;
 const MAX_EXPANDED_LENGTH = 1 << 24;
 
-const SECTION = /^\[\s*([\w.,;!%&*+/?@^~|$-]+)\s*\]\s*(?:#.*)?$/s;
+const WORD = /[\w.,;!%&*+/?@^~|$-]+/.source;
+const SECTION = new RegExp(`^\\[\\s*(${WORD}(?: ${WORD})*)\\s*\\]\\s*(?:#.*)?$`, 's');
 const DIRECTIVE = /^\.(include|pragma)(?:\s*=\s*|\s+)(.*)$/s;
-const ASSIGNMENT = /^(?:(\w+)::)?([\w.,;!%&*+/?@^~|$-]+)\s*=\s*(.*)$/s;
+const ASSIGNMENT = new RegExp(`^(?:(${WORD})::)?(${WORD})\\s*=\\s*(.*)$`, 's');
 
 export function parseBoolean(entry: ConfigEntry): boolean {
   if (/^(1|yes|true|on)$/i.test(entry.value)) return true;

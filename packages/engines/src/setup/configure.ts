@@ -31,11 +31,11 @@ function at<Result>(entry: ConfigEntry, action: () => Result): Result {
   }
 }
 
-/** The section that an entry names. A prefix such as `1.` only lets a name appear twice. */
-function sectionOf(config: Config, entry: ConfigEntry): ConfigEntry[] {
+/** The section that an entry names, without the `affix` that only lets a name appear twice. */
+function sectionOf(config: Config, entry: ConfigEntry, affix = /^[^.]*\./): ConfigEntry[] {
   if (!config.hasSection(entry.value)) throw configError(entry, `no section [${entry.value}]`);
   const entries = config.section(entry.value);
-  return entries.map((it) => ({ ...it, name: it.name.slice(it.name.indexOf('.') + 1) }));
+  return entries.map((it) => ({ ...it, name: it.name.replace(affix, '') }));
 }
 
 function find(entries: readonly ConfigEntry[], name: string): ConfigEntry | undefined {
@@ -143,7 +143,8 @@ export function configure(library: LibraryContext, config: Config): void {
   if (!start && stray) {
     throw configError(stray, `${stray.name} belongs in the section that openssl_conf names`);
   }
-  for (const entry of start ? sectionOf(config, start) : []) {
+  // Here alone, OpenSSL has it at the end: `engines.2`.
+  for (const entry of start ? sectionOf(config, start, /\.[^.]*$/) : []) {
     const apply = MODULES.get(entry.name);
     if (apply) apply(library, config, entry);
     else if (!IGNORED_MODULES.includes(entry.name))
