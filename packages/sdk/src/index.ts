@@ -1,3 +1,4 @@
+export type { Config, ConfigEntry, LibraryOptions } from '#engines';
 export {
   ALGORITHMS,
   type AlgorithmSpec,

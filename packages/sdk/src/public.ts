@@ -1,6 +1,8 @@
 export type {
   Algorithm,
   BytesLike,
+  Config,
+  ConfigEntry,
   ContextFlag,
   ContextOptions,
   CreateHashOptions,
@@ -14,6 +16,7 @@ export type {
   FileStat,
   FilesOptions,
   HashedFile,
+  LibraryOptions,
   MethodOptions,
   S3EtagOptions,
 } from '#sdk';
