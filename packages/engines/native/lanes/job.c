@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <time.h>
 
+#include "crew.h"
 #include "file.h"
 
 // The buffers of one thread's lanes should stay in its L2 cache between the read and the hash.
@@ -81,13 +82,17 @@ static step_result finish(job *job, int32_t status) {
   return STEP_FINISHED;
 }
 
-static void feed(job *job, const uint8_t *data, size_t len) {
-  batch *batch = job->batch;
-  atomic_fetch_add_explicit(&batch->bytes_read, len, memory_order_relaxed);
+void count_bytes(const job *job, size_t len) {
+  atomic_fetch_add_explicit(&job->batch->bytes_read, len, memory_order_relaxed);
+  atomic_fetch_add_explicit(&job->batch->channel->bytes_read, len, memory_order_relaxed);
+}
+
+void feed_streams(job *job, const uint8_t *data, size_t len) {
+  const batch *batch = job->batch;
   for (unsigned i = 0; i < batch->num_algorithms; i++) {
     stream_feed(job->streams[i], data, len, job->has_ended && !batch->wants_state);
   }
-  atomic_fetch_add_explicit(&batch->channel->bytes_read, len, memory_order_relaxed);
+  count_bytes(job, len);
 }
 
 static void feed_from_memory(job *job) {
@@ -102,7 +107,7 @@ static void feed_from_memory(job *job) {
     job->has_ended = ++job->span_index == job->batch->num_spans;
   }
   job->offset += len;
-  feed(job, data, len);
+  feed_streams(job, data, len);
 }
 
 static void pay_for_bytes(channel *channel, size_t len) {
@@ -125,12 +130,18 @@ static step_result feed_from_file(job *job) {
   if (status == -EAGAIN) return STEP_WANTS_DISK;
   if (status != 0) return finish(job, status);
   if (has_rate) pay_for_bytes(channel, job->buffered_bytes);
-  feed(job, job->buffer, job->buffered_bytes);
+  feed_streams(job, job->buffer, job->buffered_bytes);
   job->buffered_bytes = 0;
   return STEP_FED;
 }
 
 step_result job_step(job *job) {
+  if (job->leader) return step_helper(job);
+  if (job->is_file && job->memory && !job->crew && !job->has_ended) consider_crew(job);
+  if (job->crew) {
+    step_result result = step_leader(job);
+    if (result != STEP_FINISHED) return result;
+  }
   if (job->batch->is_cancelled) return finish(job, JOB_CANCELLED);
   if (job->has_ended || job->is_hashed_elsewhere) return finish(job, JOB_DONE);
   if (job->is_file && !job->is_inspected) {

@@ -30,6 +30,7 @@ enum {
 };
 
 typedef struct job job;
+typedef struct crew crew;
 typedef struct disk disk;
 typedef struct mailbox mailbox;
 
@@ -111,6 +112,12 @@ struct job {
   bool has_disk;
   uint64_t disk_turn_offset;
 
+  // Its thread has no other job.
+  bool is_alone;
+  // A job with helpers has a crew, and each of them has the job as its leader.
+  crew *crew;
+  job *leader;
+
   file_stat before, after;
   uint8_t *output;
   uint32_t output_len;
@@ -142,12 +149,16 @@ typedef enum {
   // Its channel has read all that its rate allows.
   STEP_THROTTLED,
   STEP_WANTS_DISK,
+  STEP_WANTS_HELPER,
   STEP_NO_DESCRIPTORS,
 } step_result;
 
 bool job_is_hungry(const job *job);
 // Takes a hungry or cancelled job as far as it goes without hashing. May block on its file.
 step_result job_step(job *job);
+
+void feed_streams(job *job, const uint8_t *data, size_t len);
+void count_bytes(const job *job, size_t len);
 
 int64_t monotonic_ns(void);
 

@@ -2,6 +2,7 @@
 
 #include <sys/resource.h>
 
+#include "crew.h"
 #include "disk.h"
 
 // Bulk work gets one turn in this many while interactive work waits, so it never starves.
@@ -112,6 +113,8 @@ void enqueue_job(job *job) {
   add_to_queue(job, false);
 }
 
+void enqueue_helper(job *helper) { add_to_queue(helper, false); }
+
 job *dequeue_job(int64_t *out_retry_ns) {
   *out_retry_ns = 0;
   if (num_queued == 0) return NULL;
@@ -154,17 +157,21 @@ static void wait_for_descriptor(job *job) {
   add_to_queue(job, true);
 }
 
+static void go_on_with(job *job) {
+  if (job) add_to_queue(job, true);
+}
+
 void return_job(job *job, step_result why) {
   num_running--;
   switch (why) {
     case STEP_FINISHED:
-      return deliver(job);
+      return job->leader ? go_on_with(finish_helper(job)) : deliver(job);
     case STEP_NO_DESCRIPTORS:
       return wait_for_descriptor(job);
     case STEP_WANTS_DISK:
-      job = request_disk(job);
-      if (job) add_to_queue(job, true);
-      return;
+      return go_on_with(request_disk(job));
+    case STEP_WANTS_HELPER:
+      return go_on_with(park_leader(job));
     case STEP_FED:
     case STEP_THROTTLED:
       return add_to_queue(job, false);

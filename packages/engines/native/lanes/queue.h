@@ -22,6 +22,7 @@ extern atomic_uint num_queued;
 
 // Takes a new job, or one that was offered.
 void enqueue_job(job *job);
+void enqueue_helper(job *helper);
 // The next job in fair order. If there is none, `out_retry_ns` is when a rate limit ends, or 0.
 job *dequeue_job(int64_t *out_retry_ns);
 // Takes a job back from a thread: STEP_FED for one that only gives way to others.

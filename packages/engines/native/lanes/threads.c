@@ -74,6 +74,10 @@ bool wake_threads(void) {
 
 void set_thread_limit(unsigned limit) { thread_limit = limit; }
 
+unsigned count_idle_threads(void) {
+  return num_awake < thread_limit ? thread_limit - num_awake : 0;
+}
+
 static void give_back(worker *self, unsigned num_kept) {
   lane_register *lanes = &self->lanes;
   for (unsigned i = num_kept; i < lanes->num_jobs; i++) return_job(lanes->jobs[i], STEP_FED);
@@ -140,6 +144,7 @@ static bool step(worker *self, job *job, step_result *out_result) {
   }
   uint64_t ticket = atomic_load_explicit(&self->io_ticket, memory_order_relaxed) + 1;
   self->io_job = job;
+  job->is_alone = self->lanes.num_jobs == 1;
   atomic_store_explicit(&self->io_ticket, ticket, memory_order_release);
   *out_result = job_step(job);
   return atomic_compare_exchange_strong(&self->io_ticket, &ticket, ticket + 1);
