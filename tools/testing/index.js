@@ -1,6 +1,15 @@
 import { spawn, spawnSync } from 'node:child_process';
 import { createCipheriv, createHash } from 'node:crypto';
-import { accessSync, constants, existsSync, mkdtempSync, realpathSync, rmSync } from 'node:fs';
+import {
+  accessSync,
+  constants,
+  existsSync,
+  mkdtempSync,
+  readdirSync,
+  realpathSync,
+  rmSync,
+  writeFileSync,
+} from 'node:fs';
 import { tmpdir } from 'node:os';
 import { delimiter, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -121,4 +130,26 @@ export async function startDaemon(t, { socket, args = [], env } = {}) {
   const clientEnv = { DIGESTD_SOCKET: socket };
   const status = () => JSON.parse(digestd(['status', '--json'], { env: clientEnv }).stdout);
   return { ...daemon, socket, env: clientEnv, status };
+}
+
+/** The arguments with which Node runs `source` as a module that can import `digestd`. */
+export function scriptArgs(source, ...args) {
+  return ['--input-type=module', '-e', source, '--', ...args];
+}
+
+/** Writes a file of seeded bytes for each size. */
+export function seededFiles(folder, sizes) {
+  return sizes.map((size, index) => {
+    const file = { path: join(folder, `file-${index}`), data: seededBytes(size, index) };
+    writeFileSync(file.path, file.data);
+    return file;
+  });
+}
+
+export function countDescriptors(pid = 'self') {
+  return readdirSync(`/proc/${pid}/fd`).length;
+}
+
+export function needsLinux() {
+  return process.platform === 'linux' ? undefined : 'needs Linux';
 }
