@@ -5,7 +5,7 @@ import type { MethodFields } from '#protocol';
 import type { Hardware } from './hardware.js';
 import { Account, type Limits, type Usage } from './limits.js';
 import type { Logger } from './logger.js';
-import type { Operation } from './operation.js';
+import type { Operation, Reply } from './operation.js';
 import type { ContextTable } from './operations/contexts.js';
 
 export interface Tally {
@@ -39,6 +39,7 @@ export class Client {
   readonly totals: Tally = { jobs: 0, bytesHashed: 0 };
   contexts: ContextTable | undefined;
   sharedMemory: Buffer | undefined;
+  nextStatus: Promise<Reply> | undefined;
   readonly #lanes = new Map<Priority | 'vetting', LaneChannel>();
   readonly #engines = new Map<Priority, EngineChannel>();
 

@@ -151,7 +151,12 @@ export class Connection {
     }
     const { stallMs } = this.client.commons.limits;
     this.#stallTimer ??= setTimeout(() => {
-      this.close(new DigestdError('ERR_DIGESTD_LIMIT', `The client stalled for ${stallMs} ms`));
+      const expired = this.#stallTimer;
+      // The pause may have been the daemon's own, so the socket is polled once more first.
+      setImmediate(() => {
+        if (this.#stallTimer !== expired) return;
+        this.close(new DigestdError('ERR_DIGESTD_LIMIT', `The client stalled for ${stallMs} ms`));
+      });
     }, stallMs);
   }
 }

@@ -10,7 +10,7 @@ import { Connection } from './connection.js';
 import { startHardware } from './hardware.js';
 import { type Limits, limitError, noUsage, settleLimits } from './limits.js';
 import { type Logger, SILENT } from './logger.js';
-import type { Operation } from './operation.js';
+import type { Operation, Reply } from './operation.js';
 import { advance, share } from './operations/advance.js';
 import { CONTEXT_OPERATIONS } from './operations/contexts.js';
 import { hashFile } from './operations/file.js';
@@ -113,10 +113,7 @@ export class Daemon {
     commons.hardware = await startHardware(commons.library, commons.log, previous);
     await previous?.close();
     const operations: Record<string, Operation> = {
-      status: async ({ client }) => {
-        if (commons.hardware) await commons.hardware.refresh();
-        return { fields: this.#describe(client) };
-      },
+      status: ({ client }) => this.#answerStatus(client),
       file: hashFile,
       share,
       advance,
@@ -160,6 +157,16 @@ export class Daemon {
   #describe(asker?: Client): DaemonStatus {
     const clients = [...this.#connections].map((connection) => connection.client);
     return describeDaemon(this.#commons, clients, !this.#acceptor, asker);
+  }
+
+  // A burst of these from one client shares one answer, so that it cannot hold up the loop.
+  #answerStatus(asker: Client): Promise<Reply> {
+    asker.nextStatus ??= Promise.resolve(this.#commons.hardware?.refresh())
+      .then(() => ({ fields: this.#describe(asker) }))
+      .finally(() => {
+        asker.nextStatus = undefined;
+      });
+    return asker.nextStatus;
   }
 
   #whyRefuse({ uid, gids }: Peer): DigestdError | undefined {

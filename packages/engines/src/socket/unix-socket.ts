@@ -6,7 +6,8 @@ import { EAGAIN, ETOOMANYREFS, READABLE, socketAddon, type Watch, WRITABLE } fro
 const MAX_PATH_BYTES = 107;
 const MAX_PIECES_PER_SEND = 256;
 const MAX_DESCRIPTORS_PER_SEND = 253;
-const RECEIVE_BYTES = 256 * 1024;
+// Also bounds how many requests of one client are handled before the next client's.
+const RECEIVE_BYTES = 64 * 1024;
 // The kernel limits a user's descriptors in flight, and tells nobody when there is room again.
 const TOO_MANY_IN_FLIGHT_RETRY_MS = 5;
 
