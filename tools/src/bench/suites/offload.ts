@@ -81,7 +81,7 @@ async function manyStreams(bench: Bench): Promise<Finding[]> {
 async function transports(bench: Bench): Promise<Finding> {
   const bytes = (bench.quick ? 32 : 1024) * MIB;
   const config = join(bench.scratch, 'no-shared-memory.cnf');
-  writeFileSync(config, '[daemon]\nshared_bytes_per_client = 1\n');
+  writeFileSync(config, '[daemon]\nmax_shared_bytes_per_client = 1\n');
   const through = (name: string, daemon: BenchDaemon) =>
     selfTimed(name, entryArgv('streams', 'always', '4', `${bytes / 4}`), { daemon });
   const { ours, peer } = await race(bench, {
