@@ -21,7 +21,10 @@ function summaryRows(status: DaemonStatus, socket: string, bytesPerSecond?: numb
       `${state} for ${uptime}, pid ${status.pid}, ${formatSize(status.residentBytes)} resident`,
     ],
     ['Socket', socket],
-    ['Hashed', `${formatSize(status.bytesHashed)} in ${count(status.jobs)} jobs${rate}`],
+    [
+      'Hashed',
+      `${formatSize(status.bytesHashed)} in ${count(status.jobs)} job${status.jobs === 1 ? '' : 's'}${rate}`,
+    ],
     ['Errors', `${count(status.refused)} refused, ${count(status.failed)} failed`],
     [
       'Queue',
