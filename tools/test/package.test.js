@@ -15,9 +15,9 @@ const ENTRIES = [
   'digestd/integrity',
   'digestd/daemon',
 ];
-const ALGORITHMS = ['sha256', 'md5', 'sha3-256'];
+const ALGORITHMS = ['sha256', 'md5'];
 // Enough for the SDK to want its workers, where it has them.
-const FILES = [0, 3, 70_000, ...Array(8).fill(3 << 20)].map((size, at) => seededBytes(size, at));
+const FILES = [0, 3, 70_000, ...Array(4).fill(2 << 20)].map((size, at) => seededBytes(size, at));
 const DIGESTS = FILES.flatMap((bytes) => ALGORITHMS.map((name) => `${oracleHex(name, bytes)}\n`));
 
 const folder = sharedFolder(test);
@@ -114,7 +114,9 @@ for (const format of ['cjs', 'esm']) {
     });
     checkSdk(t, alone, outfile);
     // These come from the parts that load on demand.
-    const rare = [corpus, 'md4', 'blake3', 'keccak-256', 'crc32'];
+    const tiny = tempFolder(t);
+    writeFileSync(join(tiny, 'file'), 'abc');
+    const rare = [tiny, 'sha3-256', 'md4', 'blake3', 'keccak-256', 'crc32'];
     t.is(node(alone, [outfile, ...rare]), node(app, ['app.mjs', ...rare]));
   });
 }

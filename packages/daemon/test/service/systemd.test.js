@@ -46,6 +46,30 @@ test.serial("another process's LISTEN_FDS is ignored", async (t) => {
   t.like(await logged(daemon, 'listening'), { activated: false });
 });
 
+const ASK_WHO_LISTENS = `
+import os, socket, struct, subprocess, sys
+listener = socket.socket(socket.AF_UNIX)
+listener.bind(sys.argv[1])
+listener.listen()
+shell = 'LISTEN_FDS=1 LISTEN_PID=$$ exec "$@" 3<&0'
+daemon = subprocess.Popen(['sh', '-c', shell, 'sh', *sys.argv[2:]], stdin=listener, stderr=subprocess.PIPE)
+assert b'"activated":true' in daemon.stderr.readline()
+client = socket.socket(socket.AF_UNIX)
+client.connect(sys.argv[1])
+pid, _, _ = struct.unpack('3i', client.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, 12))
+daemon.kill()
+print('manager' if pid == os.getpid() else 'daemon')`;
+
+// Other users trust the system's daemon only because they see root at the other end.
+unless(needsPrograms('python3'), test.serial)(
+  "a passed socket keeps its maker's credentials",
+  (t) => {
+    const socket = join(tempFolder(t), 'digestd.sock');
+    const args = ['-c', ASK_WHO_LISTENS, socket, process.execPath, CLI, 'serve'];
+    t.like(run('python3', args), { stdout: 'manager\n', stderr: '' });
+  },
+);
+
 const PRINT_DATAGRAMS = `
 import socket, sys
 listener = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)

@@ -72,7 +72,10 @@ ADDON_FUNCTION(socketListen, 1) {
   if (domain != AF_UNIX) return make_number(env, -EAFNOSUPPORT);
   fcntl(fd, F_SETFD, FD_CLOEXEC);
   fcntl(fd, F_SETFL, fcntl(fd, F_GETFL) | O_NONBLOCK);
-  return make_result(env, listen(fd, SOMAXCONN));
+  // To listen again would put our credentials in place of the manager's, which clients trust.
+  int listening = 0;
+  getsockopt(fd, SOL_SOCKET, SO_ACCEPTCONN, &listening, &(socklen_t){sizeof listening});
+  return make_result(env, listening ? 0 : listen(fd, SOMAXCONN));
 }
 
 ADDON_FUNCTION(socketAccept, 1) {
