@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs';
 import {
   configuredLibrary,
   describeKernels,
@@ -72,8 +73,9 @@ export async function examineDaemon(): Promise<DaemonFindings> {
     const fault = failed && `the daemon took out its ${failed.id} engine: ${failed.reason}`;
     return { sockets, offload, answer, unused: whyUnused(offload), fault };
   } catch (error) {
-    const isNeeded = offload === undefined || offload === 'always';
-    return { sockets, offload, [isNeeded ? 'fault' : 'unused']: messageOf(error) };
+    const hasSocket = sockets.some((path) => existsSync(path));
+    const isExpected = hasSocket || offload === undefined || offload === 'always';
+    return { sockets, offload, [isExpected ? 'fault' : 'unused']: messageOf(error) };
   } finally {
     clearTimeout(timer);
   }

@@ -95,11 +95,14 @@ test('doctor names the CPU path and the engines, and no daemon is no fault', (t)
   t.regex(stdout, /No daemon answers.*digestd serve/);
 });
 
-test('doctor finds a daemon', async (t) => {
-  const { env, child, socket } = await startDaemon(t);
+test('doctor finds a daemon, and a socket with none behind it is a fault', async (t) => {
+  const { env, child, socket, exited } = await startDaemon(t);
   const { daemon, faults } = JSON.parse(digestd(['doctor', '--json'], { env }).stdout);
   t.like(daemon, { answer: { pid: child.pid, socket }, unused: undefined });
   t.deepEqual(faults, []);
+  child.kill('SIGKILL');
+  await exited;
+  t.regex(digestd(['doctor'], { env }).stdout, /\nFaults\n {2}No daemon answers/);
 });
 
 test('doctor says what is lost without the addon', (t) => {
