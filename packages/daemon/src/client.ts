@@ -68,8 +68,8 @@ export class Client {
   }
 
   engines(priority: Priority): EngineChannel {
-    const stallMs = this.commons.limits.stuckMs;
-    return cached(this.#engines, priority, () => new EngineChannel({ priority, stallMs }));
+    const options = { priority, stallMs: this.commons.limits.stuckMs, alwaysOnWorkers: true };
+    return cached(this.#engines, priority, () => new EngineChannel(options));
   }
 
   /** Call it when the connection has closed and its last request has settled. */

@@ -33,8 +33,7 @@ test('a worker that dies or sticks is replaced, and its job is tried again', asy
   const { daemon, socket } = await ownDaemon(t, { library, limits: { stuckMs: 4000 } });
   const client = await RawClient.greeted(t, socket);
   const request = fileRequest('sha1', { engine: 'mortal' });
-  // Large enough to be a worker's job.
-  const contentFor = (order) => Buffer.from(`${order};`.padEnd(9 << 20));
+  const contentFor = (order) => Buffer.from(`${order};`);
 
   for (const order of [`die ${folder}/died`, `hang ${folder}/hung`]) {
     const content = contentFor(order);

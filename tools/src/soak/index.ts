@@ -36,7 +36,6 @@ export interface SoakReport {
   readonly problems: readonly string[];
 }
 
-const WORKER_JOB_BYTES = 9 << 20;
 const FAULTS = ['worker', 'SIGKILL', 'client', 'SIGTERM', 'SIGSTOP', 'client'] as const;
 
 async function statusAt(socket: string): Promise<DaemonStatus> {
@@ -47,7 +46,7 @@ async function statusAt(socket: string): Promise<DaemonStatus> {
 /** Has the daemon hash a file that kills the first worker to see it. Gives what went wrong. */
 async function killWorker(socket: string, folder: string, count: number): Promise<string[]> {
   const path = join(folder, 'fatal');
-  const content = Buffer.from(`die ${join(folder, `marker-${count}`)};`.padEnd(WORKER_JOB_BYTES));
+  const content = Buffer.from(`die ${join(folder, `marker-${count}`)};`);
   writeFileSync(path, content);
   const [connection, file] = await Promise.all([connectToDaemon(socket), open(path)]);
   try {

@@ -13,10 +13,14 @@ const WORKERS_PAY_FROM_BYTES = 8 * 1024 * 1024;
 const MAX_FILES_HERE = 3;
 const MAX_FILES_PER_TASK = 128;
 const MAX_ATTEMPTS = 4;
+// As in the lanes: this much unused time may be made up for.
+const RATE_BURST_MS = 20;
 
 export interface EngineOptions extends HereOptions {
   /** A worker that reads nothing for this long is given up. By default it never is. */
   readonly stallMs?: number;
+  /** Workers take even a single small file, so that no engine can stall or end this thread. */
+  readonly alwaysOnWorkers?: boolean;
 }
 
 interface Group {
@@ -113,6 +117,7 @@ export class EngineChannel {
     const backlog = this.#forAnyone.length;
     const isSlow = backlog > 0 && performance.now() - this.#busySinceMs > WORKERS_PAY_AFTER_MS;
     if (isSlow || backlog >= WORKERS_PAY_FROM_FILES) this.#startWorkers();
+    if (backlog > 0 && this.#options.alwaysOnWorkers) this.#waitForWorkers();
     while (this.#workers === 'ready' && this.#forAnyone.length > 0 && this.#tasks < threadLimit()) {
       void this.#runOnWorker(this.#takeTask());
     }
@@ -133,6 +138,11 @@ export class EngineChannel {
       this.#waitsForWorkers = false;
       this.#pump();
     });
+  }
+
+  #waitForWorkers(): void {
+    this.#startWorkers();
+    this.#waitsForWorkers = this.#workers === 'starting';
   }
 
   #takeTask(): QueuedFile[] {
@@ -176,12 +186,11 @@ export class EngineChannel {
       prefersWorker: (size: number) => isDeclinable && this.#prefersWorker(size),
     };
     this.#filesHere++;
-    const outcome = group.isCancelled ? await CANCELLED : await readHere(job, this.#options);
+    const outcome = await readHere(job, this.#options);
     this.#filesHere--;
     if (outcome === 'declined') {
       this.#forAnyone.unshift(file);
-      this.#startWorkers();
-      this.#waitsForWorkers = this.#workers === 'starting';
+      this.#waitForWorkers();
     } else {
       group.onFile(file.index, outcome);
     }
@@ -192,7 +201,7 @@ export class EngineChannel {
   #prefersWorker(size: number): boolean {
     if (this.#workers === 'unavailable' || size < WORKERS_PAY_FROM_BYTES) return false;
     const isAlone = this.#filesHere === 1 && this.#forAnyone.length === 0;
-    return !isAlone || this.#workers !== 'unused' || this.#options.stallMs !== undefined;
+    return !isAlone || this.#workers !== 'unused';
   }
 
   #payFor(group: Group, count: number): number {
@@ -204,10 +213,6 @@ export class EngineChannel {
     return this.#paidUntilMs - nowMs;
   }
 }
-
-// As in the lanes: this much unused time may be made up for.
-const RATE_BURST_MS = 20;
-const CANCELLED: Promise<FileOutcome> = Promise.resolve({ failure: 'cancelled' });
 
 function cancel(group: Group): void {
   group.isCancelled = true;

@@ -163,6 +163,7 @@ export async function readHere(
   job: HereJob,
   options: HereOptions,
 ): Promise<FileOutcome | 'declined'> {
+  if (job.isCancelled()) return { failure: 'cancelled' };
   try {
     if (typeof job.source === 'number') return await hashOpenFile(job, job.source, options);
     const fd = await open(job.source, openFlags(options.regularOnly));
