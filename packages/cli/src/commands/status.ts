@@ -36,7 +36,7 @@ async function watch(asJson: boolean): Promise<never> {
     if (now && asJson) {
       stdout.write(jsonLine(now.status));
     } else if (now) {
-      const text = await statusText(now.status, now.socket, rateBetween(before, now));
+      const text = statusText(now.status, now.socket, rateBetween(before, now));
       stdout.write(stdout.isTerminal ? CLEAR_SCREEN + text : `${text}\n`);
     }
     stdout.flush();
@@ -73,7 +73,7 @@ export default defineCommand({
     if (flags.watch) return watch(flags.json ?? false);
     const { status, socket } = await takeReading();
     if (flags.metrics) stdout.write(await (await import('#daemon/service')).metricsText(status));
-    else stdout.write(flags.json ? jsonLine(status) : await statusText(status, socket));
+    else stdout.write(flags.json ? jsonLine(status) : statusText(status, socket));
     return EXIT_OK;
   },
 });

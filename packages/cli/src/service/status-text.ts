@@ -48,11 +48,7 @@ function clientLines({ clients }: DaemonStatus): string {
   return alignColumns([['PID', 'UID', 'REQUESTS', 'CONTEXTS', 'JOBS', 'HASHED'], ...rows], INDENT);
 }
 
-export async function statusText(
-  status: DaemonStatus,
-  socket: string,
-  bytesPerSecond?: number,
-): Promise<string> {
+export function statusText(status: DaemonStatus, socket: string, bytesPerSecond?: number): string {
   const engines = status.engines.map(({ id, state, reason = '' }) => [id, state, reason]);
   const devices = status.devices as DeviceReport[];
   const text = [

@@ -15,7 +15,7 @@ import {
   unless,
   waitFor,
 } from '#testing';
-import { hashThrough, logged } from './helpers.js';
+import { hashThrough, logged, writeConfig } from './helpers.js';
 
 async function withMetricsPort(t) {
   const daemon = await startDaemon(t, { args: ['--metrics-port', '0'] });
@@ -37,6 +37,27 @@ test.serial(
     t.regex(stdout, /^ +simd +ready$/m);
   },
 );
+
+test.serial('status and the metrics show a device engine that has found no device', async (t) => {
+  const lines = [
+    'openssl_conf = init',
+    '[init]',
+    'engines = all',
+    '[all]',
+    'card = card',
+    '[card]',
+  ];
+  const config = writeConfig(
+    t,
+    [...lines, 'driver = pkcs11', 'module_path = /nonexistent/card.so'].join('\n'),
+  );
+  const { env } = await startDaemon(t, { args: ['--config', config] });
+  t.regex(digestd(['status'], { env }).stdout, /^Devices\n +card +unavailable/m);
+  t.regex(
+    digestd(['status', '--metrics'], { env }).stdout,
+    /^digestd_devices\{engine="card",state="unavailable"\} 1$/m,
+  );
+});
 
 test.serial('with no daemon, status says so and exits 2', (t) => {
   for (const flags of [[], ['--json'], ['--watch'], ['--metrics']]) {
