@@ -39,7 +39,7 @@ const OUR_LISTS = [
   ['-a md5,sha512', 'rhash -c list'],
   ['--format sfv', 'rhash -c list'],
   ['--format hashdeep', 'hashdeep -alrk list d'],
-  ['--format hashdeep -a whirlpool,sha1', 'hashdeep -alrk list -c sha1,whirlpool d'],
+  ['--format hashdeep -a whirlpool,sha1', 'hashdeep -c sha1,whirlpool -alrk list d'],
   ['-a md5,sm3,blake2b-128', 'cksum -c --strict list'],
   ['-a blake3', 'b3sum -c list'],
 ];

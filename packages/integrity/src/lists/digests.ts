@@ -1,4 +1,4 @@
-import { quoteBytes } from '#integrity/names';
+import { type ByteString, quoteBytes } from '#integrity/names';
 import { ALGORITHMS, type AlgorithmSpec, findAlgorithm, withLength } from '#sdk';
 import { BadLine, type WrittenDigest } from './layout.js';
 
@@ -16,9 +16,16 @@ const USUAL_ALGORITHMS: Readonly<Record<number, string>> = {
   64: 'sha512',
 };
 
+const scratch = Buffer.alloc(64);
+
+/** Whether these bytes are up to 64 pairs of hex digits. On random ones, `HEX` is slower. */
+export function isWholeHex(text: ByteString): boolean {
+  return text !== '' && 2 * scratch.write(text, 'hex') === text.length;
+}
+
 /** Hex, or base64 that cannot be a word or damaged hex, in lower-case hex. */
 export function toHex(text: string): string | undefined {
-  if (HEX.test(text)) return text.toLowerCase();
+  if (isWholeHex(text) || HEX.test(text)) return text.toLowerCase();
   const bytes = Buffer.from(text, 'base64');
   if (bytes.length === 0 || bytes.toString('base64') !== text) return undefined;
   const lettersPastHex = text.replace(/[\da-f]/gi, '').length;

@@ -61,6 +61,7 @@ export class ListReader {
   readonly #options: ReadOptions;
   #layout: Layout | undefined;
   #armour: Armour | undefined;
+  #algorithms: readonly string[] = [];
   #lineNumber = 0;
   #assumptionsTold = 0;
   #items: ListItem[] = [];
@@ -169,7 +170,12 @@ export class ListReader {
         algorithm: this.chooser.assumed[this.#assumptionsTold++]!,
       });
     }
-    const algorithms = specs.map((spec) => spec.name);
+    // Thousands of entries are in flight at once, and most can share this array.
+    const isAsLast =
+      specs.length === this.#algorithms.length &&
+      specs.every((spec, at) => spec.name === this.#algorithms[at]);
+    if (!isAsLast) this.#algorithms = specs.map((spec) => spec.name);
+    const algorithms = this.#algorithms;
     this.#items.push({ kind: 'entry', line: this.#lineNumber, name, size, algorithms, expected });
   }
 

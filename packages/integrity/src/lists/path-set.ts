@@ -1,4 +1,5 @@
-import { type ByteString, toBuffer } from '#integrity/names';
+import type { ByteString } from '#integrity/names';
+import { ByteStringSet } from './byte-string-set.js';
 
 const { posix } = process.getBuiltinModule('node:path');
 
@@ -10,7 +11,7 @@ export function currentFolder(): ByteString {
 
 /** Paths, each the same however it is spelled: `a`, `./a`, or from the top. */
 export class PathSet {
-  readonly #paths = new Set<ByteString>();
+  readonly #paths = new ByteStringSet();
   readonly #here = currentFolder();
 
   #keyOf(path: ByteString): ByteString {
@@ -22,8 +23,7 @@ export class PathSet {
   }
 
   add(path: ByteString): void {
-    // Copied, because a slice would keep the whole text of the list alive.
-    this.#paths.add(toBuffer(this.#keyOf(path)).toString('latin1'));
+    this.#paths.add(this.#keyOf(path));
   }
 
   has(path: ByteString): boolean {

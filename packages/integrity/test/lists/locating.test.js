@@ -79,3 +79,13 @@ test('a recursive check finds lists and sidecars, and nothing that only looks li
     code: 'ERR_DIGESTD_NO_LIST',
   });
 });
+
+test('no listed name is forgotten among megabytes of others', async (t) => {
+  const names = Array.from({ length: 3000 }, (_, at) => `${'deep/'.repeat(400)}${at}`);
+  const listed = ['first', ...names, 'last'];
+  const root = makeTree(t, { first: 'abc', last: 'abc', las: '', last2: '' });
+  const { said } = await checkText(t, root, listed.map((name) => `${MD5}  ${name}\n`).join(''), {
+    extra: true,
+  });
+  t.deepEqual(said.slice(listed.length), [`extra ${root}/las`, `extra ${root}/last2`]);
+});

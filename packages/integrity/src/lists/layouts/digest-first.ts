@@ -2,7 +2,7 @@
 import { type ByteString, quoteBytes } from '#integrity/names';
 import type { ListFormat } from '#integrity/sum';
 import { findAlgorithm } from '#sdk';
-import { toHex } from '../digests.js';
+import { isWholeHex, toHex } from '../digests.js';
 import { BadLine, type Layout, type WrittenEntry } from '../layout.js';
 import { readMagnet } from './magnet.js';
 
@@ -33,12 +33,28 @@ function whyNoEntry(line: ByteString): string {
   return `${start} is not a digest and a name; a comment starts with #`;
 }
 
+/** The commonest line by far, without the patterns, which would take most of the reading time. */
+function readPlain(line: ByteString): WrittenEntry | undefined {
+  const gap = line.indexOf(' ');
+  const marker = line[gap + 1];
+  if (
+    gap < SHORTEST_TELLING_DIGITS ||
+    (marker !== ' ' && marker !== '*') ||
+    line.length === gap + 2
+  )
+    return undefined;
+  const text = line.slice(0, gap);
+  return isWholeHex(text) ? { name: line.slice(gap + 2), digests: [{ text }] } : undefined;
+}
+
 export class DigestFirstLayout implements Layout {
   format: ListFormat | undefined;
   /** BSD's `-r` puts no marker before the name. The first entry settles which this list is. */
   #isReversed: boolean | undefined;
 
   read(line: ByteString): WrittenEntry {
+    const plain = this.format === 'gnu' ? readPlain(line) : undefined;
+    if (plain) return plain;
     const untagged = UNTAGGED.exec(line);
     if (untagged && toHex(untagged[2]!)) return this.#readUntagged(line, untagged);
     const tagged = TAGGED.exec(line);

@@ -27,7 +27,7 @@ export function jsonLayout(): Layout {
         size: size === undefined ? undefined : parseSize(JSON.stringify(size)),
         digests: Object.entries(digests).map(([tag, text]) => ({
           tag: toByteString(tag),
-          text: typeof text === 'string' ? text : '',
+          text: typeof text === 'string' ? toByteString(text) : '',
         })),
       };
     },
