@@ -25,6 +25,7 @@ export type Batches<Item> = Iterable<readonly Item[]> | AsyncIterable<readonly I
 
 // The SDK bounds the files that it reads ahead, but never sees the other items between them.
 const MOST_WAITING_NOTICES = 8192;
+const LONGEST_TURN_MS = 50;
 const STREAM_CHUNK_BYTES = 256 * 1024;
 
 function isFile(item: { kind: string }): item is FileItem {
@@ -122,6 +123,7 @@ export async function* hashInOrder<Item extends { readonly kind: string }>(
   }
 
   async function* hashRun(run: AsyncIterable<FileItem[]>): AsyncGenerator<Item[], void> {
+    let nextTurnMs = Date.now() + LONGEST_TURN_MS;
     const bytesBefore = bytesDone;
     const onProgress =
       options.onProgress && ((bytes: number) => options.onProgress!(bytesBefore + bytes));
@@ -133,6 +135,10 @@ export async function* hashInOrder<Item extends { readonly kind: string }>(
         result.input.outcome = result;
       }
       yield takeFinished();
+      // While results are always ready, nothing else would let signals and timers be heard.
+      if (Date.now() < nextTurnMs) continue;
+      await new Promise(setImmediate);
+      nextTurnMs = Date.now() + LONGEST_TURN_MS;
     }
   }
 
