@@ -49,7 +49,7 @@ export const GNU_CHECK_OPTIONS = {
     overrides: ['quiet', 'warn'],
     help: 'In a check, print no results; the exit status tells',
   },
-  strict: { help: 'In a check, fail on an unreadable line (the default, but through a link)' },
+  strict: { help: 'In a check, fail on an unreadable line (digestd sum and check always do)' },
   warn: {
     short: 'w',
     overrides: ['quiet', 'status'],
