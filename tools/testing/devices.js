@@ -1,4 +1,4 @@
-import { existsSync, mkdirSync, readdirSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { LibraryContext } from 'digestd';
 import { connectedDaemon } from '#sdk';
@@ -119,4 +119,13 @@ export async function startDaemonWith(t, engines, more) {
       return condition(all) && all;
     });
   return { ...daemon, folder, devices, waitForDevices };
+}
+
+/** An orphan that has ended may stay a zombie, where a container has nobody to collect it. */
+export function isRunning(pid) {
+  try {
+    return !/\) Z /.test(readFileSync(`/proc/${pid}/stat`, 'latin1'));
+  } catch {
+    return false;
+  }
 }

@@ -7,6 +7,7 @@ import { digestd, oracleHex, seededBytes, tempFolder, unless, waitFor } from '#t
 import { plugKit } from '#tools/kit-emulator';
 import {
   emulatedBus,
+  isRunning,
   needsLinux,
   needsSoftHsm,
   SOFTHSM,
@@ -163,14 +164,6 @@ serial('a reload keeps the work of an unchanged engine, and ends a removed one',
   await daemon.waitForDevices((all) => all.length === 0);
   await waitFor('its process to end', () => !isRunning(pid));
 });
-
-function isRunning(pid) {
-  try {
-    return process.kill(pid, 0);
-  } catch {
-    return false;
-  }
-}
 
 async function withToken(t, settings) {
   softHsm(t).addToken('test');

@@ -153,7 +153,9 @@ serial('a bad slot, or a message past the limit, is refused and harms nothing', 
   await t.throwsAsync(load('cryptoauth:slot=9'), { code: 'ERR_DIGESTD_KEY_NOT_FOUND' });
   await t.throwsAsync(load('cryptoauth:slot=16'), { code: 'ERR_DIGESTD_INVALID_ARGUMENT' });
   await t.throwsAsync(load('cryptoauth:slot=0;serial=X'), { code: 'ERR_DIGESTD_KEY_NOT_FOUND' });
-  t.throws(() => hash(Buffer.alloc(256 * 1024 + 1)), { code: 'ERR_DIGESTD_TOO_LARGE' });
+  const partial = createOurHash('sha256', options);
+  t.throws(() => partial.update(Buffer.alloc(256 * 1024 + 1)), { code: 'ERR_DIGESTD_TOO_LARGE' });
+  t.throws(() => partial.digest());
   t.is(hash('abc'), oracleHex('sha256', 'abc'));
 });
 

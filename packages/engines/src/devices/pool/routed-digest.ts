@@ -47,6 +47,17 @@ class RoutedDigest implements AsyncDigest {
   }
 
   async update(data: Uint8Array): Promise<void> {
+    try {
+      await this.#feed(data);
+    } catch (error) {
+      // Frees the slot, and leaves no way to a digest of part of the input.
+      this.dispose();
+      throw error;
+    }
+  }
+
+  async #feed(data: Uint8Array): Promise<void> {
+    if (this.#isDisposed) throw disposedError();
     if (!this.#running) {
       if (this.#hold(data)) return;
       const { mayUseSoftware, software, algorithm } = this.#route;
@@ -59,6 +70,7 @@ class RoutedDigest implements AsyncDigest {
   }
 
   async final(): Promise<Uint8Array> {
+    if (this.#isDisposed) throw disposedError();
     if (this.#running) return this.#running.final();
     const { mayUseSoftware, software, algorithm } = this.#route;
     const message = this.#takeHeld();
@@ -71,6 +83,7 @@ class RoutedDigest implements AsyncDigest {
   }
 
   async copy(): Promise<AsyncDigest> {
+    if (this.#isDisposed) throw disposedError();
     if (!this.#canCopy) throw unsupported('This device cannot copy a running digest');
     if (this.#running) return this.#running.copy();
     const twin = new RoutedDigest(this.#route, true);
@@ -85,7 +98,6 @@ class RoutedDigest implements AsyncDigest {
   }
 
   #hold(data: Uint8Array): boolean {
-    if (this.#isDisposed) throw disposedError();
     const limit = this.#route.mayUseSoftware ? MAX_REPLAY_BYTES : MAX_SLOTLESS_BYTES;
     const end = this.#heldBytes + data.length;
     if (end > this.#held.length) {

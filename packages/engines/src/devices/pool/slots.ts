@@ -3,7 +3,7 @@ import { busy } from '../errors.js';
 /** The digests that a device can have open. Those who find none free are served in order. */
 export class Slots {
   readonly #count: number;
-  readonly #waiting = new Set<() => void>();
+  readonly #waiting = new Map<() => void, NodeJS.Timeout>();
   #taken = 0;
 
   constructor(count: number) {
@@ -34,14 +34,16 @@ export class Slots {
         const message = `All ${this.#count} slots of the device stayed in use for ${timeoutMs / 1000} s. End other contexts first, or raise busy_timeout`;
         reject(busy(message));
       }, timeoutMs);
-      this.#waiting.add(wake);
+      this.#waiting.set(wake, timer);
     });
   }
 
   give(): void {
-    const [wake] = this.#waiting;
+    const [wake] = this.#waiting.keys();
     if (wake && this.#waiting.delete(wake)) wake();
     else this.#taken--;
+    // Nobody gives up on a queue that moves.
+    for (const timer of this.#waiting.values()) timer.refresh();
   }
 
   /** The device has gone, and those who wait will find that out. */
