@@ -1,8 +1,8 @@
 import { generateKeyPairSync, sign as nodeSign, verify } from 'node:crypto';
 import test from 'ava';
 import fc from 'fast-check';
-import { Chip, ecdsaSignatureDer, Glitch, Kit, parseProcCrypto } from '#tools/device-parts';
 import { parseKeyName, parseSettings } from '#engines/devices';
+import { Chip, ecdsaSignatureDer, Glitch, Kit, parseProcCrypto } from '#tools/device-parts';
 
 const FUZZ = { seed: 6, numRuns: 1000 };
 
