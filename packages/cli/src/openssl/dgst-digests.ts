@@ -78,10 +78,12 @@ export async function printDigests(
 ): Promise<number> {
   const algorithm = named ?? 'sha256';
   const key = hmacKey(flags);
-  const { spec, choice } = await onEngineIfAble(flags.engine, (choice) => ({
-    spec: resolveMethod(algorithm, choice).spec,
-    choice,
-  }));
+  const { spec, choice } = await onEngineIfAble(flags.engine, async (choice) => {
+    const { spec, device } = resolveMethod(algorithm, choice);
+    // Only trying tells what a device offers.
+    if (device && !key) await digest(algorithm, '', choice);
+    return { spec, choice };
+  });
   if (flags.xoflen !== undefined && !spec.xof) {
     throw new UsageError(`-xoflen is for SHAKE and BLAKE3, but ${spec.name} has one length`);
   }

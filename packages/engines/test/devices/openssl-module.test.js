@@ -42,6 +42,12 @@ withGost('dgst -engine agrees with openssl dgst -engine', (t) => {
   }
 });
 
+withGost('dgst leaves to software what the module lacks, and says so', (t) => {
+  const { stdout, stderr } = digestd(['dgst', '-engine', GOST, '-sha256'], { input: 'abc' });
+  t.is(lastWord(stdout), oracleHex('sha256', 'abc'));
+  t.regex(stderr, /does not offer sha256; using software/);
+});
+
 withGost('a module leaves node:crypto as it was', (t) => {
   const library = libraryWith(t, { gost: { dynamic_path: GOST } });
   t.is(digestSync('md_gost12_256', '', { library, engine: 'gost' }).length, 32);

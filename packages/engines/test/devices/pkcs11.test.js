@@ -1,5 +1,5 @@
-import { createCipheriv } from 'node:crypto';
-import { writeFileSync } from 'node:fs';
+import { createCipheriv, verify, X509Certificate } from 'node:crypto';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
 import { CipherContext, digestSync, loadPrivateKey, sign } from 'digestd';
@@ -87,6 +87,31 @@ serial('openssl verifies an Ed25519 signature of the token', async (t) => {
   writeFileSync(path('sig'), await sign(null, 'abc', key));
   const files = ['-inkey', path('public'), '-in', path('message'), '-sigfile', path('sig')];
   t.regex(mustRun('openssl', ['pkeyutl', '-verify', '-pubin', '-rawin', ...files]), /Success/);
+});
+
+serial('a certificate gives the public key of a private key that has no other', async (t) => {
+  const { hsm, options } = setUp(t);
+  const [key, certificate] = ['key', 'certificate'].map((name) => join(hsm.folder, name));
+  const request = 'req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-384 -nodes -subj /CN=a';
+  mustRun('openssl', [
+    ...request.split(' '),
+    '-keyout',
+    key,
+    '-outform',
+    'DER',
+    '-out',
+    certificate,
+  ]);
+  const store = (file, type) => {
+    const object = ['--write-object', file, '--type', type, '--id', '07'];
+    mustRun('pkcs11-tool', ['--module', SOFTHSM, '--login', '--pin', PIN, ...object]);
+  };
+  store(key, 'privkey');
+  await t.throwsAsync(loadPrivateKey('pkcs11:id=%07', options), { message: /no public key/ });
+  store(certificate, 'cert');
+  const { publicKey } = new X509Certificate(readFileSync(certificate));
+  const signature = await sign('sha384', 'abc', 'pkcs11:id=%07', options);
+  t.true(verify('sha384', Buffer.from('abc'), publicKey, signature));
 });
 
 serial('a URI must name one token and one key', async (t) => {

@@ -18,6 +18,8 @@ export interface PooledDevice {
 }
 
 const MAX_RETRY_MS = 300_000;
+/** Loading a vendor's module takes longer than the calls that a short `timeout` is meant for. */
+const LEAST_OPEN_TIMEOUT_MS = 10_000;
 /** With no device in use, a caller waits for a new look after this long, whatever the setting. */
 const EMPTY_SCAN_INTERVAL_MS = 1000;
 
@@ -90,7 +92,8 @@ export class DevicePool {
 
   #ask<Result>(host: HostProcess, method: string, ...args: unknown[]): Promise<Result> {
     const { settings } = this;
-    return host.call({ target: ROOT, method, args: [settings, ...args] }, settings.timeoutMs);
+    const timeoutMs = Math.max(settings.timeoutMs, LEAST_OPEN_TIMEOUT_MS);
+    return host.call({ target: ROOT, method, args: [settings, ...args] }, timeoutMs);
   }
 
   /** A new process looks, because a vendor's module lists only what it saw at its start. */

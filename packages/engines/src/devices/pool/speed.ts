@@ -2,7 +2,8 @@ import type { Connection } from './connection.js';
 import { digestInOneCall } from './device-digest.js';
 
 const FIRST_BYTES = 256;
-const ENOUGH_MS = 20;
+/** Long enough that a distant device's round trip is not all that is measured. */
+const ENOUGH_MS = 100;
 const RUNS = 3;
 
 /** Bytes a second on ever longer messages, from the caller's side, so with the cost of the way. */
