@@ -101,11 +101,11 @@ serial('when one of two kits is pulled in mid-message, the other gives the diges
 });
 
 serial('a hung kit holds nobody else up, is taken out, and comes back', async (t) => {
-  const { kits, daemon } = await withKits(t, 1, { timeout: 3 });
+  const { kits, daemon } = await withKits(t, 1, { timeout: 6 });
   const [{ pid }] = await daemon.devices();
   kits[0].cause({ kind: 'hang', on: '47' });
   let isSettled = false;
-  const hung = t.throwsAsync(digest('sha256', 'abc', HARDWARE), { message: /no answer for 3 s/ });
+  const hung = t.throwsAsync(digest('sha256', 'abc', HARDWARE), { message: /no answer for 6 s/ });
   hung.finally(() => {
     isSettled = true;
   });
