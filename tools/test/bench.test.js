@@ -34,11 +34,11 @@ test('a race fails on answers that differ or are empty, and on a failed program'
 
 test("every tool's list gives the same answer, and a swapped digest another", (t) => {
   const [a, b] = ['a', 'b'].map((text) => oracleHex('sha256', text));
-  const answer = listAnswer(`${a}  d/one\n\\${b}  d/t\\\\wo\n`);
+  const answer = listAnswer(`${a}  d/one\n${b}  d/two\n\\${b}  d/back\\\\slash\n`);
   t.is(answer.split('\n').length, 2);
-  t.is(listAnswer(`${b} *d/t\\wo\n${a} *d/one\n`), answer);
-  t.is(listAnswer(`SHA256 (d/one) = ${a}\nSHA256 (d/t\\wo) = ${b}\n`), answer);
-  t.is(listAnswer(`%%%% HASHDEEP-1.0\n## $ hashdeep\n1,${a},d/one\n1,${b},d/t\\wo\n`), answer);
+  t.is(listAnswer(`${b} *d/two\n${a} *d/one\n`), answer);
+  t.is(listAnswer(`SHA256 (d/one) = ${a}\nSHA256   (d/two) = ${b}\n`), answer);
+  t.is(listAnswer(`%%%% HASHDEEP-1.0\n## $ hashdeep\n1,${a},d/one\n1,${b},d/two\n`), answer);
   t.not(listAnswer(`${b}  d/one\n${a}  d/two\n`), answer);
 });
 

@@ -12,17 +12,18 @@ export interface Tree {
 }
 
 /**
- * Brings any tool's checksum list to one form: a sorted line for each digest of each file. Tools
- * escape odd names in different ways, so only the letters and digits of a name count.
+ * Brings any tool's checksum list to one form: a sorted line for each digest of each file. Names
+ * with a backslash are left out, because rhash cannot open them and the others escape them.
  */
 export function listAnswer(list: string): string {
   const entries: string[] = [];
   for (const line of list.split('\n')) {
-    const tagged = /^\\?[\w/-]+ ?\((.*)\) ?= ([\da-f]+)$/.exec(line);
-    const plain = /^\\?(?:\d{1,15},)?((?:[\da-f]{32,}[ ,]+)+)(.*)$/.exec(line);
+    if (line.includes('\\')) continue;
+    const tagged = /^[\w/-]+ *\((.*)\) ?= ([\da-f]+)$/.exec(line);
+    const plain = /^(?:\d{1,15},)?((?:[\da-f]{32,}[ ,]+)+)\*?(.*)$/.exec(line);
     const [digests, path] = tagged ? [tagged[2], tagged[1]] : [plain?.[1], plain?.[2]];
     for (const digest of digests?.match(/\w+/g) ?? []) {
-      entries.push(`${path?.replace(/[^a-z\d]/gi, '')} ${digest}`);
+      entries.push(`${path} ${digest}`);
     }
   }
   return entries.sort().join('\n');
@@ -42,7 +43,8 @@ export function ourSum(tree: Tree, algorithms: string, options: CommandOptions =
 export function onAllCores(bench: Bench, name: string, tool: string, tree: Tree): Contender {
   const batch = Math.min(2000, Math.ceil(tree.files.length / (8 * CORES)));
   const script =
-    `find "$1" -type f -print0 | xargs -0 -P ${CORES} -n ${batch} --process-slot-var=SLOT ` +
+    `find "$1" -type f ! -path '*\\\\*' -print0 | ` +
+    `xargs -0 -P ${CORES} -n ${batch} --process-slot-var=SLOT ` +
     `sh -c 'exec >>"$OUTPUT/$SLOT"; exec ${tool}' sh`;
   return {
     name,
