@@ -3,6 +3,7 @@ import { getAlgorithm } from '../algorithms.js';
 import type { Engine } from '../engine.js';
 import { DigestdError } from '../errors.js';
 import { acceptsParams } from '../params.js';
+import { startBlake2b } from './blake2b.js';
 import { digestOnce, type KernelAlgorithm, KernelDigest } from './digest.js';
 import { digestMany } from './many.js';
 import { type KernelFunctions, kernelFunctions, whyNoKernels } from './native.js';
@@ -41,12 +42,14 @@ export const simdEngine: Engine = {
     return kernelNames();
   },
   whyUnavailable: whyNoKernels,
+  acceptsParams: (name) => name === 'blake2b512',
 
   createDigest(name, params) {
     const algorithm = kernelAlgorithm(name);
     if (params && !acceptsParams(simdEngine, algorithm.spec, params)) {
       throw unsupported(`${name} with these parameters`);
     }
+    if (params && name === 'blake2b512') return startBlake2b(algorithm, params);
     return new KernelDigest(algorithm, params?.outputBytes);
   },
 

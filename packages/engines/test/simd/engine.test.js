@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
+import { blake2b } from '@noble/hashes/blake2.js';
 import test from 'ava';
 import fc from 'fast-check';
 import { getAlgorithm, loadAddon, packState, simdEngine, unpackState } from '#engines';
@@ -126,13 +127,25 @@ test('what it lacks is refused, not ignored', (t) => {
     ['md4'],
     ['blake3', { key: input.subarray(0, 32) }],
     ['blake3', { context: 'x' }],
-    ['blake2b512', { outputBytes: 32 }],
-    ['blake2b512', { salt: input.subarray(0, 16) }],
   ];
   for (const request of requests) {
     t.throws(() => simdEngine.createDigest(...request), { code: 'ERR_DIGESTD_UNSUPPORTED' });
   }
   t.throws(() => simdEngine.createDigest('sha256').final(100), { message: /not an XOF/ });
+});
+
+test("BLAKE2b's parameters agree with noble, around the key's block", (t) => {
+  const [salt, personalization] = [input.subarray(0, 16), input.subarray(16, 32)];
+  const keys = [undefined, input.subarray(0, 1), input.subarray(0, 64)];
+  for (const key of keys) {
+    for (const length of [0, 1, 128, 129]) {
+      const message = input.subarray(0, length);
+      const params = { key, salt, personalization };
+      const digest = simdEngine.createDigest('blake2b512', { ...params, outputBytes: 33 });
+      digest.update(message);
+      t.deepEqual(digest.copy().final(), Buffer.from(blake2b(message, { ...params, dkLen: 33 })));
+    }
+  }
 });
 
 test('an ended digest cannot touch the one that reuses its memory', (t) => {
