@@ -1,7 +1,7 @@
 import { existsSync, readdirSync, rmSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { builtinsByCall } from './builtins-by-call.js';
-import { COMMAND_LINE_BUILD } from './command-line.js';
+import { COMMAND_LINE_BUILD, COMMAND_LINE_ENTRIES } from './command-line.js';
 import { DIST, ROOT } from './paths.js';
 
 export const PROJECTS = [...readdirSync(join(ROOT, 'packages')), 'tools'];
@@ -32,7 +32,8 @@ function findEntries(source) {
   const entries = {};
   for (const file of readdirSync(source, { recursive: true, encoding: 'utf8' })) {
     const name =
-      /^(index|public|main)\.ts$/.exec(file)?.[1] ??
+      COMMAND_LINE_ENTRIES.get(file) ??
+      /^(index|public)\.ts$/.exec(file)?.[1] ??
       /^([^/\\]+)[/\\]index\.ts$/.exec(file)?.[1] ??
       /^(.+\.entry)\.ts$/.exec(basename(file))?.[1] ??
       /^(?:bench[/\\])?((?:commands|suites)[/\\][^/\\]+)\.ts$/.exec(file)?.[1]?.replace('\\', '/');

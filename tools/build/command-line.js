@@ -5,8 +5,12 @@ import { relative, sep } from 'node:path';
 import { builtinsByCall } from './builtins-by-call.js';
 import { ROOT } from './paths.js';
 
+export const COMMAND_LINE_ENTRIES = new Map([
+  ['launcher.ts', 'main'],
+  ['main.ts', 'program'],
+]);
 const HOT_ENTRIES = /packages[/\\]cli[/\\]src[/\\](main|commands[/\\]sum)\.ts$/;
-const MANIFEST = { type: 'commonjs', imports: { '#*': './lazy-*.js' } };
+const MANIFEST = { type: 'commonjs' };
 
 /**
  * A module finds workers and the addon from its own package's folder in `dist`, wherever its copy is.
@@ -26,7 +30,7 @@ const keepPackageUrls = {
 };
 
 /**
- * What `lazyModule` requires gets a file of its own, which the manifest maps its name to.
+ * What `lazyModule` requires gets a file of its own, where the launcher looks for it.
  * @type {import('rolldown').Plugin}
  */
 const keepRequiresLazy = {
@@ -52,6 +56,8 @@ export const COMMAND_LINE_BUILD = {
   output: {
     format: 'cjs',
     strict: true,
+    // Code that the launcher has compiled cannot call `import()`.
+    dynamicImportInCjs: false,
     comments: false,
     codeSplitting: {
       groups: [

@@ -4,6 +4,7 @@ import { spawnSync } from 'node:child_process';
 import { existsSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { buildAddon, findCompiler, warnNoAddon } from './addon.js';
+import { writeCodeCache } from './code-cache.js';
 import { ADDON_FILE, CACHE, ROOT } from './paths.js';
 
 /** Tried in another process, since a library for another system can crash the one that loads it. */
@@ -28,4 +29,7 @@ async function rebuild() {
 
 // In a clone, `prepare` comes next and builds everything.
 const isClone = existsSync(join(ROOT, 'tools/build/prepare.js'));
-if (!isClone && !addonLoads()) await rebuild().catch((error) => warnNoAddon(error.message));
+if (!isClone) {
+  if (!addonLoads()) await rebuild().catch((error) => warnNoAddon(error.message));
+  writeCodeCache();
+}

@@ -1,5 +1,6 @@
 import { buildAddon, findCompiler, warnNoAddon } from './addon.js';
 import { bundle, PROJECTS } from './bundle.js';
+import { writeCodeCache } from './code-cache.js';
 
 async function buildAddonIfPossible() {
   const compiler = findCompiler();
@@ -13,4 +14,5 @@ export async function buildProjects(projects = PROJECTS) {
     ...projects.map(bundle),
     projects.includes('engines') && buildAddonIfPossible(),
   ]);
+  if (projects.includes('cli')) writeCodeCache();
 }

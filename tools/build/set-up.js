@@ -26,7 +26,7 @@ function fingerprint() {
 /** @param {string} wanted */
 async function isBuilt(wanted) {
   const stamp = existsSync(STAMP) && readFileSync(STAMP, 'utf8');
-  if (stamp !== wanted || !existsSync(MODULES)) return false;
+  if (stamp !== wanted || ![MODULES, join(DIST, 'cli/main.js')].every(existsSync)) return false;
   // A compiler may have been installed since.
   return existsSync(ADDON_FILE) || !(await import('./addon.js')).findCompiler();
 }

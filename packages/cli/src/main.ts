@@ -1,4 +1,3 @@
-#!/usr/bin/env node
 import { systemCodeOf } from '#integrity/names';
 import { messageOf } from '#sdk';
 import { EXIT_FAILED, EXIT_FINDINGS, EXIT_OK, UsageError } from './command.js';

@@ -3,10 +3,15 @@ import { type ByteString, forTerminal, systemCodeOf } from '#integrity/names';
 import { Output, writeFully } from '#integrity/output';
 
 const ERASE_LINE = '\r\x1b[K';
+const LINUX_MAJORS = { devNull: 1, pseudoTerminal: 136 };
 
 export function isTerminal(fd: number): boolean {
-  const isDevice = process.getBuiltinModule('node:fs').fstatSync(fd).isCharacterDevice();
-  return isDevice && process.getBuiltinModule('node:tty').isatty(fd);
+  const stats = process.getBuiltinModule('node:fs').fstatSync(fd);
+  if (!stats.isCharacterDevice()) return false;
+  // `node:tty` loads all of streams and sockets, so the two usual cases are told by their numbers.
+  const major = process.platform === 'linux' ? (stats.rdev >> 8) & 0xfff : undefined;
+  if (major === LINUX_MAJORS.devNull) return false;
+  return major === LINUX_MAJORS.pseudoTerminal || process.getBuiltinModule('node:tty').isatty(fd);
 }
 
 let hasStatusLine = false;

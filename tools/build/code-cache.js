@@ -1,0 +1,13 @@
+import { spawnSync } from 'node:child_process';
+import { rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { DIST } from './paths.js';
+
+/** Has the command line save its compiled code for this Node. If that fails, it starts more slowly. */
+export function writeCodeCache() {
+  rmSync(join(DIST, 'code-cache'), { recursive: true, force: true });
+  const main = join(DIST, 'cli/main.js');
+  // Nothing is inherited: V8 refuses a cache that was made under other NODE_OPTIONS.
+  const env = { DIGESTD_WRITE_CODE_CACHE: '1', DIGESTD_OFFLOAD: 'never' };
+  spawnSync(process.execPath, [main, 'sum', main], { env, stdio: 'ignore' });
+}
