@@ -1,78 +1,58 @@
 import type { ByteString } from '#integrity/names';
 
-const PAGE_BYTES = 1 << 22;
 const FIRST_SLOTS = 1024;
+const SLOT_WORDS = 3;
 
-/** FNV-1a, from a start that the author of a list cannot know. */
-function hashOf(bytes: ByteString, seed: number): number {
-  let hash = seed;
-  for (let at = 0; at < bytes.length; at++)
-    hash = Math.imul(hash ^ bytes.charCodeAt(at), 0x01000193);
-  return hash ^ (hash >>> 15);
+/** The offset of the slot that has these words, or else of the free one for them. */
+function slotOf(slots: Int32Array, first: number, second: number, third: number): number {
+  let at = (second & (slots.length / SLOT_WORDS - 1)) * SLOT_WORDS;
+  while (slots[at] && !(slots[at] === first && slots[at + 1] === second && slots[at + 2] === third))
+    at = (at + SLOT_WORDS) % slots.length;
+  return at;
+}
+
+function wordAt(bytes: ByteString, start: number): number {
+  let word = 0;
+  for (let at = start; at < start + 4; at++) word = (word << 8) | bytes.charCodeAt(at);
+  return word;
 }
 
 /**
- * A set of paths, which hold no NUL, kept outside the heap. In a `Set`, a million of them cost
- * several times their bytes, and the collector lets the heap grow to a multiple of that.
+ * A set whose memory does not depend on the length of its members. It keeps 95 bits of each one's
+ * SHA-256, salted so that nobody can make two collide. Among a billion members and as many
+ * strangers, the odds of one mistake are below 1 in 10 billion.
  */
 export class ByteStringSet {
-  readonly #seed = Math.floor(Math.random() * 2 ** 32);
-  /** The members, each ended by NUL. A member's address counts bytes across the pages. */
-  readonly #pages: Buffer[] = [];
-  #pageUsed = PAGE_BYTES;
-  /** Open addressing. A slot has a member's address plus one, or 0. */
-  #addresses = new Float64Array(FIRST_SLOTS);
-  #hashes = new Int32Array(FIRST_SLOTS);
+  readonly #crypto = process.getBuiltinModule('node:crypto');
+  readonly #salt = this.#crypto.randomBytes(12).toString('base64');
+  /** Open addressing. Only a free slot starts with 0. */
+  #slots = new Int32Array(FIRST_SLOTS * SLOT_WORDS);
   #size = 0;
 
   has(bytes: ByteString): boolean {
-    return this.#addresses[this.#slotOf(hashOf(bytes, this.#seed), bytes)] !== 0;
+    return this.#slots[slotOf(this.#slots, ...this.#wordsOf(bytes))] !== 0;
   }
 
   add(bytes: ByteString): void {
-    const hash = hashOf(bytes, this.#seed);
-    const slot = this.#slotOf(hash, bytes);
-    if (this.#addresses[slot] !== 0) return;
-    this.#addresses[slot] = this.#store(bytes) + 1;
-    this.#hashes[slot] = hash;
-    if (++this.#size > 0.7 * this.#hashes.length) this.#grow();
+    const words = this.#wordsOf(bytes);
+    const at = slotOf(this.#slots, ...words);
+    if (this.#slots[at] !== 0) return;
+    this.#slots.set(words, at);
+    if (++this.#size * SLOT_WORDS > 0.7 * this.#slots.length) this.#grow();
   }
 
-  /** The slot that has `bytes`, or else the free one for them. */
-  #slotOf(hash: number, bytes?: ByteString): number {
-    const mask = this.#hashes.length - 1;
-    for (let slot = hash & mask; ; slot = (slot + 1) & mask) {
-      const address = this.#addresses[slot]!;
-      if (address === 0 || (this.#hashes[slot] === hash && this.#load(address - 1) === bytes))
-        return slot;
-    }
-  }
-
-  #store(bytes: ByteString): number {
-    if (this.#pageUsed + bytes.length >= PAGE_BYTES) {
-      this.#pages.push(Buffer.alloc(PAGE_BYTES));
-      this.#pageUsed = 0;
-    }
-    const address = (this.#pages.length - 1) * PAGE_BYTES + this.#pageUsed;
-    this.#pageUsed += this.#pages.at(-1)!.write(bytes, this.#pageUsed, 'latin1') + 1;
-    return address;
-  }
-
-  #load(address: number): ByteString {
-    const page = this.#pages[Math.floor(address / PAGE_BYTES)]!;
-    const start = address % PAGE_BYTES;
-    return page.toString('latin1', start, page.indexOf(0, start));
+  #wordsOf(bytes: ByteString): [number, number, number] {
+    const digest = this.#crypto.hash('sha256', this.#salt + bytes, 'binary');
+    return [wordAt(digest, 0) | 1, wordAt(digest, 4), wordAt(digest, 8)];
   }
 
   #grow(): void {
-    const [addresses, hashes] = [this.#addresses, this.#hashes];
-    this.#addresses = new Float64Array(2 * hashes.length);
-    this.#hashes = new Int32Array(2 * hashes.length);
-    for (let old = 0; old < hashes.length; old++) {
-      if (addresses[old] === 0) continue;
-      const slot = this.#slotOf(hashes[old]!);
-      this.#addresses[slot] = addresses[old]!;
-      this.#hashes[slot] = hashes[old]!;
+    const old = this.#slots;
+    this.#slots = new Int32Array(2 * old.length);
+    for (let from = 0; from < old.length; from += SLOT_WORDS) {
+      if (old[from] === 0) continue;
+      const to = slotOf(this.#slots, old[from]!, old[from + 1]!, old[from + 2]!);
+      for (let word = 0; word < SLOT_WORDS; word++) this.#slots[to + word] = old[from + word]!;
     }
   }
 }
