@@ -38,7 +38,7 @@ export default defineCommand({
     await withKeys(flags, ({ publicKey }) => {
       async function write(output: Output): Promise<void> {
         for await (const piece of exportBaseline(root, { ...options, publicKey }))
-          output.write(piece);
+          output.writeByteString(piece.toString('latin1'));
       }
       return file ? withOutputFile(file, write) : write(stdout);
     });

@@ -1,18 +1,10 @@
 // Plain descriptors: `process.stdout` is slow to load, and queues without limit for a slow pipe.
-import { type ByteString, forTerminal, systemCodeOf } from '#integrity/names';
-import { Output, writeFully } from '#integrity/output';
+import { systemCodeOf } from '#integrity/names';
+import { isTerminal, Output, writeFully } from '#integrity/output';
 
 const ERASE_LINE = '\r\x1b[K';
-const LINUX_MAJORS = { devNull: 1, pseudoTerminal: 136 };
 
-export function isTerminal(fd: number): boolean {
-  const stats = process.getBuiltinModule('node:fs').fstatSync(fd);
-  if (!stats.isCharacterDevice()) return false;
-  // `node:tty` loads all of streams and sockets, so the two usual cases are told by their numbers.
-  const major = process.platform === 'linux' ? (stats.rdev >> 8) & 0xfff : undefined;
-  if (major === LINUX_MAJORS.devNull) return false;
-  return major === LINUX_MAJORS.pseudoTerminal || process.getBuiltinModule('node:tty').isatty(fd);
-}
+export { isTerminal };
 
 let hasStatusLine = false;
 
@@ -35,21 +27,10 @@ export function showStatusLine(text: string): void {
 class StandardOutput extends Output {
   /** Whether a write found that the pipe's reader has gone. */
   isClosed = false;
-  #isTerminal: boolean | undefined;
-
-  get isTerminal(): boolean {
-    this.#isTerminal ??= isTerminal(this.fd);
-    return this.#isTerminal;
-  }
 
   override write(data: string | Uint8Array): void {
     super.write(data);
     if (this.isTerminal) this.flush();
-  }
-
-  /** For lines with names in them: exact in a file or a pipe, and harmless on a terminal. */
-  override writeByteString(bytes: ByteString): void {
-    super.writeByteString(this.isTerminal ? forTerminal(bytes) : bytes);
   }
 
   protected override send(bytes: Uint8Array): void {

@@ -1,10 +1,20 @@
-import { type ByteString, systemCodeOf } from '#integrity/names';
+import { type ByteString, forTerminal, systemCodeOf } from '#integrity/names';
 import { ioError } from '#sdk';
 
-const { writeSync } = process.getBuiltinModule('node:fs');
+const { fstatSync, writeSync } = process.getBuiltinModule('node:fs');
 
 const BUFFER_BYTES = 64 * 1024;
 const LONGEST_PAUSE_MS = 32;
+const LINUX_MAJORS = { devNull: 1, pseudoTerminal: 136 };
+
+export function isTerminal(fd: number): boolean {
+  const stats = fstatSync(fd);
+  if (!stats.isCharacterDevice()) return false;
+  // `node:tty` loads all of streams and sockets, so the two usual cases are told by their numbers.
+  const major = process.platform === 'linux' ? (stats.rdev >> 8) & 0xfff : undefined;
+  if (major === LINUX_MAJORS.devNull) return false;
+  return major === LINUX_MAJORS.pseudoTerminal || process.getBuiltinModule('node:tty').isatty(fd);
+}
 
 /** Writes all of `data`, and waits while a non-blocking descriptor is full. Throws Node's errors. */
 export function writeFully(fd: number, data: Uint8Array): void {
@@ -30,11 +40,17 @@ export class Output {
   readonly #label: string;
   readonly #buffer = Buffer.allocUnsafeSlow(BUFFER_BYTES);
   #used = 0;
+  #isTerminal: boolean | undefined;
 
   /** `label` names the destination in errors. */
   constructor(fd: number, label: string) {
     this.fd = fd;
     this.#label = label;
+  }
+
+  get isTerminal(): boolean {
+    this.#isTerminal ??= isTerminal(this.fd);
+    return this.#isTerminal;
   }
 
   /** Text goes out as UTF-8. The caller may reuse `data` at once. */
@@ -49,8 +65,9 @@ export class Output {
     this.#used += bytes.length;
   }
 
+  /** For lines with names in them: exact in a file or a pipe, and harmless on a terminal. */
   writeByteString(bytes: ByteString): void {
-    this.write(Buffer.from(bytes, 'latin1'));
+    this.write(Buffer.from(this.isTerminal ? forTerminal(bytes) : bytes, 'latin1'));
   }
 
   flush(): void {
