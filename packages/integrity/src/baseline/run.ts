@@ -1,4 +1,5 @@
 import { type ByteString, quoteBytes } from '#integrity/names';
+import { loadAddon } from '#sdk';
 import { databasePath, rootPrefix } from './location.js';
 import { Differences } from './scan/differences.js';
 import { canReadXattrs } from './scan/inspect.js';
@@ -64,7 +65,7 @@ export async function withRun<Result>(
   });
 }
 
-function notesOf({ store, ledger }: Run): string[] {
+function notesOf({ store, ledger, options }: Run): string[] {
   const notes = [];
   if (ledger.original !== undefined) {
     const original = quoteBytes(ledger.original);
@@ -73,6 +74,8 @@ function notesOf({ store, ledger }: Run): string[] {
     notes.push('The baseline was only read, so it does not remember this run');
   }
   if (!canReadXattrs()) notes.push('Extended attributes were not looked at: the addon is missing');
+  if (options.bypassCache && !loadAddon())
+    notes.push('Files may have come from the page cache: the addon is missing');
   return notes;
 }
 

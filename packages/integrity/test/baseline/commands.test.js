@@ -130,3 +130,9 @@ unless(needsPrograms('systemd-analyze'), test)(
     t.is(digestd(args, { cwd: tree.outside }).status, 1);
   },
 );
+
+test('--no-cache says so when it cannot be had', async (t) => {
+  const tree = await recordedTree(t);
+  const env = { DIGESTD_ADDON: 'off' };
+  t.regex(digestd(['verify', tree.root, '--no-cache'], { env }).stderr, /page cache/);
+});
