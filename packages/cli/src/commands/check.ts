@@ -123,7 +123,7 @@ export default defineCommand({
     const plan = await planCheck(names, options);
     const settings = { ...flags, ignoreMissing: options.ignoreMissing, hasKey: Boolean(flags.key) };
     return runCheck({
-      plan: pasted ? { ...plan, sources: () => [pasted] } : plan,
+      plan: pasted ? { ...plan, sources: () => [pasted], readsPipes: true } : plan,
       report: flags.json ? new JsonReport(settings) : new CheckReport(settings),
       options,
       showsProgress: !flags.status,

@@ -67,6 +67,7 @@ export async function runCheck(job: CheckJob): Promise<number> {
       readCheckItems(plan.sources(), plan.reading),
       listener,
       withProgress(options, progress),
+      plan.readsPipes,
     );
   } finally {
     progress.finish();

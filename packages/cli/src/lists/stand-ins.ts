@@ -1,6 +1,12 @@
 // What digestd is when it is called through a link with another tool's name.
 import { type ByteString, toBuffer, toByteString } from '#integrity/names';
-import { findFiles, type HashOptions, type ListWriter, listWriter } from '#integrity/sum';
+import {
+  findFiles,
+  type HashOptions,
+  type ListWriter,
+  listWriter,
+  readChunks,
+} from '#integrity/sum';
 import { getAlgorithm, withLength } from '#sdk';
 import { type Command, defineCommand, EXIT_FINDINGS, EXIT_OK, UsageError } from '../command.js';
 import { parseCount } from '../flags/units.js';
@@ -50,7 +56,7 @@ async function check(
   const sources = () =>
     namesOf(operands).map((name) => ({ name, layout: new DigestFirstLayout() }));
   const status = await runCheck({
-    plan: { reading: { ...reading, exactNames: true }, sources, trees: [] },
+    plan: { reading: { ...reading, exactNames: true }, sources, trees: [], readsPipes: true },
     report: new CheckReport({ ...settings, isStandIn: true }),
     options,
     showsProgress: false,
@@ -86,10 +92,25 @@ function coreutilsTool(tool: string, algorithm: string): Command {
   });
 }
 
+const BLAKE3_KEY_BYTES = 32;
+
+async function readBlake3Key(operands: readonly Buffer[]): Promise<Buffer> {
+  if (namesOf(operands).includes('-')) throw new UsageError('with --keyed, name the files');
+  let key = Buffer.alloc(0);
+  for await (const chunk of readChunks(undefined)) {
+    key = Buffer.concat([key, chunk]);
+    if (key.length > BLAKE3_KEY_BYTES) break;
+  }
+  if (key.length === BLAKE3_KEY_BYTES) return key;
+  throw new UsageError(`the key on standard input must have ${BLAKE3_KEY_BYTES} bytes`);
+}
+
 const B3SUM = defineCommand({
   ...aboutTool('b3sum', 'blake3'),
   options: {
     length: { short: 'l', value: 'BYTES', help: 'The length of the digest (default: 32)' },
+    keyed: { help: 'Hash with the 32-byte key on standard input' },
+    'derive-key': { value: 'CONTEXT', help: 'Derive a key from each file, for this purpose' },
     'no-names': { help: 'Print only the digests' },
     raw: { help: "Write one file's digest as bytes" },
     tag: GNU_WRITE_OPTIONS.tag,
@@ -102,7 +123,13 @@ const B3SUM = defineCommand({
     refuseGnuConflicts(flags);
     if (flags.raw && operands.length > 1) throw new UsageError('--raw is for one file');
     const count = flags['num-threads'] ?? '0';
-    const hashing = { threads: count === '0' ? undefined : parseCount('--num-threads', count) };
+    const [mode, rival] = ['check', 'keyed', 'derive-key'].filter((name) => name in flags);
+    if (rival) throw new UsageError(`--${mode} cannot be used with --${rival}`);
+    const hashing = {
+      threads: count === '0' ? undefined : parseCount('--num-threads', count),
+      key: flags.keyed && (await readBlake3Key(operands)),
+      context: flags['derive-key'],
+    };
     const { name } = withLength(
       getAlgorithm('blake3'),
       parseCount('--length', flags.length ?? '32'),

@@ -85,3 +85,22 @@ test('--json has each result, then a summary', (t) => {
     },
   ]);
 });
+
+test('a pipe or an endless device in the place of a listed file fails at once', (t) => {
+  const [abc, empty] = ['abc', ''].map((text) => oracleHex('sha256', text));
+  const names = ['pipe', 'zero', 'link', 'broken', 'a'];
+  const list = `${names.map((name) => `${abc}  ${name}\n`).join('')}${empty}  /dev/null\n`;
+  const shell = workspace(t, { a: 'abc', SHA256SUMS: list });
+  shell('mkfifo pipe; ln -s /dev/zero zero; ln -s a link; ln -s gone broken');
+  for (const addon of ['', 'DIGESTD_ADDON=off']) {
+    t.like(shell(`${addon} digestd check --ignore-missing SHA256SUMS`), {
+      status: 1,
+      stdout:
+        'pipe: FAILED open or read\nzero: FAILED open or read\nlink: OK\na: OK\n/dev/null: OK\n',
+    });
+  }
+  t.like(shell(`printf abc >pipe & digestd check pipe ${abc}`), {
+    status: 0,
+    stdout: 'pipe: OK\n',
+  });
+});

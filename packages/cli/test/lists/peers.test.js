@@ -49,3 +49,14 @@ for (const [flags, check] of OUR_LISTS) {
     passesUntilAFileChanges(t, `digestd sum -r d ${flags}`, check),
   );
 }
+
+unless(needsPrograms('b3sum'), test)('the b3sum link has its keyed modes', (t) => {
+  const shell = workspace(t, { a: 'abc', b: 'x'.repeat(300_000), key: 'k'.repeat(32) });
+  const uses = ['--keyed a b <key', '--keyed -l 80 a <key', '--derive-key use a b - <b'];
+  const misuses = ['--keyed a <a', '--keyed a <b', '--keyed <key', '--keyed --derive-key x a <key'];
+  for (const args of [...uses, ...misuses]) {
+    const { status, stdout } = shell(`b3sum ${args}`);
+    t.is(status === 0, uses.includes(args));
+    t.like(shell(`as b3sum ${args}`), { status, stdout }, args);
+  }
+});

@@ -30,6 +30,8 @@ export interface CheckPlan {
   sources(): Iterable<ListSource | FailedPath>;
   /** The folders in which to look for extra files. */
   readonly trees: readonly ByteString[];
+  /** Reads a pipe or a device that an entry names, however long that takes. */
+  readonly readsPipes?: boolean;
 }
 
 function placementOf({ root, stripPrefix }: CheckOptions): Placement {

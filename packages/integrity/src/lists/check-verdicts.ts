@@ -3,6 +3,7 @@ import { type ByteString, systemCodeOf } from '#integrity/names';
 import { type Batches, type HashOptions, hashInOrder } from '#integrity/sum';
 import type { AlgorithmSpec, DigestdError } from '#sdk';
 import type { CheckItem, ListedFile } from './check-items.js';
+import { hashIrregularFiles } from './irregular-files.js';
 import type { ListReader, UnreadableLine } from './list-reader.js';
 
 export type FileStatus = 'ok' | 'failed' | 'missing' | 'unreadable';
@@ -50,11 +51,13 @@ export async function judge(
   items: Batches<CheckItem>,
   listener: CheckListener,
   options: HashOptions,
+  readsPipes = false,
 ): Promise<void> {
   let list!: CheckedList;
   let files = 0;
   // Each file brings its own algorithms.
-  for await (const batch of hashInOrder([], items, options)) {
+  for await (const batch of hashInOrder([], items, { ...options, regularOnly: !readsPipes })) {
+    await hashIrregularFiles(batch, options);
     for (const item of batch) {
       switch (item.kind) {
         case 'file': {
