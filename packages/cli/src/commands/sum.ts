@@ -8,6 +8,7 @@ import {
   listWriter,
   readChunks,
 } from '#integrity/sum';
+import { OmittedFiles } from '#integrity/walk';
 import {
   defineCommand,
   EXIT_FINDINGS,
@@ -126,12 +127,15 @@ async function writeListTo(
   flags: SumFlags,
   operands: readonly Buffer[],
 ): Promise<boolean> {
+  const output = new OmittedFiles([path]);
+  if (operands.some((operand) => output.hasPath(toByteString(operand))))
+    await (await import('../lists/output-guard.js')).refuseUnlessList(path);
   const { withOutputFile } = await import('../terminal/output-file.js');
   return withOutputFile(path, async (file) => {
     const { files, failures } = await writeList(flags, operands, file);
-    // A mistyped path must not cost the old list, nor `sum FILE -o FILE` the file.
-    const isInVain = files === 0 && (failures > 0 || !(flags.recursive || flags.update));
-    if (files === 0 && (isInVain || flags.update)) file.discard();
+    // Neither a mistyped path nor a disk that is not mounted may cost the old list.
+    if (files === 0) file.discard();
+    const isInVain = files === 0 && (failures > 0 || !flags.update);
     if (isInVain) warn(`nothing was hashed, so ${quoteName(path)} was not written`);
     return failures === 0 && !isInVain;
   });

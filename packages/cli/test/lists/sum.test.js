@@ -33,7 +33,6 @@ test('a list never lists itself', (t) => {
   const shell = workspace(t, { a: 'abc' });
   t.is(shell('digestd sum -r . -o list; digestd sum -r . -o list; cat list').stdout, lines('./a'));
   t.is(shell('digestd sum * -o list; cat list').stdout, lines('a'));
-  t.like(shell('digestd sum a -o a; echo $?; cat a'), { stdout: '1\nabc' });
 });
 
 linux('nor does one that the shell opened', (t) => {
@@ -169,3 +168,40 @@ unless(isRoot ? needsPrograms('setpriv') : undefined, test)(
     t.like(closed(`check --ignore-missing <<< '${lines('d/a', 'd/closed/x')}'`), { status: 1 });
   },
 );
+
+test('-o never trades a list for an empty one, as of a disk that is not mounted', (t) => {
+  const shell = workspace(t, { list: lines('mnt/a') });
+  t.like(shell('mkdir mnt; digestd sum -r mnt -o list; echo $?; cat list'), {
+    stdout: `1\n${lines('mnt/a')}`,
+    stderr: 'digestd: nothing was hashed, so list was not written\n',
+  });
+});
+
+test('-o replaces one of its inputs only if that is a list', (t) => {
+  const shell = workspace(t, { a: 'abc', b: 'abc' });
+  t.is(
+    shell('digestd sum a b -o a; echo $?; digestd sum ./* -o b; echo $?; cat a b').stdout,
+    '2\n2\nabcabc',
+  );
+  t.is(shell('digestd sum * -o list && digestd sum * -o list && cat list').stdout, lines('a', 'b'));
+});
+
+unless(needsPrograms('setpriv'), test)('-o leaves a read-only file alone', (t) => {
+  const shell = workspace(t, { a: 'abc', list: 'old' });
+  const limits = process.getuid() === 0 ? 'setpriv --bounding-set -dac_override' : '';
+  const line = `chmod 444 list; ${limits} "$NODE" "$CLI" sum a -o list; echo $?; cat list`;
+  t.like(shell(line), {
+    stdout: '2\nold',
+    stderr: 'digestd: Cannot write to list: permission denied\n',
+  });
+});
+
+unless(needsLinux() ?? needsPrograms('script'), test)('no list steers a terminal', (t) => {
+  const shell = workspace(t, { 'd/\x1b[2Jx': 'abc' });
+  shell('digestd baseline d');
+  for (const command of ['export d', 'export d --format csv', 'sum -r d -o /dev/stdout']) {
+    const { stdout } = shell(`script -qec '"$NODE" "$CLI" ${command}' /dev/null`);
+    t.true(stdout.includes('\\033[2Jx'), stdout);
+    t.false(stdout.includes('\x1b[2J'));
+  }
+});

@@ -76,7 +76,7 @@ function toNames(paths: Paths): ByteString[] {
   return (Array.isArray(paths) ? paths : [paths]).map(toByteString);
 }
 
-/** Writes a checksum list of `paths`, atomically. The list never lists itself. */
+/** Writes a checksum list of `paths`, atomically. It never lists itself, and is never empty. */
 export async function writeList(
   list: string | Buffer,
   paths: Paths,
@@ -111,8 +111,8 @@ export async function writeList(
       },
       options,
     );
-    // A mistyped path must not cost the old list.
-    if (written.files > 0 || !written.omitted.some(({ error }) => error)) file.commit();
+    // Neither a mistyped path nor a disk that is not mounted may cost the old list.
+    if (written.files > 0) file.commit();
     return written;
   } finally {
     file.discard();

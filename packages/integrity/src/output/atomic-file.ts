@@ -35,6 +35,8 @@ function open(path: Buffer, mode: number | undefined): [fd: number, Replacement?
   // A descriptor's name stands for a file that a shell has open, perhaps to append to.
   const namesDescriptor = /^\/dev\/(std(out|err)|fd\/\d+)$/.test(toByteString(path));
   if (old && (!old.isFile() || namesDescriptor)) return [fs.openSync(path, 'a')];
+  // A rename would get round the mode of a file that its owner has locked.
+  if (old) fs.accessSync(path, fs.constants.W_OK);
   const target = old ? fs.realpathSync.native(path, 'buffer') : path;
   const name = `.digestd-${process.pid}-${Math.random().toString(36).slice(2)}.partial`;
   const partial = Buffer.concat([folderOf(target), Buffer.from(name)]);
