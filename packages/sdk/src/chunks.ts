@@ -30,6 +30,25 @@ function openReader(source: ChunkSource): Reader {
   };
 }
 
+/** The bytes of a chunk. A stream that decodes gives strings, which must turn back into its bytes. */
+export function bytesOfChunk(chunk: unknown, encoding?: BufferEncoding | null): Uint8Array {
+  if (!encoding || typeof chunk !== 'string') return toBytes(chunk as BytesLike);
+  const mayHaveLostBytes =
+    encoding === 'utf8' ? chunk.includes('\ufffd') : encoding === 'ascii' || encoding === 'utf16le';
+  if (!mayHaveLostBytes) return Buffer.from(chunk, encoding);
+  throw invalidArgument(
+    `Decoding as ${encoding} may have lost bytes. Give the stream no encoding.`,
+  );
+}
+
+function wasReadBefore(source: ChunkSource): boolean {
+  if ('readableDidRead' in source) return source.readableDidRead === true;
+  return (
+    'getReader' in source &&
+    process.getBuiltinModule('node:stream').Readable.isDisturbed(source as never)
+  );
+}
+
 /** Asks for a chunk only when `take` is done with the last. `signal` also ends a stalled source. */
 export async function forEachChunk(
   source: ChunkSource,
@@ -37,15 +56,15 @@ export async function forEachChunk(
   take: (chunk: Uint8Array) => Promise<void> | undefined,
 ): Promise<void> {
   const reader = openReader(source);
-  // A stream that decodes gives strings, which must turn back into the bytes that it read.
   const encoding = (source as { readableEncoding?: BufferEncoding | null }).readableEncoding;
   try {
-    for (;;) {
+    for (let mayBeSpent = wasReadBefore(source); ; mayBeSpent = false) {
       throwIfAborted(signal);
       const { done, value } = await untilAborted(Promise.resolve(reader.next()), signal);
+      // It would pass for an empty message.
+      if (done && mayBeSpent) throw invalidArgument('This stream has already been read to its end');
       if (done) return;
-      const isDecoded = encoding && typeof value === 'string';
-      await take(isDecoded ? Buffer.from(value, encoding) : toBytes(value as BytesLike));
+      await take(bytesOfChunk(value, encoding));
     }
   } catch (error) {
     // The first error is the one to report, and a stalled source may never finish cancelling.

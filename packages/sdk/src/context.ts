@@ -9,6 +9,7 @@ import {
 } from '#engines';
 import { asBuffer, type BytesLike, toBytes } from './bytes.js';
 import { CallQueue } from './call-queue.js';
+import { checkOptions } from './check-options.js';
 import { type DigestDescriptor, describeMethod } from './descriptor.js';
 import { type RunningDigest, startDigest } from './offload/running-digest.js';
 import { type Algorithm, type DigestOptions, resolveMethod } from './options.js';
@@ -59,6 +60,7 @@ export class DigestContext {
   #options: ContextOptions;
   #message: Message = { bytesHashed: 0 };
   #flags: Set<ContextFlag>;
+  #isKeyWiped = false;
   readonly #queue = new CallQueue();
 
   constructor(algorithm: Algorithm, options: ContextOptions = {}) {
@@ -119,6 +121,10 @@ export class DigestContext {
 
   /** Starts a new message, after `final` or a failure too. */
   reset(): Promise<void> {
+    if (this.#isKeyWiped) {
+      const problem = 'dispose() has wiped the key of this context. Call init() with a key.';
+      return Promise.reject(new DigestdError('ERR_DIGESTD_INVALID_STATE', problem));
+    }
     const ended = this.#message;
     this.#message = { bytesHashed: 0 };
     return this.#queue.run(() => release(ended));
@@ -127,23 +133,32 @@ export class DigestContext {
   /** `reset`, with another algorithm. It keeps the options, but for the last one's parameters. */
   async init(algorithm: Algorithm, options?: DigestOptions): Promise<void> {
     const { engine, properties, library, offload, priority, signal } = this.#options;
-    const next = withOwnKey({ engine, properties, library, offload, priority, signal, ...options });
+    let next: ContextOptions;
     try {
+      next = withOwnKey({ engine, properties, library, offload, priority, signal, ...options });
       this.#method = resolveMethod(algorithm, next);
     } catch (error) {
       // Whoever did not await this call must not get a digest by the old algorithm.
       void this.#fail(error);
       throw error;
     }
+    const disposed = this.dispose();
     this.#options = next;
-    return this.reset();
+    this.#isKeyWiped = false;
+    this.#message = { bytesHashed: 0 };
+    return disposed;
   }
 
   /** A twin with all the input so far, which goes its own way. */
   async copy(): Promise<DigestContext> {
-    const twin = new DigestContext(this.algorithm, { flags: [...this.#flags] });
-    twin.#method = this.#method;
-    twin.#options = this.#options;
+    const flags = [...this.#flags];
+    const { key } = this.#options;
+    const twin = new DigestContext(this.algorithm, key ? { ...this.#options, flags } : { flags });
+    // A key has one owner, who wipes it.
+    if (!key) {
+      twin.#method = this.#method;
+      twin.#options = this.#options;
+    }
     const message = { ...this.#message };
     twin.#message = { ...message, running: await this.#use((running) => running.copy()) };
     return twin;
@@ -203,11 +218,16 @@ export class DigestContext {
     return this.#flags.has(flag);
   }
 
-  /** Gives up the message, and frees what it holds. */
+  /** Gives up the message, frees what it holds, and wipes the context's copy of its key. */
   dispose(): Promise<void> {
     const message = this.#message;
+    const { key } = this.#options;
     message.finished = true;
-    return this.#queue.run(() => release(message));
+    this.#isKeyWiped = key !== undefined;
+    return this.#queue.run(() => {
+      key?.fill(0);
+      release(message);
+    });
   }
 
   [Symbol.asyncDispose](): Promise<void> {
@@ -272,6 +292,7 @@ function release(message: Message): void {
 
 /** The digest starts later, and anew after `reset`, when the caller may have wiped its key. */
 function withOwnKey(options: ContextOptions): ContextOptions {
+  checkOptions(options);
   if (isPortable(options)) return options;
   const copy = (bytes?: Uint8Array) =>
     bytes instanceof Uint8Array ? Uint8Array.from(bytes) : bytes;

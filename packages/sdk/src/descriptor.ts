@@ -5,6 +5,7 @@ import {
   isPortable,
   type LibraryContext,
 } from '#engines';
+import { checkOptions } from './check-options.js';
 import type { MethodOptions } from './options.js';
 
 /** An algorithm and the engine that was fetched for it: OpenSSL's `EVP_MD`. */
@@ -63,6 +64,7 @@ export function fetchDigest(
   query?: string | Pick<MethodOptions, 'engine' | 'properties' | 'library' | 'outputBytes'>,
 ): DigestDescriptor {
   const options = typeof query === 'string' ? { properties: query } : (query ?? {});
+  checkOptions(options);
   return describeMethod(resolveIn(options.library, name, options), options);
 }
 

@@ -1,10 +1,20 @@
 import type { BinaryToTextEncoding, Hash, HashOptions } from 'node:crypto';
 import type { TransformCallback } from 'node:stream';
 import { DigestdError, type EngineDigest } from '#engines';
-import { asBuffer, type BytesLike, toBytes } from './bytes.js';
+import { asBuffer, type BytesLike, isBytesLike, toBytes } from './bytes.js';
+import { nodeError, wrongType } from './node-errors.js';
 
 /** Checks an `outputLength`, and gives what `final` should get for it. */
 type LengthFor = (outputLength: number | undefined) => number | undefined;
+
+function decode(data: BytesLike, encoding: BufferEncoding | undefined): Uint8Array {
+  if (!isBytesLike(data)) throw wrongType('The data must be a string, a Buffer or a typed array');
+  if (typeof data !== 'string' || !encoding || !Buffer.isEncoding(encoding)) return toBytes(data);
+  if (data.length % 2 === 1 && encoding.toLowerCase() === 'hex') {
+    throw nodeError(TypeError, 'ERR_INVALID_ARG_VALUE', 'Hex data has an even number of digits');
+  }
+  return Buffer.from(data, encoding);
+}
 
 // Made at its first use, so that importing the SDK does not load `node:stream`.
 function defineClass() {
@@ -26,8 +36,7 @@ function defineClass() {
 
     update(data: BytesLike, encoding?: BufferEncoding): this {
       this.#assertOpen();
-      const isEncoded = typeof data === 'string' && encoding && Buffer.isEncoding(encoding);
-      this.#digest.update(isEncoded ? Buffer.from(data, encoding) : toBytes(data));
+      this.#digest.update(decode(data, encoding));
       return this;
     }
 
@@ -68,7 +77,7 @@ function defineClass() {
 
     #assertOpen(): void {
       if (!this.#result && !this.destroyed) return;
-      throw new DigestdError('ERR_DIGESTD_FINALIZED', 'Digest already called');
+      throw nodeError(Error, 'ERR_CRYPTO_HASH_FINALIZED', 'Digest already called');
     }
 
     #reportTo(done: TransformCallback, action: () => void): void {

@@ -1,5 +1,6 @@
 import { throwIfAborted } from '#engines';
 import { asBuffer, type BytesLike, isBytesLike, toBytes } from './bytes.js';
+import { checkOptions } from './check-options.js';
 import { type ChunkSource, forEachChunk } from './chunks.js';
 import { digestBytes, startDigest } from './offload/running-digest.js';
 import {
@@ -14,6 +15,7 @@ export type DigestInput = BytesLike | ChunkSource;
 
 /** Hashes on the caller's thread, whatever the size. */
 export function digestSync(algorithm: Algorithm, data: BytesLike, options?: MethodOptions): Buffer {
+  checkOptions(options);
   return asBuffer(resolveLocalMethod(algorithm, options).once(toBytes(data)));
 }
 

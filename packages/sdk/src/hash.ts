@@ -1,33 +1,48 @@
 import type { Hash, HashOptions } from 'node:crypto';
-import { invalidArgument, nodeCrypto } from '#engines';
+import { type DigestMethod, nodeCrypto } from '#engines';
 import { checkXofLength } from './context.js';
 import { digestStream } from './digest-stream.js';
+import { lookUpAsNode, nodeError, wrongType } from './node-errors.js';
 import { type Algorithm, type MethodOptions, resolveLocalMethod } from './options.js';
 
 export interface CreateHashOptions extends HashOptions, MethodOptions {}
 
+/** Checks an `outputLength` as Node does, and gives what `final` should get for it. */
+function finalLength(method: DigestMethod, asked: unknown): number | undefined {
+  if (asked === undefined) return undefined;
+  if (typeof asked !== 'number') throw wrongType('outputLength must be a number');
+  if (asked !== asked >>> 0) {
+    throw nodeError(RangeError, 'ERR_OUT_OF_RANGE', `outputLength cannot be ${asked}`);
+  }
+  const { name, xof, digestBytes } = method.spec;
+  if (xof) return checkXofLength(method, asked);
+  if (asked === digestBytes) return undefined;
+  const message = `${name} gives ${digestBytes} bytes, no other`;
+  throw nodeError(Error, 'ERR_OSSL_EVP_NOT_XOF_OR_INVALID_LENGTH', message);
+}
+
+function methodFor(algorithm: Algorithm, options: CreateHashOptions | undefined): DigestMethod {
+  const method = lookUpAsNode('createHash', algorithm, () =>
+    resolveLocalMethod(algorithm, options),
+  );
+  const outputBytes = options?.outputLength;
+  if (typeof outputBytes !== 'number') return method;
+  // Each length of BLAKE2 is a function of its own.
+  const { xof, stem, digestBytes } = method.spec.base ?? method.spec;
+  const isOwnFunction = stem && !xof && outputBytes >= 1 && outputBytes <= digestBytes;
+  return isOwnFunction ? resolveLocalMethod(algorithm, { ...options, outputBytes }) : method;
+}
+
 /** `node:crypto`'s `createHash`, with every algorithm and engine. It runs on the caller's thread. */
 export function createHash(algorithm: Algorithm, options?: CreateHashOptions): Hash {
-  let method = resolveLocalMethod(algorithm, options);
-  const { spec } = method;
-  const outputLength = options?.outputLength;
-  if (outputLength !== undefined && !spec.xof) {
-    method = resolveLocalMethod(algorithm, { ...options, outputBytes: outputLength });
+  const method = methodFor(algorithm, options ?? undefined);
+  if (!method.fitsNode) {
+    return digestStream(method.create(), options, (asked) => finalLength(method, asked));
   }
   // Nothing is faster than Node's own object, or more like it.
-  if (method.fitsNode) {
-    if (!spec.xof) return nodeCrypto().createHash(spec.name, options);
-    // From Node 24 on, an XOF has no length unless it is given one.
-    return nodeCrypto().createHash(spec.name, {
-      ...options,
-      outputLength: outputLength ?? spec.digestBytes,
-    });
-  }
-  const lengthFor = (asked: number | undefined) => {
-    if (asked === undefined) return undefined;
-    if (spec.xof) return checkXofLength(method, asked);
-    if (asked === method.spec.digestBytes) return undefined;
-    throw invalidArgument(`${method.spec.name} gives ${method.spec.digestBytes} bytes, no other`);
-  };
-  return digestStream(method.create(), options, lengthFor);
+  const { name, xof, digestBytes } = method.spec;
+  if (!xof) return nodeCrypto().createHash(name, options);
+  // From Node 24 on, an XOF has no length unless it is given one.
+  const outputLength = options?.outputLength ?? digestBytes;
+  return nodeCrypto().createHash(name, { ...options, outputLength });
 }

@@ -19,6 +19,7 @@ export {
   withLength,
 } from '#engines';
 export * from './bytes.js';
+export * from './check-options.js';
 export * from './chunks.js';
 export * from './context.js';
 export * from './descriptor.js';
@@ -28,6 +29,7 @@ export * from './digest-stream.js';
 export * from './files/digest-files.js';
 export type * from './files/types.js';
 export * from './hash.js';
+export * from './node-errors.js';
 export * from './offload/abort.js';
 export * from './offload/daemon-finder.js';
 export * from './offload/options.js';

@@ -6,6 +6,7 @@ import {
   type LibraryContext,
   type Need,
 } from '#engines';
+import { checkOptions } from './check-options.js';
 import { type DigestDescriptor, fetchedMethod } from './descriptor.js';
 import type { OffloadOptions } from './offload/options.js';
 
@@ -21,6 +22,7 @@ export type Algorithm = string | number | DigestDescriptor;
 
 /** A cached look-up. The method may be one that only the daemon can do: see `device`. */
 export function resolveMethod(algorithm: Algorithm, options?: DigestOptions): DigestMethod {
+  checkOptions(options);
   if (typeof algorithm === 'object') return fetchedMethod(algorithm, options);
   const library = options?.library ?? defaultLibrary();
   return library.resolve(algorithm, options, options?.offload === 'never' ? 'local' : 'anywhere');

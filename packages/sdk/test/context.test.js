@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import test from 'ava';
-import { DigestContext, digestSync } from 'digestd';
+import { DigestContext, digestSync, LibraryContext } from 'digestd';
 import fc from 'fast-check';
 import { ALGORITHMS } from '#engines';
 import { oracleHex, seededBytes } from '#testing';
@@ -157,4 +157,35 @@ test('one input may be longer than 2 GiB', async (t) => {
   const context = new DigestContext('sha1');
   await context.update(zeros);
   t.is(await hex(DigestContext.fromState(await context.exportState()).final()), expected);
+});
+
+test("dispose and init wipe a context's key, and leave its twin's alone", async (t) => {
+  const key = seededBytes(32);
+  const seen = [];
+  const library = new LibraryContext();
+  const noble = library.getEngine('noble').engine;
+  library.addEngine({
+    id: 'spy',
+    description: 'Shows the keys that it is given',
+    digests: ['blake3'],
+    acceptsParams: () => true,
+    createDigest(algorithm, params) {
+      if (params?.key) seen.push(params.key);
+      return noble.createDigest(algorithm, params);
+    },
+  });
+  const expected = digestSync('blake3', 'abc', { key });
+  const context = new DigestContext('blake3', { key, library, engine: 'spy' });
+  const twin = await context.copy();
+  const [, mac] = await Promise.all([context.update('abc'), context.final(), context.dispose()]);
+  t.deepEqual(mac, expected);
+  await t.throwsAsync(context.reset(), { code: 'ERR_DIGESTD_INVALID_STATE' });
+  await t.throwsAsync(context.update('abc'), FINALIZED);
+
+  await twin.reset();
+  await twin.update('abc');
+  t.deepEqual(await twin.final(), expected);
+  await twin.init('blake3');
+  t.deepEqual(await twin.final(), digestSync('blake3', ''));
+  t.deepEqual(seen, [new Uint8Array(32), new Uint8Array(32)]);
 });

@@ -2,7 +2,15 @@ import crypto from 'node:crypto';
 import { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import test from 'ava';
-import { createHash, digest, digestMany, digestSync, fetchDigest, s3Etag } from 'digestd';
+import {
+  createHash,
+  createHmac,
+  digest,
+  digestMany,
+  digestSync,
+  fetchDigest,
+  s3Etag,
+} from 'digestd';
 import fc from 'fast-check';
 import { oracleHex, seededBytes } from '#testing';
 
@@ -58,6 +66,27 @@ test('a stream that fails or is cut off gives no digest', async (t) => {
   }
 });
 
+test('a stream that was read to its end does not pass for an empty one', async (t) => {
+  for (const stream of [Readable.from(pieces()), new Blob(pieces()).stream()]) {
+    await buffer(stream);
+    await t.throwsAsync(digest('sha256', stream), { message: /already been read/ });
+  }
+  const rest = new Blob(pieces()).stream();
+  const reader = rest.getReader();
+  const { value } = await reader.read();
+  reader.releaseLock();
+  t.deepEqual(await digest('md5', rest), digestSync('md5', DATA.subarray(value.length)));
+  t.deepEqual(await digest('md5', Readable.from([])), digestSync('md5', ''));
+});
+
+test('a stream whose decoding may have lost bytes gives no digest', async (t) => {
+  const decoding = (data, as) => Readable.from([data], { objectMode: false }).setEncoding(as);
+  for (const encoding of ['utf8', 'UTF-8', 'ascii', 'ucs2']) {
+    await t.throwsAsync(digest('md5', decoding(DATA, encoding)), INVALID);
+  }
+  t.deepEqual(await digest('md5', decoding('naïve', 'utf8')), digestSync('md5', 'naïve'));
+});
+
 test('a signal ends the wait for a stalled stream, and frees it', async (t) => {
   const controller = new AbortController();
   const { signal } = controller;
@@ -100,7 +129,23 @@ for (const options of [{}, { engine: 'noble' }]) {
     hash.digest();
     for (const call of ['update', 'digest', 'copy'])
       t.throws(() => hash[call](''), { message: /already called/ });
-    t.throws(() => ours('sha1', { outputLength: 5 }), INVALID);
+    const misuses = [
+      (create) => create(),
+      (create) => create({}),
+      (create) => create('sha1', { outputLength: 5 }),
+      (create) => create('blake2s256', { outputLength: 33 }),
+      (create) => create('sha1', { outputLength: '20' }),
+      (create) => create('shake128', { outputLength: -1 }),
+      (create) => create('sha1').copy({ outputLength: 5 }),
+      (create) => create('sha1').update(5),
+      (create) => create('sha1').update('abc', 'hex'),
+      (create) => [create('sha1')].map((ended) => ended.digest() && ended.update('')),
+    ];
+    for (const misuse of misuses) {
+      const { name, code } = t.throws(() => misuse(crypto.createHash));
+      t.throws(() => misuse(ours), { name, code }, String(misuse));
+    }
+    t.throws(() => ours('sha265'), { message: /^Digest method not supported.*"sha256"/ });
   });
 
   test(`createHash on ${where} is a stream`, async (t) => {
@@ -108,6 +153,11 @@ for (const options of [{}, { engine: 'noble' }]) {
     t.is(output.toString('hex'), EXPECTED);
   });
 }
+
+test('createHash and createHmac take null for their options, as Node does', (t) => {
+  t.is(createHash('sha256', null).update(DATA).digest('hex'), EXPECTED);
+  t.deepEqual(createHmac('md5', 'k', null).digest(), crypto.createHmac('md5', 'k').digest());
+});
 
 test('createHash has the algorithms that Node lacks', (t) => {
   t.is(createHash('md4').update('abc').digest('hex'), 'a448017aaf21d8525fc10ae87aa6729d');

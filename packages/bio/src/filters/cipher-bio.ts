@@ -64,13 +64,16 @@ export class CipherBio extends CodecBio {
   constructor(context: CipherContext, options?: TagOptions);
   constructor(source: string | CipherContext, options: TagOptions = {}) {
     super(SLICE_BYTES);
-    const { trailingTagBytes } = options;
+    const { trailingTagBytes, ...cipherOptions } = options;
     this.#tagBytes = checkWhole('trailingTagBytes', trailingTagBytes ?? 0, 0);
     this.closeOnFree = !(source instanceof CipherContext);
     this.context =
       source instanceof CipherContext
         ? source
-        : new CipherContext(source, { tagBytes: trailingTagBytes, ...(options as CipherOptions) });
+        : new CipherContext(source, {
+            tagBytes: trailingTagBytes,
+            ...(cipherOptions as CipherOptions),
+          });
     const { aead, name } = this.context.cipher;
     if (this.#tagBytes > 0 && !aead) throw invalidArgument(`${name} has no tag`);
     this.#coder = new CipherCoder(this.context, this.#tagBytes);

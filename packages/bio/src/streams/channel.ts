@@ -1,4 +1,5 @@
 import type { Readable, Writable } from 'node:stream';
+import { bytesOfChunk } from '#sdk';
 import { NO_BYTES, toBuffer } from '../core/bytes.js';
 import { Condition, nextLoopTurn } from '../core/condition.js';
 import { closed, truncated } from '../core/errors.js';
@@ -155,10 +156,7 @@ export class Channel {
       const chunk = readable.read(maxBytes < readable.readableLength ? maxBytes : undefined);
       if (chunk === null) return;
       try {
-        const encoding = readable.readableEncoding ?? 'utf8';
-        this.#input.accept(
-          typeof chunk === 'string' ? Buffer.from(chunk, encoding) : toBuffer(chunk),
-        );
+        this.#input.accept(toBuffer(bytesOfChunk(chunk, readable.readableEncoding)));
       } catch (error) {
         this.#hasBadChunk = true;
         this.#fail(error);

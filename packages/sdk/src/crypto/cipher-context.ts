@@ -1,9 +1,9 @@
 import { DigestdError, type EngineCipher, invalidArgument } from '#engines';
 import type { ByteRange } from '#engines/ciphers';
-import { asBuffer, type BytesLike, toBytes } from '#sdk';
+import { asBuffer, type BytesLike, checkOptions, toBytes } from '#sdk';
 import { inPieces, requireBytes } from './bytes.js';
 import { type CipherDescriptor, type CipherMethod, resolveCipher } from './cipher-method.js';
-import type { EngineOptions } from './engine-choice.js';
+import { allowOptions, type EngineOptions } from './engine-choice.js';
 import { pad, unpad } from './padding.js';
 
 export interface CipherKeying {
@@ -51,6 +51,7 @@ export class CipherContext {
   #tag: Uint8Array | undefined;
 
   constructor(cipher: string, options: CipherOptions) {
+    allowOptions(options, 'direction', 'key', 'iv', 'padding', 'tagBytes');
     this.#method = resolveCipher(cipher, options);
     const { name, tagLengths } = this.#method.spec;
     this.#tagBytes = options?.tagBytes ?? tagLengths?.[0];
@@ -138,6 +139,7 @@ export class CipherContext {
 
   /** Starts again, with what `changes` leaves out as it was. */
   reset(changes: Partial<CipherKeying> = {}): this {
+    checkOptions(changes, ['direction', 'key', 'iv']);
     const old = this.#keying;
     if (!old) throw badState('This cipher context was disposed of');
     const { direction = old.direction, key = old.key, iv = old.iv } = changes;

@@ -1,7 +1,7 @@
 import { cipherModule, type Engine } from '#engines';
 import type { CipherSpec } from '#engines/ciphers';
 import { selectEngine } from '#sdk';
-import type { EngineOptions } from './engine-choice.js';
+import { allowOptions, type EngineOptions } from './engine-choice.js';
 
 export interface CipherDescriptor {
   readonly name: string;
@@ -45,6 +45,8 @@ export function resolveCipher(cipher: string, options: EngineOptions | undefined
 }
 
 /** Describes a cipher, named in any case, and the engine that would run it. */
-export function fetchCipher(cipher: string, options?: EngineOptions): CipherDescriptor {
+export function fetchCipher(cipher: string, query?: string | EngineOptions): CipherDescriptor {
+  const options = typeof query === 'string' ? { properties: query } : query;
+  allowOptions(options);
   return resolveCipher(cipher, options).descriptor;
 }

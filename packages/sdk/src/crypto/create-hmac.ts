@@ -1,15 +1,28 @@
 import type { BinaryLike, Hmac, KeyObject } from 'node:crypto';
 import type { TransformOptions } from 'node:stream';
-import { type EngineDigest, invalidArgument, nodeCrypto } from '#engines';
-import { type Algorithm, digestStream, toBytes } from '#sdk';
+import { type EngineDigest, nodeCrypto } from '#engines';
+import {
+  type Algorithm,
+  digestStream,
+  isBytesLike,
+  lookUpAsNode,
+  nodeError,
+  toBytes,
+  wrongType,
+} from '#sdk';
 import { type EngineOptions, resolveCryptographicDigest } from './engine-choice.js';
 import { HmacContext } from './hmac-context.js';
 
+/** A copy, for the caller to wipe. */
 function secretOf(key: BinaryLike | KeyObject, encoding?: BufferEncoding): Uint8Array {
   if (typeof key === 'string') return Buffer.from(key, encoding);
-  if (!(key instanceof nodeCrypto().KeyObject)) return toBytes(key);
-  if (key.type === 'secret') return key.export();
-  throw invalidArgument(`HMAC takes a secret key, not a ${key.type} one`);
+  if (isBytesLike(key)) return new Uint8Array(toBytes(key));
+  const { isCryptoKey, isKeyObject } = process.getBuiltinModule('node:util').types;
+  const object: unknown = isCryptoKey(key) ? nodeCrypto().KeyObject.from(key) : key;
+  if (!isKeyObject(object)) throw wrongType('The key must be a string, bytes or a secret key');
+  if (object.type === 'secret') return object.export();
+  const message = `HMAC takes a secret key, not a ${object.type} one`;
+  throw nodeError(TypeError, 'ERR_CRYPTO_INVALID_KEY_OBJECT_TYPE', message);
 }
 
 function forOneMessage(context: HmacContext): EngineDigest {
@@ -30,11 +43,19 @@ export function createHmac(
   key: BinaryLike | KeyObject,
   options?: TransformOptions & EngineOptions,
 ): Hmac {
-  const method = resolveCryptographicDigest(algorithm, options);
+  const choice = options ?? undefined;
+  const method = lookUpAsNode('createHmac', algorithm, () =>
+    resolveCryptographicDigest(algorithm, choice),
+  );
   // The fips provider checks the length of the key, which Node would not.
   if (method.fitsNode && method.provider !== 'fips') {
     return nodeCrypto().createHmac(method.spec.name, key, options);
   }
-  const context = new HmacContext(algorithm, secretOf(key, options?.encoding), options);
-  return digestStream(forOneMessage(context), options) as unknown as Hmac;
+  const secret = secretOf(key, options?.encoding);
+  try {
+    const context = new HmacContext(algorithm, secret, choice);
+    return digestStream(forOneMessage(context), options) as unknown as Hmac;
+  } finally {
+    secret.fill(0);
+  }
 }

@@ -4,10 +4,23 @@ import {
   invalidArgument,
   type LibraryContext,
 } from '#engines';
-import { type Algorithm, resolveLocalMethod, selectEngine } from '#sdk';
+import { type Algorithm, checkOptions, resolveLocalMethod, selectEngine } from '#sdk';
 
 export interface EngineOptions extends EngineChoice {
   readonly library?: LibraryContext;
+}
+
+/** Refuses any option but these and those that choose the engine. */
+export function allowOptions(options: object | undefined, ...names: string[]): void {
+  checkOptions(options, [...names, 'engine', 'properties', 'library']);
+}
+
+export function engineOptionsOf({
+  engine,
+  properties,
+  library,
+}: EngineOptions = {}): EngineOptions {
+  return { engine, properties, library };
 }
 
 /** For what one built-in engine alone computes: throws unless the caller's choice allows that one. */
@@ -21,9 +34,9 @@ export function requireBuiltIn(
 /** A digest to build on, in this process. A KDF's `salt` and `outputBytes` are not the digest's. */
 export function resolveCryptographicDigest(
   algorithm: Algorithm,
-  { engine, properties, library }: EngineOptions = {},
+  options?: EngineOptions,
 ): DigestMethod {
-  const method = resolveLocalMethod(algorithm, { engine, properties, library });
+  const method = resolveLocalMethod(algorithm, engineOptionsOf(options));
   const { name, checksum, xof } = method.spec;
   if (!checksum && !xof) return method;
   const flaw = checksum ? 'is not a cryptographic digest' : 'has no fixed length';

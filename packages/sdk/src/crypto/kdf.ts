@@ -1,7 +1,12 @@
 import { DigestdError, invalidArgument, messageOf, nodeCrypto } from '#engines';
 import { type Algorithm, type BytesLike, toBytes } from '#sdk';
 import { requireCount } from './bytes.js';
-import { type EngineOptions, requireBuiltIn, resolveCryptographicDigest } from './engine-choice.js';
+import {
+  allowOptions,
+  type EngineOptions,
+  requireBuiltIn,
+  resolveCryptographicDigest,
+} from './engine-choice.js';
 import { digestParts, HmacKey } from './hmac-context.js';
 
 export interface HkdfOptions extends EngineOptions {
@@ -15,6 +20,7 @@ export interface HkdfOptions extends EngineOptions {
 
 /** RFC 5869 */
 export function hkdf(algorithm: Algorithm, key: BytesLike, options: HkdfOptions = {}): Buffer {
+  allowOptions(options, 'salt', 'info', 'outputBytes', 'only');
   const method = resolveCryptographicDigest(algorithm, options);
   const { digestBytes } = method.spec;
   const { only, outputBytes = digestBytes } = options;
@@ -41,9 +47,13 @@ function chainBlocks(length: number, next: (previous: Buffer, index: number) => 
   const output = Buffer.alloc(length);
   let block: Buffer = Buffer.alloc(0);
   for (let at = 0, index = 0; at < length; at += block.length, index++) {
-    block = next(block, index);
+    const previous = block;
+    block = next(previous, index);
     block.copy(output, at);
+    previous.fill(0);
   }
+  // A digest may lie in Node's shared pool, where any other small Buffer would lead to it.
+  block.fill(0);
   return output;
 }
 
@@ -62,6 +72,7 @@ export async function pbkdf2(
   password: BytesLike,
   options: Pbkdf2Options,
 ): Promise<Buffer> {
+  allowOptions(options, 'salt', 'iterations', 'outputBytes');
   const method = resolveCryptographicDigest(algorithm, options);
   const secret = toBytes(password);
   const salt = new Uint8Array(toBytes(options?.salt));
@@ -109,6 +120,15 @@ export interface ScryptOptions extends EngineOptions {
 
 /** RFC 7914 */
 export async function scrypt(password: BytesLike, options: ScryptOptions): Promise<Buffer> {
+  allowOptions(
+    options,
+    'salt',
+    'cost',
+    'blockSize',
+    'parallelism',
+    'outputBytes',
+    'maxMemoryBytes',
+  );
   requireBuiltIn({ name: 'scrypt', provider: 'default', engine: 'openssl' }, options);
   const [secret, salt] = [toBytes(password), toBytes(options?.salt)];
   const N = requireCount(options.cost, 'cost', 2);
@@ -156,6 +176,7 @@ export function bytesToKey(
   password: BytesLike,
   options: BytesToKeyOptions,
 ): { key: Buffer; iv: Buffer } {
+  allowOptions(options, 'salt', 'iterations', 'keyBytes', 'ivBytes');
   const method = resolveCryptographicDigest(algorithm, options);
   const keyBytes = requireCount(options?.keyBytes, 'keyBytes', 1);
   const ivBytes = requireCount(options.ivBytes ?? 0, 'ivBytes', 0);

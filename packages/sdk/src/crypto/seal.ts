@@ -4,7 +4,7 @@ import { type BytesLike, toBytes } from '#sdk';
 import { requireBytes, requireCount } from './bytes.js';
 import { CipherContext } from './cipher-context.js';
 import { fetchCipher } from './cipher-method.js';
-import type { EngineOptions } from './engine-choice.js';
+import { allowOptions, type EngineOptions, engineOptionsOf } from './engine-choice.js';
 import { type KeyPadding, unwrapKey, wrapKey } from './key-wrap.js';
 import {
   isKeyName,
@@ -48,7 +48,9 @@ export async function startSeal(
   recipients: readonly KeySource[],
   options: SealOptions = {},
 ): Promise<EnvelopeHeader & { readonly context: CipherContext }> {
-  const { keyBytes, ivBytes } = fetchCipher(cipher, options);
+  allowOptions(options, 'keyPadding');
+  const choice = engineOptionsOf(options);
+  const { keyBytes, ivBytes } = fetchCipher(cipher, choice);
   if (!Array.isArray(recipients) || recipients.length === 0) {
     throw invalidArgument('recipients must be an array of one or more public keys');
   }
@@ -57,7 +59,7 @@ export async function startSeal(
   const [key, iv] = [randomBytes(keyBytes, { library }), randomBytes(ivBytes, { library })];
   try {
     const encryptedKeys = publicKeys.map((to) => wrapKey(key, requireRsa(to), keyPadding));
-    const context = new CipherContext(cipher, { ...options, direction: 'encrypt', key, iv });
+    const context = new CipherContext(cipher, { ...choice, direction: 'encrypt', key, iv });
     return { encryptedKeys, iv, context };
   } finally {
     key.fill(0);
@@ -70,7 +72,9 @@ export async function startUnseal(
   privateKey: KeySource,
   options: UnsealOptions = {},
 ): Promise<CipherContext> {
-  const { keyBytes } = fetchCipher(cipher, options);
+  allowOptions(options, 'keyPadding', 'recipient', 'passphrase');
+  const choice = engineOptionsOf(options);
+  const { keyBytes } = fetchCipher(cipher, choice);
   const { recipient, keyPadding, passphrase } = options;
   if (!Array.isArray(encryptedKeys)) throw invalidArgument('encryptedKeys must be an array');
   const candidates =
@@ -86,7 +90,7 @@ export async function startUnseal(
     const key = unwrapKey(requireBytes(candidate, 'An encrypted key'), ours, keyBytes, keyPadding);
     if (!key) continue;
     try {
-      return new CipherContext(cipher, { ...options, direction: 'decrypt', key, iv });
+      return new CipherContext(cipher, { ...choice, direction: 'decrypt', key, iv });
     } finally {
       key.fill(0);
     }
@@ -121,7 +125,8 @@ export async function unseal(
   options?: UnsealOptions,
 ): Promise<Buffer> {
   const ciphertext = requireBytes(envelope?.ciphertext, 'ciphertext');
-  const tag = fetchCipher(cipher, options).aead && requireBytes(envelope.tag, 'tag');
+  const tag =
+    fetchCipher(cipher, engineOptionsOf(options)).aead && requireBytes(envelope.tag, 'tag');
   const context = await startUnseal(cipher, envelope, privateKey, options);
   return finish(tag ? context.setTag(tag) : context, ciphertext);
 }

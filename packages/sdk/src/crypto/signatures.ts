@@ -9,6 +9,7 @@ import {
   toBytes,
 } from '#sdk';
 import { requireBytes } from './bytes.js';
+import { allowOptions } from './engine-choice.js';
 import { isEngineKey, isKeyName, type KeySource, loadPrivateKey, loadPublicKey } from './keys.js';
 import { chooseScheme, type SignatureScheme, type SignOptions } from './signature-scheme.js';
 
@@ -24,6 +25,7 @@ class Steps {
     source: KeySource,
     options: SignOptions,
   ) {
+    allowOptions(options, 'padding', 'saltBytes', 'passphrase', 'offload', 'priority', 'signal');
     this.#last = load(source, options).then((key) => {
       const releaseKey = () => key !== source && isEngineKey(key) && key.dispose?.();
       this.#release = releaseKey;

@@ -91,6 +91,8 @@ test('an HMAC that has ended, failed or been wiped gives no MAC', (t) => {
 for (const engine of [undefined, 'noble']) {
   test(`createHmac on ${engine ?? 'the default engine'} behaves as Node's`, async (t) => {
     const key = seededBytes(20);
+    const usage = [{ name: 'HMAC', hash: 'SHA-256' }, false, ['sign']];
+    const webKey = await node.subtle.importKey('raw', key, ...usage);
     const uses = [
       (create) => create('SHA256', 'é').update('é', 'latin1').update('é').digest('base64url'),
       (create) => create('sha1', key.toString('hex'), { encoding: 'hex' }).digest('hex'),
@@ -98,9 +100,15 @@ for (const engine of [undefined, 'noble']) {
       (create) => create('sha1', new Uint8Array(key).buffer).digest('buffer'),
       (create) => buffer(Readable.from(['ab', key]).pipe(create('sha512', key))),
       (create) => create('md5', key).end('abc').read(),
+      (create) => create('md5', webKey).digest(),
     ];
     const ours = (name, secret, options) => createHmac(name, secret, { ...options, engine });
     for (const use of uses) t.deepEqual(await use(ours), await use(node.createHmac));
+    const { publicKey } = node.generateKeyPairSync('ed25519');
+    for (const args of [[], ['sha265', key], ['md5', 5], ['md5', publicKey]]) {
+      const { name, code } = t.throws(() => node.createHmac(...args));
+      t.throws(() => ours(...args), { name, code });
+    }
   });
 }
 

@@ -1,0 +1,40 @@
+import { generateKeyPairSync } from 'node:crypto';
+import test from 'ava';
+import * as sdk from 'digestd';
+
+const key = Buffer.alloc(16);
+const keying = { direction: 'encrypt', key, iv: Buffer.alloc(12) };
+const costs = { salt: '', cost: 2, outputBytes: 8 };
+const { privateKey, publicKey } = generateKeyPairSync('rsa', { modulusLength: 1024 });
+
+const MISTAKES = [
+  [() => sdk.digestSync('sha256', '', 'hex'), /in an object/],
+  [() => sdk.digest('sha256', '', null), /in an object/],
+  [() => sdk.digestSync('shake128', '', { outputLength: 40 }), /outputBytes/],
+  [() => sdk.digestMany('blake3', [''], { length: 40 }), /outputBytes/],
+  [() => new sdk.DigestContext('shake128', { xoflen: 40 }), /outputBytes/],
+  [() => sdk.digestFile('md5', import.meta.filename, { start: 5 }), /part of a file/],
+  [() => sdk.fetchDigest('sha256', { provider: 'fips' }), /provider=NAME/],
+  [() => sdk.hkdf('sha256', key, 'salt', 'info', 32), /in an object/],
+  [() => sdk.hkdf('sha256', key, Buffer.from('salt')), /in an object/],
+  [() => sdk.hkdf('sha256', key, { sallt: 'x' }), /"salt"/],
+  [() => sdk.scrypt('', { ...costs, parallelization: 2 }), /parallelism/],
+  [() => sdk.scrypt('', { ...costs, r: 16 }), /no option "r"/],
+  [() => sdk.bytesToKey('md5', '', { keyBytes: 8, count: 5 }), /iterations/],
+  [() => new sdk.CipherContext('aes-128-gcm', { ...keying, aad: 'x' }), /addAad/],
+  [() => new sdk.CipherContext('aes-128-gcm', keying).reset({ nonce: key }), /no option/],
+  [() => sdk.seal('aes-128-gcm', '', [publicKey], { aad: 'x' }), /addAad/],
+  [() => sdk.sign('sha256', '', privateKey, { padding: 'pss', saltLength: 0 }), /saltBytes/],
+  [() => sdk.verify('sha256', '', publicKey, key, { dsaEncoding: 'der' }), /no option/],
+];
+
+test('an option that would be passed over is refused, with the remedy', async (t) => {
+  for (const [call, message] of MISTAKES) {
+    const expected = { code: 'ERR_DIGESTD_INVALID_ARGUMENT', message };
+    await t.throwsAsync(async () => call(), expected, String(call));
+  }
+});
+
+test('a cipher is fetched by a query, as a digest is', (t) => {
+  t.is(sdk.fetchCipher('aes-256-gcm', 'engine=noble').engine, 'noble');
+});
