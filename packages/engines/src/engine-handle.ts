@@ -37,7 +37,9 @@ const handlesInUse = new WeakMap<Engine, number>();
 /** An engine in one library, with its life cycle and its health. */
 export class EngineHandle {
   readonly id: string;
+  /** @internal */
   readonly origin: EngineOrigin;
+  /** @internal */
   readonly path: string | undefined;
   readonly #slot: EngineSlot;
   readonly #onChange: (takenOutBecause?: string) => void;
@@ -49,6 +51,7 @@ export class EngineHandle {
   #heldByLibrary = false;
   #failure: string | undefined;
 
+  /** @internal */
   constructor(slot: EngineSlot, onChange: (takenOutBecause?: string) => void) {
     this.id = slot.id;
     this.origin = slot.origin;

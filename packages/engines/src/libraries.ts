@@ -15,7 +15,8 @@ export function configuredLibrary(
   const library = new LibraryContext();
   library.startsDevices = startsDevices;
   try {
-    return { library, config: path ? library.loadConfig(path) : undefined };
+    if (path) library.loadConfig(path);
+    return { library, config: library.config };
   } catch (error) {
     library.dispose();
     throw error;

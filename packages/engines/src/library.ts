@@ -127,11 +127,10 @@ export class LibraryContext {
   }
 
   /** Applies a file in the syntax of `openssl.cnf`. After an error, the library has a part of it. */
-  loadConfig(path: string): Config {
+  loadConfig(path: string): void {
     const config = setupModule().readConfig(path);
     setupModule().configure(this, config);
     this.config = config;
-    return config;
   }
 
   /** Stops and removes every engine and provider. */

@@ -21,7 +21,8 @@ function write(t, text, others = {}) {
 function load(t, text, others) {
   const { folder, file } = write(t, text, others);
   const library = new LibraryContext();
-  const config = library.loadConfig(file);
+  library.loadConfig(file);
+  const { config } = library;
   const values = (section) =>
     Object.fromEntries(config.section(section).map((it) => [it.name, it.value]));
   return { folder, library, config, values };

@@ -1,4 +1,4 @@
-export type { Config, ConfigEntry, LibraryOptions } from '#engines';
+export type { LibraryOptions } from '#engines';
 export {
   ALGORITHMS,
   type AlgorithmSpec,

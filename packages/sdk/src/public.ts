@@ -1,8 +1,6 @@
 export type {
   Algorithm,
   BytesLike,
-  Config,
-  ConfigEntry,
   ContextFlag,
   ContextOptions,
   CreateHashOptions,

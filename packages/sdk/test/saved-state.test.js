@@ -35,18 +35,20 @@ for (const {
   });
 }
 
-test('a hash goes on in a process that has no addon', (t) => {
-  const script = `import { DigestContext } from 'digestd';
-    const context = DigestContext.fromState(Buffer.from(process.argv[1], 'base64'));
-    context.update('end');
-    console.log((await context.final()).toString('hex'));`;
-  const args = ['--input-type=module', '-e', script, FIXTURES.sha512];
-  const { stdout } = run(process.execPath, args, { cwd: ROOT, env: { DIGESTD_ADDON: 'off' } });
-  t.is(
-    stdout.trim(),
-    oracleHex('sha512', Buffer.concat([MESSAGE.subarray(0, CUT), Buffer.from('end')])),
-  );
-});
+for (const variable of ['DIGESTD_ADDON', 'DIGESTD_SIMD']) {
+  test(`a hash goes on, and stops again, in a process with ${variable}=off`, async (t) => {
+    const script = `import { DigestContext } from 'digestd';
+      const context = DigestContext.fromState(Buffer.from(process.argv[1], 'base64'));
+      context.update('end');
+      console.log((await context.exportState()).toString('base64'));`;
+    const args = ['--input-type=module', '-e', script, FIXTURES.sha512];
+    const { stdout } = run(process.execPath, args, { cwd: ROOT, env: { [variable]: 'off' } });
+    t.is(
+      (await DigestContext.fromState(Buffer.from(stdout, 'base64')).final()).toString('hex'),
+      oracleHex('sha512', Buffer.concat([MESSAGE.subarray(0, CUT), Buffer.from('end')])),
+    );
+  });
+}
 
 test('a state keeps the length of an XOF', async (t) => {
   const state = await new DigestContext('shake128-72').exportState();

@@ -23,15 +23,18 @@ export class Base64Bio extends CodecBio {
     this.#encoder = new Base64Encoder(newlines);
   }
 
+  /** @internal */
   protected override coder(direction: Direction): Coder {
     return direction === 'read' ? this.#decoder : this.#encoder;
   }
 
+  /** @internal */
   protected override finishOutput(): Buffer {
     return this.#encoder.final();
   }
 
   // With no lines, OpenSSL's slices end at a whole group, and the counts of short writes follow.
+  /** @internal */
   protected override writeSlice(available: number, sliceBytes: number): number {
     const count = super.writeSlice(available, sliceBytes);
     const { heldBytes } = this.#encoder;

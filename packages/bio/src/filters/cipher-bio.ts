@@ -85,6 +85,7 @@ export class CipherBio extends CodecBio {
     return this.#coder.hasFinished ? 'ok' : 'running';
   }
 
+  /** @internal */
   protected override coder(direction: Direction): Coder {
     this.#use ??= direction;
     if (this.#use !== direction) {
@@ -97,6 +98,7 @@ export class CipherBio extends CodecBio {
     return this.#coder;
   }
 
+  /** @internal */
   protected override finishOutput(): Buffer {
     if (this.#use === 'read' || this.#coder.hasFinished) return NO_BYTES;
     return this.coder('write').final();

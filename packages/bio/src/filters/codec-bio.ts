@@ -33,16 +33,18 @@ export abstract class CodecBio extends FilterBio {
     this.#sliceBytes = sliceBytes;
   }
 
+  /** @internal */
   protected abstract coder(direction: Direction): Coder;
 
-  /** The last block of the output, or no bytes if it has been given already. */
+  /** @internal The last block of the output, or no bytes if it has been given already. */
   protected abstract finishOutput(): Buffer;
 
-  /** How much of `available` bytes to code in one go. */
+  /** @internal How much of `available` bytes to code in one go. */
   protected writeSlice(available: number, sliceBytes: number): number {
     return Math.min(available, sliceBytes);
   }
 
+  /** @internal */
   protected get hasFailed(): boolean {
     return this.#failure !== undefined;
   }

@@ -8,6 +8,7 @@ import { type Address, parsePeerAddress } from './address.js';
 /** A client's socket. It connects at its first use, and again after a `reset`. */
 export class ConnectBio extends ChannelBio {
   readonly address: string;
+  /** @internal */
   protected override channel: Channel | undefined;
   readonly #target: Address;
   #socket: Socket | undefined;
@@ -33,6 +34,7 @@ export class ConnectBio extends ChannelBio {
     return this.attempt('write', () => this.open().settled(this.nonBlocking));
   }
 
+  /** @internal */
   protected override open(): Channel {
     if (this.channel) return this.channel;
     const net = process.getBuiltinModule('node:net');

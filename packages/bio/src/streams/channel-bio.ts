@@ -12,9 +12,10 @@ export abstract class ChannelBio extends Bio {
     this.nonBlocking = options.nonBlocking ?? false;
   }
 
-  /** Absent until `open` has made it. */
+  /** @internal Absent until `open` has made it. */
   protected abstract readonly channel: Channel | undefined;
 
+  /** @internal */
   protected open(): Channel {
     return this.channel!;
   }

@@ -33,6 +33,7 @@ function endsOf(stream: AnyStream): ChannelEnds {
 
 /** A Node or Web stream as a source, a sink or both. `end` ends the stream. */
 export class StreamBio extends ChannelBio {
+  /** @internal */
   protected override readonly channel: Channel;
 
   /** The stream stays open after `free`, unless `closeOnFree` is set. */
