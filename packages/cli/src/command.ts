@@ -1,3 +1,5 @@
+import type { HashBatches } from '#integrity/shard';
+
 export interface OptionSpec {
   readonly help: string;
   readonly short?: string;
@@ -27,12 +29,20 @@ export type Flags<Specs extends OptionSpecs> = {
     : true;
 };
 
+/** Where digests come from, when other processes read the files: a queue's workers, or shards. */
+export interface DigestSource {
+  readonly hashBatches: HashBatches;
+  /** Its own files, for a walk to leave out. */
+  readonly omit?: readonly string[] | undefined;
+}
+
 export interface Invocation<Specs extends OptionSpecs> {
   readonly flags: Flags<Specs>;
   /** Bytes, because a file's name need not be UTF-8. */
   readonly operands: readonly Buffer[];
   /** Every argument after the command's name. */
   readonly args: readonly Buffer[];
+  readonly source?: DigestSource | undefined;
 }
 
 export const EXIT_OK = 0;

@@ -9,6 +9,7 @@ import {
 import { KEY_OPTIONS, SIGN_OPTIONS, withKeys } from '../baselines/keys.js';
 import { exitStatus, printScan } from '../baselines/scan-output.js';
 import { defineCommand, UsageError } from '../command.js';
+import { onAnyQueue, QUEUE_OPTIONS } from '../flags/scale.js';
 import {
   ALGORITHM_OPTIONS,
   chosenAlgorithms,
@@ -31,6 +32,7 @@ export default defineCommand({
     ...KEY_OPTIONS,
     ...JSON_OPTIONS,
     ...READ_OPTIONS,
+    ...QUEUE_OPTIONS,
   },
   examples: [
     { line: 'digestd baseline /srv/photos', effect: 'Write /srv/photos/.digestd.db' },
@@ -39,7 +41,7 @@ export default defineCommand({
       effect: 'Keep a signed baseline outside the tree',
     },
   ],
-  async run({ flags, operands }) {
+  run: onAnyQueue('baseline', async ({ flags, operands, source }) => {
     const root = soleFolder(operands);
     if (flags.existing && !flags.sign) throw new UsageError('--existing needs --sign');
     if (flags.key && !flags.existing) throw new UsageError('--key needs --existing');
@@ -49,6 +51,7 @@ export default defineCommand({
       database: flags.db,
       algorithms: chosenAlgorithms(flags),
       omit: stdoutPaths(),
+      hashBatches: source?.hashBatches,
     };
     const summary = await withKeys(flags, ({ publicKey, privateKey }) =>
       printScan(flags, (hooks) =>
@@ -58,5 +61,5 @@ export default defineCommand({
       ),
     );
     return exitStatus(summary);
-  },
+  }),
 });

@@ -8,6 +8,7 @@ import {
 import { type ByteString, toBuffer, toByteString, toFilePath } from '#integrity/names';
 import { defineCommand, type Flags, type OptionSpecs, UsageError } from '../command.js';
 import { HASHING_OPTIONS, hashingOptions } from '../flags/hashing.js';
+import { isShard, SHARD_OPTIONS } from '../flags/scale.js';
 import { CheckReport } from '../lists/check-report.js';
 import { JsonReport } from '../lists/json-report.js';
 import {
@@ -48,6 +49,7 @@ const OPTIONS = {
   ...GNU_CHECK_OPTIONS,
   ...FILTER_OPTIONS,
   ...HASHING_OPTIONS,
+  ...SHARD_OPTIONS,
 } as const satisfies OptionSpecs;
 
 type CheckFlags = Flags<typeof OPTIONS>;
@@ -116,11 +118,16 @@ export default defineCommand({
     },
     { line: 'digestd check -r --quiet archive', effect: 'Check every list and sidecar in a tree' },
   ],
-  async run({ flags, operands }) {
+  async run({ flags, operands, source }) {
     const names = operands.length > 0 ? operands.map(toByteString) : [flags.recursive ? '.' : '-'];
     const pasted = pastedList(flags, names);
-    const options = checkOptions(flags);
+    const options = { ...checkOptions(flags), hashBatches: source?.hashBatches };
     const plan = await planCheck(names, options);
+    if (isShard(flags)) {
+      if (pasted) throw new UsageError('--shard is for a list, not for one digest');
+      const { checkWork, runShard } = await import('../scale/run-shard.js');
+      return runShard({ command: 'check', flags, operands: names }, checkWork(plan, options));
+    }
     const settings = { ...flags, ignoreMissing: options.ignoreMissing, hasKey: Boolean(flags.key) };
     return runCheck({
       plan: pasted ? { ...plan, sources: () => [pasted], readsPipes: true } : plan,

@@ -14,10 +14,12 @@ import {
   EXIT_FINDINGS,
   EXIT_OK,
   type Flags,
+  type Invocation,
   type OptionSpecs,
   UsageError,
 } from '../command.js';
 import { HASHING_OPTIONS, hashingOptions } from '../flags/hashing.js';
+import { isShard, onAnyQueue, QUEUE_OPTIONS, SHARD_OPTIONS } from '../flags/scale.js';
 import {
   ALGORITHM_OPTIONS,
   chosenAlgorithms,
@@ -60,11 +62,15 @@ const OPTIONS = {
   json: { help: 'The same as --format json' },
   ...FILTER_OPTIONS,
   ...HASHING_OPTIONS,
+  ...SHARD_OPTIONS,
+  ...QUEUE_OPTIONS,
+  restart: { help: 'With --queue, do not resume an interrupted run' },
   ...GNU_WRITE_OPTIONS,
   ...GNU_CHECK_OPTIONS,
 } as const satisfies OptionSpecs;
 
 type SumFlags = Flags<typeof OPTIONS>;
+type SumLine = Invocation<typeof OPTIONS>;
 
 function refuseConflicts(flags: SumFlags): void {
   refuseGnuConflicts(flags);
@@ -95,7 +101,7 @@ async function* withNamesFrom(operands: ByteString[], file: Buffer): AsyncGenera
   yield* readNames(readChunks(file.toString() === '-' ? undefined : file));
 }
 
-async function writeList(flags: SumFlags, operands: readonly Buffer[], file?: AtomicFile) {
+async function writeList({ flags, operands, source }: SumLine, file?: AtomicFile) {
   const output = file ?? stdout;
   const recursive = Boolean(flags.recursive || flags.update || flags.tree);
   const from = flags['files-from'];
@@ -105,7 +111,8 @@ async function writeList(flags: SumFlags, operands: readonly Buffer[], file?: At
     ...filterOptions(flags),
     recursive,
     skipLinks: flags['skip-links'],
-    omit: file?.paths ?? (recursive ? stdoutPaths() : []),
+    omit: [...(file?.paths ?? (recursive ? stdoutPaths() : [])), ...(source?.omit ?? [])],
+    hashBatches: source?.hashBatches,
   };
   const paths = (): Batches<ByteString> => (from ? withNamesFrom(names, from) : [names]);
   const found = () => findFiles(paths(), options);
@@ -113,6 +120,13 @@ async function writeList(flags: SumFlags, operands: readonly Buffer[], file?: At
   const showsProgress = !(names.includes('-') && isTerminal(0));
   const job = { found, isRepeatable: !from, showsProgress, output, options };
   const format = formatOptions(flags);
+  if (isShard(flags)) {
+    const { runShard, sumWork } = await import('../scale/run-shard.js');
+    const work = sumWork(found(), listWriter(format).algorithms, options);
+    const line = { flags, operands: names, output, hashBatches: options.hashBatches };
+    // A shard file is written even if no file falls to it.
+    return { files: 1, failures: await runShard({ command: 'sum', ...line }, work) };
+  }
   if (flags.update)
     return (await import('../lists/run-update.js')).runUpdate(flags.update, format, job);
   const writer = listWriter(format);
@@ -122,17 +136,14 @@ async function writeList(flags: SumFlags, operands: readonly Buffer[], file?: At
   return runSum({ ...job, writer, jsonErrors: format.format === 'json' && !file });
 }
 
-async function writeListTo(
-  path: Buffer,
-  flags: SumFlags,
-  operands: readonly Buffer[],
-): Promise<boolean> {
+async function writeListTo(path: Buffer, line: SumLine): Promise<boolean> {
+  const { flags, operands } = line;
   const output = new OmittedFiles([path]);
   if (operands.some((operand) => output.hasPath(toByteString(operand))))
     await (await import('../lists/output-guard.js')).refuseUnlessList(path);
   const { withOutputFile } = await import('../terminal/output-file.js');
   return withOutputFile(path, async (file) => {
-    const { files, failures } = await writeList(flags, operands, file);
+    const { files, failures } = await writeList(line, file);
     // Neither a mistyped path nor a disk that is not mounted may cost the old list.
     if (files === 0) file.discard();
     const isInVain = files === 0 && (failures > 0 || !flags.update);
@@ -160,14 +171,15 @@ export default defineCommand({
       effect: 'See whether two trees are equal',
     },
   ],
-  async run({ flags, operands }) {
+  run: onAnyQueue('sum', async (line: SumLine) => {
+    const { flags, operands } = line;
     refuseConflicts(flags);
     if (flags.check) return (await import('./check.js')).default.run({ flags, operands, args: [] });
     const path = flags.update ?? flags.output;
     const isWell =
       path && path.toString() !== '-'
-        ? await writeListTo(path, flags, operands)
-        : (await writeList(flags, operands)).failures === 0;
+        ? await writeListTo(path, line)
+        : (await writeList(line)).failures === 0;
     return isWell ? EXIT_OK : EXIT_FINDINGS;
-  },
+  }),
 });

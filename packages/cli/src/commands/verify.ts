@@ -17,6 +17,7 @@ import { KEY_OPTIONS, SIGN_OPTIONS, withKeys } from '../baselines/keys.js';
 import { withMetrics } from '../baselines/metrics.js';
 import { exitStatus, printScan } from '../baselines/scan-output.js';
 import { defineCommand, type Flags, type OptionSpecs, UsageError } from '../command.js';
+import { isShard, onAnyQueue, QUEUE_OPTIONS, SHARD_OPTIONS } from '../flags/scale.js';
 import { parseDuration } from '../flags/units.js';
 import { stdoutPaths } from '../terminal/streams.js';
 
@@ -38,6 +39,8 @@ const OPTIONS = {
   quiet: { short: 'q', help: 'Show no progress, and no summary if the scan passes' },
   prometheus: { value: 'FILE', bytes: true, help: 'Write the outcome as a Prometheus text file' },
   ...READ_OPTIONS,
+  ...SHARD_OPTIONS,
+  ...QUEUE_OPTIONS,
 } as const satisfies OptionSpecs;
 
 function verifyOptions(flags: Flags<typeof OPTIONS>): VerifyOptions {
@@ -74,15 +77,19 @@ export default defineCommand({
       effect: 'Scrub a large tree a part at a time',
     },
   ],
-  async run({ flags, operands }) {
+  run: onAnyQueue('verify', async ({ flags, operands, source }) => {
     const root = soleFolder(operands);
     refuseDatabaseAsOutput([flags.prometheus], root, flags.db);
-    const options = verifyOptions(flags);
+    const options = { ...verifyOptions(flags), hashBatches: source?.hashBatches };
+    if (isShard(flags)) {
+      const { runVerifyShard } = await import('../scale/verify-shard.js');
+      return runVerifyShard(root, flags, options, source);
+    }
     const summary = await withMetrics(flags.prometheus, root, () =>
       withKeys(flags, (keys) =>
         printScan(flags, (hooks) => verifyBaseline(root, { ...options, ...keys, ...hooks })),
       ),
     );
     return exitStatus(summary);
-  },
+  }),
 });

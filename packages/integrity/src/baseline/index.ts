@@ -4,7 +4,7 @@ export { type DuplicateGroup, type DuplicatesOptions, findDuplicates } from './d
 export { type ExportOptions, exportBaseline } from './exchange/export.js';
 export { type ImportOptions, importBaseline } from './exchange/import.js';
 export { baselineChanges, baselineRuns, type HistoryOptions } from './history.js';
-export { databasePath, resolveFile } from './location.js';
+export { databasePath, isPlainKey, resolveFile, rootPrefix } from './location.js';
 export {
   type Repair,
   type RepairOptions,
@@ -13,5 +13,7 @@ export {
 } from './repair/repair.js';
 export { type SignBaselineOptions, signBaseline } from './sign.js';
 export type { BaselineChange, BaselineRun } from './store/history.js';
+export { type Database, openDatabase, openScratch } from './store/sqlite.js';
 export * from './types.js';
 export { type VerifyOptions, verifyBaseline } from './verify.js';
+export { isUnderSuspicion, verifyShard } from './verify-shard.js';

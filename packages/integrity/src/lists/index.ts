@@ -6,6 +6,7 @@ export { othersOfItsLength } from './digests.js';
 export * from './extra-files.js';
 export { bareLayout, parseBareDigest } from './layouts/bare.js';
 export { DigestFirstLayout } from './layouts/digest-first.js';
+export { readLines } from './lines.js';
 export * from './list-reader.js';
 export { locate, type Placement } from './locate.js';
 export * from './read-names.js';

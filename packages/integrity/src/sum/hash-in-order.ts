@@ -1,3 +1,4 @@
+import type { HashBatches } from '#integrity/shard';
 import {
   DigestContext,
   type DigestdError,
@@ -19,6 +20,11 @@ export interface FileItem extends FileRequest {
   /** Standard input, or a pipe or device among regular files. All before it finish first. */
   readonly stream?: 'stdin' | 'path' | undefined;
   outcome: Outcome | undefined;
+}
+
+export interface HashSource {
+  /** @internal */
+  readonly hashBatches?: HashBatches | undefined;
 }
 
 export type Batches<Item> = Iterable<readonly Item[]> | AsyncIterable<readonly Item[]>;
@@ -76,8 +82,9 @@ async function hashStream(
 export async function* hashInOrder<Item extends { readonly kind: string }>(
   algorithms: readonly string[],
   batches: Batches<Item>,
-  options: FilesOptions,
+  options: FilesOptions & HashSource,
 ): AsyncGenerator<Item[], void> {
+  const { hashBatches = digestFileBatches } = options;
   const source =
     Symbol.asyncIterator in batches ? batches[Symbol.asyncIterator]() : batches[Symbol.iterator]();
   const waiting: (readonly Item[])[] = [];
@@ -128,7 +135,7 @@ export async function* hashInOrder<Item extends { readonly kind: string }>(
     const onProgress =
       options.onProgress && ((bytes: number) => options.onProgress!(bytesBefore + bytes));
     const runOptions = { ...options, ordered: true, onProgress };
-    for await (const results of digestFileBatches(algorithms, run, runOptions)) {
+    for await (const results of hashBatches(algorithms, run, runOptions)) {
       for (const result of results) {
         if (result.error && wouldFailEveryFile(result.error, result.input, options))
           throw result.error;

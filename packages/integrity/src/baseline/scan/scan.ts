@@ -27,6 +27,8 @@ export interface ScanPlan {
   readonly resumeSinceMs?: number;
   /** Files to read whatever `stat` says. */
   readonly mustRead?: (key: PathKey) => boolean;
+  /** The paths to look at, for one shard of a scan. The default is all. */
+  readonly select?: (key: PathKey) => boolean;
   /** Whether `ok` files join the differences. */
   readonly listsOk?: boolean;
 }
@@ -40,6 +42,10 @@ export function failureOf({ key, record, error, isUnstable }: Visit): Difference
 /** Whether a file that no record names has gone since the walk, as temporary files do. */
 export function wasFleeting({ record, error }: Visit): boolean {
   return !record && error !== undefined && hasVanished(error);
+}
+
+function* selected(batches: Iterable<Visit[]>, select: (key: PathKey) => boolean) {
+  for (const visits of batches) yield visits.filter(({ key }) => select(key));
 }
 
 /** Compares the tree with the records. It changes no record, and pairs no moves. */
@@ -89,19 +95,22 @@ class Scan {
 
   async *#filesToRead(): AsyncGenerator<Visit[], void> {
     const { prefix, store, ledger, differences, mounts, options } = this.#run;
+    const { mode, mustRead, select } = this.#plan;
     const events = {
       missing: (record: FileRecord) => {
+        if (select?.(record.key) === false) return;
         mounts.noticeMissing(record.key);
         differences.add({ key: record.key, status: 'missing', record });
       },
       unreadable: (key: PathKey, error: string, record?: FileRecord) => {
+        if (select?.(key) === false) return;
         mounts.noticeMissing(key);
         if (record) this.#countWaiting(record.verifiedMs, 1);
         differences.add({ key, status: 'unreadable', record, error });
       },
     };
-    const batches = align(prefix, store, ledger.blocks(), events, options);
-    const { mode, mustRead } = this.#plan;
+    const all = align(prefix, store, ledger.blocks(), events, options);
+    const batches = select ? selected(all, select) : all;
     for await (const visits of inspectAll(prefix, batches, mode !== 'full' && !mustRead)) {
       yield visits.filter((visit) => {
         mounts.notice(visit);

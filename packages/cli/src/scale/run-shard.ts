@@ -1,0 +1,117 @@
+import { type CheckItem, type CheckPlan, judge, readCheckItems } from '#integrity/lists';
+import { type ByteString, quoteBytes, systemText, toByteString } from '#integrity/names';
+import type { Output } from '#integrity/output';
+import { type HashBatches, parseShard, ShardWriter, shardOf } from '#integrity/shard';
+import { type Batches, type FoundItem, hashInOrder } from '#integrity/sum';
+import { counted } from '../baselines/wording.js';
+import { EXIT_FINDINGS, EXIT_OK, UsageError } from '../command.js';
+import type { ScaleFlags } from '../flags/scale.js';
+import { stdout, warn } from '../terminal/streams.js';
+import { CARRIED_OPTIONS, LOCAL_OPTIONS } from './shard-options.js';
+
+const { realpathSync } = process.getBuiltinModule('node:fs');
+
+type HashOptions = Parameters<typeof judge>[2];
+
+export interface ShardLine {
+  readonly command: 'sum' | 'check' | 'verify';
+  readonly flags: ScaleFlags & { readonly quiet?: true; readonly status?: true };
+  readonly operands: readonly ByteString[];
+  /** The default is the current folder. */
+  readonly folder?: ByteString;
+  /** The default is standard output. */
+  readonly output?: Output;
+  readonly hashBatches?: HashBatches | undefined;
+}
+
+/** Hashes the files of the shard with `hashBatches`, and gives the count of its findings. */
+type Work = (isOurs: (name: ByteString) => boolean, hashBatches: HashBatches) => Promise<number>;
+
+function carriedArgs({ command, flags, operands }: ShardLine): ByteString[] {
+  const given = Object.entries(flags).filter(([name]) => !LOCAL_OPTIONS.includes(name));
+  const stray = given.find(([name]) => !CARRIED_OPTIONS.get(command)!.includes(name))?.[0];
+  if (stray) {
+    const isForMerge = command === 'verify' && stray !== 'budget';
+    throw new UsageError(
+      `--${stray} ${isForMerge ? 'goes to merge, not' : 'cannot go'} with --shard`,
+    );
+  }
+  const options = given
+    .sort(([one], [other]) => (one < other ? -1 : 1))
+    .flatMap(([name, value]) =>
+      [value]
+        .flat()
+        .map((each) => (each === true ? `--${name}` : `--${name}=${toByteString(each)}`)),
+    );
+  if (operands.includes('-') || options.includes('--files-from=-')) {
+    throw new UsageError('--shard cannot read standard input, because merge could not');
+  }
+  return [...options, '--', ...operands];
+}
+
+/** Writes a shard file, and gives the exit status. */
+export async function runShard(line: ShardLine, work: Work): Promise<number> {
+  const { command, flags, output = stdout, folder = realpathSync.native('.', 'latin1') } = line;
+  if (flags.shard === undefined) throw new UsageError('--shard-label needs --shard');
+  const shard = parseShard(flags.shard);
+  const job = { command, folder, args: carriedArgs(line), label: flags['shard-label'] };
+  const writer = new ShardWriter(output, shard, job);
+  const isOurs = (name: ByteString) => shardOf(name, shard.count) === shard.index;
+  const findings = await work(isOurs, writer.recording(line.hashBatches));
+  writer.finish();
+  if (!flags.status && (findings > 0 || !flags.quiet)) {
+    const figures = `${counted(writer.files, 'digest')}, ${counted(findings, 'finding')}`;
+    warn(`shard ${flags.shard}: ${figures}; "digestd merge" gives the result`);
+  }
+  return findings > 0 ? EXIT_FINDINGS : EXIT_OK;
+}
+
+async function* only<Item>(batches: Batches<Item>, isKept: (item: Item) => boolean) {
+  for await (const items of batches) yield items.filter(isKept);
+}
+
+export function sumWork(
+  found: Batches<FoundItem>,
+  algorithms: readonly string[],
+  options: HashOptions & { readonly recursive: boolean },
+): Work {
+  return async (isOurs, hashBatches) => {
+    // A pipe can be read only once, so it is left to `merge`.
+    const ours = only(found, (item) => isOurs(item.name) && !('stream' in item && item.stream));
+    const hashing = { ...options, hashBatches, regularOnly: options.recursive };
+    let failures = 0;
+    for await (const items of hashInOrder(algorithms, ours, hashing)) {
+      for (const item of items) {
+        const error = item.kind === 'file' ? item.outcome!.error : 'error' in item && item.error;
+        if (!error) continue;
+        failures++;
+        warn(`${quoteBytes(item.name)}: ${systemText(error)}`);
+      }
+    }
+    return failures;
+  };
+}
+
+export function checkWork(
+  plan: CheckPlan,
+  options: HashOptions & { readonly ignoreMissing?: boolean | undefined },
+): Work {
+  return async (isOurs, hashBatches) => {
+    const isKept = (item: CheckItem) => item.kind !== 'file' || (isOurs(item.name) && !item.stream);
+    let findings = 0;
+    const listener: Parameters<typeof judge>[1] = {
+      file(_list, _file, status) {
+        if (status !== 'ok' && !(status === 'missing' && options.ignoreMissing)) findings++;
+      },
+      badLine: () => findings++,
+      end(list, error) {
+        if (!error) return;
+        findings++;
+        warn(`${quoteBytes(list.name)}: ${systemText(error)}`);
+      },
+    };
+    const items = only(readCheckItems(plan.sources(), plan.reading), isKept);
+    await judge(items, listener, { ...options, hashBatches });
+    return findings;
+  };
+}

@@ -1,0 +1,6 @@
+export * from './digest-table.js';
+export * from './shard.js';
+export * from './shard-file.js';
+export * from './shard-set.js';
+export * from './stamp.js';
+export * from './stand-in.js';

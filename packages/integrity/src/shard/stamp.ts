@@ -1,0 +1,52 @@
+import type { FileStat, HashedFile } from '#sdk';
+
+const { lstatSync, statSync } = process.getBuiltinModule('node:fs');
+
+/**
+ * `size:mtime:ctime:inode`, the times in nanoseconds. Every host that mounts a file sees the same
+ * one. A copy has another, as has the file after any write.
+ */
+export type Stamp = string;
+
+// File times come from a clock that ticks every few milliseconds, or every second or two.
+const FINE_TICK_MS = 20;
+const COARSE_TICK_MS = 2000;
+
+export function stampOf({ size, mtimeNs, ctimeNs, ino }: FileStat): Stamp {
+  return `${size}:${mtimeNs}:${ctimeNs}:${ino}`;
+}
+
+export function inodeOf(stamp: Stamp): string {
+  return stamp.slice(stamp.lastIndexOf(':') + 1);
+}
+
+export function isSameStamp(one: Stamp, other: Stamp, ignoresInodes = false): boolean {
+  const withoutInode = (stamp: Stamp) => stamp.slice(0, stamp.lastIndexOf(':'));
+  return one === other || (ignoresInodes && withoutInode(one) === withoutInode(other));
+}
+
+/** The stamp that the digests are of, unless the file changed while it was read. */
+export function stampOfRead({ before, after, size }: HashedFile): Stamp | undefined {
+  const stamp = stampOf(before);
+  return size === before.size && stamp === stampOf(after) ? stamp : undefined;
+}
+
+/** Whether any write from `sinceMs` on is sure to move the ctime. */
+export function isSettled({ ctimeNs }: FileStat, sinceMs: number): boolean {
+  const tickMs = ctimeNs % 10_000_000n === 0n ? COARSE_TICK_MS : FINE_TICK_MS;
+  return Number(ctimeNs / 1_000_000n) < sinceMs - tickMs;
+}
+
+/** Undefined for anything but a regular file. Whoever then tries to read it learns the cause. */
+export function statRegular(path: string | Buffer, followsLink: boolean): FileStat | undefined {
+  try {
+    const stats = (followsLink ? statSync : lstatSync)(path, { bigint: true });
+    if (!stats.isFile()) return undefined;
+    const { dev, ino, mtimeNs, ctimeNs } = stats;
+    const [mode, nlink, size] = [Number(stats.mode), Number(stats.nlink), Number(stats.size)];
+    const [uid, gid] = [Number(stats.uid), Number(stats.gid)];
+    return { dev, ino, mode, nlink, uid, gid, size, mtimeNs, ctimeNs };
+  } catch {
+    return undefined;
+  }
+}
