@@ -1,4 +1,4 @@
-import { cpSync, existsSync, mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
+import { appendFileSync, cpSync, existsSync, mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import test from 'ava';
@@ -30,7 +30,7 @@ let packed;
 function install(into, source, options) {
   cpSync(join(import.meta.dirname, 'fixtures/consumer'), into, { recursive: true });
   writeFileSync(join(into, 'package.json'), '{ "private": true }');
-  outputOf(npm(into, ['install', '--omit=optional', '--ignore-scripts=false', source], options));
+  outputOf(npm(into, ['install', '--omit=optional', source], options));
 }
 
 function node(cwd, args, env) {
@@ -142,6 +142,8 @@ withCompiler('an addon that does not load is rebuilt', (t) => {
 
 unless(needsPrograms('git', 'cc'), test.serial)('a git URL gives a working install', (t) => {
   const repository = copyProject(join(folder, 'repository'));
+  // This reaches only npm's inner install, which would spend minutes compiling SQLite.
+  appendFileSync(join(repository, '.npmrc'), 'ignore-scripts=true\n');
   const git = (...args) => outputOf(run('git', args, { cwd: repository }));
   git('init', '--quiet');
   git('add', '--all');
@@ -158,8 +160,7 @@ unless(needsPrograms('git', 'cc'), test.serial)('a git URL gives a working insta
   t.notRegex(git('ls-files'), /\.node$/m);
 
   const cwd = join(folder, 'from-git');
-  // The variable reaches only npm's inner install, which would spend minutes compiling SQLite.
-  install(cwd, `git+${pathToFileURL(repository)}`, { env: { npm_config_ignore_scripts: 'true' } });
+  install(cwd, `git+${pathToFileURL(repository)}`);
   t.true(addonLoads(cwd));
   for (const check of [checkCommand, checkSdk, checkRequire, checkTypes]) check(t, cwd);
 });
