@@ -60,7 +60,8 @@ export class Dispatcher {
   #jobs = 0;
   #capacity = SPARE_BATCHES;
   #auditedMs = performance.now();
-  #attendedMs = performance.now();
+  /** Counted in ticks, so that a time when this process was blocked does not count. */
+  #unattendedMs = 0;
   #complainAfterMs = FIRST_COMPLAINT_MS;
   #failure: Error | undefined;
 
@@ -200,7 +201,7 @@ export class Dispatcher {
       if (!errand || answer.outcomes.length !== errand.files) continue;
       if (answer.check !== checkOf(errand.text, answer.outcomes)) continue;
       this.#errands.delete(answer.id);
-      this.#attendedMs = performance.now();
+      this.#unattendedMs = 0;
       errand.resolve(answer);
     }
     this.#offerRoom();
@@ -214,11 +215,12 @@ export class Dispatcher {
   #watch(): void {
     const { roster, timeoutMs, onNotice } = this.#setup;
     if (this.#errands.size === 0 || roster.inState('working').length > 0) {
-      this.#attendedMs = performance.now();
+      this.#unattendedMs = 0;
       this.#complainAfterMs = FIRST_COMPLAINT_MS;
       return;
     }
-    const waitedMs = performance.now() - this.#attendedMs;
+    this.#unattendedMs += BEAT_MS;
+    const waitedMs = this.#unattendedMs;
     const others = { busy: 'busy with an earlier run', refused: 'refused' } as const;
     const remarks = (['busy', 'refused'] as const)
       .filter((state) => roster.inState(state).length > 0)
