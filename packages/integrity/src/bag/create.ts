@@ -1,0 +1,162 @@
+import { type ByteString, quoteBytes, toBuffer, toByteString, toFilePath } from '#integrity/names';
+import { DigestdError, getAlgorithm, invalidArgument, messageOf, throwIfAborted } from '#sdk';
+import { parentOf, resolveFile, rootPrefix } from '../baseline/location.js';
+import { copiedFolderMode, copyFiles, copyFolders } from './copy.js';
+import { exists, makeFolder, namesIn, removeFolder, syncFolder } from './disk.js';
+import { Findings } from './findings.js';
+import { DECLARATION, manifestAlgorithm, PAYLOAD } from './format.js';
+import { changedWhileRead, hashFiles } from './hashing.js';
+import { checkInfo, infoText, type Oxum } from './info.js';
+import { Staging } from './staging.js';
+import { changedError, refuseIfChanged, type Source, survey, warnOfRisks } from './survey.js';
+import type { BagPayload, CreateBagOptions } from './types.js';
+import { type AddEntry, TagWriter } from './write-tags.js';
+
+const BATCH_FILES = 256;
+
+interface Job {
+  readonly source: Source;
+  /** Where the copies go, unless the bag is made in place. */
+  readonly copies: ByteString | undefined;
+  readonly staging: Staging;
+  readonly algorithms: readonly string[];
+  readonly options: CreateBagOptions;
+}
+
+function chooseAlgorithms(names: readonly string[] = ['sha512']): string[] {
+  if (names.length === 0) throw invalidArgument('A bag needs at least one algorithm');
+  const specs = names.map((name) => getAlgorithm(name));
+  const unfit = specs.find(({ name, checksum }) => checksum || manifestAlgorithm(name)?.name !== name);
+  if (unfit) throw invalidArgument(`A bag cannot use ${unfit.name}. Use sha512 or sha256.`);
+  return [...new Set(specs.map(({ name }) => name))];
+}
+
+/** Each file of the source, and right after it its copy, if there is to be one. */
+async function* requests({ source, copies }: Job, files: readonly ByteString[]) {
+  for (let at = 0; at < files.length; at += BATCH_FILES) {
+    const names = files.slice(at, at + BATCH_FILES);
+    if (copies) await copyFiles(names, source.prefix, copies, source.signal);
+    const folders = copies ? [source.prefix, copies] : [source.prefix];
+    yield names.flatMap((name) =>
+      folders.map((folder) => ({ name, path: toFilePath(folder + name), isCopy: folder === copies })),
+    );
+  }
+}
+
+async function listPayload(job: Job, files: readonly ByteString[], add: AddEntry): Promise<number> {
+  const { source, copies, algorithms, options } = job;
+  const batches = requests(job, files);
+  const reads = files.length * (copies ? 2 : 1);
+  let bytes = 0;
+  let original: readonly Buffer[] = [];
+  try {
+    for await (const results of hashFiles(algorithms, batches, options, reads)) {
+      for (const result of results) {
+        if (result.error) throw result.error;
+        const { input, digests, size } = result;
+        if (changedWhileRead(result)) throw changedError(source.prefix + input.name);
+        if (!input.isCopy) {
+          original = digests;
+          bytes += size;
+          add(`${PAYLOAD}/${input.name}`, digests);
+        } else if (!digests.every((digest, at) => digest.equals(original[at]!))) {
+          const message = `The copy of ${quoteBytes(source.prefix + input.name)} differs from it`;
+          throw new DigestdError('ERR_DIGESTD_BAG_CHANGED', message);
+        }
+      }
+    }
+  } finally {
+    // Waits for copies that are under way, so that none lands after the clean-up.
+    await batches.return();
+  }
+  return bytes;
+}
+
+async function build(job: Job, findings: Findings): Promise<Oxum> {
+  const { source, copies, staging, algorithms, options } = job;
+  staging.begin(copies ? copiedFolderMode(source.prefix) : 0o777);
+  const found = survey(source);
+  warnOfRisks(found, findings);
+  if (copies) copyFolders(found.folders, source.prefix, copies);
+  const tags = new TagWriter(staging.folder, algorithms);
+  const oxum = { files: found.files.length, bytes: 0 };
+  await tags.writeManifests('', async (add) => {
+    oxum.bytes = await listPayload(job, found.files, add);
+  });
+  if (copies) for (const folder of ['', ...found.folders]) syncFolder(copies + folder);
+  await tags.finish(infoText(options.info ?? [], oxum), options);
+  refuseIfChanged(source, found);
+  throwIfAborted(options.signal);
+  staging.publish();
+  return oxum;
+}
+
+function undoAfter(error: unknown, staging: Staging, madeFolder: ByteString | undefined): unknown {
+  try {
+    staging.undo();
+    if (madeFolder && namesIn(madeFolder).length === 0) removeFolder(madeFolder);
+    return error;
+  } catch {
+    return new DigestdError(
+      'ERR_DIGESTD_BAG_UNFINISHED',
+      `${messageOf(error)}. No file is lost, but some may be in ${quoteBytes(staging.folder)}: ` +
+        'do not delete it, and create the bag again to finish.',
+      { cause: error },
+    );
+  }
+}
+
+function refuseOccupied(root: ByteString, isDestination: boolean): void {
+  if (exists(root + DECLARATION)) {
+    throw new DigestdError('ERR_DIGESTD_BAG_EXISTS', `${quoteBytes(root)} is a bag already`);
+  }
+  if (isDestination && namesIn(root).some((name) => name !== 'lost+found')) {
+    throw new DigestdError('ERR_DIGESTD_BAG_CONFLICT', `${quoteBytes(root)} is not empty`);
+  }
+}
+
+function openDestination(destination: string | Buffer, source: ByteString) {
+  const given = toByteString(destination);
+  if (given === '') throw invalidArgument('The destination has no name');
+  const path = resolveFile(toBuffer(given.replace(/(?<=[^/])\/+$/, '')));
+  if (`${path}/`.startsWith(source) || source.startsWith(`${path}/`)) {
+    throw invalidArgument('The source and the destination must each be outside the other');
+  }
+  const isNew = !exists(path);
+  if (isNew) {
+    makeFolder(path);
+    syncFolder(`${parentOf(path)}/`);
+  }
+  return { root: rootPrefix(toBuffer(path)), isNew };
+}
+
+/**
+ * Makes a BagIt 1.0 bag of a folder. Nothing moves until every file has been hashed, and a failure
+ * puts back what has moved. After a crash, the same call undoes the rest and starts again.
+ */
+export async function createBag(
+  folder: string | Buffer,
+  options: CreateBagOptions = {},
+): Promise<BagPayload> {
+  const algorithms = chooseAlgorithms(options.algorithms);
+  checkInfo(options.info ?? []);
+  const { destination, signal } = options;
+  const prefix = rootPrefix(folder);
+  const inPlace = destination === undefined;
+  const { root, isNew } = inPlace
+    ? { root: prefix, isNew: false }
+    : openDestination(destination, prefix);
+  const staging = new Staging(root, inPlace ? 'move' : 'copy');
+  const source = { prefix, staging: inPlace ? staging.name : undefined, signal };
+  const job = { source, copies: inPlace ? undefined : staging.payload, staging, algorithms, options };
+  const findings = new Findings(options);
+  return staging.hold(async () => {
+    if (staging.recover()) findings.add('warning', '.', 'cleared up after an interrupted run');
+    refuseOccupied(root, !inPlace);
+    try {
+      return { algorithms, ...(await build(job, findings)), warnings: findings.warnings };
+    } catch (error) {
+      throw undoAfter(error, staging, isNew ? root : undefined);
+    }
+  });
+}

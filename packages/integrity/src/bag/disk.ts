@@ -1,0 +1,63 @@
+// The few changes that a bag's creation makes to folders. Each error names its step.
+import { type ByteString, quoteBytes, systemCodeOf, toBuffer } from '#integrity/names';
+import { DigestdError, ioError } from '#sdk';
+
+const fs = process.getBuiltinModule('node:fs');
+
+export function attempt<Result>(verb: string, path: ByteString, step: (path: Buffer) => Result) {
+  try {
+    return step(toBuffer(path));
+  } catch (error) {
+    throw ioError(`Cannot ${verb} ${quoteBytes(path)}`, error);
+  }
+}
+
+export function exists(path: ByteString): boolean {
+  return attempt('read', path, (at) => fs.lstatSync(at, { throwIfNoEntry: false }) !== undefined);
+}
+
+export function namesIn(folder: ByteString): ByteString[] {
+  return attempt('read', folder, (at) => fs.readdirSync(at, 'latin1'));
+}
+
+export function makeFolder(path: ByteString, mode?: number): void {
+  attempt('create', path, (at) => fs.mkdirSync(at, mode));
+}
+
+/** Fails unless the folder is empty. */
+export function removeFolder(path: ByteString): void {
+  attempt('remove', path, (at) => fs.rmdirSync(at));
+}
+
+export function removeFile(path: ByteString): void {
+  attempt('remove', path, (at) => fs.unlinkSync(at));
+}
+
+export function syncFolder(path: ByteString): void {
+  attempt('sync', path, (at) => {
+    const fd = fs.openSync(at, 'r');
+    try {
+      fs.fsyncSync(fd);
+    } catch (error) {
+      // Some network file systems cannot sync a folder.
+      if (!['EINVAL', 'ENOTSUP'].includes(systemCodeOf(error) ?? '')) throw error;
+    } finally {
+      fs.closeSync(fd);
+    }
+  });
+}
+
+/** Moves entries between two folders, durably, and replaces nothing. Each folder ends in `/`. */
+export function moveAll(names: readonly ByteString[], from: ByteString, to: ByteString): void {
+  for (const name of names) {
+    if (exists(to + name)) {
+      throw new DigestdError(
+        'ERR_DIGESTD_BAG_CONFLICT',
+        `${quoteBytes(to + name)} is in the way of ${quoteBytes(from + name)}. Move it elsewhere`,
+      );
+    }
+    attempt('move', from + name, (at) => fs.renameSync(at, toBuffer(to + name)));
+  }
+  syncFolder(to);
+  syncFolder(from);
+}

@@ -1,0 +1,3 @@
+export { createBag } from './create.js';
+export type * from './types.js';
+export { validateBag } from './validate.js';

@@ -1,0 +1,64 @@
+import { type ByteString, quoteBytes, toText } from '#integrity/names';
+import type { Bag } from './declaration.js';
+import { decodeLineEnds, decodePath, leavesBag } from './format.js';
+
+export interface Listed {
+  readonly path: ByteString;
+  /** Its number in the bag's contents, if it is there. */
+  readonly number: number | undefined;
+}
+
+/** Finds the files that one tag file names. */
+export class ListedPaths {
+  readonly #bag: Bag;
+  readonly #name: ByteString;
+  readonly #habits = new Set<string>();
+
+  constructor(bag: Bag, name: ByteString) {
+    this.#bag = bag;
+    this.#name = name;
+  }
+
+  /** Warns of a habit of the file's writer, at the first line that shows it. */
+  warnOnce(message: string, line: number): void {
+    if (this.#habits.has(message)) return;
+    this.#habits.add(message);
+    this.#bag.findings.add('warning', this.#name, message, line);
+  }
+
+  /** Nothing if the path cannot be used; a finding then says why. */
+  find(written: ByteString, line: number): Listed | undefined {
+    const { contents, findings, isDraft } = this.#bag;
+    const plain = written.replace(/^(\.\/)+/, '');
+    if (plain !== written) this.warnOnce('paths should not start with "./"', line);
+    if (toText(plain) === undefined) this.warnOnce('names should be valid UTF-8', line);
+    const path = isDraft ? plain : decodePath(plain);
+    const number = contents.numberOf(path);
+    // A backslash is an ordinary character here, so a payload file may have `..\` in its name.
+    if (leavesBag(number === undefined ? path : path.replaceAll('\\', '_'))) {
+      const message = `${quoteBytes(path)} leads out of the bag; it was not opened`;
+      findings.add('unsafe', this.#name, message, line);
+      return undefined;
+    }
+    return number === undefined ? this.#respell(path, plain, line) : { path, number };
+  }
+
+  #respell(path: ByteString, written: ByteString, line: number): Listed | undefined {
+    const { contents, findings } = this.#bag;
+    const spellings = [path, written, decodeLineEnds(written)].flatMap((each) => [
+      each,
+      each.replaceAll('\\', '/'),
+    ]);
+    const [number, rival] = new Set(spellings.flatMap((each) => contents.numbersLike(each)));
+    if (number === undefined) return { path, number };
+    const found = contents.paths[number]!;
+    if (rival === undefined) {
+      const message = `${quoteBytes(path)} is absent; another spelling of it, ${quoteBytes(found)}, was checked`;
+      findings.add('warning', this.#name, message, line);
+      return { path: found, number };
+    }
+    const message = `it could name ${quoteBytes(found)} or ${quoteBytes(contents.paths[rival]!)}`;
+    findings.add('malformed', this.#name, message, line);
+    return undefined;
+  }
+}
