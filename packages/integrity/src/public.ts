@@ -1,4 +1,15 @@
 export {
+  type BagFinding,
+  type BagInfo,
+  type BagOptions,
+  type BagPayload,
+  type BagStatus,
+  type BagVerdict,
+  type CreateBagOptions,
+  createBag,
+  validateBag,
+} from '#integrity/bag';
+export {
   type AcceptableStatus,
   type AcceptOptions,
   acceptChanges,

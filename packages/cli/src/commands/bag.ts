@@ -59,7 +59,7 @@ function payloadText({ files, bytes, algorithms, warnings }: BagPayload): string
 }
 
 function printing<Result>(flags: BagFlags, work: (options: BagOptions) => Promise<Result>) {
-  const { onFinding: _, ...reading } = readOptions(flags);
+  const reading = readOptions(flags);
   const onFinding = (finding: BagFinding) =>
     stdout.write(flags.json ? jsonLine(finding) : findingLine(finding));
   return withProgress(flags, (onProgress) => work({ ...reading, onProgress, onFinding }));
@@ -71,7 +71,9 @@ async function create(folder: Buffer, flags: BagFlags): Promise<number> {
     info: parseInfo(flags.info),
     destination: flags.dest,
   };
-  const summary = await printing(flags, (options) => createBag(folder, { ...options, ...settings }));
+  const summary = await printing(flags, (options) =>
+    createBag(folder, { ...options, ...settings }),
+  );
   const name = quoteName(flags.dest ?? folder);
   if (flags.json) stdout.write(jsonLine({ summary }));
   else if (!flags.quiet) stdout.write(`Made a bag in ${name}: ${payloadText(summary)}.\n`);

@@ -65,7 +65,9 @@ export async function checkCompleteness(bag: Bag, manifests: readonly Manifest[]
   });
   for (const { name } of payloadManifests) {
     const number = contents.numberOf(name)!;
-    const lacking = manifests.filter((each) => each.isTagManifest && each.isWhole && !each.has(number));
+    const lacking = manifests.filter(
+      (each) => each.isTagManifest && each.isWhole && !each.has(number),
+    );
     if (lacking.length === 0) continue;
     findings.add(bag.isDraft ? 'warning' : 'unlisted', name, `not in ${namesOf(lacking)}`);
   }

@@ -26,7 +26,9 @@ interface Job {
 function chooseAlgorithms(names: readonly string[] = ['sha512']): string[] {
   if (names.length === 0) throw invalidArgument('A bag needs at least one algorithm');
   const specs = names.map((name) => getAlgorithm(name));
-  const unfit = specs.find(({ name, checksum }) => checksum || manifestAlgorithm(name)?.name !== name);
+  const unfit = specs.find(
+    ({ name, checksum }) => checksum || manifestAlgorithm(name)?.name !== name,
+  );
   if (unfit) throw invalidArgument(`A bag cannot use ${unfit.name}. Use sha512 or sha256.`);
   return [...new Set(specs.map(({ name }) => name))];
 }
@@ -38,7 +40,11 @@ async function* requests({ source, copies }: Job, files: readonly ByteString[]) 
     if (copies) await copyFiles(names, source.prefix, copies, source.signal);
     const folders = copies ? [source.prefix, copies] : [source.prefix];
     yield names.flatMap((name) =>
-      folders.map((folder) => ({ name, path: toFilePath(folder + name), isCopy: folder === copies })),
+      folders.map((folder) => ({
+        name,
+        path: toFilePath(folder + name),
+        isCopy: folder === copies,
+      })),
     );
   }
 }
@@ -148,7 +154,13 @@ export async function createBag(
     : openDestination(destination, prefix);
   const staging = new Staging(root, inPlace ? 'move' : 'copy');
   const source = { prefix, staging: inPlace ? staging.name : undefined, signal };
-  const job = { source, copies: inPlace ? undefined : staging.payload, staging, algorithms, options };
+  const job = {
+    source,
+    copies: inPlace ? undefined : staging.payload,
+    staging,
+    algorithms,
+    options,
+  };
   const findings = new Findings(options);
   return staging.hold(async () => {
     if (staging.recover()) findings.add('warning', '.', 'cleared up after an interrupted run');

@@ -40,6 +40,12 @@ function isRunning(pid: number): boolean {
   }
 }
 
+/** A leftover may have come with someone else's files. A link in it would lead out of the bag. */
+function refuseUnlessFolder(path: ByteString): void {
+  if (attempt('read', path, (at) => fs.lstatSync(at).isDirectory())) return;
+  throw new DigestdError('ERR_DIGESTD_BAG_CONFLICT', `${quoteBytes(path)} is not a folder`);
+}
+
 export class Staging {
   readonly name: ByteString;
   /** Each ends in `/`. */
@@ -108,6 +114,7 @@ export class Staging {
         moveAll(namesIn(this.#root).filter(isTagFile), this.#root, this.folder);
         moveAll([PAYLOAD], this.#root, this.folder);
       }
+      refuseUnlessFolder(this.folder + PAYLOAD);
       if (this.#method === 'move') moveAll(namesIn(this.payload), this.payload, this.#root);
       removeFile(this.folder + DECLARATION);
       moveAll([], this.folder, this.#root);
@@ -124,8 +131,8 @@ export class Staging {
     const [, version, method, pid] = STAGING_NAME.exec(name)!;
     if (isRunning(Number(pid))) throw this.#busy(Number(pid));
     const path = this.#root + name;
-    const isFolder = attempt('read', path, (at) => fs.lstatSync(at).isDirectory());
-    if (isFolder && version === STAGING_VERSION && method === this.#method) return;
+    refuseUnlessFolder(path);
+    if (version === STAGING_VERSION && method === this.#method) return;
     const maker =
       version === STAGING_VERSION
         ? `a bag creation ${method === 'move' ? 'in place' : 'to this destination'}`

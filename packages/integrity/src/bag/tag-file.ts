@@ -35,7 +35,9 @@ function transcoder(encoding: string, start?: Buffer): Transcoder {
   if (/^(iso[-_]?8859-1|latin-?1)$/i.test(encoding)) {
     return (chunk) => toByteString(chunk?.toString('latin1') ?? '');
   }
-  const label = /^utf-?16$/i.test(encoding) ? `utf-16${start?.[0] === 0xff ? 'le' : 'be'}` : encoding;
+  const label = /^utf-?16$/i.test(encoding)
+    ? `utf-16${start?.[0] === 0xff ? 'le' : 'be'}`
+    : encoding;
   const decoder = new TextDecoder(label, { fatal: true });
   return (chunk) => toByteString(decoder.decode(chunk, { stream: chunk !== undefined }));
 }

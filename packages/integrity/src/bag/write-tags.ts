@@ -45,7 +45,9 @@ export class TagWriter {
     await this.writeManifests('tag', async (add) => {
       add(
         DECLARATION,
-        this.#algorithms.map((name) => digestSync(name, DECLARATION_TEXT, { library: options.library })),
+        this.#algorithms.map((name) =>
+          digestSync(name, DECLARATION_TEXT, { library: options.library }),
+        ),
       );
       const quietly = { ...options, onProgress: undefined };
       for await (const results of hashFiles(this.#algorithms, [requests], quietly)) {

@@ -1,0 +1,147 @@
+import {
+  chmodSync,
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  statSync,
+  symlinkSync,
+  utimesSync,
+  writeFileSync,
+} from 'node:fs';
+import { join } from 'node:path';
+import test from 'ava';
+import { createBag } from 'digestd/integrity';
+import fc from 'fast-check';
+import { digestd, needsPrograms, run, unless } from '#testing';
+import { declaration, entry, folderOf, judge, readFiles, writeFiles } from './support.js';
+
+// Names that the bag has uses of its own for.
+const FILES = { 'a b': 'one', 'data/x': 'two', 'bag-info.txt': 'mine', 'manifest-md5.txt': '' };
+// Above the highest that Linux or macOS gives out.
+const DEAD_PID = 4_200_000;
+
+unless(needsPrograms('md5sum', 'sha256sum'), test)('coreutils accepts each manifest', (t) => {
+  const root = folderOf(t, FILES);
+  const info = ['--info', 'Contact-Name=Zoë: a=b', '--info', 'Note: two\nlines'];
+  t.is(digestd(['bag', 'create', root, '-a', 'SHA-256,md5', ...info]).status, 0);
+  for (const name of ['md5', 'sha256']) {
+    const lists = [`manifest-${name}.txt`, `tagmanifest-${name}.txt`];
+    const { status, stdout } = run(`${name}sum`, ['--strict', '-c', ...lists], { cwd: root });
+    t.deepEqual([status, stdout.match(/: OK$/gm).length], [0, 8]);
+  }
+  t.deepEqual(readFiles(join(root, 'data')), FILES);
+  t.is(readdirSync(root).length, 7);
+  t.is(readFiles(root)['bagit.txt'], declaration());
+  t.regex(
+    readFiles(root)['bag-info.txt'],
+    /^Contact-Name: Zoë: a=b\nNote: two\n {2}lines\nBag-Software-Agent: digestd \S+\nBagging-Date: \d{4}-\d\d-\d\d\nPayload-Oxum: 10.4\n$/,
+  );
+});
+
+test('the default is SHA-512, and only line ends and % are encoded', async (t) => {
+  const root = folderOf(t, { 'é %\r\n': 'a' });
+  t.deepEqual(await createBag(root), { algorithms: ['sha512'], files: 1, bytes: 1, warnings: 0 });
+  t.is(readFiles(root)['manifest-sha512.txt'], entry('data/é %25%0D%0A', 'a', 'sha512'));
+});
+
+test('a destination gets copies with their modes and times, and the source stays', async (t) => {
+  const root = folderOf(t, FILES);
+  const destination = join(root, '../out');
+  mkdirSync(join(root, 'empty'), 0o700);
+  chmodSync(join(root, 'a b'), 0o4440);
+  utimesSync(join(root, 'a b'), 1e9, 1e9);
+  t.like(await createBag(root, { destination: `${destination}/` }), { files: 4, warnings: 1 });
+  t.deepEqual(readFiles(root), FILES);
+  t.deepEqual(readFiles(join(destination, 'data')), FILES);
+  t.like({ ...statSync(join(destination, 'data/a b')) }, { mode: 0o100440, mtimeMs: 1e12 });
+  t.is(statSync(join(destination, 'data/empty')).mode, 0o40700);
+  t.true((await judge(destination)).valid);
+});
+
+test('any names make a valid bag, and so do none', async (t) => {
+  const letters = fc.constantFrom(...'a%025AD \t\r\n\\*~.é\u0301\u2028😀');
+  const names = fc.string({ unit: letters, minLength: 1 }).filter((name) => !/^\.\.?$/.test(name));
+  const property = fc.asyncProperty(fc.uniqueArray(names), async (list) => {
+    const root = folderOf(t, Object.fromEntries(list.map((name) => [name, name])));
+    await createBag(root);
+    const { valid, files, text } = await judge(root);
+    t.deepEqual([valid, files], [true, list.length], text);
+    t.notRegex(text, /another spelling/);
+  });
+  await fc.assert(property, { seed: 8493, numRuns: 25, examples: [[[]]] });
+});
+
+test('a refusal names its cause and changes nothing', async (t) => {
+  const root = folderOf(t, FILES);
+  const beside = (name, files) => writeFiles(join(root, '..', name), files);
+  const staged = { [`.digestd-bag-v1-move-${DEAD_PID}/data/only-copy`]: 'x' };
+  const refusals = [
+    [{ algorithms: ['crc32'] }, /cannot use crc32/],
+    [{ algorithms: [] }, /at least one/],
+    [{ info: [['a:b', 'c']] }, /cannot be a label/],
+    [{ info: [['payload-oxum', '1.1']] }, /cannot be given/],
+    [{ destination: join(root, 'sub') }, /outside the other/],
+    [{ destination: beside('full', { x: '' }) }, /not empty/],
+    [{ destination: beside('crashed', staged) }, /in place, and may hold files/],
+    [{ signal: AbortSignal.abort() }, /aborted/],
+  ];
+  for (const [options, message] of refusals) {
+    await t.throwsAsync(createBag(root, options), { message });
+    t.is(readdirSync(root).length, 4);
+  }
+  t.deepEqual(readFiles(join(root, '../crashed')), staged);
+  await t.throwsAsync(createBag(join(root, '../crashed'), { destination: join(root, '../out') }), {
+    message: /left by a bag creation/,
+  });
+  t.false(existsSync(join(root, '../out')));
+  await createBag(root);
+  await t.throwsAsync(createBag(root), { code: 'ERR_DIGESTD_BAG_EXISTS' });
+});
+
+test('what a bag cannot hold is listed at once', async (t) => {
+  const root = folderOf(t, FILES);
+  symlinkSync('a b', join(root, 'link'));
+  writeFileSync(Buffer.from(`${root}/\xff`, 'latin1'), '');
+  await t.throwsAsync(createBag(root), { message: /link: a symbolic link.*\n.*not UTF-8/ });
+  t.is(readdirSync(root).length, 6);
+});
+
+test('a file that comes or changes meanwhile stops the bag', async (t) => {
+  for (const change of [{ 'a b': 'longer' }, { zebra: '' }]) {
+    const root = folderOf(t, { ...FILES, 'Thumbs.db': '' });
+    const onFinding = () => writeFiles(root, change);
+    await t.throwsAsync(createBag(root, { onFinding }), { code: 'ERR_DIGESTD_BAG_CHANGED' });
+    t.deepEqual(readFiles(root), { ...FILES, 'Thumbs.db': '', ...change });
+  }
+});
+
+test('a second run at once is refused', async (t) => {
+  const root = folderOf(t, FILES);
+  const first = createBag(root);
+  t.regex(digestd(['bag', 'create', root]).stderr, /Process \d+ is making a bag/);
+  await t.throwsAsync(createBag(root), { code: 'ERR_DIGESTD_BAG_BUSY' });
+  await first;
+  t.like(await judge(root), { valid: true, files: 4 });
+});
+
+test('a staging folder of version 1 is recovered, and a newer one is left alone', async (t) => {
+  const staged = (version) => ({
+    stayed: '1',
+    [`.digestd-bag-v${version}-move-${DEAD_PID}/bagit.txt`]: declaration(),
+    [`.digestd-bag-v${version}-move-${DEAD_PID}/data/moved`]: '2',
+  });
+  const root = folderOf(t, staged(1));
+  t.regex((await judge(root)).text, /run it again/);
+  await createBag(root);
+  t.deepEqual(readFiles(join(root, 'data')), { stayed: '1', moved: '2' });
+  await t.throwsAsync(createBag(folderOf(t, staged(2))), { message: /another release/ });
+});
+
+test('recovery follows no link', async (t) => {
+  const staging = `.digestd-bag-v1-move-${DEAD_PID}`;
+  const root = folderOf(t, { [`${staging}/bagit.txt`]: '' });
+  const other = writeFiles(join(root, '../other'), FILES);
+  symlinkSync(other, join(root, staging, 'data'));
+  await t.throwsAsync(createBag(root), { message: /is not a folder/ });
+  t.deepEqual(readFiles(other), FILES);
+});
