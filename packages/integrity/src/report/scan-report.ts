@@ -1,0 +1,51 @@
+import { toBuffer, toByteString } from '#integrity/names';
+import { messageOf } from '#sdk';
+import type { BaselineRun } from '../baseline/store/history.js';
+import { FINDING_STATUSES, type Finding, type ScanSummary } from '../baseline/types.js';
+import { documentOf } from './document.js';
+import { historySection } from './history.js';
+import { html } from './markup.js';
+import type { Row } from './page/data.js';
+import { rowOf } from './rows.js';
+import { aboutSection, findingsSection } from './sections.js';
+import { verdictOf } from './verdict.js';
+import { visibleName } from './wording.js';
+
+const { resolve } = process.getBuiltinModule('node:path');
+
+// For each status, so that a flood of new files never crowds out a corrupt one.
+const MOST_ROWS = 200_000;
+// Digests make a row several times as long, and a report has to fit in a mail.
+const MOST_DETAILED_ROWS = 2000;
+
+/** Gathers the findings of one `verifyBaseline`, and makes one self-contained page of them. */
+export class ScanReport {
+  readonly #name: string;
+  readonly #groups = FINDING_STATUSES.map((status) => ({ status, rows: [] as Row[] }));
+
+  constructor(root: string | Buffer) {
+    this.#name = visibleName(toBuffer(resolve(toByteString(process.cwd()), toByteString(root))));
+  }
+
+  /** An `ok` file is left out. */
+  add(finding: Finding): void {
+    const rows = this.#groups.find(({ status }) => status === finding.status)?.rows;
+    if (rows && rows.length < MOST_ROWS) rows.push(rowOf(finding, rows.length < MOST_DETAILED_ROWS));
+  }
+
+  /** `runs` is from `baselineRuns`, after the scan. Without it, the page has no history. */
+  html(summary: ScanSummary, runs: readonly BaselineRun[] = []): string {
+    const { started } = summary;
+    const history = historySection(runs.filter((run) => run.started <= started));
+    const body = html`${findingsSection(summary, this.#groups)}${history}${aboutSection(summary)}`;
+    return documentOf({ name: this.#name, started }, verdictOf(summary), body);
+  }
+
+  /** For a scan that could not be done, so that an earlier "Passed" does not stay in its place. */
+  failureHtml(error: unknown): string {
+    return documentOf(
+      { name: this.#name, started: new Date().toISOString() },
+      { tone: 'bad', headline: 'Failed: the scan could not be finished', remarks: [messageOf(error)] },
+    );
+  }
+}

@@ -1,0 +1,44 @@
+import { FINDING_STATUSES, type ScanSummary } from '../baseline/types.js';
+import { counted, figure, PROBLEMS, total } from './wording.js';
+
+export interface Verdict {
+  /** Only a scan that read every file and found no problem is `good`. */
+  readonly tone: 'good' | 'caution' | 'bad';
+  readonly headline: string;
+  readonly remarks: readonly string[];
+}
+
+function whatWasFound(summary: ScanSummary): string {
+  const { counts, overdue, skipped } = summary;
+  const problems = PROBLEMS.filter((status) => counts[status] > 0).map((status, at) =>
+    at === 0
+      ? `${counted(counts[status], 'file is', 'files are')} ${status}`
+      : `${figure(counts[status])} ${status}`,
+  );
+  if (problems.length > 0) return new Intl.ListFormat('en-GB').format(problems);
+  const changes = total(summary, FINDING_STATUSES);
+  if (changes > 0) return `${counted(changes, 'change')} found`;
+  if (overdue > 0) return `${counted(overdue, 'file is', 'files are')} overdue for a check`;
+  if (skipped > 0) return 'no change found, in a partial check';
+  return counts.ok === 0 ? 'there were no files to check' : 'every file matches its record';
+}
+
+export function verdictOf(summary: ScanSummary): Verdict {
+  const { passed, counts, skipped, accepted, held, overdue, mode } = summary;
+  const hasProblems = total(summary, PROBLEMS) > 0;
+  const isInDoubt = hasProblems || skipped > 0 || counts.ok === 0;
+  const why = mode === 'quick' ? 'this was a quick scan' : 'the time allowed ran out';
+  const remarks = [
+    `${counted(counts.ok, 'file was', 'files were')} read and found intact.`,
+    skipped > 0 && `${counted(skipped, 'file was', 'files were')} not read: ${why}.`,
+    accepted > 0 && `${counted(accepted, 'change was', 'changes were')} accepted into the baseline.`,
+    held > 0 && `${counted(held, 'change was', 'changes were')} held back.`,
+    overdue > 0 && `${counted(overdue, 'file has', 'files have')} gone unread for too long.`,
+    passed && hasProblems && 'This scan was set not to fail on these problems.',
+  ];
+  return {
+    tone: !passed ? 'bad' : isInDoubt ? 'caution' : 'good',
+    headline: `${passed ? 'Passed' : 'Failed'}: ${whatWasFound(summary)}`,
+    remarks: remarks.filter((remark) => remark !== false),
+  };
+}

@@ -1,0 +1,39 @@
+import { forTerminal, toBuffer, toByteString } from '#integrity/names';
+import type { FindingStatus, ScanSummary } from '../baseline/types.js';
+
+export const MEANINGS: Readonly<Record<FindingStatus, string>> = {
+  corrupt: 'Content changed, though size and date did not',
+  missing: 'On record, but no longer there',
+  unreadable: 'Could not be read',
+  unstable: 'Changed while it was being read',
+  modified: 'Content changed, as in an edit',
+  metadata: 'Permissions, owner, link or attributes changed',
+  moved: 'Same content in a new place',
+  new: 'Not on record before',
+};
+
+/** The statuses that no ordinary use of a file explains. */
+export const PROBLEMS: readonly FindingStatus[] = ['corrupt', 'missing', 'unreadable', 'unstable'];
+export const CHANGES: readonly FindingStatus[] = ['modified', 'metadata', 'moved', 'new'];
+
+export function total({ counts }: ScanSummary, statuses: readonly FindingStatus[]): number {
+  return statuses.reduce((sum, status) => sum + counts[status], 0);
+}
+
+export function figure(count: number): string {
+  return count.toLocaleString('en');
+}
+
+export function counted(count: number, one: string, many = `${one}s`): string {
+  return `${figure(count)} ${count === 1 ? one : many}`;
+}
+
+export function timeText(isoTime: string): string {
+  return isoTime.replace(/T(\d\d:\d\d:\d\d).*/, ' $1 UTC');
+}
+
+/** What would be invisible, reorder the line or is not UTF-8 becomes an escape, as in a terminal. */
+export function visibleName(name: string | Buffer): string {
+  const bytes = toByteString(name).replaceAll('\\', '\\\\').replaceAll('\n', '\\n');
+  return toBuffer(forTerminal(bytes)).toString();
+}
