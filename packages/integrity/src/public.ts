@@ -56,5 +56,6 @@ export {
   writeList,
 } from '#integrity/lists';
 
+export { ScanReport } from '#integrity/report';
 export type { ListFormat, SkipReason } from '#integrity/sum';
 export { type WalkEntry, type WalkOptions, walkTree } from '#integrity/walk';

@@ -33,12 +33,15 @@ export async function printScan(
   scan: (
     hooks: Pick<ScanOptions, 'onProgress'> & { onFinding(finding: Finding): void },
   ) => Promise<ScanSummary>,
+  alsoTell?: (finding: Finding) => void,
 ): Promise<ScanSummary> {
   const summary = await withProgress(flags, (onProgress) =>
     scan({
       onProgress,
-      onFinding: (finding) =>
-        stdout.write(flags.json ? jsonLine(finding) : `${findingLine(finding)}\n`),
+      onFinding(finding) {
+        alsoTell?.(finding);
+        stdout.write(flags.json ? jsonLine(finding) : `${findingLine(finding)}\n`);
+      },
     }),
   );
   if (flags.json) stdout.write(jsonLine({ summary }));

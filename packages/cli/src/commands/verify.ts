@@ -15,6 +15,7 @@ import {
 } from '../baselines/flags.js';
 import { KEY_OPTIONS, SIGN_OPTIONS, withKeys } from '../baselines/keys.js';
 import { withMetrics } from '../baselines/metrics.js';
+import { withReport } from '../baselines/report.js';
 import { exitStatus, printScan } from '../baselines/scan-output.js';
 import { defineCommand, type Flags, type OptionSpecs, UsageError } from '../command.js';
 import { isShard, onAnyQueue, QUEUE_OPTIONS, SHARD_OPTIONS } from '../flags/scale.js';
@@ -37,6 +38,7 @@ const OPTIONS = {
   ...JSON_OPTIONS,
   all: { help: 'List the ok files too' },
   quiet: { short: 'q', help: 'Show no progress, and no summary if the scan passes' },
+  report: { value: 'FILE', bytes: true, help: 'Write the outcome as one HTML page' },
   prometheus: { value: 'FILE', bytes: true, help: 'Write the outcome as a Prometheus text file' },
   ...READ_OPTIONS,
   ...SHARD_OPTIONS,
@@ -57,7 +59,7 @@ function verifyOptions(flags: Flags<typeof OPTIONS>): VerifyOptions {
     maxAgeMs: duration('max-age'),
     restart: flags.restart,
     all: flags.all,
-    omit: [flags.prometheus, ...stdoutPaths()].filter((path) => path !== undefined),
+    omit: [flags.report, flags.prometheus, ...stdoutPaths()].filter((path) => path !== undefined),
   };
 }
 
@@ -79,15 +81,22 @@ export default defineCommand({
   ],
   run: onAnyQueue('verify', async ({ flags, operands, source }) => {
     const root = soleFolder(operands);
-    refuseDatabaseAsOutput([flags.prometheus], root, flags.db);
+    refuseDatabaseAsOutput([flags.report, flags.prometheus], root, flags.db);
     const options = { ...verifyOptions(flags), hashBatches: source?.hashBatches };
     if (isShard(flags)) {
+      if (flags.report) throw new UsageError('--report needs a whole scan, not a shard');
       const { runVerifyShard } = await import('../scale/verify-shard.js');
       return runVerifyShard(root, flags, options, source);
     }
     const summary = await withMetrics(flags.prometheus, root, () =>
-      withKeys(flags, (keys) =>
-        printScan(flags, (hooks) => verifyBaseline(root, { ...options, ...keys, ...hooks })),
+      withReport(flags, root, (addToReport) =>
+        withKeys(flags, (keys) =>
+          printScan(
+            flags,
+            (hooks) => verifyBaseline(root, { ...options, ...keys, ...hooks }),
+            addToReport,
+          ),
+        ),
       ),
     );
     return exitStatus(summary);

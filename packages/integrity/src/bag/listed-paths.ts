@@ -48,6 +48,7 @@ export class ListedPaths {
     const spellings = [path, written, decodeLineEnds(written)].flatMap((each) => [
       each,
       each.replaceAll('\\', '/'),
+      each.replace(/(?<![ \t])[ \t]+$/, ''),
     ]);
     const [number, rival] = new Set(spellings.flatMap((each) => contents.numbersLike(each)));
     if (number === undefined) return { path, number };

@@ -81,6 +81,11 @@ export function refuseIfChanged(source: Source, before: Survey): void {
 export function warnOfRisks({ files, folders }: Survey, findings: Findings): void {
   const checkPortability = portabilityCheck(findings);
   for (const path of files) checkPortability(`${PAYLOAD}/${path}`);
+  const encoded = files.find((path) => path.includes('%'));
+  if (encoded !== undefined) {
+    const message = 'some validators misread any name with a %, which the RFC has written as %25';
+    findings.add('warning', `${PAYLOAD}/${encoded}`, message);
+  }
   const empty = new Set(folders);
   for (const paths of [files, folders]) {
     for (const path of paths) empty.delete(path.slice(0, Math.max(0, path.lastIndexOf('/'))));

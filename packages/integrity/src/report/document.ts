@@ -1,5 +1,5 @@
 import { digestSync } from '#sdk';
-import { html, Markup } from './markup.js';
+import { html, Markup, scriptElement } from './markup.js';
 import { STYLE } from './style.js';
 import type { Verdict } from './verdict.js';
 import { timeText } from './wording.js';
@@ -29,6 +29,6 @@ export function documentOf({ name, started }: Subject, verdict: Verdict, body?: 
 <p class="subject"><bdi class="name">${name}</bdi> <time datetime="${started}">${timeText(started)}</time></p></header>
 ${body}
 <footer class="hint">Made by digestd. This file is the whole report, and loads nothing from elsewhere.</footer>
-</main><script type="module">${new Markup(script)}</script></body></html>
+</main>${scriptElement(script)}</body></html>
 `.text;
 }

@@ -55,11 +55,11 @@ export function historySection(runs: readonly BaselineRun[]): Markup | undefined
   const span = scans.length < all.length ? `The last ${scans.length} of ` : '';
   return html`<section id="history"><h2>History</h2>
 <p class="hint">${span}${counted(all.length, 'scan')} since the baseline was made on ${runs[0]!.started.slice(0, 10)}.</p>
-<div class="card">
+<div class="card" style="--scans:${scans.length}">
 ${chart('Problems', scans, PROBLEMS)}
 ${chart('Changes', scans, CHANGES)}
 <h3>Result ${key}</h3><div class="marks">${marks}</div>
-<div class="axis"><span>${scans.length > 1 && scans[0]!.started.slice(0, 10)}</span><span>this scan</span></div>
+<div class="axis"><span>${scans[0]!.started.slice(0, 10)}</span>${scans.length > 1 && html`<span>this scan</span>`}</div>
 <details><summary>Show as a table</summary><table>
 <tr><th>Started<th>Result<th>Intact<th>Findings${scans.toReversed().map(tableRow)}</table></details>
 </div></section>`;

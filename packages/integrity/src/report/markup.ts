@@ -21,7 +21,13 @@ export function html(strings: TemplateStringsArray, ...parts: Part[]): Markup {
   return new Markup(strings.map((text, at) => text + render(parts[at])).join(''));
 }
 
-/** For a script element, which only a `<` can end or confuse. */
-export function embeddedJson(value: unknown): Markup {
-  return new Markup(JSON.stringify(value).replaceAll('<', '\\u003c'));
+/** `code` must be our own. */
+export function scriptElement(code: string): Markup {
+  return new Markup(`<script type="module">${code}</script>`);
+}
+
+/** Only a `<` can end or confuse a script element. */
+export function dataElement(id: string, value: unknown): Markup {
+  const json = JSON.stringify(value).replaceAll('<', '\\u003c');
+  return new Markup(`<script type="application/json" id="${render(id)}">${json}</script>`);
 }

@@ -30,7 +30,8 @@ export class ScanReport {
   /** An `ok` file is left out. */
   add(finding: Finding): void {
     const rows = this.#groups.find(({ status }) => status === finding.status)?.rows;
-    if (rows && rows.length < MOST_ROWS) rows.push(rowOf(finding, rows.length < MOST_DETAILED_ROWS));
+    if (rows && rows.length < MOST_ROWS)
+      rows.push(rowOf(finding, rows.length < MOST_DETAILED_ROWS));
   }
 
   /** `runs` is from `baselineRuns`, after the scan. Without it, the page has no history. */
@@ -45,7 +46,11 @@ export class ScanReport {
   failureHtml(error: unknown): string {
     return documentOf(
       { name: this.#name, started: new Date().toISOString() },
-      { tone: 'bad', headline: 'Failed: the scan could not be finished', remarks: [messageOf(error)] },
+      {
+        tone: 'bad',
+        headline: 'Failed: the scan could not be finished',
+        remarks: [messageOf(error)],
+      },
     );
   }
 }

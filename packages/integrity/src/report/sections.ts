@@ -1,7 +1,7 @@
 import { FINDING_STATUSES, type ScanSummary } from '../baseline/types.js';
-import { embeddedJson, html, type Markup } from './markup.js';
+import { dataElement, html, type Markup } from './markup.js';
 import type { Groups } from './page/data.js';
-import { counted, figure, MEANINGS, timeText, total } from './wording.js';
+import { counted, figure, MEANINGS, sizeText, timeText, total } from './wording.js';
 
 // Mail programs and previews run no script. They show this many findings of each status.
 const STATIC_ROWS = 100;
@@ -30,7 +30,10 @@ function statusButtons({ counts }: ScanSummary): Markup[] {
 function staticList(groups: Groups, count: number): Markup {
   const items = groups.flatMap(({ status, rows }) =>
     rows.slice(0, STATIC_ROWS).map(
-      ([path, remark]) => html`<li><div class="row"><span class="status" data-status="${status}">${status}</span>
+      ([
+        path,
+        remark,
+      ]) => html`<li><div class="row"><span class="status" data-status="${status}">${status}</span>
 <span><bdi class="name">${path}</bdi> <small>${remark}</small></span></div></li>`,
     ),
   );
@@ -51,12 +54,12 @@ ${staticList(groups, count)}
 <div id="explorer" hidden>
 <div class="tools"><input id="search" type="search" placeholder="Search names and folders" aria-label="Search names and folders">
 <button type="button" id="clear">Show all</button><button type="button" id="save">Save as CSV</button></div>
-<div class="card" id="where"><h3>Where they are <small>A folder's area is its share of the findings; its colour, the most serious.</small></h3>
+<div class="card" id="where"><h3>Where they are <small>A larger tile has more findings, and the colour of the most serious. Choose one to look inside.</small></h3>
 <nav id="trail" aria-label="Folder"></nav><div id="map"></div></div>
 <div class="tools"><p id="shown" role="status"></p>
 <button type="button" id="previous">Previous</button><button type="button" id="next">Next</button></div>
 <ul class="card rows" id="rows"></ul></div>
-<script type="application/json" id="findings">${embeddedJson(groups)}</script></section>`;
+${dataElement('findings', groups)}</section>`;
 }
 
 export function aboutSection(summary: ScanSummary): Markup {
@@ -66,11 +69,13 @@ export function aboutSection(summary: ScanSummary): Markup {
     seconds < 120 ? counted(seconds, 'second') : counted(Math.round(seconds / 60), 'minute');
   const facts = {
     Scan: EXTENTS[summary.mode],
-    Read: `${counted(filesRead, 'file')}, ${counted(bytesRead, 'byte')}, in ${duration}`,
+    Read: `${counted(filesRead, 'file')}, ${sizeText(bytesRead)}, in ${duration}`,
     Resumed: resumed > 0 && `An interrupted scan had read ${counted(resumed, 'file')}`,
     'Longest unread':
       skipped > 0 &&
-      (oldestVerified ? `Since ${timeText(oldestVerified)}` : 'Some files have never been verified'),
+      (oldestVerified
+        ? `Since ${timeText(oldestVerified)}`
+        : 'Some files have never been verified'),
     Baseline: `${counted(summary.records, 'file')}, by ${summary.algorithms.join(' and ')}`,
     Signature: SIGNATURES[summary.signature],
     'Baseline seal': html`<code>${summary.seal}</code>`,

@@ -69,11 +69,11 @@ const FINDINGS = `
   border: 2px solid var(--card); border-radius: 7px; container-type: size }
 button.tile:disabled { opacity: 1 }
 .tile:enabled:hover { border-color: var(--status) }
-.tile > span { flex: none; width: 100%; padding: 0 8px; overflow: hidden; text-overflow: ellipsis; white-space: pre; font-size: 12px }
+.tile > span { flex: none; width: 100%; padding: 0 8px; overflow: hidden; text-overflow: ellipsis; white-space: pre; font-size: 12px; line-height: 1.3 }
 .tile > .label { padding-top: 5px; font-size: 14px; font-weight: 600 }
 .tile > .mix { position: absolute; bottom: 0; display: flex; height: 6px; padding: 0 }
 .mix i { flex-basis: 3px; background: var(--status) }
-@container (height < 48px) { .tile > .count { display: none } }
+@container (height < 44px) { .tile > .count { display: none } }
 @container (height < 28px) or (width < 40px) { .tile > :is(.label, .count) { display: none } }
 .rows { padding: 0; list-style: none }
 .rows:empty { display: none }
@@ -87,7 +87,8 @@ summary.row::after { content: "details"; padding-left: 12px; color: var(--link);
 .differs td { color: var(--bad); font-weight: 600 }`;
 
 const HISTORY = `
-.bars, .marks { display: flex; justify-content: flex-end; gap: clamp(1px, .4vw, 4px); margin-left: 56px }
+.bars, .marks, .axis { max-width: calc(var(--scans) * 76px) }
+.bars, .marks { display: flex; gap: clamp(1px, .4vw, 4px); margin-left: 56px }
 .bars { position: relative; height: 84px; margin: 14px 0 18px 56px; border-top: 1px dotted var(--line); border-bottom: 1px solid var(--soft) }
 .bars::before, .bars::after { position: absolute; right: calc(100% + 8px); color: var(--soft); font-size: 12px; white-space: nowrap }
 .bars::before { content: attr(data-most); top: -9px }
@@ -106,6 +107,7 @@ b.unfinished { border: 1px solid var(--soft) }
 const MEDIA = `
 @media (max-width: 600px) {
   #statuses button, dl { grid-template-columns: 1fr; gap: 0 }
+  #map { height: 380px }
   dd + dt { margin-top: 8px }
   .tools > input:first-child { flex-basis: 100% }
   .row { grid-template-columns: 1fr auto }

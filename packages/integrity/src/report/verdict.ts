@@ -31,7 +31,8 @@ export function verdictOf(summary: ScanSummary): Verdict {
   const remarks = [
     `${counted(counts.ok, 'file was', 'files were')} read and found intact.`,
     skipped > 0 && `${counted(skipped, 'file was', 'files were')} not read: ${why}.`,
-    accepted > 0 && `${counted(accepted, 'change was', 'changes were')} accepted into the baseline.`,
+    accepted > 0 &&
+      `${counted(accepted, 'change was', 'changes were')} accepted into the baseline.`,
     held > 0 && `${counted(held, 'change was', 'changes were')} held back.`,
     overdue > 0 && `${counted(overdue, 'file has', 'files have')} gone unread for too long.`,
     passed && hasProblems && 'This scan was set not to fail on these problems.',

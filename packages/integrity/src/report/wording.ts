@@ -28,6 +28,13 @@ export function counted(count: number, one: string, many = `${one}s`): string {
   return `${figure(count)} ${count === 1 ? one : many}`;
 }
 
+/** In decimal units, as disks are sold. */
+export function sizeText(bytes: number): string {
+  const power = Math.min(5, Math.floor(Math.log10(Math.max(1, bytes)) / 3));
+  if (power === 0) return counted(bytes, 'byte');
+  return `${(bytes / 1000 ** power).toFixed(1)} ${'kMGTP'[power - 1]}B`;
+}
+
 export function timeText(isoTime: string): string {
   return isoTime.replace(/T(\d\d:\d\d:\d\d).*/, ' $1 UTC');
 }

@@ -40,7 +40,7 @@ unless(needsPrograms('md5sum', 'sha256sum'), test)('coreutils accepts each manif
 
 test('the default is SHA-512, and only line ends and % are encoded', async (t) => {
   const root = folderOf(t, { 'é %\r\n': 'a' });
-  t.deepEqual(await createBag(root), { algorithms: ['sha512'], files: 1, bytes: 1, warnings: 0 });
+  t.deepEqual(await createBag(root), { algorithms: ['sha512'], files: 1, bytes: 1, warnings: 1 });
   t.is(readFiles(root)['manifest-sha512.txt'], entry('data/é %25%0D%0A', 'a', 'sha512'));
 });
 

@@ -2,7 +2,7 @@ import { existsSync, readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
 import { createBag } from 'digestd/integrity';
-import { tempFolder, unless } from '#testing';
+import { CLI, run, tempFolder, unless } from '#testing';
 import { forEachFault, needsFaultShim } from '../../../../tools/testing/faults.js';
 import { declaration, folderOf, judge, readFiles, writeFiles } from './support.js';
 
@@ -40,7 +40,6 @@ async function spoilCreation(t, { kind, isCopy, start = FILES }) {
   });
   const expected = ['open', 'write', 'rename', 'fsync', ...(kind === 'error' ? ['read'] : [])];
   for (const call of expected) t.regex(calls.join(' '), new RegExp(call));
-  t.log(calls.length, [...new Set(calls)].join());
 }
 
 for (const kind of ['error', 'full', 'kill']) {
@@ -76,4 +75,14 @@ faultTest('a failed read never makes a damaged bag valid', async (t) => {
     check: ({ status, label }) => t.is(status, 1, label),
   });
   t.regex(calls.join(' '), /open.*read/);
+});
+
+// The kernel makes the copies, out of the shim's sight.
+test('a copy that is cut short leaves nothing behind', (t) => {
+  const source = folderOf(t, { ...FILES, large: 'x'.repeat(1 << 20) });
+  const destination = join(source, '../out');
+  const command = [process.execPath, CLI, 'bag', 'create', source, '--dest', destination];
+  const { status, stderr } = run('sh', ['-c', 'ulimit -f 512; exec "$@"', 'sh', ...command]);
+  t.regex(stderr, /Cannot copy .*large: file too large/);
+  t.deepEqual([status, existsSync(destination)], [2, false]);
 });

@@ -39,6 +39,7 @@ const VALID = {
   'a forgotten %25': [also('data/%25\n', 'data/%25%0A'), /^warning .*another spelling/],
   'another normal form': [also(MIXED, NFD), /^warning .*another spelling/],
   "Windows's separator": [md5(entry('data\\a')), /^warning .*another spelling/],
+  'stray spaces after a name': [md5(entry('data/a \t')), /^warning .*another spelling/],
   'names that differ in case': [also('data/A'), /^warning data\/a .*cannot tell/],
 };
 

@@ -28,7 +28,8 @@ export function select(entries: readonly Entry[], { statuses, query, folder }: F
   const words = searchable(query).split(' ').filter(Boolean);
   return entries.filter((entry) => {
     const [path, remark = ''] = entry.row;
-    if ((statuses.size > 0 && !statuses.has(entry.status)) || !path.startsWith(folder)) return false;
+    if ((statuses.size > 0 && !statuses.has(entry.status)) || !path.startsWith(folder))
+      return false;
     return words.every((word) => {
       entry.searchText ??= searchable(`${path} ${remark}`);
       return entry.searchText.includes(word);

@@ -32,7 +32,9 @@ export function showList(entries: readonly Entry[], first: number, count: number
   const end = Math.min(entries.length, first + count);
   byId('rows').replaceChildren(...entries.slice(first, end).map(item));
   byId('shown').textContent =
-    end === 0 ? 'No finding matches.' : `${figure(first + 1)}–${figure(end)} of ${figure(entries.length)}`;
+    end === 0
+      ? 'No finding matches.'
+      : `${figure(first + 1)}–${figure(end)} of ${figure(entries.length)}`;
   byId<HTMLButtonElement>('previous').disabled = first === 0;
   byId<HTMLButtonElement>('next').disabled = end === entries.length;
 }

@@ -32,7 +32,9 @@ function regionsOf(entries: readonly Entry[], folder: string, most: number): Reg
   for (const entry of entries) {
     const name = nameOf(entry);
     if (!byName.has(name)) {
-      const place = name ? { label: name.slice(0, -1), folder: folder + name } : { label: 'Files here' };
+      const place = name
+        ? { label: name.slice(0, -1), folder: folder + name }
+        : { label: 'Files here' };
       byName.set(name, { ...place, entries: [] });
     }
     byName.get(name)!.entries.push(entry);

@@ -15,7 +15,8 @@ export function layOut(weights: readonly number[], box: Box): Box[] {
   let count = 1;
   let head = weights[0]!;
   while (head + weights[count]! / 2 < total / 2) head += weights[count++]!;
-  const [start, size] = box.width > WIDE * box.height ? (['x', 'width'] as const) : (['y', 'height'] as const);
+  const [start, size] =
+    box.width > WIDE * box.height ? (['x', 'width'] as const) : (['y', 'height'] as const);
   const cut = (box[size] * head) / total;
   return [
     ...layOut(weights.slice(0, count), { ...box, [size]: cut }),
