@@ -40,13 +40,19 @@ export class Connection {
   #state: 'greeting' | 'open' | 'closed' = 'greeting';
   #isLeaving = false;
   #isBackedUp = false;
+  #isClosingDescriptors = false;
+  /** Made once for all the pings of one read. */
+  #pong: object | undefined;
   #stallTimer: NodeJS.Timeout | undefined;
 
   constructor(fd: number, client: Client, onClose: () => void) {
     this.client = client;
     this.#onClose = onClose;
     this.#decoder = new FrameDecoder(client.account.credit.frameBytes);
-    this.#inbox = new DescriptorInbox(client.account);
+    this.#inbox = new DescriptorInbox(client.account, (isClosing) => {
+      this.#isClosingDescriptors = isClosing;
+      this.#updatePause();
+    });
     this.#requests = new Requests(client, this.#inbox, (frame) => this.#answer(frame));
     this.#socket = new UnixSocket(fd, {
       onDescriptors: (descriptors) => this.#guarded(() => this.#inbox.add(descriptors)),
@@ -89,6 +95,7 @@ export class Connection {
   }
 
   #read(bytes: Buffer): void {
+    this.#pong = undefined;
     for (const frame of this.#decoder.push(bytes)) {
       this.#stopStallTimer();
       if (this.#state === 'greeting') this.#greet(frame);
@@ -116,7 +123,8 @@ export class Connection {
     if (type === FrameType.cancel) this.#requests.cancel(id);
     // A flood of pings must not make a flood of long answers.
     if (type === FrameType.ping && !this.#isBackedUp) {
-      this.#send({ type: FrameType.pong, id, fields: { progress: this.#requests.progress() } });
+      this.#pong ??= { progress: this.#requests.progress() };
+      this.#send({ type: FrameType.pong, id, fields: this.#pong });
     }
   }
 
@@ -133,8 +141,12 @@ export class Connection {
   #setBackedUp(isBackedUp: boolean): void {
     if (isBackedUp === this.#isBackedUp) return;
     this.#isBackedUp = isBackedUp;
-    this.#socket.setPaused(isBackedUp);
+    this.#updatePause();
     this.#watchForStall();
+  }
+
+  #updatePause(): void {
+    this.#socket.setPaused(this.#isBackedUp || this.#isClosingDescriptors);
   }
 
   #stopStallTimer(): void {

@@ -5,12 +5,13 @@ import type { Account } from './limits.js';
 
 // One send's worth may come ahead of its frames, and the next send may follow in the same read.
 const MAX_UNCLAIMED = 2 * MAX_FRAME_DESCRIPTORS;
+const MAX_CLOSING = 64;
 
 let discards: LaneChannel | undefined;
 
-export function discardDescriptor(fd: number): void {
+export function discardDescriptor(fd: number, onClosed = (): void => {}): void {
   discards ??= new LaneChannel({ priority: 'interactive' });
-  discards.discardDescriptor(fd);
+  discards.discardDescriptor(fd, onClosed);
 }
 
 /** The descriptors that a client has sent, until the frames that they belong to claim them. */
@@ -18,9 +19,13 @@ export class DescriptorInbox {
   readonly #account: Account;
   /** One that was over a limit is closed at once, and its refusal keeps its place. */
   readonly #unclaimed: (number | DigestdError)[] = [];
+  readonly #onClosing: (isClosing: boolean) => void;
+  #closing = 0;
 
-  constructor(account: Account) {
+  /** `onClosing` says whether so many wait to be closed that no more should be read. */
+  constructor(account: Account, onClosing: (isClosing: boolean) => void) {
     this.#account = account;
+    this.#onClosing = onClosing;
   }
 
   get isEmpty(): boolean {
@@ -30,7 +35,7 @@ export class DescriptorInbox {
   add(descriptors: readonly number[]): void {
     for (const fd of descriptors) {
       const refusal = this.#account.take('descriptors', 1);
-      if (refusal) discardDescriptor(fd);
+      if (refusal) this.#close(fd);
       this.#unclaimed.push(refusal ?? fd);
     }
     if (this.#unclaimed.length > MAX_UNCLAIMED) {
@@ -47,8 +52,15 @@ export class DescriptorInbox {
   discard(claimed: readonly (number | DigestdError)[] = this.#unclaimed.splice(0)): void {
     for (const fd of claimed) {
       if (typeof fd !== 'number') continue;
-      discardDescriptor(fd);
+      this.#close(fd);
       this.#account.give('descriptors', 1);
     }
+  }
+
+  #close(fd: number): void {
+    if (++this.#closing === MAX_CLOSING) this.#onClosing(true);
+    discardDescriptor(fd, () => {
+      if (this.#closing-- === MAX_CLOSING) this.#onClosing(false);
+    });
   }
 }

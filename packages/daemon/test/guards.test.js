@@ -270,3 +270,48 @@ test('a daemon that drains finishes what is under way', async (t) => {
   t.is((await client.answer(id)).fields.size, 2 ** 27);
   await drained;
 });
+
+test("an XOF's output counts against the client's bytes", async (t) => {
+  const { socket } = await ownDaemon(t);
+  const client = await RawClient.greeted(t, socket);
+  const open = () => client.call({ op: 'open', method: { algorithm: 'shake128' } });
+  const opened = await Promise.all(Array.from({ length: 20 }, open));
+  const ends = opened.map(({ fields: { context } }) =>
+    client.call({ op: 'final', context, offset: 0, outputBytes: 1024 * 1024 }),
+  );
+  const codes = (await Promise.all(ends)).map(({ fields }) => fields.code);
+  t.deepEqual(codes, [...Array(8).fill(undefined), ...Array(12).fill('ERR_DIGESTD_LIMIT')]);
+});
+
+test('descriptors that come faster than they are closed do not pile up', async (t) => {
+  const daemon = await startDaemon(t);
+  const [busy, eager] = [
+    await RawClient.greeted(t, daemon.socket),
+    await RawClient.greeted(t, daemon.socket),
+  ];
+  const endless = openFile(t, { bytes: 2 ** 40 });
+  for (let i = 0; i < 100; i++) busy.request(fileRequest('md5'), { descriptors: [endless] });
+  const descriptors = Array(253).fill(openFile(t));
+  for (let i = 0; i < 40; i++) eager.send({ type: FrameType.cancel, id: 1 }, descriptors);
+  let most = 0;
+  eager.send({ type: FrameType.ping, id: 7 });
+  await waitFor('the daemon to read them all', () => {
+    most = Math.max(most, countDescriptors(daemon.child.pid));
+    return eager.hasEnded || eager.frames.length > 0;
+  });
+  t.false(eager.hasEnded);
+  t.true(most < 1000, `${most} descriptors were open`);
+});
+
+test('on an engine with no lanes too, a request is not stuck behind an endless scan', async (t) => {
+  const { socket } = await ownDaemon(t, { threads: 1 });
+  const [scan, app] = [await RawClient.greeted(t, socket), await RawClient.greeted(t, socket)];
+  const descriptors = [openFile(t, { bytes: 2 ** 40 })];
+  scan.request({ ...fileRequest('sm3'), priority: 'bulk' }, { descriptors });
+  await waitFor('the scan to begin', async () => {
+    scan.send({ type: FrameType.ping, id: 99 });
+    return (await scan.answer(99)).fields.progress.length > 0;
+  });
+  const outcome = await app.outcome(fileRequest('sm3'), { descriptors: [openFile(t)] });
+  t.is(outcome, oracleHex('sm3', 'abc'));
+});

@@ -103,14 +103,20 @@ export const CONTEXT_OPERATIONS: Readonly<Record<string, Operation>> = {
 
   async final(request) {
     const { context: id, outputBytes } = readContextRequest(request.fields);
+    const { account } = request.client;
+    let heldBytes = 0;
     const reply = inTurn(request, true, async ({ digest }) => {
       if (outputBytes !== undefined && outputBytes > MAX_XOF_BYTES) {
         const message = `The daemon gives an XOF at most ${MAX_XOF_BYTES} bytes`;
         throw new DigestdError('ERR_DIGESTD_LIMIT', message);
       }
+      const refusal = account.take('bytes', outputBytes ?? 0);
+      if (refusal) throw refusal;
+      heldBytes = outputBytes ?? 0;
       return { body: [await digest.final(outputBytes)], bytesHashed: 0 };
     });
     await tableOf(request).close(id);
+    account.give('bytes', heldBytes);
     return reply;
   },
 

@@ -76,12 +76,10 @@ ADDON_FUNCTION(setLaneThreads, 1) {
 
 ADDON_FUNCTION(tendLaneThreads, 0) {
   pthread_mutex_lock(&queue_lock);
-  rescue_blocked_threads();
-  bool has_threads = wake_threads();
+  regain_descriptor();
+  tend_threads();
   pthread_mutex_unlock(&queue_lock);
-  napi_value result;
-  napi_get_boolean(env, has_threads, &result);
-  return result;
+  return NULL;
 }
 
 ADDON_FUNCTION(describeLanes, 1) {

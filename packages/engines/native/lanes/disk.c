@@ -122,40 +122,59 @@ static job *give_disk(disk *disk, job *job) {
   return job;
 }
 
-// Takes the first waiter of another channel out of the line, if there is one.
-static job *take_rival(disk *disk, const channel *channel) {
+// Who should have the disk after a job of `last`, best first.
+typedef enum { NEEDS_NO_READ, RIVAL, SAME_CHANNEL, OVER_RATE, NOBODY } claim;
+
+static claim claim_of(const job *waiter, const channel *last) {
+  const channel *channel = waiter->batch->channel;
+  if (waiter->batch->is_cancelled) return NEEDS_NO_READ;
+  if (is_over_rate(channel)) return OVER_RATE;
+  return channel == last ? SAME_CHANNEL : RIVAL;
+}
+
+// Takes the first waiter with the best claim out of the line, if that claim beats `to_beat`.
+static job *take_waiter(disk *disk, const channel *last, claim to_beat) {
+  job *best = NULL;
+  for (job *waiter = disk->waiters.first; waiter; waiter = waiter->next) {
+    claim its = claim_of(waiter, last);
+    if (its >= to_beat) continue;
+    best = waiter;
+    to_beat = its;
+  }
   job_list others = {0};
-  job *rival = NULL;
   for (job *waiter; (waiter = pop_first(&disk->waiters));) {
-    if (!rival && waiter->batch->channel != channel) {
-      rival = waiter;
-    } else {
-      push_last(&others, waiter);
-    }
+    if (waiter != best) push_last(&others, waiter);
   }
   disk->waiters = others;
-  return rival;
+  return best;
+}
+
+job *offer_disk(job *reader) {
+  if (!reader->has_disk) return NULL;
+  job *rival = take_waiter(reader->disk, reader->batch->channel, SAME_CHANNEL);
+  if (!rival) return NULL;
+  reader->has_disk = false;
+  return give_disk(reader->disk, rival);
 }
 
 job *request_disk(job *asker) {
   disk *disk = asker->disk;
-  if (!disk->reader) return give_disk(disk, asker);
-  if (disk->reader != asker) {
-    push_last(&disk->waiters, asker);
+  job *reader = disk->reader;
+  if (reader == asker) {
+    job *rival = offer_disk(asker);
+    if (!rival) return give_disk(disk, asker);
+    push_first(&disk->waiters, asker);
     disk->has_waiters = true;
-    return NULL;
+    return rival;
   }
-  job *rival = take_rival(disk, asker->batch->channel);
-  if (!rival) return give_disk(disk, asker);
-  asker->has_disk = false;
-  push_first(&disk->waiters, asker);
-  return give_disk(disk, rival);
+  if (!reader) return give_disk(disk, asker);
+  push_last(&disk->waiters, asker);
+  disk->has_waiters = true;
+  return !reader->is_running && is_over_rate(reader->batch->channel) ? offer_disk(reader) : NULL;
 }
 
 job *release_disk(job *reader) {
   if (!reader->has_disk) return NULL;
-  disk *disk = reader->disk;
   reader->has_disk = false;
-  job *next = take_rival(disk, reader->batch->channel);
-  return give_disk(disk, next ? next : pop_first(&disk->waiters));
+  return give_disk(reader->disk, take_waiter(reader->disk, reader->batch->channel, NOBODY));
 }

@@ -11,9 +11,11 @@ bool is_on_local_file_system(int fd);
 disk *find_spinning_disk(uint64_t device);
 bool disk_has_waiters(const disk *disk);
 
-// These two need the queue's lock. Each returns the job that may now read, if there is one.
+// These three need the queue's lock. Each returns the job that may now read, if there is one.
 // The job takes the disk, keeps it, or waits for it.
 job *request_disk(job *job);
+// The job keeps the disk, if it has it, unless another caller's job can use it now.
+job *offer_disk(job *job);
 job *release_disk(job *job);
 
 #endif

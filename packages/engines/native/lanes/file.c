@@ -13,6 +13,8 @@
 #define st_ctim st_ctimespec
 #endif
 
+#define CANCEL_CHECK_MS 100
+
 static int64_t nanoseconds(struct timespec time) {
   // Unsigned, so that a date past the year 2262 wraps as it may, and still compares as itself.
   return (int64_t)((uint64_t)time.tv_sec * 1000000000u + (uint64_t)time.tv_nsec);
@@ -35,8 +37,19 @@ static int32_t stat_file(int fd, file_stat *out) {
   return 0;
 }
 
+// A wait in `open` cannot be cancelled. On Linux, `poll` waits for a pipe's first writer as well.
+static bool can_wait_after_open(const char *path) {
+#ifdef __linux__
+  struct stat found;
+  return stat(path, &found) == 0 && S_ISFIFO(found.st_mode);
+#else
+  return false;
+#endif
+}
+
 static int32_t open_file(job *job, bool is_regular_only) {
-  int flags = O_RDONLY | O_CLOEXEC | O_NOCTTY | (is_regular_only ? O_NOFOLLOW | O_NONBLOCK : 0);
+  int flags = O_RDONLY | O_CLOEXEC | O_NOCTTY | (is_regular_only ? O_NOFOLLOW : 0);
+  if (is_regular_only || can_wait_after_open(job->path)) flags |= O_NONBLOCK;
   while ((job->fd = open(job->path, flags)) < 0) {
     if (errno == EWOULDBLOCK && (flags & O_NONBLOCK)) {
       flags &= ~O_NONBLOCK;  // A regular file under a lease, as Samba takes: wait for it.
@@ -97,23 +110,31 @@ static ssize_t read_if_cached(job *job, void *into, size_t len) {
   return -1;
 }
 
+// False once the job is cancelled: what comes through a pipe after that is for its next reader.
+static bool wait_for_input(const job *job) {
+  for (;;) {
+    int ready = poll(&(struct pollfd){.fd = job->fd, .events = POLLIN}, 1, CANCEL_CHECK_MS);
+    if (job->batch->is_cancelled) return false;
+    if (ready > 0) return true;
+  }
+}
+
 // Returns the count, or a negated errno.
 static ssize_t read_some(job *job, void *into, size_t len) {
   if (job->disk && !job->has_disk) {
     ssize_t count = read_if_cached(job, into, len);
     return count < 0 ? -EAGAIN : count;
   }
-  for (;;) {
+  for (bool must_wait = false;; must_wait = errno == EAGAIN) {
+    if ((must_wait || !job->is_seekable) && !wait_for_input(job)) return -ECANCELED;
     // A descriptor from another process shares its offset with that process.
     ssize_t count =
         job->is_seekable ? pread(job->fd, into, len, (off_t)job->offset) : read(job->fd, into, len);
     if (count >= 0) return count;
     if (errno == ESPIPE && job->is_seekable && job->offset == 0) {
       job->is_seekable = false;
-    } else if (errno == EAGAIN && !job->batch->is_cancelled) {
-      poll(&(struct pollfd){.fd = job->fd, .events = POLLIN}, 1, 100);
-    } else if (errno != EINTR) {
-      return errno == EAGAIN ? -ECANCELED : -errno;
+    } else if (errno != EINTR && errno != EAGAIN) {
+      return -errno;
     }
   }
 }

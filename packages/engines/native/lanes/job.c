@@ -26,6 +26,10 @@ int64_t monotonic_ns(void) {
   return (int64_t)now.tv_sec * 1000000000 + now.tv_nsec;
 }
 
+bool is_over_rate(const channel *channel) {
+  return channel->max_bytes_per_second > 0 && channel->paid_ns > monotonic_ns();
+}
+
 bool job_is_hungry(const job *job) {
   if (!job->memory) return true;
   for (unsigned i = 0; i < job->batch->num_algorithms; i++) {
@@ -121,15 +125,14 @@ static void pay_for_bytes(channel *channel, size_t len) {
 
 static step_result feed_from_file(job *job) {
   channel *channel = job->batch->channel;
-  bool has_rate = channel->max_bytes_per_second > 0;
-  if (has_rate && channel->paid_ns > monotonic_ns()) return STEP_THROTTLED;
+  if (is_over_rate(channel)) return STEP_THROTTLED;
   if (job->has_disk && job->offset - job->disk_turn_offset >= DISK_TURN_BYTES) {
     return STEP_WANTS_DISK;
   }
   int32_t status = fill_buffer(job);
   if (status == -EAGAIN) return STEP_WANTS_DISK;
   if (status != 0) return finish(job, status);
-  if (has_rate) pay_for_bytes(channel, job->buffered_bytes);
+  if (channel->max_bytes_per_second > 0) pay_for_bytes(channel, job->buffered_bytes);
   feed_streams(job, job->buffer, job->buffered_bytes);
   job->buffered_bytes = 0;
   return STEP_FED;
@@ -142,7 +145,9 @@ step_result job_step(job *job) {
     step_result result = step_leader(job);
     if (result != STEP_FINISHED) return result;
   }
-  if (job->batch->is_cancelled) return finish(job, JOB_CANCELLED);
+  if (job->batch->is_cancelled) {
+    return finish(job, job->batch->lacks_thread ? -EAGAIN : JOB_CANCELLED);
+  }
   if (job->has_ended || job->is_hashed_elsewhere) return finish(job, JOB_DONE);
   if (job->is_file && !job->is_inspected) {
     int32_t status = inspect_file(job);

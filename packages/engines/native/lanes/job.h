@@ -66,6 +66,8 @@ typedef struct {
   uint32_t id;
   channel *channel;
   atomic_bool is_cancelled;
+  // It was cancelled because the system gives no thread to run it on.
+  atomic_bool lacks_thread;
   _Atomic uint64_t bytes_read;
   const hash_algorithm *algorithms[MAX_JOB_ALGORITHMS];
   unsigned num_algorithms;
@@ -112,6 +114,8 @@ struct job {
   bool has_disk;
   uint64_t disk_turn_offset;
 
+  // It is on a thread. Under the queue's lock.
+  bool is_running;
   // Its thread has no other job.
   bool is_alone;
   // A job with helpers has a crew, and each of them has the job as its leader.
@@ -153,6 +157,8 @@ typedef enum {
   STEP_NO_DESCRIPTORS,
 } step_result;
 
+// Whether the channel has read all that its rate allows so far.
+bool is_over_rate(const channel *channel);
 bool job_is_hungry(const job *job);
 // Takes a hungry or cancelled job as far as it goes without hashing. May block on its file.
 step_result job_step(job *job);

@@ -105,7 +105,7 @@ static void close_ledger(void *argument) {
   for (int rounds = 0;; rounds++) {
     discard_finished(ledger);
     if (!has_submissions(ledger, rounds > CLOSING_POLLS_FOR_FILES)) break;
-    rescue_blocked_threads();
+    tend_threads();
     pthread_mutex_unlock(&queue_lock);
     usleep(CLOSING_POLL_US);
     pthread_mutex_lock(&queue_lock);

@@ -88,7 +88,7 @@ static job *take_from(channel *channel) {
 }
 
 static bool is_throttled(const channel *channel, int64_t *retry_ns) {
-  if (channel->max_bytes_per_second <= 0 || channel->paid_ns <= monotonic_ns()) return false;
+  if (!is_over_rate(channel)) return false;
   const job *next = channel->paused.first ? channel->paused.first : channel->fresh.first;
   if (next->batch->is_cancelled) return false;
   int64_t ends_ns = channel->paid_ns + THROTTLE_SLACK_NS;
@@ -125,6 +125,7 @@ job *dequeue_job(int64_t *out_retry_ns) {
   num_turns++;
   num_queued--;
   num_running++;
+  job->is_running = true;
   return job;
 }
 
@@ -157,12 +158,17 @@ static void wait_for_descriptor(job *job) {
   add_to_queue(job, true);
 }
 
+void regain_descriptor(void) {
+  if (max_open_files < open_file_budget()) max_open_files++;
+}
+
 static void go_on_with(job *job) {
   if (job) add_to_queue(job, true);
 }
 
 void return_job(job *job, step_result why) {
   num_running--;
+  job->is_running = false;
   switch (why) {
     case STEP_FINISHED:
       return job->leader ? go_on_with(finish_helper(job)) : deliver(job);
@@ -172,9 +178,23 @@ void return_job(job *job, step_result why) {
       return go_on_with(request_disk(job));
     case STEP_WANTS_HELPER:
       return go_on_with(park_leader(job));
-    case STEP_FED:
     case STEP_THROTTLED:
+      go_on_with(offer_disk(job));
       return add_to_queue(job, false);
+    case STEP_FED:
+      return add_to_queue(job, false);
+  }
+}
+
+void fail_queued_jobs(void) {
+  int64_t retry_ns;
+  for (job *job; (job = dequeue_job(&retry_ns));) {
+    job->batch->lacks_thread = true;
+    job->batch->is_cancelled = true;
+    pthread_mutex_unlock(&queue_lock);
+    step_result why = job_step(job);
+    pthread_mutex_lock(&queue_lock);
+    return_job(job, why);
   }
 }
 

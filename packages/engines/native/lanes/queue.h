@@ -27,6 +27,10 @@ void enqueue_helper(job *helper);
 job *dequeue_job(int64_t *out_retry_ns);
 // Takes a job back from a thread: STEP_FED for one that only gives way to others.
 void return_job(job *job, step_result why);
+// Call it now and then: descriptors that the program was using may have come free.
+void regain_descriptor(void);
+// Ends the queued jobs on this thread, with EAGAIN. It lets go of the lock meanwhile.
+void fail_queued_jobs(void);
 // Whether a running job should go back to the queue at the end of a slice.
 bool has_rivals(const job *job);
 

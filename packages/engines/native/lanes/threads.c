@@ -223,7 +223,7 @@ static void leave_behind(worker *blocked) {
   num_awake--;
 }
 
-void rescue_blocked_threads(void) {
+void tend_threads(void) {
   for (worker *each = workers; each && num_left_behind < MAX_WAITING_THREADS; each = each->next) {
     uint64_t ticket = each->io_ticket;
     bool is_blocked = ticket != LEFT_BEHIND && ticket % 2 == 1 && ticket == each->ticket_last_seen;
@@ -232,7 +232,7 @@ void rescue_blocked_threads(void) {
       leave_behind(each);
     }
   }
-  wake_threads();
+  if (!wake_threads()) fail_queued_jobs();
 }
 
 thread_counts count_threads(int64_t stuck_after_ns) {

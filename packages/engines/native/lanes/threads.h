@@ -16,8 +16,8 @@ unsigned count_idle_threads(void);
 // Call after queueing jobs. Returns false if there is no thread, and none can be started.
 bool wake_threads(void);
 // A thread that has been in one system call since the last call of this is left to it: its other
-// jobs go back to the queue, and a new thread takes its place.
-void rescue_blocked_threads(void);
+// jobs go back to the queue, and a new thread takes its place. With no thread to be had, they fail.
+void tend_threads(void);
 thread_counts count_threads(int64_t stuck_after_ns);
 
 #endif

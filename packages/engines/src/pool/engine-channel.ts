@@ -27,7 +27,7 @@ interface Group {
   readonly methods: readonly DigestMethod[];
   readonly onFile: (index: number, outcome: FileOutcome) => void;
   readonly control: BigInt64Array;
-  isCancelled: boolean;
+  readonly aborter: AbortController;
 }
 
 interface QueuedFile {
@@ -85,7 +85,7 @@ export class EngineChannel {
     const group: Group = {
       methods,
       control,
-      isCancelled: false,
+      aborter: new AbortController(),
       onFile: (index, outcome) => {
         if (--remaining === 0) {
           this.#groups.delete(group);
@@ -157,7 +157,7 @@ export class EngineChannel {
 
   async #runOnWorker(files: QueuedFile[]): Promise<void> {
     const { methods, control, onFile } = files[0]!.group;
-    const { regularOnly, bypassCache, stallMs } = this.#options;
+    const { priority, regularOnly, bypassCache, stallMs } = this.#options;
     const recipes = methods.map((method) => method.recipe!);
     const sources = files.map(({ source }) =>
       typeof source === 'number' ? source : Buffer.from(source).toString('latin1'),
@@ -165,6 +165,7 @@ export class EngineChannel {
     this.#tasks++;
     const outcomes = await runTask(
       { recipes, sources, regularOnly, bypassCache, control },
+      priority,
       stallMs,
     ).catch((error: unknown) => afterLostWorker(files, error));
     this.#tasks--;
@@ -181,7 +182,7 @@ export class EngineChannel {
     const job = {
       methods: group.methods,
       source,
-      isCancelled: () => group.isCancelled,
+      signal: group.aborter.signal,
       onBytes: (count: number) => this.#payFor(group, count),
       prefersWorker: (size: number) => isDeclinable && this.#prefersWorker(size),
     };
@@ -215,7 +216,7 @@ export class EngineChannel {
 }
 
 function cancel(group: Group): void {
-  group.isCancelled = true;
+  group.aborter.abort('cancelled');
   Atomics.store(group.control, CANCELLED_SLOT, 1n);
 }
 

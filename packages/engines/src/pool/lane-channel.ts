@@ -93,9 +93,9 @@ export class LaneChannel {
   }
 
   /** Closes a stranger's descriptor on a lane thread, because even that can block. */
-  discardDescriptor(fd: number): void {
+  discardDescriptor(fd: number, onClosed: () => void): void {
     const send = (batch: number) => this.#addon.submitDescriptor(batch, this.#id, '', fd, true);
-    this.#submit(1, send, () => {});
+    this.#submit(1, send, onClosed);
   }
 
   /** Borrows `pieces`, of which there is at least one. Gives a packed state, or else the digest. */

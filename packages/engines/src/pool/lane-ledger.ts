@@ -71,6 +71,8 @@ class LaneLedger {
     listener: JobListener,
     onEnd: LaneBatch['onEnd'],
   ): LaneBatch {
+    // The limit is the process's, so another JavaScript thread may have changed it meanwhile.
+    if (!this.#timer) this.#threads = 0;
     this.#applyThreadLimit();
     const batch = new LaneBatch(this.#ids.take(), count, listener, onEnd);
     send(batch.id);

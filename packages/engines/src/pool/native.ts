@@ -49,8 +49,8 @@ export interface LaneAddon {
   collectJobs(records: Uint8Array, outputs: Uint8Array): number;
 
   setLaneThreads(limit: number): void;
-  /** Replaces blocked threads. False if jobs wait, and the system gives us no thread. */
-  tendLaneThreads(): boolean;
+  /** Replaces blocked threads. If the system gives no thread at all, the jobs fail. */
+  tendLaneThreads(): void;
   describeLanes(stuckAfterMs: number): LaneCounts;
 
   duplicateDescriptor(fd: number): number;

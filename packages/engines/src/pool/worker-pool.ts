@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import type { Piscina } from 'piscina';
+import type { Priority } from './outcome.js';
 import { MAX_THREADS, threadLimit } from './thread-limit.js';
 import { newControl, PROGRESS_SLOT, type WorkerOutcome, type WorkerTask } from './worker-task.js';
 
@@ -15,10 +16,13 @@ export interface WorkerCounts {
 
 let pool: Piscina<WorkerTask, WorkerOutcome[]> | undefined;
 let starting: Promise<boolean> | undefined;
-let running = 0;
 let died = 0;
 let abandoned = 0;
-const waiting: (() => void)[] = [];
+// A worker keeps a file to its end, so each priority has the whole limit: no scan can take it all.
+const lines: Record<Priority, { running: number; readonly waiting: (() => void)[] }> = {
+  interactive: { running: 0, waiting: [] },
+  bulk: { running: 0, waiting: [] },
+};
 
 async function start(): Promise<boolean> {
   try {
@@ -63,9 +67,14 @@ function abandonWhenStuck(task: WorkerTask, stallMs: number) {
 }
 
 /** Rejects if the worker dies, or reads nothing for `stallMs`. Another then takes its place. */
-export async function runTask(task: WorkerTask, stallMs?: number): Promise<WorkerOutcome[]> {
-  if (running < threadLimit()) running++;
-  else await new Promise<void>((resolve) => waiting.push(resolve));
+export async function runTask(
+  task: WorkerTask,
+  priority: Priority,
+  stallMs?: number,
+): Promise<WorkerOutcome[]> {
+  const line = lines[priority];
+  if (line.running < threadLimit()) line.running++;
+  else await new Promise<void>((resolve) => line.waiting.push(resolve));
   const watch = stallMs === undefined ? undefined : abandonWhenStuck(task, stallMs);
   try {
     return await pool!.run(task, { signal: watch?.signal });
@@ -75,9 +84,9 @@ export async function runTask(task: WorkerTask, stallMs?: number): Promise<Worke
     throw error;
   } finally {
     clearInterval(watch?.timer);
-    const next = waiting.shift();
+    const next = line.waiting.shift();
     if (next) next();
-    else running--;
+    else line.running--;
   }
 }
 

@@ -2,7 +2,11 @@ import type { Priority } from '#engines/pool';
 import { byteLengthOf, type Credit, type Fields } from '#protocol';
 
 export interface DaemonRequest {
-  readonly fields: Fields & { readonly op: string; readonly priority?: Priority };
+  readonly fields: Fields & {
+    readonly op: string;
+    readonly priority?: Priority;
+    readonly outputBytes?: number;
+  };
   /** These two are borrowed until the reply settles. */
   readonly body?: readonly Uint8Array[];
   readonly descriptor?: number;
@@ -16,6 +20,7 @@ export interface DaemonReply {
 /** One request, from when it is made until its answer. */
 export class Exchange {
   readonly request: DaemonRequest;
+  /** Its share of the credit for bytes. */
   readonly bodyBytes: number;
   readonly reply: Promise<DaemonReply>;
   readonly #onCancel: (exchange: Exchange) => void;
@@ -30,7 +35,7 @@ export class Exchange {
 
   constructor(request: DaemonRequest, onCancel: (exchange: Exchange) => void) {
     this.request = request;
-    this.bodyBytes = byteLengthOf(request.body ?? []);
+    this.bodyBytes = byteLengthOf(request.body ?? []) + (request.fields.outputBytes ?? 0);
     this.#onCancel = onCancel;
     this.reply = new Promise((resolve, reject) => {
       this.resolve = resolve;

@@ -17,6 +17,7 @@ import {
   isDaemonFailure,
   loadClient,
   type OffloadMode,
+  onAbort,
   startDigest,
 } from '#sdk';
 import { DAEMON_FROM_FILE_BYTES } from '../offload/thresholds.js';
@@ -152,10 +153,12 @@ export class FileHasher {
     this.#streamed ??= new EngineChannel({
       ...this.#options,
       startDigest: (method) => startDigest(method, options),
-      hashElsewhere: async (fd, wanted) =>
-        wanted.every((method) => method.recipe)
-          ? this.#askDaemon(fd, wanted, { running: new Set(), isCancelled: false })
-          : undefined,
+      hashElsewhere: async (fd, wanted, signal) => {
+        if (!wanted.every((method) => method.recipe)) return undefined;
+        const errands: Errands = { running: new Set(), isCancelled: signal.aborted };
+        const stopListening = onAbort(signal, () => cancel(errands));
+        return this.#askDaemon(fd, wanted, errands).finally(stopListening);
+      },
     });
     return this.#streamed;
   }

@@ -1,5 +1,5 @@
 // What must hold of files on every way. Each test file sets the environment, and then calls this.
-import { appendFileSync, mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
+import { appendFileSync, constants, mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import { open, readFile, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
@@ -164,6 +164,25 @@ export function fileCases(test) {
     await writeFile(pipe, data);
     t.deepEqual((await collect(results)).map(hexOf), [[oracleHex('md5', data)]]);
   });
+
+  unless(needsLinux(), withPipes)(
+    'a cancelled read of a pipe lets go of it, and takes nothing from the next',
+    async (t) => {
+      const pipe = makePipe(t);
+      // Without a reader in between, the writer would fail.
+      const idle = await open(pipe, constants.O_RDONLY | constants.O_NONBLOCK);
+      t.teardown(() => idle.close());
+      for (const algorithm of ['md5', 'sm3']) {
+        const signal = AbortSignal.timeout(200);
+        const cancelled = Array.from({ length: 80 }, () => digestFile(algorithm, pipe, { signal }));
+        await Promise.allSettled(cancelled);
+        const hashed = digestFile(algorithm, pipe);
+        const data = seededBytes(300_000);
+        await writeFile(pipe, data);
+        t.is((await hashed).toString('hex'), oracleHex(algorithm, data));
+      }
+    },
+  );
 
   withPipes('regularOnly refuses a pipe, a link and a folder without waiting', async (t) => {
     const folder = tempFolder(t);
