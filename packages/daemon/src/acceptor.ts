@@ -1,4 +1,3 @@
-import { closeSync } from 'node:fs';
 import { ioError } from '#engines';
 import { EAGAIN, READABLE, socketAddon, type Watch } from '#engines/socket';
 import type { Logger } from './logger.js';
@@ -10,14 +9,12 @@ const FAILURE_PAUSE_MS = 100;
 /** Takes connections from a listening socket, which it owns. */
 export class Acceptor {
   readonly #addon = socketAddon();
-  readonly #fd: number;
   readonly #watch: Watch;
   #pause: NodeJS.Timeout | undefined;
 
   constructor(fd: number, log: Logger, onConnection: (fd: number) => void) {
     const failure = this.#addon.socketListen(fd);
     if (failure < 0) throw ioError(`Cannot listen on descriptor ${fd}`, failure);
-    this.#fd = fd;
     const resume = () => this.#addon.setWatchedEvents(this.#watch, READABLE);
     this.#watch = this.#addon.watchDescriptor(fd, () => {
       for (let left = ACCEPTS_PER_TURN; left > 0; left--) {
@@ -39,6 +36,5 @@ export class Acceptor {
   close(): void {
     clearTimeout(this.#pause);
     this.#addon.endWatch(this.#watch);
-    closeSync(this.#fd);
   }
 }

@@ -1,4 +1,3 @@
-import { closeSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { DigestdError, defaultLibrary, type LibraryContext, socketPaths } from '#engines';
 import { claimThreads, describeWorkers } from '#engines/pool';
@@ -81,7 +80,7 @@ export class Daemon {
         daemon.#admit(accepted),
       );
     } catch (error) {
-      if (daemon.#socketFile) closeSync(daemon.#socketFile.fd);
+      if (daemon.#socketFile) socketAddon().closeDescriptor(daemon.#socketFile.fd);
       await daemon.close();
       throw error;
     }
@@ -192,7 +191,7 @@ export class Daemon {
       socketAddon().socketSend(fd, encodeFrame(errorFrame(0, refusal)), []);
     }
     if (!peer || refusal) {
-      closeSync(fd);
+      socketAddon().closeDescriptor(fd);
       return;
     }
     const connection = new Connection(fd, new Client(this.#commons, peer), () => {

@@ -21,7 +21,7 @@ function removeIfStale(path: string): void {
     throw new DigestdError('ERR_DIGESTD_SOCKET_PATH', message);
   }
   const probe = socketAddon().socketConnect(path);
-  if (probe >= 0) closeSync(probe);
+  if (probe >= 0) socketAddon().closeDescriptor(probe);
   if (probe >= 0 || describeErrno(probe)[0] !== 'ECONNREFUSED') {
     const message = `${path} is in use: a daemon is listening there already`;
     throw new DigestdError('ERR_DIGESTD_SOCKET_IN_USE', message);
@@ -39,7 +39,7 @@ function create(path: string, group: number | undefined): SocketFile {
     const failure = socketAddon().socketListen(fd);
     if (failure < 0) throw failure;
   } catch (error) {
-    closeSync(fd);
+    socketAddon().closeDescriptor(fd);
     unlinkSync(path);
     throw error;
   }

@@ -1,11 +1,14 @@
+import { once } from 'node:events';
 import { chmodSync, cpSync, truncateSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
+import { Worker } from 'node:worker_threads';
 import ava from 'ava';
 import { DigestContext, digest, digestFile, digestFiles } from 'digestd';
 import { encodeFrame, FrameDecoder, FrameType } from '#protocol';
 import { connectedDaemon } from '#sdk';
 import {
+  countDescriptors,
   oracleHex,
   ROOT,
   run,
@@ -289,4 +292,35 @@ asRoot('root offloads only when asked', async (t) => {
     run(process.execPath, scriptArgs(script, offload), { cwd: ROOT, env });
     t.is(daemon.status().bytesHashed, bytesHashed);
   }
+});
+
+test('a signal also frees a file that the daemon hashes on an engine with no lanes', async (t) => {
+  const daemon = await useDaemon(t);
+  const path = join(tempFolder(t), 'endless');
+  writeFileSync(path, '');
+  truncateSync(path, 2 ** 40);
+  const controller = new AbortController();
+  const hashed = digestFile('sm3', path, { ...ALWAYS, signal: controller.signal });
+  await waitFor('the daemon to have the file', () => daemon.status().inFlight.descriptors > 0);
+  controller.abort();
+  await t.throwsAsync(hashed, { code: 'ERR_DIGESTD_ABORTED' });
+  await waitFor('the daemon to let go', () => daemon.status().inFlight.descriptors === 0);
+});
+
+test('a worker thread that ends takes its connection with it, and warns of nothing', async (t) => {
+  const daemon = await useDaemon(t);
+  const source = `
+    import { workerData } from 'node:worker_threads';
+    const { digest } = await import(workerData);
+    await digest('md5', 'abc', { offload: 'always' });`;
+  const runWorker = async () => {
+    const url = new URL(`data:text/javascript,${encodeURIComponent(source)}`);
+    const worker = new Worker(url, { workerData: import.meta.resolve('digestd'), stderr: true });
+    const [said] = await Promise.all([worker.stderr.toArray(), once(worker, 'exit')]);
+    t.is(said.join(''), '');
+  };
+  const before = countDescriptors();
+  await runWorker();
+  t.is(countDescriptors(), before);
+  await waitFor('the daemon to forget it', () => daemon.status().inFlight.sharedBytes <= 16 * MiB);
 });

@@ -1,6 +1,7 @@
 // Calls JavaScript when a descriptor is ready, through the event loop's own poll.
 #include <errno.h>
 #include <stdlib.h>
+#include <unistd.h>
 
 #include "../addon.h"
 
@@ -20,6 +21,7 @@ typedef struct {
   napi_env env;
   napi_ref callback;
   napi_async_cleanup_hook_handle cleanup;
+  int fd;
   bool is_closing;
   _Alignas(16) char handle[];
 } watch;
@@ -59,6 +61,7 @@ static void close_watch(napi_async_cleanup_hook_handle cleanup, void *argument) 
   watch->is_closing = true;
   napi_delete_reference(watch->env, watch->callback);
   uv_close(handle_of(watch), on_closed);
+  close(watch->fd);
 }
 
 static watch *get_watch(napi_env env, napi_value value) {
@@ -70,12 +73,14 @@ static watch *get_watch(napi_env env, napi_value value) {
 ADDON_FUNCTION(watchDescriptor, 2) {
   struct uv_loop_s *loop;
   napi_get_uv_event_loop(env, &loop);
+  int fd = (int)get_integer(env, args[0]);
   watch *made = calloc(1, sizeof *made + uv_handle_size(UV_POLL));
-  if (!made || uv_poll_init(loop, handle_of(made), (int)get_integer(env, args[0])) != 0) {
+  if (!made || uv_poll_init(loop, handle_of(made), fd) != 0) {
     free(made);
     return throw_error(env, "The descriptor cannot be watched");
   }
   made->env = env;
+  made->fd = fd;
   napi_create_reference(env, args[1], 1, &made->callback);
   napi_add_async_cleanup_hook(env, close_watch, made, &made->cleanup);
   napi_value result;

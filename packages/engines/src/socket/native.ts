@@ -21,15 +21,17 @@ export interface SocketAddon {
   socketSend(fd: number, pieces: readonly Uint8Array[], descriptors: readonly number[]): number;
   /** Fills `descriptors`, even when it fails. */
   socketReceive(fd: number, into: Uint8Array, descriptors: number[]): number;
+  /** For what the addon opened: in a worker thread, `fs.closeSync` would warn of it. */
+  closeDescriptor(fd: number): number;
   /** Holds until the descriptor is closed. */
   lockFolder(fd: number): number;
   descriptorLimit(): number;
 
-  /** After an errno in place of events, the descriptor is no longer watched. */
+  /** Takes the descriptor over. After an errno in place of events, it is no longer watched. */
   watchDescriptor(fd: number, onReady: (events: number) => void): Watch;
   setWatchedEvents(watch: Watch, events: number): void;
   setWatchKeepsAlive(watch: Watch, keepsAlive: boolean): void;
-  /** Call this before closing the descriptor. */
+  /** Closes the descriptor, as the end of the thread does too. */
   endWatch(watch: Watch): void;
 
   /** Returns a descriptor of memory that is sealed at this size. */

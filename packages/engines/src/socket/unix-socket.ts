@@ -1,4 +1,3 @@
-import { closeSync } from 'node:fs';
 import { DigestdError, ioError } from '#engines';
 import { EAGAIN, ETOOMANYREFS, READABLE, socketAddon, type Watch, WRITABLE } from './native.js';
 
@@ -121,7 +120,6 @@ export class UnixSocket {
     this.#addon.endWatch(this.#watch);
     this.#watch = undefined;
     this.#unsent = [];
-    closeSync(this.#fd);
   }
 
   #end(error?: DigestdError): void {

@@ -1,5 +1,4 @@
 // The daemon's operations as functions. Each checks that the answer fits what was asked.
-import { closeSync } from 'node:fs';
 import { DigestdError, type DigestMethod, unpackState } from '#engines';
 import type { FileDigests, Priority } from '#engines/pool';
 import { socketAddon } from '#engines/socket';
@@ -60,7 +59,7 @@ export async function shareMemory(
   } catch {
     return undefined;
   } finally {
-    closeSync(descriptor);
+    addon.closeDescriptor(descriptor);
   }
 }
 

@@ -1,6 +1,5 @@
-import { closeSync } from 'node:fs';
 import { DigestdError, type ErrorCode, messageOf } from '#engines';
-import { connectSocket, peerOf, UnixSocket } from '#engines/socket';
+import { connectSocket, peerOf, socketAddon, UnixSocket } from '#engines/socket';
 import {
   encodeFrame,
   type Fields,
@@ -35,7 +34,7 @@ function connectTrusted(path: string): number {
   const fd = connectSocket(path);
   const uid = peerOf(fd)?.uid;
   if (uid === 0 || uid === process.geteuid!()) return fd;
-  closeSync(fd);
+  socketAddon().closeDescriptor(fd);
   const message = `${path} is served by the user ${uid}, who is neither this user nor root`;
   throw new DigestdError('ERR_DIGESTD_DENIED', message);
 }
@@ -67,7 +66,7 @@ export class DaemonConnection {
       onSilence: () => this.close(`it did not answer for ${SILENCE_LIMIT_MS} ms`),
     });
     this.#socket = new UnixSocket(connectTrusted(path), {
-      onDescriptors: (descriptors) => descriptors.map((fd) => closeSync(fd)),
+      onDescriptors: (descriptors) => descriptors.map((fd) => socketAddon().closeDescriptor(fd)),
       onBytes: (bytes) => this.#read(bytes),
       onEnd: (error) => this.close(error?.message ?? 'it hung up'),
     });
