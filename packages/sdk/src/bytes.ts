@@ -30,3 +30,16 @@ export function asBuffer(bytes: Uint8Array): Buffer {
     ? bytes
     : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
 }
+
+/** Such memory could be unmapped under another thread, so it is never lent to one. */
+export function canShrink({ buffer }: Uint8Array): boolean {
+  return (buffer as { resizable?: boolean }).resizable === true;
+}
+
+/** Memory that was transferred away reads as empty, and would give the digest of too little. */
+export function checkStillWhole(bytesNow: number, bytesAtFirst: number): void {
+  if (bytesNow === bytesAtFirst) return;
+  throw invalidArgument(
+    'The input was transferred or resized while it was being hashed. Await the call first.',
+  );
+}

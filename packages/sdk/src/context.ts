@@ -7,7 +7,7 @@ import {
   throwIfAborted,
   unpackState,
 } from '#engines';
-import { asBuffer, type BytesLike, toBytes } from './bytes.js';
+import { asBuffer, type BytesLike, checkStillWhole, toBytes } from './bytes.js';
 import { CallQueue } from './call-queue.js';
 import { checkOptions } from './check-options.js';
 import { type DigestDescriptor, describeMethod } from './descriptor.js';
@@ -103,8 +103,12 @@ export class DigestContext {
       return this.#fail(error);
     }
     message.updated = true;
-    if (!message.finished) message.bytesHashed += bytes.length;
-    const updated = this.#change<void>((running) => running.update(bytes));
+    const { length } = bytes;
+    if (!message.finished) message.bytesHashed += length;
+    const updated = this.#change<void>((running) => {
+      checkStillWhole(bytes.length, length);
+      return running.update(bytes);
+    });
     // `final` reports this failure too, so a caller may leave updates unawaited.
     if (!message.finished && (message.failure || !this.#queue.isIdle)) updated.catch(() => {});
     return updated;

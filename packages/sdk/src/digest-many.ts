@@ -1,5 +1,12 @@
 import { type DigestMethod, invalidArgument, manyInBackground, throwIfAborted } from '#engines';
-import { asBuffer, type BytesLike, isBytesLike, toBytes } from './bytes.js';
+import {
+  asBuffer,
+  type BytesLike,
+  canShrink,
+  checkStillWhole,
+  isBytesLike,
+  toBytes,
+} from './bytes.js';
 import { offloadMode } from './offload/options.js';
 import { digestBytes } from './offload/running-digest.js';
 import { type Algorithm, type DigestOptions, resolveMethod } from './options.js';
@@ -83,11 +90,13 @@ class Batch {
     }
     if (messages.length === 0) return;
     const isAlone = isFirst && this.#next === this.#inputs.length;
-    if (isAlone || !this.#method.fitsLanes) {
+    if (isAlone || !this.#method.fitsLanes || messages.some(canShrink)) {
       this.#place(this.#method.many(messages), places);
       if (!isAlone) await new Promise((resolve) => setImmediate(resolve));
       return;
     }
+    // A caller that transfers the memory right after its call must not do so under the lanes.
+    await Promise.resolve();
     // Making the Buffers takes about as long as hashing, so the two run side by side.
     const { digests, done } = manyInBackground(this.#method, messages);
     this.#place(digests, places);
@@ -108,6 +117,12 @@ class Batch {
   }
 }
 
+function bytesInMemory(inputs: readonly BytesLike[]): number {
+  let total = 0;
+  for (const input of inputs) total += typeof input === 'string' ? 0 : (input?.byteLength ?? 0);
+  return total;
+}
+
 /**
  * The digests of independent messages, in their order, hashed side by side in vector lanes. Borrows
  * the messages until the promise settles. Neighbouring digests share one ArrayBuffer.
@@ -122,7 +137,9 @@ export async function digestMany(
     throw invalidArgument('digestMany takes an array of messages');
   }
   throwIfAborted(options.signal);
-  const batch = new Batch(method, [...messages], options);
-  await batch.run();
+  const inputs = [...messages];
+  const borrowedBytes = bytesInMemory(inputs);
+  const batch = new Batch(method, inputs, options);
+  await batch.run().finally(() => checkStillWhole(bytesInMemory(inputs), borrowedBytes));
   return batch.digests;
 }

@@ -7,7 +7,8 @@ import {
   packState,
   unpackState,
 } from '#engines';
-import { onAbort } from './abort.js';
+import { canShrink } from '../bytes.js';
+import { onAbort, untilAborted } from './abort.js';
 import { Backlog } from './backlog.js';
 import { daemonMayAnswer } from './daemon-finder.js';
 import { type OffloadMode, type OffloadOptions, offloadMode } from './options.js';
@@ -125,18 +126,21 @@ export class RelayedDigest implements RunningDigest {
   }
 
   #borrows(data: Uint8Array): boolean {
-    return data.length >= BORROW_FROM_BYTES && !this.#way.connection;
+    return data.length >= BORROW_FROM_BYTES && !this.#way.connection && !canShrink(data);
   }
 
   async #updateSlowly(data: Uint8Array): Promise<void> {
     let rest = data;
     do {
       if (this.#needsWay()) {
-        this.#way = await findWay(this.#method, this.#mode);
+        this.#way = await untilAborted(findWay(this.#method, this.#mode), this.#options.signal);
         this.#lookAtBytes = this.#bytesSeen + LOOK_AGAIN_BYTES;
         this.#check();
       }
       if (this.#borrows(rest) || rest.length === 0) {
+        // A caller that transfers the memory right after its call must not do so under the lanes.
+        await Promise.resolve();
+        this.#check();
         this.#backlog.borrow(rest);
         return this.#settle();
       }

@@ -1,4 +1,5 @@
 import { DigestdError, type DigestMethod, type DigestState, type EngineDigest } from '#engines';
+import { checkStillWhole } from '../bytes.js';
 import { type OffloadOptions, offloadMode } from './options.js';
 import { MAX_INLINE_BYTES } from './thresholds.js';
 
@@ -73,6 +74,11 @@ class GrowingDigest implements RunningDigest {
   }
 
   update(data: Uint8Array): Promise<void> | undefined {
+    const { length } = data;
+    return this.#update(data)?.finally(() => checkStillWhole(data.length, length));
+  }
+
+  #update(data: Uint8Array): Promise<void> | undefined {
     if (this.#moved) return this.#moved.update(data);
     this.#bytesHere += data.length;
     if (!this.#here || this.#bytesHere > MAX_INLINE_BYTES) {
