@@ -1,0 +1,179 @@
+// Random work for the whole addon, checked against node:crypto and @noble/hashes. It throws at the
+// first fault. The seed fixes the work; the threads' timing is the machine's.
+//   node fuzz-lanes.js EMPTY_FOLDER SEED ROUNDS
+import assert from 'node:assert/strict';
+import { execFileSync } from 'node:child_process';
+import { once } from 'node:events';
+import { writeFileSync } from 'node:fs';
+import { open, writeFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Worker } from 'node:worker_threads';
+import { DigestContext, digest, digestFile, digestFiles, digestMany } from 'digestd';
+import { simdEngine } from '#engines';
+import { laneLedger } from '#engines/pool';
+import { countDescriptors, seededBytes, seededRandom, waitFor } from '#testing';
+import { expectedHex } from '../../../engines/test/simd/oracle.js';
+
+const MiB = 1024 * 1024;
+const [folder, seed, rounds] = process.argv.slice(2);
+const POOL = seededBytes(21 * MiB, seed);
+const ALGORITHMS = simdEngine.digests;
+// The sizes of blocks, tree chunks, read buffers and a helper's stretch.
+const EDGES = [0, 56, 64, 112, 128, 136, 1024, 8192, 32768, 131072];
+// Large enough for a crew of helpers.
+const LARGE_BYTES = 20 * MiB;
+
+const pick = (random, items) => items[random(items.length)];
+
+function randomSize(random) {
+  if (random(3) === 0) return random(pick(random, [300, 70_000, MiB]));
+  return Math.max(0, pick(random, EDGES) * (1 + random(3)) + random(3) - 1);
+}
+
+function randomMessage(random, size = randomSize(random)) {
+  const start = random(POOL.length - size);
+  return { data: POOL.subarray(start, start + size), expected: {} };
+}
+
+function check(message, algorithm, found) {
+  const { data, expected } = message;
+  expected[algorithm] ??= expectedHex(algorithm, data);
+  assert.equal(found.toString('hex'), expected[algorithm], `${algorithm} of ${data.length} bytes`);
+}
+
+function makeFile(random, name, size) {
+  const file = { ...randomMessage(random, size), path: join(folder, name) };
+  writeFileSync(file.path, file.data);
+  return file;
+}
+
+const setUp = seededRandom(seed);
+const files = Array.from({ length: 120 }, (_, index) => makeFile(setUp, `file-${index}`));
+const large = makeFile(setUp, 'large', LARGE_BYTES + setUp(3) * setUp(5000));
+let pipes = 0;
+
+function randomAlgorithms(random) {
+  return Array.from({ length: 1 + random(random(2) ? 8 : 1) }, () => pick(random, ALGORITHMS));
+}
+
+async function scan(random, options, chosen, algorithms) {
+  const inputs = chosen.map((file) => ({
+    ...file,
+    file,
+    algorithms: random(8) ? undefined : algorithms.slice(0, 1),
+  }));
+  const reading = { threads: 1 + random(6), ordered: random(2) === 0, regularOnly: !random(2) };
+  let count = 0;
+  for await (const result of digestFiles(algorithms, inputs, { ...options, ...reading })) {
+    const { input, size, digests, error } = result;
+    if (reading.ordered) assert.equal(input, inputs[count]);
+    count++;
+    if (!input.data) assert.equal(error.systemCode, 'ENOENT');
+    else assert.equal(size, input.data.length, error);
+    for (const [i, it] of (digests ?? []).entries()) check(input.file, algorithms[i], it);
+  }
+  assert.equal(count, inputs.length);
+}
+
+const TASKS = {
+  manyFiles(random, options) {
+    const absent = { path: join(folder, 'absent') };
+    const chosen = Array.from({ length: random(80) }, () =>
+      random(30) ? pick(random, files) : absent,
+    );
+    const maxBytesPerSecond = random(5) ? undefined : 30 * MiB;
+    return scan(random, { ...options, maxBytesPerSecond }, chosen, randomAlgorithms(random));
+  },
+
+  largeFile: (random, options) =>
+    scan(random, options, [large], pick(random, [['blake3'], ['sha1'], ['blake3', 'md5']])),
+
+  async handle(random, options) {
+    const [file, algorithm] = [pick(random, files), pick(random, ALGORITHMS)];
+    const handle = await open(file.path);
+    const found = await digestFile(algorithm, handle, options).finally(() => handle.close());
+    check(file, algorithm, found);
+  },
+
+  // Never cancelled: the writer would wait for a reader for good.
+  async pipe(random, { priority }) {
+    const [message, algorithm] = [randomMessage(random), pick(random, ALGORITHMS)];
+    const path = join(folder, `pipe-${pipes++}`);
+    execFileSync('mkfifo', [path], { env: { PATH: process.env.PATH } });
+    const hashed = digestFile(algorithm, path, { priority });
+    await sleep(random(60));
+    await writeFile(path, message.data);
+    check(message, algorithm, await hashed);
+  },
+
+  async stream(random, options) {
+    const [message, algorithm] = [randomMessage(random, random(3 * MiB)), pick(random, ALGORITHMS)];
+    const context = new DigestContext(algorithm, options);
+    for (let at = 0, size = 0; at < message.data.length; at += size) {
+      size = randomSize(random);
+      await context.update(message.data.subarray(at, at + size));
+    }
+    check(message, algorithm, await context.final());
+  },
+
+  async batch(random, options) {
+    const messages = Array.from({ length: random(60) }, () => randomMessage(random));
+    const algorithm = pick(random, ALGORITHMS);
+    const all = messages.map(({ data }) => data);
+    const digests = await digestMany(algorithm, all, options);
+    for (const [i, message] of messages.entries()) check(message, algorithm, digests[i]);
+  },
+
+  async workerThatEnds(random) {
+    const source = `
+      import { parentPort, workerData } from 'node:worker_threads';
+      const { digest, digestFile, digestFiles, digestMany } = await import(workerData.sdk);
+      await digestFile('md5', workerData.paths[1]);
+      await digest('md5', Buffer.alloc(1 << 20));
+      digestFiles('blake3', workerData.paths).next();
+      digest('sha512', Buffer.alloc(1 << 24));
+      digestMany('md5', Array(9).fill(Buffer.alloc(1 << 20)));
+      parentPort.postMessage('busy');`;
+    const paths = [large, ...files].map(({ path }) => path);
+    const workerData = { sdk: import.meta.resolve('digestd'), paths };
+    const url = new URL(`data:text/javascript,${encodeURIComponent(source)}`);
+    const worker = new Worker(url, { workerData });
+    await once(worker, 'message');
+    await sleep(random(20));
+    await worker.terminate();
+  },
+};
+
+async function runTask(name, label) {
+  const random = seededRandom(label);
+  const signal = random(3) === 0 ? AbortSignal.timeout(random(40)) : undefined;
+  try {
+    await TASKS[name](random, { signal, priority: pick(random, ['bulk', 'interactive']) });
+  } catch (error) {
+    if (signal?.aborted && error.code === 'ERR_DIGESTD_ABORTED') return;
+    throw new Error(`${name} failed in ${label}`, { cause: error });
+  }
+}
+
+function isIdle() {
+  const { queuedJobs, busyLanes, waitingThreads } = laneLedger().addon.describeLanes(0);
+  return queuedJobs + busyLanes + waitingThreads === 0;
+}
+
+// The first of each kind may open descriptors that stay, such as the daemon's socket.
+const names = Object.keys(TASKS);
+await digest('md5', POOL);
+for (const name of names) await runTask(name, `${seed}/first`);
+await waitFor('the lanes to empty', isIdle);
+const descriptors = countDescriptors();
+
+for (let round = 0; round < Number(rounds); round++) {
+  const random = seededRandom(`${seed}/${round}`);
+  // Alone, a task has idle threads to take as helpers.
+  const tasks = Array.from({ length: random(3) ? 1 + random(8) : 1 }, () => pick(random, names));
+  await Promise.all(tasks.map((name, index) => runTask(name, `${seed}/${round}/${index}`)));
+}
+await waitFor('the lanes to empty', isIdle);
+await waitFor('the descriptors to close', () => countDescriptors() <= descriptors);
+console.log('ok');
