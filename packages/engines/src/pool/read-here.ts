@@ -59,7 +59,10 @@ async function hashChunks(
     for await (const chunk of chunks) {
       size += chunk.length;
       await pause(job.onBytes(chunk.length), job.signal);
-      await Promise.all(running.map(async (digest) => digest.update(chunk)));
+      const updates = running.map(async (digest) => digest.update(chunk));
+      // If one fails, the others must end before they are disposed of.
+      await Promise.allSettled(updates);
+      await Promise.all(updates);
     }
     const digests = await Promise.all(running.map((digest) => digest.final()));
     return { size, digests: digests.map((digest) => Buffer.from(digest)) };
