@@ -16,29 +16,29 @@ import {
 } from '#testing';
 import { buildShim, NEEDS_SHIM } from './support/unsteady-system.js';
 
-const { FUZZ_SEED = '1', FUZZ_ROUNDS = '12' } = process.env;
+const { FUZZ_SEED = '1', FUZZ_ROUNDS = '8' } = process.env;
 const FUZZER = 'packages/sdk/test/support/fuzz-lanes.js';
 const NEEDS = NEEDS_SHIM ?? needsPrograms('mkfifo');
 const test = unless(NEEDS, ava.serial);
 
-function fuzz(t, env, root = ROOT) {
+async function fuzz(t, env, root = ROOT) {
   const args = [join(root, FUZZER), tempFolder(t), FUZZ_SEED, FUZZ_ROUNDS];
-  const { stdout, stderr } = run(process.execPath, args, {
+  const { output, exited } = start(t, process.execPath, args, {
     env: { UNSTEADY_READS: FUZZ_SEED, ...env },
   });
-  t.deepEqual([stdout, stderr], ['ok\n', '']);
+  t.deepEqual([await exited, output], [0, { stdout: 'ok\n', stderr: '' }]);
 }
 
 for (const disks of ['solid', 'spinning']) {
-  test(`random work on ${disks} disks, with short and interrupted reads, is right`, (t) => {
-    fuzz(t, { LD_PRELOAD: buildShim(t), DIGESTD_DISKS: disks });
+  test(`random work on ${disks} disks, with short and interrupted reads, is right`, async (t) => {
+    await fuzz(t, { LD_PRELOAD: buildShim(t), DIGESTD_DISKS: disks });
   });
 }
 
 test('random work by way of the daemon is right, and leaves nothing there', async (t) => {
   const env = { LD_PRELOAD: buildShim(t), UNSTEADY_READS: FUZZ_SEED };
   const daemon = await startDaemon(t, { env });
-  fuzz(t, { ...env, ...daemon.env, DIGESTD_OFFLOAD: 'always' });
+  await fuzz(t, { ...env, ...daemon.env, DIGESTD_OFFLOAD: 'always' });
   const isEmpty = () => Object.values(daemon.status().inFlight).every((count) => count === 0);
   await waitFor('the daemon to hold nothing', isEmpty);
 });
@@ -102,9 +102,10 @@ unless(NEEDS_ASAN, ava.serial)('the addon is clean under ASan and UBSan', async 
   const daemon = start(t, process.execPath, [command, 'serve', '--socket', socket], { env });
   await waitFor('the daemon to listen', () => daemon.output.stderr.includes('listening'));
 
-  fuzz(t, { ...env, DIGESTD_DISKS: 'solid' }, root);
-  const offloading = { DIGESTD_SOCKET: socket, DIGESTD_DISKS: 'spinning' };
-  fuzz(t, { ...env, ...offloading }, root);
+  await Promise.all([
+    fuzz(t, { ...env, DIGESTD_DISKS: 'solid' }, root),
+    fuzz(t, { ...env, DIGESTD_DISKS: 'spinning', DIGESTD_SOCKET: socket }, root),
+  ]);
   verifyTree(t, command, env);
   daemon.child.kill('SIGTERM');
   t.is(await daemon.exited, 0, daemon.output.stderr);

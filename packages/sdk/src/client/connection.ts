@@ -80,10 +80,6 @@ export class DaemonConnection {
     return this.#welcome!;
   }
 
-  get isReady(): boolean {
-    return this.#welcome !== undefined;
-  }
-
   /** False once new work should look for another daemon. */
   get isUsable(): boolean {
     return !this.#failure && !this.#isRetiring;
