@@ -10,6 +10,7 @@ import {
 } from '#integrity/lists';
 import { toFilePath } from '#integrity/names';
 import { EXIT_FAILED, EXIT_FINDINGS, EXIT_OK } from '../command.js';
+import { collectGarbage, keepHeapSmall } from '../frame/heap.js';
 import { Progress } from '../terminal/progress.js';
 import type { CheckReport } from './check-report.js';
 import { measureInBackground, withProgress } from './measure.js';
@@ -37,6 +38,7 @@ function itemsAgain({ sources, reading }: CheckPlan) {
 /** Gives the exit status. */
 export async function runCheck(job: CheckJob): Promise<number> {
   const { plan, report, options } = job;
+  keepHeapSmall();
   const progress = new Progress(job.showsProgress);
   const extras = options.extra ? new ExtraFiles(options) : undefined;
   let status = EXIT_OK;
@@ -74,6 +76,7 @@ export async function runCheck(job: CheckJob): Promise<number> {
   }
   // Beside a list that could not be read, every file would seem extra.
   if (!extras || status === EXIT_FAILED) return status;
+  collectGarbage();
   let count = 0;
   for (const { name, error } of extras.find(plan.trees)) {
     report.extra(name, error);
