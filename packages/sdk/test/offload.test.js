@@ -324,3 +324,12 @@ test('a worker thread that ends takes its connection with it, and warns of nothi
   t.is(countDescriptors(), before);
   await waitFor('the daemon to forget it', () => daemon.status().inFlight.sharedBytes <= 16 * MiB);
 });
+
+test('a worker thread that ends while it shares memory leaves no descriptor', async (t) => {
+  const source = `
+    const { socketAddon } = await import(${JSON.stringify(import.meta.resolve('#engines/socket'))});
+    socketAddon().createSharedMemory(4096);`;
+  const before = countDescriptors();
+  await once(new Worker(new URL(`data:text/javascript,${encodeURIComponent(source)}`)), 'exit');
+  t.true(countDescriptors() <= before);
+});

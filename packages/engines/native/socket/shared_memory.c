@@ -13,11 +13,22 @@
 
 static void unmap(napi_env env, void *data, void *len) { munmap(data, (size_t)len); }
 
+static void close_at_end(void *fd) { close((int)(intptr_t)fd); }
+
+ADDON_FUNCTION(closeDescriptor, 1) {
+  intptr_t fd = get_integer(env, args[0]);
+  napi_remove_env_cleanup_hook(env, close_at_end, (void *)fd);
+  return make_result(env, close((int)fd));
+}
+
 ADDON_FUNCTION(createSharedMemory, 1) {
   int fd = memfd_create("digestd", MFD_CLOEXEC | MFD_ALLOW_SEALING);
   if (fd < 0) return make_result(env, -1);
   if (ftruncate(fd, get_integer(env, args[0])) == 0 &&
       fcntl(fd, F_ADD_SEALS, F_SEAL_SHRINK | F_SEAL_GROW | F_SEAL_SEAL) == 0) {
+    // A worker thread may end while the daemon is yet to answer. No hook may be added twice.
+    napi_remove_env_cleanup_hook(env, close_at_end, (void *)(intptr_t)fd);
+    napi_add_env_cleanup_hook(env, close_at_end, (void *)(intptr_t)fd);
     return make_number(env, fd);
   }
   napi_value failure = make_result(env, -1);

@@ -159,8 +159,6 @@ ADDON_FUNCTION(socketReceive, 3) {
   return make_number(env, message.msg_flags & MSG_CTRUNC ? -EMFILE : (double)count);
 }
 
-ADDON_FUNCTION(closeDescriptor, 1) { return make_result(env, close(get_fd(env, args[0]))); }
-
 ADDON_FUNCTION(lockFolder, 1) {
   return make_result(env, flock(get_fd(env, args[0]), LOCK_EX | LOCK_NB));
 }

@@ -34,7 +34,7 @@ export interface SocketAddon {
   /** Closes the descriptor, as the end of the thread does too. */
   endWatch(watch: Watch): void;
 
-  /** Returns a descriptor of memory that is sealed at this size. */
+  /** A descriptor of memory sealed at this size. `closeDescriptor` or the thread's end closes it. */
   createSharedMemory(bytes: number): number;
   /** Refuses memory that could shrink. The mapping outlives the descriptor. */
   mapSharedMemory(fd: number, bytes: number, isWritable: boolean): Buffer | number;

@@ -4,7 +4,7 @@
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
-import { writeFileSync } from 'node:fs';
+import { readdirSync, readlinkSync, writeFileSync } from 'node:fs';
 import { open, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -12,7 +12,7 @@ import { Worker } from 'node:worker_threads';
 import { DigestContext, digest, digestFile, digestFiles, digestMany } from 'digestd';
 import { simdEngine } from '#engines';
 import { laneLedger } from '#engines/pool';
-import { countDescriptors, seededBytes, seededRandom, waitFor } from '#testing';
+import { seededBytes, seededRandom, waitFor } from '#testing';
 import { expectedHex } from '../../../engines/test/simd/oracle.js';
 
 const MiB = 1024 * 1024;
@@ -161,13 +161,28 @@ function isIdle() {
   return queuedJobs + busyLanes + waitingThreads === 0;
 }
 
-// The first of each kind may open descriptors that stay, such as the daemon's socket.
-const names = Object.keys(TASKS);
-await digest('md5', POOL);
-for (const name of names) await runTask(name, `${seed}/first`);
-await waitFor('the lanes to empty', isIdle);
-const descriptors = countDescriptors();
+function openDescriptors() {
+  return readdirSync('/proc/self/fd').flatMap((fd) => {
+    try {
+      return readlinkSync(`/proc/self/fd/${fd}`);
+    } catch {
+      return [];
+    }
+  });
+}
 
+const inherited = new Set(openDescriptors());
+
+/** One socket, the daemon's, may stay. */
+function leaked() {
+  const added = openDescriptors().filter((target) => !inherited.has(target));
+  const sockets = added.filter((target) => target.startsWith('socket:'));
+  const ours = added.filter((target) => target.startsWith(folder) || target.includes('memfd:'));
+  return [...ours, ...sockets.slice(1)];
+}
+
+const names = Object.keys(TASKS);
+for (const name of names) await runTask(name, `${seed}/first`);
 for (let round = 0; round < Number(rounds); round++) {
   const random = seededRandom(`${seed}/${round}`);
   // Alone, a task has idle threads to take as helpers.
@@ -175,5 +190,6 @@ for (let round = 0; round < Number(rounds); round++) {
   await Promise.all(tasks.map((name, index) => runTask(name, `${seed}/${round}/${index}`)));
 }
 await waitFor('the lanes to empty', isIdle);
-await waitFor('the descriptors to close', () => countDescriptors() <= descriptors);
+await waitFor('the descriptors to close', () => leaked().length === 0).catch(() => {});
+assert.deepEqual(leaked(), []);
 console.log('ok');
