@@ -83,7 +83,7 @@ test('memory that could shrink is not mapped, and a range must lie inside', asyn
   const { daemon, socket } = await ownDaemon(t);
   const client = await RawClient.greeted(t, socket);
   const memory = socketAddon().createSharedMemory(4096);
-  t.teardown(() => closeSync(memory));
+  t.teardown(() => socketAddon().closeDescriptor(memory));
   socketAddon().mapSharedMemory(memory, 4096, true).write('abc', 10);
   const share = (bytes, fd) => client.outcome({ op: 'share', bytes }, { descriptors: [fd] });
   const hash = (offset) => client.outcome({ ...lastBytes('md5'), shared: [{ offset, bytes: 3 }] });

@@ -1,4 +1,4 @@
-import { closeSync, openSync, readFileSync, writeFileSync } from 'node:fs';
+import { openSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
 import { socketAddon } from '#engines/socket';
@@ -19,7 +19,7 @@ test('the recorded frames of version 1 get the recorded answers', async (t) => {
     file: openSync(abcFile(t)),
     memory: socketAddon().createSharedMemory(4096),
   };
-  t.teardown(() => Object.values(descriptors).map((fd) => closeSync(fd)));
+  t.teardown(() => Object.values(descriptors).map((fd) => socketAddon().closeDescriptor(fd)));
   socketAddon().mapSharedMemory(descriptors.memory, 4096, true).write('abc');
 
   for (const { title, sent, descriptor, answer } of RECORDED) {

@@ -9,7 +9,7 @@ import { open, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Worker } from 'node:worker_threads';
-import { DigestContext, digest, digestFile, digestFiles, digestMany } from 'digestd';
+import { DigestContext, digestFile, digestFiles, digestMany } from 'digestd';
 import { simdEngine } from '#engines';
 import { laneLedger } from '#engines/pool';
 import { seededBytes, seededRandom, waitFor } from '#testing';
