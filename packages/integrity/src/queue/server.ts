@@ -116,11 +116,10 @@ export class Server {
   /** Removes all that a run left. Its name is never used again. */
   async sweep(run: string): Promise<void> {
     await this.redis.del(Object.values(runKeys(run)));
-    const queue = this.queueOf(run);
-    try {
-      await queue.obliterate({ force: true });
-    } finally {
-      await queue.close();
+    // BullMQ's `obliterate` writes keys before it deletes them, and fails if two run at once.
+    const match = `${KEY_PREFIX}:${run.replace(/[^\w-]/g, '\\$&')}:*`;
+    for await (const keys of this.redis.scanStream({ match, count: 1000 })) {
+      if (keys.length > 0) await this.redis.unlink(keys);
     }
     await this.redis.zrem(RUNS_KEY, run);
   }

@@ -75,11 +75,9 @@ class QueueWorker {
     const runs = await server.redis.zrange(RUNS_KEY, '0', '-1');
     const texts = await server.runAll(runs.map((run) => ['get', runKeys(run).notice]));
     const live = new Map(runs.map((run, at) => [run, texts[at]] as const).filter(([, it]) => it));
-    const over = new Set(runs.filter((run) => !live.has(run)));
-    if (this.#shift && !live.has(this.#shift.run)) {
-      over.add(this.#shift.run);
-      await this.#endShift();
-    }
+    // Unlisted ones too: this worker may have written to a run after its coordinator swept it.
+    const over = new Set([...runs, ...this.#standings.keys()].filter((run) => !live.has(run)));
+    if (this.#shift && !live.has(this.#shift.run)) await this.#endShift();
     if (this.#hasLeft) return;
 
     const before = this.#standings;

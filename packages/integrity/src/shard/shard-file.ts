@@ -121,8 +121,9 @@ export async function readShardFile(
 
   function readHeader(value: Record<string, unknown> | undefined): typeof header {
     if (value?.format !== FORMAT) throw refusal('is not a shard file, as --shard writes them');
-    if (value.version !== VERSION) {
-      const found = Number(value.version);
+    const found = value.version;
+    if (typeof found !== 'number') throw damaged('in its first line');
+    if (found !== VERSION) {
       throw refusal(
         `has shard format ${found}, and this release reads ${VERSION}. Upgrade digestd.`,
       );

@@ -1,10 +1,10 @@
 import { createHash } from 'node:crypto';
-import { readFileSync, renameSync, writeFileSync } from 'node:fs';
+import { readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
 import fc from 'fast-check';
 import { parseShard, readShardFile, shardOf } from '#integrity/shard';
-import { digestd, oracleHex, tempFolder } from '#testing';
+import { digestd, oracleHex, run, tempFolder } from '#testing';
 import { Tree } from '../baseline/tree.js';
 import { awkwardTree, damage, verdictOf, verifyAlone } from './support.js';
 
@@ -57,6 +57,8 @@ test('the shards of check merge into the verdict of one run', async (t) => {
   const cwd = tree.root;
   digestd(['sum', '-r', '.', '-o', '../list'], { cwd });
   writeFileSync(join(tree.outside, 'list'), 'not a line\n', { flag: 'a' });
+  rmSync(tree.path('empty'));
+  run('mkfifo', [tree.path('empty')]);
   await damage(tree);
   assertMergesAsAlone(t, ['check', '--extra', '../list'], { cwd });
   const args = ['check', '--json', '--ignore-missing', '--root', 'tree', 'list'];
@@ -151,6 +153,7 @@ test('merge refuses a set that is not each shard of one run, once and whole', as
     [[altered((text) => text.replace(/\n\[.*/, ''))], /checksum is wrong/],
     [[altered((text) => text + text)], /goes on after its end/],
     [[altered((text) => text.replace('"version":1', '"version":2'))], /Upgrade digestd/],
+    [[altered((text) => text.replace('"version":1', '"version":"1"'))], /its first line/],
     [[altered(() => 'abc  name\n')], /not a shard file/],
     [[altered((text) => text.replace(/"ended":"\d+/, '"ended":"2001'), rewrite)], /7 days old/],
   ];
