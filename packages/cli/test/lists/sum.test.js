@@ -205,3 +205,9 @@ unless(needsLinux() ?? needsPrograms('script'), test)('no list steers a terminal
     t.false(stdout.includes('\x1b[2J'));
   }
 });
+
+test('--files-from refuses a path that never ends', (t) => {
+  const { status, stderr } = workspace(t)("tr '\\0' x </dev/zero | digestd sum --files-from -");
+  t.is(status, 2);
+  t.regex(stderr, /A path is longer than/);
+});

@@ -79,14 +79,18 @@ export async function* readLines(
   shape: TextShape = {},
 ): AsyncGenerator<ByteString[], void> {
   let unfinished = '';
+  let isSkipping = false;
   for await (const piece of withFullStart(asUtf8(chunks, shape), MAX_LINE_BYTES)) {
     shape.lineEnd ??= lineEndOf(piece);
     const lines = (unfinished + piece).split(shape.lineEnd!);
-    if (unfinished === OVERLONG_LINE) lines[0] = OVERLONG_LINE;
+    if (isSkipping && lines.length === 1) continue;
+    if (isSkipping) lines.shift();
     for (let at = 0; at < lines.length; at++) {
       if (lines[at]!.length > MAX_LINE_BYTES) lines[at] = OVERLONG_LINE;
     }
-    unfinished = lines.pop()!;
+    // An overlong line is given at once, as its end may never come.
+    isSkipping = lines.at(-1) === OVERLONG_LINE;
+    unfinished = isSkipping ? '' : lines.pop()!;
     if (lines.length > 0) yield lines;
   }
   if (unfinished !== '') yield [unfinished];
