@@ -104,3 +104,10 @@ test('a pipe or an endless device in the place of a listed file fails at once', 
     stdout: 'pipe: OK\n',
   });
 });
+
+test('the PIN in the URI of a key is never shown', (t) => {
+  const shell = workspace(t, { list: '' });
+  const { status, stderr } = shell("digestd check --key 'pkcs11:token=x?pin-value=SECRET' list");
+  t.is(status, 2);
+  t.notRegex(stderr, /SECRET/);
+});

@@ -1,7 +1,7 @@
 import { type ByteString, quoteBytes, toFilePath } from '#integrity/names';
 import { readChunks } from '#integrity/sum';
 import { DigestdError } from '#sdk';
-import { loadPublicKey, verify } from '#sdk/crypto';
+import { isKeyUri, loadPublicKey, verify } from '#sdk/crypto';
 import type { Chunks } from '../lists/lines.js';
 import { SIGNATURE_SUFFIXES } from '../lists/list-names.js';
 import { asKeyring, runGpgv } from './openpgp.js';
@@ -60,9 +60,11 @@ async function readSignature(listName: ByteString, given: string | Buffer | unde
 export async function listAuthenticator(
   options: SignatureOptions,
 ): Promise<(listName: ByteString, chunks: Chunks) => Promise<Authenticated>> {
-  const keyBytes = await readWhole(readChunks(options.publicKey));
-  const keyring = asKeyring(keyBytes);
-  const key = keyring ? undefined : await loadPublicKey(keyBytes);
+  const keyName = options.publicKey.toString();
+  // A URI may hold a PIN, which the error for a missing file would show.
+  const source = isKeyUri(keyName) ? keyName : await readWhole(readChunks(options.publicKey));
+  const keyring = typeof source === 'string' ? undefined : asKeyring(source);
+  const key = keyring ? undefined : await loadPublicKey(source);
 
   return async (listName, chunks) => {
     const list = await readWhole(chunks);
