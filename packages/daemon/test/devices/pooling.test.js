@@ -2,6 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
 import { DigestContext, deviceRandomBytes, digest, digestFile } from 'digestd';
+import { DevicePool, openDigest, parseSettings } from '#engines/devices';
 import { connectToDaemon, fetchStatus } from '#sdk/client';
 import { digestd, oracleHex, seededBytes, tempFolder, unless, waitFor } from '#testing';
 import { plugKit } from '#tools/kit-emulator';
@@ -185,6 +186,27 @@ withHsm('contexts that outnumber the slots queue, and short messages pass them',
   for (const digested of await Promise.all(contexts.slice(1).map((context) => context.final()))) {
     t.is(digested.toString('hex'), oracleHex('sha256', message));
   }
+});
+
+withHsm('a digest that is given up leaves the queue for a slot at once', async (t) => {
+  softHsm(t).addToken('test');
+  const commands = Object.entries({ module_path: SOFTHSM, slots: '1' });
+  const pool = new DevicePool(parseSettings({ id: 'hsm', driver: 'pkcs11', commands }));
+  t.teardown(() => pool.close());
+  const open = () => openDigest({ algorithm: 'sha256', pools: [pool], mayUseSoftware: false });
+  const [holder, leaver, stayer] = [await open(), await open(), await open()];
+  const message = seededBytes(100_000);
+  await holder.update(message);
+  const [left, stayed] = [leaver.update(message), stayer.update(message)];
+  const [{ slots }] = pool.connections;
+  await waitFor('both to queue', () => slots.demand === 3);
+  leaver.dispose();
+  t.is(slots.demand, 2);
+  await t.throwsAsync(left, { code: 'ERR_DIGESTD_ABORTED' });
+  holder.dispose();
+  await stayed;
+  t.is(Buffer.from(await stayer.final()).toString('hex'), oracleHex('sha256', message));
+  t.is(slots.demand, 0);
 });
 
 withHsm('a wait for a slot ends with a coded error', async (t) => {

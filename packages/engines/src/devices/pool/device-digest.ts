@@ -17,9 +17,13 @@ export function disposedError(): DigestdError {
 }
 
 /** Takes a slot, and runs `open` in it. */
-async function inSlot(connection: Connection, open: () => Promise<Handed>): Promise<AsyncDigest> {
+async function inSlot(
+  connection: Connection,
+  open: () => Promise<Handed>,
+  signal?: AbortSignal,
+): Promise<AsyncDigest> {
   const { slots, info, settings } = connection;
-  await slots.take(settings.busyTimeoutMs);
+  await slots.take(settings.busyTimeoutMs, signal);
   const { target } = await open().catch((error) => {
     slots.give();
     throw error;
@@ -47,8 +51,12 @@ async function inSlot(connection: Connection, open: () => Promise<Handed>): Prom
   };
 }
 
-export function openOnDevice(connection: Connection, algorithm: string): Promise<AsyncDigest> {
-  return inSlot(connection, () => connection.call(ROOT, 'createDigest', [algorithm]));
+export function openOnDevice(
+  connection: Connection,
+  algorithm: string,
+  signal?: AbortSignal,
+): Promise<AsyncDigest> {
+  return inSlot(connection, () => connection.call(ROOT, 'createDigest', [algorithm]), signal);
 }
 
 /** For at most `sliceBytes`. It needs no slot, so it never waits behind an idle context. */

@@ -39,6 +39,7 @@ class RoutedDigest implements AsyncDigest {
   #held = Buffer.alloc(0);
   #heldBytes = 0;
   #running: AsyncDigest | undefined;
+  #slotWait: AbortController | undefined;
   #isDisposed = false;
 
   constructor(route: Route, canCopy: boolean) {
@@ -94,6 +95,7 @@ class RoutedDigest implements AsyncDigest {
   dispose(): void {
     this.#isDisposed = true;
     this.#takeHeld();
+    this.#slotWait?.abort(disposedError());
     this.#running?.dispose();
   }
 
@@ -143,7 +145,10 @@ class RoutedDigest implements AsyncDigest {
 
   async #open(connection: Connection): Promise<AsyncDigest> {
     const { algorithm, software } = this.#route;
-    const digest = await openOnDevice(connection, algorithm);
+    if (this.#isDisposed) throw disposedError();
+    this.#slotWait = new AbortController();
+    const digest = await openOnDevice(connection, algorithm, this.#slotWait.signal);
+    this.#slotWait = undefined;
     if (!this.#isSampled(connection)) return digest;
     return crossChecked(connection, digest, software(algorithm));
   }

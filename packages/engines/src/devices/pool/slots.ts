@@ -19,28 +19,34 @@ export class Slots {
     return this.#taken === this.#count;
   }
 
-  async take(timeoutMs: number): Promise<void> {
+  /** An abort gives up the place in the queue, and rejects with the signal's reason. */
+  async take(timeoutMs: number, signal?: AbortSignal): Promise<void> {
+    signal?.throwIfAborted();
     if (this.#taken < this.#count) {
       this.#taken++;
       return;
     }
     await new Promise<void>((resolve, reject) => {
-      const wake = () => {
-        clearTimeout(timer);
-        resolve();
-      };
-      const timer = setTimeout(() => {
+      const leave = (settle: () => void) => {
         this.#waiting.delete(wake);
+        clearTimeout(timer);
+        signal?.removeEventListener('abort', abort);
+        settle();
+      };
+      const wake = () => leave(resolve);
+      const abort = () => leave(() => reject(signal!.reason));
+      const timer = setTimeout(() => {
         const message = `All ${this.#count} slots of the device stayed in use for ${timeoutMs / 1000} s. End other contexts first, or raise busy_timeout`;
-        reject(busy(message));
+        leave(() => reject(busy(message)));
       }, timeoutMs);
+      signal?.addEventListener('abort', abort);
       this.#waiting.set(wake, timer);
     });
   }
 
   give(): void {
     const [wake] = this.#waiting.keys();
-    if (wake && this.#waiting.delete(wake)) wake();
+    if (wake) wake();
     else this.#taken--;
     // Nobody gives up on a queue that moves.
     for (const timer of this.#waiting.values()) timer.refresh();
