@@ -197,3 +197,11 @@ test('-provider fips and -propquery narrow the digests', (t) => {
   t.is(status('-propquery provider=legacy -sha256'), 1);
   t.is(status('-propquery =='), 1);
 });
+
+test('a PIN in a URI with a mistyped scheme is not printed', (t) => {
+  for (const scheme of ['PKCS11', 'pkcs', ' pkcs11']) {
+    const { status, stderr } = digestd(['dgst', '-sign', `${scheme}:token=t?pin-value=5150`, '-']);
+    t.is(status, 1);
+    t.notRegex(stderr, /5150/);
+  }
+});

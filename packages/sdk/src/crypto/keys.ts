@@ -25,7 +25,8 @@ function isKeyObject(key: unknown): key is KeyObject {
 
 /** Whether `name` is a URI that leads to a key in a device. It may hold a PIN: never print it. */
 export function isKeyUri(name: string): boolean {
-  return /^(pkcs11|cryptoauth|digestd):/.test(name);
+  // With a mistyped scheme it would be taken for a path, and quoted in the error.
+  return /^(pkcs11|cryptoauth|digestd):|[:;?&]pin-value=/i.test(name);
 }
 
 export function isKeyName(source: KeySource, options: KeyOptions): source is string {
