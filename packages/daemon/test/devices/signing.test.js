@@ -1,10 +1,10 @@
 import { verify } from 'node:crypto';
-import { readFileSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { chmodSync, readFileSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import test from 'ava';
 import { loadPrivateKey, loadPublicKey, sign } from 'digestd';
 import { connectToDaemon } from '#sdk/client';
-import { digestd, tempFolder, unless } from '#testing';
+import { digestd, run, scriptArgs, tempFolder, unless } from '#testing';
 import { plugKit } from '#tools/kit-emulator';
 import {
   emulatedBus,
@@ -31,7 +31,7 @@ function keySections(keys) {
   return ['[daemon_keys]', ...names.map((name) => `${name} = ${name}`), ...sections].join('\n');
 }
 
-async function signingDaemon(t, pin) {
+async function signingDaemon(t, pin, more = '') {
   const hsm = softHsm(t);
   hsm.addToken('test');
   hsm.addKey('test', 'key', 'rsa:2048');
@@ -40,7 +40,7 @@ async function signingDaemon(t, pin) {
   const uri = 'pkcs11:token=test;object=key';
   const keys = keySections({ mine: [uri, mustRun('id', ['-un']).trim()], theirs: [uri, ME + 1] });
   const pkcs11 = { module_path: SOFTHSM, pin_source: 'credential:pin' };
-  return { hsm, daemon: await startDaemonWith(t, { pkcs11 }, keys) };
+  return { hsm, daemon: await startDaemonWith(t, { pkcs11 }, `${keys}\n${more}`) };
 }
 
 withHsm("dgst -sign uses the daemon's key, and openssl verifies", async (t) => {
@@ -76,6 +76,42 @@ withHsm('the daemon signs only with named keys, and only for named users', async
   await t.throwsAsync(ask('mine', { digest: 'null' }, 200));
   await t.throwsAsync(ask('mine', { rsaPadding: 'pss', saltBytes: 2 ** 50 + 9999 }));
   t.is((await ask('mine')).body.length, 256);
+});
+
+// The first connection loads the modules, which the other user may have no right to read.
+const SIGN_AS_USER = `
+  import { connectToDaemon } from '#sdk/client';
+  const [socket, uid, gid] = process.argv.slice(1);
+  (await connectToDaemon(socket)).close();
+  process.setgroups([]);
+  process.setgid(Number(gid));
+  process.setuid(Number(uid));
+  const connection = await connectToDaemon(socket);
+  const outcome = (fields, body) => connection.call(fields, body).then(() => 'ok', (it) => it.code);
+  for (const key of ['mine', 'theirs']) {
+    const claim = { uid: 0, key, digest: 'sha256' };
+    const signed = await outcome({ ...claim, op: 'sign' }, [Buffer.alloc(32)]);
+    console.log(key, signed, await outcome({ ...claim, op: 'publicKey' }));
+  }
+  connection.close();`;
+
+const withHsmAsRoot = unless(ME === 0 ? needsSoftHsm() : 'needs root', test.serial);
+
+withHsmAsRoot('another user gets only the key that names that user', async (t) => {
+  const gid = 61_000;
+  const { daemon } = await signingDaemon(t, PIN, `[daemon]\ngroup = ${gid}`);
+  chmodSync(dirname(daemon.socket), 0o755);
+  const signAs = (uid) => {
+    const { stdout, stderr } = run(
+      process.execPath,
+      scriptArgs(SIGN_AS_USER, daemon.socket, uid, gid),
+    );
+    return stdout + stderr;
+  };
+  const denied = 'ERR_DIGESTD_DENIED ERR_DIGESTD_DENIED';
+  t.is((await sign('sha256', 'abc', 'digestd:mine')).length, 256);
+  t.is(signAs(ME + 1), `mine ${denied}\ntheirs ok ok\n`);
+  t.is(signAs(ME + 2), `mine ${denied}\ntheirs ${denied}\n`);
 });
 
 withHsm("a wrong PIN reaches neither the daemon's log nor its clients", async (t) => {
