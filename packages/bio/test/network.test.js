@@ -220,3 +220,29 @@ for _ in range(2000): print(log.recv(4096).decode())`;
     t.is(brief(output.stdout), '31 application line\n'.repeat(2000));
   },
 );
+
+test('a connection past the 511 that wait is closed', async (t) => {
+  const path = join(tempFolder(t), 'socket');
+  const server = await listening(t, {}, path);
+  const clients = [];
+  t.teardown(() => {
+    for (const client of clients) client.destroy();
+  });
+  while (clients.length < 512) {
+    clients.push(connect(path).resume());
+    await once(clients.at(-1), 'connect');
+  }
+  await waitFor('the last to be closed', () => clients[511].closed);
+  t.is(clients.filter((client) => client.closed).length, 1);
+  t.true(await server.accept());
+});
+
+test('a datagram past the 1024 that wait is dropped', async (t) => {
+  const server = owned(t, await DatagramBio.open({ bind: '127.0.0.1:0', nonBlocking: true }));
+  const client = owned(t, await DatagramBio.open({ connect: server.address }));
+  for (let sent = 0; sent < 1100; sent++) {
+    await Promise.all([once(server.socket, 'message'), client.puts(String(sent))]);
+  }
+  for (let index = 0; index < 1024; index++) t.is(String(await server.read()), String(index));
+  t.is((await server.read()).length, 0);
+});

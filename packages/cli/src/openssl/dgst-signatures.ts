@@ -2,6 +2,7 @@ import { quoteName } from '#integrity/names';
 import type { Output } from '#integrity/output';
 import { getAlgorithm, messageOf } from '#sdk';
 import {
+  checkEdDsaLength,
   defaultDigest,
   isEngineKey,
   isKeyUri,
@@ -19,7 +20,7 @@ import type { DgstFlags } from './dgst-options.js';
 import { opensslName, printResult } from './dgst-output.js';
 import { onEngineIfAble } from './library.js';
 import { readPassword } from './password.js';
-import { chunksOf, readSmallFile } from './source.js';
+import { chunksOf, knownSize, readSmallFile } from './source.js';
 
 /** OpenSSL's `auto` is the most when it signs, and any length when it verifies. */
 function saltBytesOf(text: string, isSigning: boolean): SignOptions['saltBytes'] {
@@ -99,6 +100,8 @@ export async function signOrVerify(
   }
 
   try {
+    // EdDSA has no digest, and would hold all that it may before it refused the rest.
+    if (!algorithm) checkEdDsaLength(knownSize(path));
     if (signature) {
       const isValid = await (await fed(VerifyContext)).final(signature);
       output.write(isValid ? 'Verified OK\n' : 'Verification failure\n');

@@ -1,3 +1,4 @@
+import { statSync } from 'node:fs';
 import { FileBio } from '#bio';
 import { quoteName, systemCodeOf, systemText } from '#integrity/names';
 import { DigestdError } from '#sdk';
@@ -8,6 +9,15 @@ const MAX_SMALL_FILE_BYTES = 1 << 20;
 
 export async function openSource(path: Buffer | undefined): Promise<FileBio> {
   return namesFile(path) ? FileBio.open(path, 'r') : new FileBio(0);
+}
+
+/** 0 where only reading tells the size, or the cause of a failure. */
+export function knownSize(path: Buffer | undefined): number {
+  try {
+    return namesFile(path) ? statSync(path).size : 0;
+  } catch {
+    return 0;
+  }
 }
 
 export function cannotRead(path: Buffer | undefined, cause: unknown): DigestdError {

@@ -9,5 +9,5 @@ export * from './kdf.js';
 export * from './keys.js';
 export * from './random.js';
 export * from './seal.js';
-export { defaultDigest, type SignOptions } from './signature-scheme.js';
+export { checkEdDsaLength, defaultDigest, type SignOptions } from './signature-scheme.js';
 export * from './signatures.js';

@@ -49,6 +49,12 @@ function signing(step: () => Buffer): Buffer {
   }
 }
 
+export function checkEdDsaLength(bytes: number): void {
+  if (bytes > MAX_EDDSA_BYTES) {
+    throw new DigestdError('ERR_DIGESTD_LIMIT', 'An EdDSA message must be under 2 GiB');
+  }
+}
+
 /** EdDSA reads its message twice, so the message has to be kept. */
 function wholeMessage(key: Key): SignatureScheme {
   const parts: Uint8Array[] = [];
@@ -56,9 +62,7 @@ function wholeMessage(key: Key): SignatureScheme {
   return {
     update(data) {
       length += data.length;
-      if (length > MAX_EDDSA_BYTES) {
-        throw new DigestdError('ERR_DIGESTD_LIMIT', 'An EdDSA message must be under 2 GiB');
-      }
+      checkEdDsaLength(length);
       parts.push(new Uint8Array(data));
     },
     sign: () =>

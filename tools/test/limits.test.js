@@ -1,0 +1,211 @@
+// The refusals of docs/limits.md, just past each limit and far past it.
+import { generateKeyPairSync } from 'node:crypto';
+import { mkdirSync, truncateSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import test from 'ava';
+import {
+  CipherContext,
+  DigestContext,
+  digest,
+  digestFiles,
+  digestSync,
+  hkdf,
+  LibraryContext,
+  loadPrivateKey,
+  scrypt,
+  sign,
+} from 'digestd';
+import { ConnectBio } from 'digestd/bio';
+import { parseSettings } from '#engines/devices';
+import { CLI, needsPrograms, run, tempFolder, unless } from '#testing';
+import { libraryWith, needsSoftHsm, PIN, SOFTHSM, softHsm } from '../testing/devices.js';
+
+const MiB = 2 ** 20;
+const GiB = 2 ** 30;
+const { privateKey, publicKey } = generateKeyPairSync('ed25519');
+
+function sparseFile(folder, bytes) {
+  const path = join(folder, `zeros-${bytes}`);
+  writeFileSync(path, '');
+  truncateSync(path, bytes);
+  return path;
+}
+
+function loadConfig(t, text) {
+  const path = join(tempFolder(t), 'main.cnf');
+  writeFileSync(path, text);
+  new LibraryContext().loadConfig(path);
+}
+
+function includeFiles(t, count) {
+  const folder = join(tempFolder(t), 'parts');
+  mkdirSync(folder);
+  for (let index = 1; index < count; index++) writeFileSync(join(folder, `${index}.cnf`), '');
+  loadConfig(t, `.include ${folder}`);
+}
+
+function expandValues(t, bytes) {
+  const copies = Array.from({ length: bytes / 65_536 - 1 }, (_, index) => `b${index} = $a`);
+  loadConfig(t, [`a = ${'x'.repeat(65_536)}`, ...copies].join('\n'));
+}
+
+const deviceSetting = (name) => (_, value) =>
+  parseSettings({ id: 'kit', driver: 'cryptoauth', commands: [[name, String(value)]] });
+
+/** `most` is the greatest value that passes, where trying it is cheap. */
+const SDK_LIMITS = {
+  outputBytes: {
+    attempt: (_, outputBytes) => digestSync('shake256', '', { outputBytes }),
+    most: MiB,
+    past: [MiB + 1, 2 ** 50],
+    refusal: ['INVALID_ARGUMENT', /1 to 1048576 bytes/],
+  },
+  finalXof: {
+    attempt: (_, bytes) => new DigestContext('shake256').finalXof(bytes),
+    past: [GiB + 1, 2 ** 50],
+    refusal: ['INVALID_ARGUMENT', /0 to 1073741824 bytes/],
+  },
+  threads: {
+    attempt: (_, threads) => digestFiles(['md5'], [], { threads })[Symbol.asyncIterator]().next(),
+    most: 1024,
+    past: [1025, 2 ** 50],
+    refusal: ['INVALID_ARGUMENT', /1 to 1024/],
+  },
+  'a property query': {
+    attempt: (_, length) => digest('md5', '', { properties: '?'.padEnd(length, 'a') }),
+    most: 1024,
+    past: [1025, 16 * MiB],
+    refusal: ['BAD_QUERY', /longer than 1024 characters/],
+  },
+  "HKDF's output": {
+    attempt: (_, outputBytes) => hkdf('sha256', 'key', { outputBytes }),
+    most: 8160,
+    past: [8161, 2 ** 50],
+    refusal: ['INVALID_ARGUMENT', /outputBytes.*8160/],
+  },
+  "scrypt's memory": {
+    attempt: (_, cost) => scrypt('key', { salt: '', cost, outputBytes: 16 }),
+    past: [2 ** 21, 2 ** 30],
+    refusal: ['LIMIT', /maxMemoryBytes/],
+  },
+  'an EdDSA message': {
+    attempt: (_, bytes) => sign(null, new Uint8Array(bytes), privateKey),
+    past: [2 * GiB],
+    refusal: ['LIMIT', /under 2 GiB/],
+  },
+  "a device key's name": {
+    attempt: (_, length) => loadPrivateKey('pkcs11:object='.padEnd(length, 'a')),
+    past: [4097, 16 * MiB],
+    refusal: ['INVALID_ARGUMENT', /4096 characters/],
+  },
+  "a device's slots": {
+    attempt: deviceSetting('slots'),
+    most: 1024,
+    past: [1025, 2 ** 50],
+    refusal: ['INVALID_ARGUMENT', /slots must be a number from 1 to 1024/],
+  },
+  "a device's timeout": {
+    attempt: deviceSetting('timeout'),
+    most: 86_400,
+    past: [86_401, 2 ** 50],
+    refusal: ['INVALID_ARGUMENT', /timeout must be .* to 86400/],
+  },
+  'the files of a configuration': {
+    attempt: includeFiles,
+    most: 256,
+    past: [257, 1000],
+    refusal: ['CONFIG', /more than 256 files/],
+  },
+  'the values of a configuration': {
+    attempt: expandValues,
+    most: 16 * MiB,
+    past: [16 * MiB + 65_536, 4 * GiB],
+    refusal: ['CONFIG', /16 MiB in all/],
+  },
+  "a socket's path": {
+    attempt: (_, length) => new ConnectBio('/'.padEnd(length, 'a')),
+    most: 103,
+    past: [108, MiB],
+    refusal: ['INVALID_ARGUMENT', /at most 10[37] bytes/],
+  },
+};
+
+for (const [name, { attempt, most, past, refusal }] of Object.entries(SDK_LIMITS)) {
+  test(`the limit on ${name}`, async (t) => {
+    const [code, message] = refusal;
+    if (most) await attempt(t, most);
+    for (const value of past) {
+      await t.throwsAsync(async () => attempt(t, value), { code: `ERR_DIGESTD_${code}`, message });
+    }
+  });
+}
+
+unless(needsSoftHsm(), test.serial)(
+  "the limits on a token's GCM message and PIN file",
+  async (t) => {
+    const hsm = softHsm(t);
+    hsm.addToken('test');
+    const library = libraryWith(t, { pkcs11: { module_path: SOFTHSM, pin_source: hsm.pinFile } });
+    const keying = { key: Buffer.alloc(32), iv: Buffer.alloc(12), direction: 'encrypt' };
+    const cipher = new CipherContext('aes-256-gcm', { ...keying, library, engine: 'pkcs11' });
+    t.throws(() => cipher.update(Buffer.alloc(64 * MiB + 1)), {
+      code: 'ERR_DIGESTD_TOO_LARGE',
+      message: /67108864 bytes/,
+    });
+    writeFileSync(hsm.pinFile, `${PIN}\n`.padEnd(1025));
+    await t.throwsAsync(
+      loadPrivateKey(`pkcs11:token=test?pin-source=${hsm.pinFile}`, { library }),
+      {
+        code: 'ERR_DIGESTD_PIN_SOURCE',
+        message: /longer than 1024 bytes/,
+      },
+    );
+  },
+);
+
+/** `zeros` makes a file of that many. */
+const COMMAND_LIMITS = {
+  'an EdDSA message': [
+    (zeros) => ['dgst', '-sign', 'private.pem', zeros(2 * GiB)],
+    (zeros) => ['dgst', '-verify', 'public.pem', '-signature', zeros(64), zeros(100 * GiB)],
+    /under 2 GiB/,
+  ],
+  'a key file': [
+    (zeros) => ['dgst', '-sign', zeros(MiB + 1), 'public.pem'],
+    () => ['dgst', '-sign', '/dev/zero', 'public.pem'],
+    /over 1 MiB/,
+  ],
+  'a signed list': [
+    (zeros) => ['check', '--key', 'public.pem', zeros(256 * MiB + 1)],
+    (zeros) => ['check', '--key', 'public.pem', zeros(100 * GiB)],
+    /256 MiB at most/,
+  ],
+  'a path in --files-from': [
+    (zeros) => ['sum', '--files-from', zeros(65_537)],
+    (zeros) => ['sum', '--files-from', zeros(16 * MiB)],
+    /longer than 65536 bytes/,
+  ],
+  shards: [
+    () => ['sum', '--shard', '0/65537', 'public.pem'],
+    () => ['sum', '--shard', `0/${2 ** 50}`, 'public.pem'],
+    /1 to 65536/,
+  ],
+};
+
+for (const [name, [justPast, farPast, message]] of Object.entries(COMMAND_LIMITS)) {
+  unless(needsPrograms('prlimit'), test)(
+    `a command refuses ${name} past the limit, within 1 GiB`,
+    (t) => {
+      const cwd = tempFolder(t);
+      writeFileSync(join(cwd, 'private.pem'), privateKey.export({ format: 'pem', type: 'pkcs8' }));
+      writeFileSync(join(cwd, 'public.pem'), publicKey.export({ format: 'pem', type: 'spki' }));
+      for (const argsWith of [justPast, farPast]) {
+        const args = argsWith((bytes) => sparseFile(cwd, bytes));
+        const capped = [`--data=${GiB}`, process.execPath, CLI, ...args];
+        const { status, stderr } = run('prlimit', capped, { cwd });
+        t.regex(stderr, message);
+        t.is(status, args[0] === 'dgst' ? 1 : 2);
+      }
+    },
+  );
+}
