@@ -185,6 +185,11 @@ const COMMAND_LIMITS = {
     (zeros) => ['sum', '--files-from', zeros(16 * MiB)],
     /longer than 65536 bytes/,
   ],
+  "the daemon's threads": [
+    () => ['serve', '--socket', 'socket', '--threads', '1025'],
+    () => ['serve', '--socket', 'socket', '--threads', '999999999'],
+    /1024 at most/,
+  ],
   shards: [
     () => ['sum', '--shard', '0/65537', 'public.pem'],
     () => ['sum', '--shard', `0/${2 ** 50}`, 'public.pem'],

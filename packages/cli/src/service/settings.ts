@@ -3,6 +3,7 @@ import { dirname, resolve } from 'node:path';
 import { DEFAULT_LIMITS } from '#daemon';
 import { LOG_LEVELS, type ServiceSettings } from '#daemon/service';
 import { type ConfigEntry, configError, configuredLibrary, messageOf, suggest } from '#engines';
+import { MAX_THREADS } from '#engines/pool';
 import { quoteName } from '#integrity/names';
 import { UsageError } from '../command.js';
 import { parseCount, parseDuration, parseSize } from '../flags/units.js';
@@ -14,6 +15,12 @@ type Parser = (name: string, text: string) => Settings;
 function parsePort(name: string, text: string): number {
   if (/^\d{1,5}$/.test(text) && Number(text) <= 65535) return Number(text);
   throw new UsageError(`${name} takes a port number, not ${quoteName(text)}`);
+}
+
+function parseThreads(name: string, text: string): number {
+  const threads = parseCount(name, text);
+  if (threads <= MAX_THREADS) return threads;
+  throw new UsageError(`${name} takes ${MAX_THREADS} at most, not ${threads}`);
 }
 
 function parseGroup(name: string, text: string): number {
@@ -50,7 +57,7 @@ function limitParser(limit: string): [setting: string, Parser] {
 const PARSERS = new Map<string, Parser>([
   ['socket', (name, text) => ({ socket: parsePath(name, text) })],
   ['group', (name, text) => ({ group: parseGroup(name, text) })],
-  ['threads', (name, text) => ({ threads: parseCount(name, text) })],
+  ['threads', (name, text) => ({ threads: parseThreads(name, text) })],
   ['log_level', (name, text) => ({ logLevel: parseLogLevel(name, text) })],
   ['idle_exit', (name, text) => ({ idleExitMs: text === 'never' ? 0 : parseDuration(name, text) })],
   ['drain_timeout', (name, text) => ({ drainTimeoutMs: parseDuration(name, text) })],
