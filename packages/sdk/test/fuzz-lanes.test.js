@@ -62,7 +62,7 @@ function buildCopy(t, CFLAGS) {
 }
 
 /** A baseline reads folders, times and attributes through the addon. */
-function verifyTree(t, command, env) {
+function verifyTree(t, root, command, env) {
   const tree = tempFolder(t);
   mkdirSync(join(tree, 'folder'));
   seededFiles(join(tree, 'folder'), Array(300).fill(10));
@@ -80,7 +80,7 @@ function verifyTree(t, command, env) {
     [command, 'baseline', tree, ...db],
     [command, 'verify', tree, ...db],
   ]) {
-    const { status, stderr } = run(process.execPath, args, { cwd: join(command, '..'), env });
+    const { status, stderr } = run(process.execPath, args, { cwd: root, env });
     t.is(status, 0, stderr);
   }
 }
@@ -106,7 +106,7 @@ unless(NEEDS_ASAN, ava.serial)('the addon is clean under ASan and UBSan', async 
     fuzz(t, { ...env, DIGESTD_DISKS: 'solid' }, root),
     fuzz(t, { ...env, DIGESTD_DISKS: 'spinning', DIGESTD_SOCKET: socket }, root),
   ]);
-  verifyTree(t, command, env);
+  verifyTree(t, root, command, env);
   daemon.child.kill('SIGTERM');
   t.is(await daemon.exited, 0, daemon.output.stderr);
 });
