@@ -32,7 +32,11 @@ function writeCache(file: string, source: Buffer, code: Buffer): void {
 
 function requireFrom(folder: string, specifier: string): unknown {
   if (specifier.startsWith('#')) return load(join(__dirname, `lazy-${specifier.slice(1)}.js`));
-  if (!specifier.startsWith('.') && !isAbsolute(specifier)) return require(specifier);
+  if (!specifier.startsWith('.') && !isAbsolute(specifier)) {
+    // After a stat of a pipe, Node would not follow a package's link: see #integrity/packages.
+    if (!specifier.startsWith('node:')) fs.statSync(__dirname);
+    return require(specifier);
+  }
   const file = resolve(folder, specifier);
   return file.startsWith(__dirname + sep) ? load(file) : require(file);
 }

@@ -1,5 +1,6 @@
 import type * as BullMq from 'bullmq';
 import type * as IoRedis from 'ioredis';
+import { requirePackage } from '#integrity/packages';
 import { DigestdError, messageOf } from '#sdk';
 import type { QueueAddress } from './address.js';
 import { KEY_PREFIX, RUNS_KEY, runKeys } from './protocol.js';
@@ -10,8 +11,7 @@ const SILENCE_MS = 30_000;
 
 function loadLibraries(): [typeof BullMq, typeof IoRedis] {
   try {
-    const require = process.getBuiltinModule('node:module').createRequire(import.meta.url);
-    return [require('bullmq'), require('ioredis')];
+    return [requirePackage('bullmq'), requirePackage('ioredis')];
   } catch (error) {
     throw new DigestdError(
       'ERR_DIGESTD_MISSING_DEPENDENCY',

@@ -1,5 +1,6 @@
 import type Sqlite from 'better-sqlite3';
 import { type ByteString, quoteBytes, toBuffer, toText } from '#integrity/names';
+import { requirePackage } from '#integrity/packages';
 import { DigestdError, invalidArgument, messageOf } from '#sdk';
 import { nameOf, parentOf } from '../location.js';
 
@@ -9,8 +10,7 @@ export type Database = Sqlite.Database;
 
 function connect(file: string, options?: Sqlite.Options): Database {
   try {
-    const require = process.getBuiltinModule('node:module').createRequire(import.meta.url);
-    return new (require('better-sqlite3') as typeof Sqlite)(file, options);
+    return new (requirePackage<typeof Sqlite>('better-sqlite3'))(file, options);
   } catch (error) {
     if (sqliteCode(error)) throw error;
     throw new DigestdError(
