@@ -1,6 +1,8 @@
 // The refusals of docs/limits.md, just past each limit and far past it.
 import { generateKeyPairSync } from 'node:crypto';
+import { once } from 'node:events';
 import { mkdirSync, truncateSync, writeFileSync } from 'node:fs';
+import { createServer } from 'node:net';
 import { join } from 'node:path';
 import test from 'ava';
 import {
@@ -17,7 +19,7 @@ import {
 } from 'digestd';
 import { ConnectBio } from 'digestd/bio';
 import { parseSettings } from '#engines/devices';
-import { CLI, needsPrograms, run, tempFolder, unless } from '#testing';
+import { CLI, digestd, needsPrograms, run, tempFolder, unless } from '#testing';
 import { libraryWith, needsSoftHsm, PIN, SOFTHSM, softHsm } from '../testing/devices.js';
 
 const MiB = 2 ** 20;
@@ -182,13 +184,18 @@ const COMMAND_LIMITS = {
   ],
   'a path in --files-from': [
     (zeros) => ['sum', '--files-from', zeros(65_537)],
-    (zeros) => ['sum', '--files-from', zeros(16 * MiB)],
+    (zeros) => ['sum', '--files-from', zeros(100 * GiB)],
     /longer than 65536 bytes/,
   ],
   "the daemon's threads": [
     () => ['serve', '--socket', 'socket', '--threads', '1025'],
     () => ['serve', '--socket', 'socket', '--threads', '999999999'],
     /1024 at most/,
+  ],
+  'a line of a shard file': [
+    (zeros) => ['merge', zeros(65_537)],
+    () => ['merge', '/dev/zero'],
+    /is not a shard file/,
   ],
   shards: [
     () => ['sum', '--shard', '0/65537', 'public.pem'],
@@ -214,3 +221,16 @@ for (const [name, [justPast, farPast, message]] of Object.entries(COMMAND_LIMITS
     },
   );
 }
+
+test('a lease past the limit is refused', async (t) => {
+  const server = createServer((socket) => socket.destroy()).listen(0, '127.0.0.1');
+  t.teardown(() => server.close());
+  await once(server, 'listening');
+  const queue = ['--queue', `redis://127.0.0.1:${server.address().port}`];
+  const env = { XDG_STATE_HOME: tempFolder(t) };
+  for (const lease of ['3601s', '999d']) {
+    const { status, stderr } = digestd(['sum', ...queue, '--queue-lease', lease, CLI], { env });
+    t.regex(stderr, /one second to one hour/);
+    t.is(status, 2);
+  }
+});

@@ -75,6 +75,11 @@ withHsm('the daemon signs only with named keys, and only for named users', async
   });
   await t.throwsAsync(ask('mine', { digest: 'null' }, 200));
   await t.throwsAsync(ask('mine', { rsaPadding: 'pss', saltBytes: 2 ** 50 + 9999 }));
+  const key = await loadPrivateKey('digestd:mine');
+  for (const bytes of [connection.maxBodyBytes + 1, 64 << 20]) {
+    const signing = key.signDigest(Buffer.alloc(bytes), { digest: 'null' });
+    await t.throwsAsync(signing, { code: 'ERR_DIGESTD_TOO_LARGE' });
+  }
   t.is((await ask('mine')).body.length, 256);
 });
 
