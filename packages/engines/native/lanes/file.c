@@ -38,18 +38,15 @@ static int32_t stat_file(int fd, file_stat *out) {
 }
 
 // A wait in `open` cannot be cancelled. On Linux, `poll` waits for a pipe's first writer as well.
-static bool can_wait_after_open(const char *path) {
 #ifdef __linux__
-  struct stat found;
-  return stat(path, &found) == 0 && S_ISFIFO(found.st_mode);
+#define OPEN_WITHOUT_WAITING O_NONBLOCK
 #else
-  return false;
+#define OPEN_WITHOUT_WAITING 0
 #endif
-}
 
-static int32_t open_file(job *job, bool is_regular_only) {
-  int flags = O_RDONLY | O_CLOEXEC | O_NOCTTY | (is_regular_only ? O_NOFOLLOW : 0);
-  if (is_regular_only || can_wait_after_open(job->path)) flags |= O_NONBLOCK;
+static int32_t open_file(job *job, int more_flags) {
+  bool is_regular_only = more_flags & O_NOFOLLOW;
+  int flags = O_RDONLY | O_CLOEXEC | O_NOCTTY | more_flags;
   while ((job->fd = open(job->path, flags)) < 0) {
     if (errno == EWOULDBLOCK && (flags & O_NONBLOCK)) {
       flags &= ~O_NONBLOCK;  // A regular file under a lease, as Samba takes: wait for it.
@@ -57,7 +54,15 @@ static int32_t open_file(job *job, bool is_regular_only) {
       return is_regular_only && (errno == ELOOP || errno == ENXIO) ? JOB_NOT_REGULAR : -errno;
     }
   }
-  return 0;
+  return stat_file(job->fd, &job->before);
+}
+
+static int32_t open_any_file(job *job) {
+  int32_t status = open_file(job, OPEN_WITHOUT_WAITING);
+  if (status != 0 || !S_ISBLK(job->before.mode)) return status;
+  // Opened in that way, a drive with no medium would read as an empty file.
+  close(job->fd);
+  return open_file(job, 0);
 }
 
 void drop_cached_pages(int fd) {
@@ -81,8 +86,9 @@ static bool is_plain_local_file(const job *job) {
 int32_t inspect_file(job *job) {
   const channel *channel = job->batch->channel;
   bool is_regular_only = channel->flags & CHANNEL_REGULAR_ONLY;
-  int32_t status = job->fd < 0 ? open_file(job, is_regular_only) : 0;
-  if (status == 0) status = stat_file(job->fd, &job->before);
+  int32_t status = job->fd >= 0      ? stat_file(job->fd, &job->before)
+                   : is_regular_only ? open_file(job, O_NOFOLLOW | O_NONBLOCK)
+                                     : open_any_file(job);
   if (status != 0) return status;
 
   job->is_inspected = true;
