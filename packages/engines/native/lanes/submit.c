@@ -91,6 +91,12 @@ static submission *begin(napi_env env, napi_value *args, uint32_t num_jobs, size
 static napi_value enqueue(job *jobs, uint32_t num_jobs) {
   pthread_mutex_lock(&queue_lock);
   for (uint32_t i = 0; i < num_jobs; i++) enqueue_job(&jobs[i]);
+  pthread_mutex_unlock(&queue_lock);
+  return NULL;
+}
+
+ADDON_FUNCTION(wakeLaneThreads, 0) {
+  pthread_mutex_lock(&queue_lock);
   wake_threads();
   pthread_mutex_unlock(&queue_lock);
   return NULL;

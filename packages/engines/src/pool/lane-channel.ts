@@ -106,13 +106,16 @@ export class LaneChannel {
     isLast: boolean,
     onDone: (result: Buffer | { readonly failure: Failure }) => void,
   ): Submission {
-    return this.#submit(
+    const work = this.#submit(
       1,
       (batch) =>
         this.#addon.submitBytes(batch, this.#id, spec.name, pieces, state ?? NO_STATE, isLast),
       ({ failure, outputBytes }, outputs, start) =>
         onDone(failure ? { failure } : outputs.subarray(start, start + outputBytes)),
     );
+    // At once: the caller goes on to gather its next run meanwhile.
+    this.#addon.wakeLaneThreads();
+    return work;
   }
 
   /** Cancels what is left. Submit nothing afterwards. */
@@ -138,18 +141,25 @@ export class LaneChannel {
     if (this.#finalBytesRead !== undefined) throw new Error('The channel is closed');
     const batch = this.#ledger.submit(count, send, listener, this.#onBatchEnd);
     this.#batches.add(batch);
+    if (count > 1) this.#addon.wakeLaneThreads();
+    else this.#ledger.wakeSoon();
     return batch;
+  }
+
+  #resume(batch: number, index: number, isHashedElsewhere: boolean): void {
+    this.#addon.resumeJob(batch, index, isHashedElsewhere);
+    this.#ledger.wakeSoon();
   }
 
   #fileListener(specs: readonly AlgorithmSpec[], listener: FileListener): JobListener {
     let hashedElsewhere: Map<number, Parameters<Offer['finish']>[0]> | undefined;
     const offer = (batch: number, index: number, fd: number): Offer => ({
       fd,
-      hashHere: () => this.#addon.resumeJob(batch, index, false),
+      hashHere: () => this.#resume(batch, index, false),
       finish: (result) => {
         hashedElsewhere ??= new Map();
         hashedElsewhere.set(index, result);
-        this.#addon.resumeJob(batch, index, true);
+        this.#resume(batch, index, true);
       },
     });
 
@@ -160,8 +170,11 @@ export class LaneChannel {
       const before = record.before();
       const after = record.after(before);
       const elsewhere = hashedElsewhere?.get(index);
-      if (elsewhere && 'size' in elsewhere)
-        return listener.onFile(index, { ...elsewhere, before, after });
+      hashedElsewhere?.delete(index);
+      if (elsewhere && 'size' in elsewhere) {
+        const { size, digests } = elsewhere;
+        return listener.onFile(index, { size, digests, before, after });
+      }
       if (elsewhere) return listener.onFile(index, elsewhere);
       const digests: Buffer[] = [];
       let end = start;

@@ -58,6 +58,7 @@ class LaneLedger {
   readonly #outputs = Buffer.allocUnsafeSlow(OUTPUT_BYTES_PER_COLLECTION);
   #wanted = 0;
   #threads = 0;
+  #isWakeDue = false;
   #timer: NodeJS.Timeout | undefined;
 
   constructor(addon: LaneAddon) {
@@ -80,6 +81,16 @@ class LaneLedger {
     this.#timer ??= setInterval(() => this.#tend(), TEND_INTERVAL_MS);
     if (this.#wanted++ === 0) this.#timer.ref();
     return batch;
+  }
+
+  /** Waking a thread costs more than a small file does, so jobs that come one by one share it. */
+  wakeSoon(): void {
+    if (this.#isWakeDue) return;
+    this.#isWakeDue = true;
+    queueMicrotask(() => {
+      this.#isWakeDue = false;
+      this.addon.wakeLaneThreads();
+    });
   }
 
   cancel(batch: LaneBatch): void {

@@ -43,6 +43,8 @@ export interface LaneAddon {
     isLast: boolean,
   ): void;
   resumeJob(batch: number, index: number, isHashedElsewhere: boolean): void;
+  /** Until this is called, only threads that are awake see what was submitted or resumed. */
+  wakeLaneThreads(): void;
   cancelBatch(batch: number): void;
   batchBytesRead(batch: number): number;
   /** Writes the records and outputs of as many finished jobs as fit, and returns their count. */

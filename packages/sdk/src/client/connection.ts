@@ -167,7 +167,7 @@ export class DaemonConnection {
   }
 
   #send(frame: OutgoingFrame, descriptors?: number[]): void {
-    this.#socket.write(encodeFrame({ ...frame, descriptors: descriptors?.length }), descriptors);
+    this.#socket.write(encodeFrame(frame), descriptors);
   }
 
   #sendWaiting(): void {
@@ -177,8 +177,9 @@ export class DaemonConnection {
       next.id = this.#lastId;
       this.#sent.set(next.id, next);
       const { fields, body, descriptor } = next.request;
-      const descriptors = descriptor === undefined ? undefined : [descriptor];
-      this.#send({ type: FrameType.request, id: next.id, fields, body }, descriptors);
+      const passed = descriptor === undefined ? [] : [descriptor];
+      const descriptors = passed.length;
+      this.#send({ type: FrameType.request, id: next.id, descriptors, fields, body }, passed);
       this.#heartbeat.start();
     }
     // Later, so that a call that is between two requests can make the next.

@@ -1,5 +1,5 @@
 import { DigestdError, type DigestMethod, invalidArgument, throwIfAborted } from '#engines';
-import { claimThreads, errorFor, type FileOutcome, MAX_THREADS } from '#engines/pool';
+import { claimThreads, errorFor, type FileOutcome, MAX_THREADS, threadLimit } from '#engines/pool';
 import {
   type Algorithm,
   findDaemon,
@@ -23,8 +23,9 @@ import type {
 export { inBatches } from './inputs.js';
 export { hashOneFile } from './one-file.js';
 
-/** Enough to keep every lane busy while this thread is doing something else. */
-const MAX_UNFINISHED = 4096;
+/** Enough to keep the lanes busy. With more, inputs and results outlive V8's young generation. */
+const UNFINISHED_PER_THREAD = 128;
+const MIN_UNFINISHED = 1024;
 /** How far the lanes may run ahead of one large file, or of a slow reader of the results. */
 const MAX_UNTAKEN = 32768;
 const FILES_PER_BATCH = 512;
@@ -93,7 +94,8 @@ class Scan<Input extends FileInput> {
   /** Takes inputs ahead of the results, as far as the window allows. */
   async feed(batches: FileInputs<readonly Input[]>): Promise<void> {
     const window = this.#window;
-    const isFull = () => window.unfinished >= MAX_UNFINISHED || window.untaken >= MAX_UNTAKEN;
+    const maxUnfinished = Math.max(MIN_UNFINISHED, UNFINISHED_PER_THREAD * threadLimit());
+    const isFull = () => window.unfinished >= maxUnfinished || window.untaken >= MAX_UNTAKEN;
     try {
       for await (const batch of batches) {
         for (let start = 0; start < batch.length && !this.#isClosed; start += FILES_PER_BATCH) {

@@ -8,13 +8,16 @@ const RETRY_MS = 1000;
 /** `auto` waits no longer for a handshake, which may be starting the daemon. Later calls gain. */
 const HANDSHAKE_WAIT_MS = 200;
 
+let client: Promise<typeof import('#sdk/client')> | undefined;
 let current: DaemonConnection | undefined;
 let connecting: Promise<DaemonConnection> | undefined;
 let worthWaiting: Promise<unknown> | undefined;
 let retryAtMs = 0;
 
 export function loadClient(): Promise<typeof import('#sdk/client')> {
-  return import('#sdk/client');
+  // An `import()` costs more than a small file does, even of a module that is loaded.
+  client ??= import('#sdk/client');
+  return client;
 }
 
 async function connectToFirst(paths: readonly string[]): Promise<DaemonConnection> {
