@@ -150,6 +150,12 @@ static void deliver(job *done) {
   }
 }
 
+void deliver_offered_job(job *job) {
+  job->batch->channel->num_unfinished++;
+  job->batch->channel->num_started++;
+  deliver(job);
+}
+
 // The program has more files open than the budget allows for: wait for one of ours to close.
 static void wait_for_descriptor(job *job) {
   if (num_open_files == 1) return deliver(job);
@@ -196,6 +202,11 @@ void fail_queued_jobs(void) {
     pthread_mutex_lock(&queue_lock);
     return_job(job, why);
   }
+}
+
+bool is_caller_behind(const job *job) {
+  const channel *channel = job->batch->channel;
+  return (channel->flags & CHANNEL_INTERACTIVE) && channel->mailbox->is_notified;
 }
 
 bool has_rivals(const job *job) {

@@ -27,10 +27,14 @@ void enqueue_helper(job *helper);
 job *dequeue_job(int64_t *out_retry_ns);
 // Takes a job back from a thread: STEP_FED for one that only gives way to others.
 void return_job(job *job, step_result why);
+// For an offered job that the caller's thread has finished.
+void deliver_offered_job(job *job);
 // Call it now and then: descriptors that the program was using may have come free.
 void regain_descriptor(void);
 // Ends the queued jobs on this thread, with EAGAIN. It lets go of the lock meanwhile.
 void fail_queued_jobs(void);
+// Whether the job is interactive, and its caller has yet to collect earlier results.
+bool is_caller_behind(const job *job);
 // Whether a running job should go back to the queue at the end of a slice.
 bool has_rivals(const job *job);
 

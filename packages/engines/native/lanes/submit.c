@@ -173,7 +173,13 @@ ADDON_FUNCTION(resumeJob, 3) {
   job *job = &owner->jobs[index];
   job->is_with_caller = false;
   job->is_hashed_elsewhere = get_boolean(env, args[2]);
-  return enqueue(job, 1);
+  if (!job->is_hashed_elsewhere) return enqueue(job, 1);
+  // It is a local file, opened for reading: closing it costs less than waking a thread would.
+  job_step(job);
+  pthread_mutex_lock(&queue_lock);
+  deliver_offered_job(job);
+  pthread_mutex_unlock(&queue_lock);
+  return NULL;
 }
 
 ADDON_FUNCTION(cancelBatch, 1) {

@@ -1,6 +1,7 @@
 #include "threads.h"
 
 #include <errno.h>
+#include <sched.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <time.h>
@@ -9,6 +10,8 @@
 
 // How long jobs run before others get a turn.
 #define SLICE_NS 2000000
+// With every core hashing, a woken event loop would wait several milliseconds for the scheduler.
+#define YIELD_INTERVAL_NS 250000
 #define IDLE_EXIT_NS 5000000000
 #define MAX_WAITING_THREADS 64
 #define STACK_BYTES (512 * 1024)
@@ -176,7 +179,8 @@ static void retire(worker *self) {
 
 static void *work(void *argument) {
   worker *self = argument;
-  int64_t slice_end_ns = 0;
+  int64_t slice_end_ns = 0, last_yield_ns = 0;
+  bool should_yield = false;
 #ifdef __linux__
   pthread_setname_np(pthread_self(), "digestd-lanes");
 #endif
@@ -195,9 +199,14 @@ static void *work(void *argument) {
     }
 
     pthread_mutex_unlock(&queue_lock);
+    if (should_yield && now_ns - last_yield_ns >= YIELD_INTERVAL_NS) {
+      sched_yield();
+      last_yield_ns = monotonic_ns();
+    }
     step_result why;
     job *leaving = run(self, slice_end_ns, &why);
     pthread_mutex_lock(&queue_lock);
+    should_yield = leaving && is_caller_behind(leaving);
     if (leaving) {
       remove_from_register(&self->lanes, leaving);
       return_job(leaving, why);

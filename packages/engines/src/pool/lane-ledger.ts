@@ -8,6 +8,8 @@ const RECORDS_PER_COLLECTION = 512;
 const OUTPUT_BYTES_PER_COLLECTION = 64 * 1024;
 // A thread that is in one system call for two of these in a row gives up its other jobs.
 const TEND_INTERVAL_MS = 20;
+// A lone job holds up no other, and each tick costs an idle client as much as a small file does.
+const LONE_TEND_INTERVAL_MS = 500;
 
 /** `outputs` is the listener's to keep; the job's own part of it begins at `start`. */
 export type JobListener = (record: JobRecords, outputs: Buffer, start: number) => void;
@@ -59,7 +61,9 @@ class LaneLedger {
   #wanted = 0;
   #threads = 0;
   #isWakeDue = false;
+  #uncollected = 0;
   #timer: NodeJS.Timeout | undefined;
+  #timerMs = 0;
 
   constructor(addon: LaneAddon) {
     this.addon = addon;
@@ -78,8 +82,9 @@ class LaneLedger {
     const batch = new LaneBatch(this.#ids.take(), count, listener, onEnd);
     send(batch.id);
     this.#batches.set(batch.id, batch);
-    this.#timer ??= setInterval(() => this.#tend(), TEND_INTERVAL_MS);
-    if (this.#wanted++ === 0) this.#timer.ref();
+    this.#uncollected += count;
+    if (this.#timerMs !== TEND_INTERVAL_MS) this.#setTimer();
+    if (this.#wanted++ === 0) this.#timer!.ref();
     return batch;
   }
 
@@ -111,12 +116,18 @@ class LaneLedger {
     this.#threads = threads;
   }
 
+  #setTimer(): void {
+    const intervalMs = [0, LONE_TEND_INTERVAL_MS][this.#uncollected] ?? TEND_INTERVAL_MS;
+    if (intervalMs === this.#timerMs) return;
+    clearInterval(this.#timer);
+    this.#timerMs = intervalMs;
+    this.#timer = intervalMs > 0 ? setInterval(() => this.#tend(), intervalMs) : undefined;
+    if (this.#wanted === 0) this.#timer?.unref();
+  }
+
   #tend(): void {
-    if (this.#batches.size === 0) {
-      clearInterval(this.#timer);
-      this.#timer = undefined;
-      return;
-    }
+    this.#setTimer();
+    if (this.#uncollected === 0) return;
     this.#applyThreadLimit();
     this.addon.tendLaneThreads();
     this.#collect();
@@ -139,7 +150,9 @@ class LaneLedger {
       records.moveTo(position);
       const batch = this.#batches.get(records.batch)!;
       batches.push(batch);
-      if (!records.isOffer && --batch.remaining === 0) ended.push(batch);
+      if (records.isOffer) continue;
+      this.#uncollected--;
+      if (--batch.remaining === 0) ended.push(batch);
     }
     for (let position = 0, start = 0; position < count; position++) {
       records.moveTo(position);

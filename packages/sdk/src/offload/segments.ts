@@ -1,6 +1,6 @@
 export const SEGMENT_BYTES = 128 * 1024;
 export const MAX_SEGMENTS = 128;
-const MAX_SEGMENTS_PER_RUN = 16;
+const MAX_SEGMENTS_PER_RUN = 64;
 const TRIM_AFTER_MS = 5000;
 
 /**
