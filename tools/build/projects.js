@@ -1,6 +1,9 @@
+import { chmodSync } from 'node:fs';
+import { join } from 'node:path';
 import { buildAddon, findCompiler, warnNoAddon } from './addon.js';
 import { bundle, PROJECTS } from './bundle.js';
 import { writeCodeCache } from './code-cache.js';
+import { DIST } from './paths.js';
 
 async function buildAddonIfPossible() {
   const compiler = findCompiler();
@@ -14,5 +17,8 @@ export async function buildProjects(projects = PROJECTS) {
     ...projects.map(bundle),
     projects.includes('engines') && buildAddonIfPossible(),
   ]);
-  if (projects.includes('cli')) writeCodeCache();
+  if (!projects.includes('cli')) return;
+  // npm sets this mode once, so a link to the command would stop working at the next build.
+  chmodSync(join(DIST, 'cli/main.js'), 0o755);
+  writeCodeCache();
 }

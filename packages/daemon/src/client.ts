@@ -54,6 +54,11 @@ export class Client {
     return this.commons.library.withoutDevices.resolve(algorithm, { engine, properties });
   }
 
+  /** No other client has work under way, so this one has nobody to share lanes with. */
+  get isAlone(): boolean {
+    return this.commons.used.requests === this.account.used.requests;
+  }
+
   lanes(priority: Priority): LaneChannel {
     return cached(this.#lanes, priority, () => new LaneChannel({ priority, localOnly: true }));
   }

@@ -8,6 +8,7 @@ import { DigestContext, digest, digestFile, digestFiles } from 'digestd';
 import { encodeFrame, FrameDecoder, FrameType } from '#protocol';
 import { connectedDaemon } from '#sdk';
 import {
+  CLI,
   countDescriptors,
   oracleHex,
   ROOT,
@@ -27,7 +28,8 @@ import { checkRandomStreams } from './support/stream-cases.js';
 // The process has one connection, and its environment names one socket.
 const test = ava.serial;
 const MiB = 1024 * 1024;
-const DATA = seededBytes(24 * MiB);
+// Large enough to be offloaded even by a daemon's only client.
+const DATA = seededBytes(64 * MiB);
 const SHA256 = oracleHex('sha256', DATA);
 const ALWAYS = { offload: 'always' };
 
@@ -49,7 +51,7 @@ async function hashWithBreak(options, midway) {
   const context = new DigestContext('sha256', options);
   for (let at = 0; at < DATA.length; at += MiB / 4) {
     await context.update(DATA.subarray(at, at + MiB / 4));
-    if (at === 16 * MiB) await midway();
+    if (at === 56 * MiB) await midway();
   }
   return (await context.final()).toString('hex');
 }
@@ -69,6 +71,28 @@ test('auto offloads large input, and keeps the small, the keyed and what has no 
   t.is(daemon.status().bytesHashed, 0);
   t.is((await digest('sha256', DATA)).toString('hex'), SHA256);
   t.is(daemon.status().bytesHashed, DATA.length);
+});
+
+test("a daemon's only client keeps a middling file, which it offloads beside others", async (t) => {
+  const daemon = await useDaemon(t);
+  const [{ path }] = seededFiles(tempFolder(t), [2 * MiB]);
+  const jobsFor = async (work) => {
+    const { jobs } = daemon.status();
+    await work();
+    return daemon.status().jobs - jobs;
+  };
+  const probeThenAuto = async () => {
+    await digest('md5', '', ALWAYS);
+    await digestFile('md5', path);
+  };
+  t.is(await jobsFor(probeThenAuto), 1);
+
+  const endless = join(tempFolder(t), 'endless');
+  writeFileSync(endless, '');
+  truncateSync(endless, 2 ** 40);
+  start(t, process.execPath, [CLI, 'sum', endless], { env: daemon.env });
+  await waitFor('the other client', () => daemon.status().inFlight.descriptors > 0);
+  t.is(await jobsFor(probeThenAuto), 2);
 });
 
 test('with always, the daemon holds a digest that has no state', async (t) => {
@@ -92,7 +116,7 @@ for (const signal of ['SIGKILL', 'SIGSTOP', 'SIGTERM']) {
     const [{ path }] = seededFiles(tempFolder(t), [DATA.length]);
     let scan;
     const streamed = await hashWithBreak({}, async () => {
-      const results = digestFiles('sha256', Array(12).fill(path));
+      const results = digestFiles('sha256', Array(6).fill(path));
       scan = [(await results.next()).value];
       daemon.child.kill(signal);
       scan.push(...(await collect(results)));
@@ -100,7 +124,7 @@ for (const signal of ['SIGKILL', 'SIGSTOP', 'SIGTERM']) {
     t.is(streamed, SHA256);
     t.deepEqual(
       scan.map(({ digests }) => digests[0].toString('hex')),
-      Array(12).fill(SHA256),
+      Array(6).fill(SHA256),
     );
   });
 }

@@ -29,6 +29,7 @@ interface Recipe {
 const RECIPES = {
   media: { files: 1000, minBytes: MIB, maxBytes: 7 * MIB },
   small: { files: 100_000, minBytes: KIB, maxBytes: 9 * KIB },
+  large: { files: 128, minBytes: 16 * MIB, maxBytes: 48 * MIB },
   big: { files: 1, minBytes: 2048 * MIB, maxBytes: 2048 * MIB },
 } satisfies Record<string, Recipe>;
 
@@ -37,6 +38,7 @@ export type CorpusName = keyof typeof RECIPES;
 const QUICK_RECIPES: Record<CorpusName, Recipe> = {
   media: { ...RECIPES.media, files: 24 },
   small: { ...RECIPES.small, files: 2000 },
+  large: { ...RECIPES.large, files: 4 },
   big: { files: 1, minBytes: 64 * MIB, maxBytes: 64 * MIB },
 };
 

@@ -31,8 +31,7 @@ export function listAnswer(list: string): string {
 
 /** `digestd sum -r`, the whole process. */
 export function ourSum(tree: Tree, algorithms: string, options: CommandOptions = {}): Contender {
-  const offload = options.daemon ? ['--offload', 'always'] : [];
-  const argv = digestdArgv('sum', '-a', algorithms, ...offload, '--skip-links', '-r', tree.folder);
+  const argv = digestdArgv('sum', '-a', algorithms, '--skip-links', '-r', tree.folder);
   return command('digestd', argv, { answer: listAnswer, ...options });
 }
 

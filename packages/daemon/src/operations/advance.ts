@@ -50,7 +50,8 @@ export async function advance(request: Request): Promise<Reply> {
   const pieces = [body.subarray(stateBytes), ...ranges];
   const bytesHashed = byteLengthOf(pieces);
   if (method.fitsLanes) {
-    return { body: [await advanceOnLanes(request, method, state, pieces, final)], bytesHashed };
+    const output = await advanceOnLanes(request, method, state, pieces, final);
+    return { fields: { alone: client.isAlone }, body: [output], bytesHashed };
   }
 
   const digest = holdInSoftware(method, state, !final);

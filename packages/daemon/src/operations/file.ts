@@ -57,5 +57,6 @@ export async function hashFile(request: Request): Promise<Reply> {
     device?.release();
   }
   if (outcome.failure !== undefined) throw errorFor(outcome.failure, 'the descriptor');
-  return { fields: { size: outcome.size }, body: outcome.digests, bytesHashed: outcome.size };
+  const fields = { size: outcome.size, alone: request.client.isAlone };
+  return { fields, body: outcome.digests, bytesHashed: outcome.size };
 }

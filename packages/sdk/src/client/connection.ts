@@ -19,6 +19,8 @@ import {
 import { CreditQueue, type DaemonReply, type DaemonRequest, Exchange } from './exchange.js';
 import { Heartbeat, SILENCE_LIMIT_MS } from './heartbeat.js';
 
+// After this long, the daemon may have other clients, and only a request finds that out.
+const ALONE_FOR_MS = 2000;
 const MAX_REQUEST_ID = 0xffff_ffff;
 // Room for the fields of any request that carries bytes.
 const FIELD_BYTES = 4 * 1024;
@@ -53,6 +55,7 @@ export class DaemonConnection {
   #queue: CreditQueue | undefined;
   #failure: DigestdError | undefined;
   #isRetiring = false;
+  #aloneUntilMs = 0;
   #lastId = 0;
   #awaited = 0;
   #holders = 0;
@@ -83,6 +86,11 @@ export class DaemonConnection {
   /** False once new work should look for another daemon. */
   get isUsable(): boolean {
     return !this.#failure && !this.#isRetiring;
+  }
+
+  /** The daemon has lately said that it has no other client's work. */
+  get isAlone(): boolean {
+    return performance.now() < this.#aloneUntilMs;
   }
 
   /** The most that one request's body may hold. */
@@ -226,6 +234,8 @@ export class DaemonConnection {
     if (!exchange) throw new ProtocolError(`It answered the request ${id}, which was never made`);
     this.#sent.delete(id);
     this.#queue!.refund(exchange);
+    const alone = outcome instanceof Error ? undefined : outcome.fields.alone;
+    if (alone !== undefined) this.#aloneUntilMs = alone ? performance.now() + ALONE_FOR_MS : 0;
     this.#settle(exchange, outcome);
   }
 

@@ -12,6 +12,7 @@ import {
   type Submission,
 } from '#engines/pool';
 import {
+  daemonFromBytes,
   daemonMayAnswer,
   findDaemon,
   isDaemonFailure,
@@ -20,7 +21,7 @@ import {
   onAbort,
   startDigest,
 } from '#sdk';
-import { DAEMON_FROM_FILE_BYTES } from '../offload/thresholds.js';
+import { DAEMON_FROM_BYTES } from '../offload/thresholds.js';
 
 type Listener = (index: number, outcome: FileOutcome) => void;
 
@@ -71,7 +72,10 @@ export class FileHasher {
 
   /** Call it now and then: a daemon may have come or gone. */
   lookForDaemon(): void {
-    const fromBytes = this.#mode === 'always' ? 0 : DAEMON_FROM_FILE_BYTES;
+    // A scan has other files under way during a round trip, so being alone costs it nothing.
+    const isScan = this.#options.priority === 'bulk';
+    const paysFromBytes = isScan ? DAEMON_FROM_BYTES.file.shared : daemonFromBytes('file');
+    const fromBytes = this.#mode === 'always' ? 0 : paysFromBytes;
     this.#lanes?.offerFrom(daemonMayAnswer(this.#mode) ? fromBytes : undefined);
   }
 

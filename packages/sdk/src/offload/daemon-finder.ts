@@ -2,6 +2,7 @@ import { existsSync } from 'node:fs';
 import { DigestdError, hasCode, messageOf, socketPaths } from '#engines';
 import type { DaemonConnection } from '#sdk/client';
 import type { OffloadMode } from './options.js';
+import { DAEMON_FROM_BYTES } from './thresholds.js';
 
 /** After a miss, `auto` works on its own for this long before it looks again. */
 const RETRY_MS = 1000;
@@ -58,6 +59,11 @@ function connect(): Promise<DaemonConnection> {
 /** The process's connection, if it has one that takes new work. */
 export function connectedDaemon(): DaemonConnection | undefined {
   return current?.isUsable ? current : undefined;
+}
+
+/** The size from which `auto` takes this kind of input to the daemon, as things stand. */
+export function daemonFromBytes(kind: keyof typeof DAEMON_FROM_BYTES): number {
+  return DAEMON_FROM_BYTES[kind][connectedDaemon()?.isAlone ? 'alone' : 'shared'];
 }
 
 /** Whether `findDaemon` could give a connection. Cheap, and loads nothing. */

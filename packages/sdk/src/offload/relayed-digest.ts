@@ -10,11 +10,11 @@ import {
 import { canShrink } from '../bytes.js';
 import { onAbort, untilAborted } from './abort.js';
 import { Backlog } from './backlog.js';
-import { daemonMayAnswer } from './daemon-finder.js';
+import { daemonFromBytes, daemonMayAnswer } from './daemon-finder.js';
 import { type OffloadMode, type OffloadOptions, offloadMode } from './options.js';
 import type { RunningDigest } from './running-digest.js';
 import { findWay, OWN_LANES, type Run, type StreamWay } from './stream-ways.js';
-import { DAEMON_FROM_STREAM_BYTES } from './thresholds.js';
+import { DAEMON_FROM_BYTES } from './thresholds.js';
 
 /** A chunk this large is hashed where it is, by our own lanes: waiting costs less than a copy. */
 const BORROW_FROM_BYTES = 256 * 1024;
@@ -45,7 +45,7 @@ export class RelayedDigest implements RunningDigest {
   #failure: { readonly error: unknown } | undefined;
   #resume: (() => void) | undefined;
   #bytesSeen = 0;
-  #lookAtBytes = DAEMON_FROM_STREAM_BYTES;
+  #lookAtBytes = DAEMON_FROM_BYTES.stream.shared;
 
   constructor(method: DigestMethod, options: OffloadOptions, state: Buffer | undefined) {
     this.#method = method;
@@ -120,6 +120,7 @@ export class RelayedDigest implements RunningDigest {
     if (connection) return !connection.isUsable;
     if (this.#mode !== 'auto') return this.#mode === 'always';
     if (this.#bytesSeen < this.#lookAtBytes) return false;
+    if (this.#bytesSeen < daemonFromBytes('stream')) return false;
     if (daemonMayAnswer(this.#mode)) return true;
     this.#lookAtBytes = this.#bytesSeen + LOOK_AGAIN_BYTES;
     return false;

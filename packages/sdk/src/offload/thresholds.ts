@@ -5,7 +5,12 @@ const MiB = 1024 * KiB;
 
 /** Up to here, hashing takes about as long as waking a thread and hearing back from it. */
 export const MAX_INLINE_BYTES = 128 * KiB;
-/** From here, the round trip to the daemon is a small part of a file's time. */
-export const DAEMON_FROM_FILE_BYTES = 2 * MiB;
-/** Bytes must also be copied for the daemon, and the first copy overlaps with nothing. */
-export const DAEMON_FROM_STREAM_BYTES = 8 * MiB;
+
+/**
+ * The daemon gains by sharing lanes among clients. A caller that it has to itself gains nothing,
+ * and offloads only from where the round trips and the copy are a small part of the time.
+ */
+export const DAEMON_FROM_BYTES = {
+  file: { shared: 1 * MiB, alone: 8 * MiB },
+  stream: { shared: 8 * MiB, alone: 48 * MiB },
+};

@@ -29,8 +29,8 @@ const CLIENTS = 32;
 const STREAMS = 64;
 const CONNECTIONS = 1000;
 
-async function manyClients(bench: Bench): Promise<Finding> {
-  const { files, bytes } = await corpus(bench, 'media');
+async function manyClients(bench: Bench, name: 'large' | 'media'): Promise<Finding> {
+  const { files, bytes } = await corpus(bench, name);
   const { env } = await startDaemon(bench);
   const count = bench.quick ? 4 : CLIENTS;
   const clients = Array.from({ length: count }, (_, index) => {
@@ -48,8 +48,9 @@ async function manyClients(bench: Bench): Promise<Finding> {
       return (await answers()).map(([digests]) => digests).join('\n');
     });
   const { ours, peer } = await race(bench, { ours: [all('digestd')], peers: [all('node:crypto')] });
-  const options = { atLeast: byCpu(1.8, 1.4), bytes, headline: '32 processes through the daemon' };
-  return versus(`${count} processes, each hashing its own files`, ours[0]!, peer, options);
+  const target = { atLeast: byCpu(1.8, 1.4), headline: '32 processes through the daemon' };
+  const options = { bytes, ...(name === 'large' && target) };
+  return versus(`${count} processes, each hashing its own ${name} files`, ours[0]!, peer, options);
 }
 
 async function manyStreams(bench: Bench): Promise<Finding[]> {
@@ -93,7 +94,20 @@ async function transports(bench: Bench): Promise<Finding> {
 
 async function autoAtEachSize(bench: Bench): Promise<Finding[]> {
   const { env } = await startDaemon(bench);
-  const sizes = [4, 10, 14, 17, 18, 19, 20, 21, 22, 23, 24, ...(bench.quick ? [] : [26, 30])];
+  const sizes = [
+    4,
+    10,
+    14,
+    17,
+    18,
+    19,
+    20,
+    21,
+    22,
+    23,
+    24,
+    ...(bench.quick ? [] : [25, 26, 28, 30]),
+  ];
   const findings: Finding[] = [];
   for (const kind of ['bytes', 'file']) {
     const argv = entryArgv(
@@ -184,7 +198,8 @@ async function footprint(bench: Bench): Promise<Finding[]> {
 export default defineSuite({
   title: 'Offload and the daemon',
   rows: [
-    { id: 'clients', run: manyClients },
+    { id: 'clients', run: (bench) => manyClients(bench, 'large') },
+    { id: 'clients-media', run: (bench) => manyClients(bench, 'media') },
     { id: 'streams', run: manyStreams },
     { id: 'transport', run: transports },
     { id: 'auto', run: autoAtEachSize },

@@ -52,7 +52,7 @@ function peakMemory(work: string, standings: readonly Standing[]): Finding[] {
 
 /** A cached corpus, without the daemon and with it. */
 function cachedRow(
-  name: CorpusName,
+  name: keyof typeof CORPUS_LABELS,
   algorithm: string,
   atLeast: number,
   peers: Peers = sumPeers,
@@ -62,16 +62,21 @@ function cachedRow(
     async run(bench) {
       const tree = await corpus(bench, name);
       const daemon = await startDaemon(bench);
+      // Left to itself, `sum` keeps small files from the daemon. This shows why.
+      const env = { DIGESTD_OFFLOAD: 'always' };
+      const forced = name === 'small' ? [{ daemon: await startDaemon(bench), env }] : [];
+      const ways = [{}, { daemon }, ...forced];
       const { ours, peer } = await race(bench, {
-        ours: [ourSum(tree, algorithm), ourSum(tree, algorithm, { daemon })],
+        ours: ways.map((way) => ourSum(tree, algorithm, way)),
         peers: peers(bench, tree, algorithm),
       });
       const work = `${name}, ${LABELS[algorithm]}`;
       const headline = `${LABELS[algorithm]}, ${CORPUS_LABELS[name]}`;
       return [
         versus(work, ours[0]!, peer, { atLeast, headline }),
-        versus(`${work}, through the daemon`, ours[1]!, peer, { atLeast }),
-        ...(algorithm === 'sha256' ? peakMemory(work, ours) : []),
+        versus(`${work}, with the daemon`, ours[1]!, peer, { atLeast }),
+        ...ours.slice(2).map((it) => versus(`${work}, \`--offload always\``, it, peer)),
+        ...(algorithm === 'sha256' ? peakMemory(work, ours.slice(0, 2)) : []),
       ];
     },
   };
