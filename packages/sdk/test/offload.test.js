@@ -70,7 +70,9 @@ test('auto offloads large input, and keeps the small, the keyed and what has no 
   await digest('sha256', DATA, { offload: 'never' });
   t.is(daemon.status().bytesHashed, 0);
   t.is((await digest('sha256', DATA)).toString('hex'), SHA256);
-  t.is(daemon.status().bytesHashed, DATA.length);
+  const { bytesHashed } = daemon.status();
+  // As the only client, it goes back to its own lanes part of the way through.
+  t.true(bytesHashed >= 16 * MiB && bytesHashed < DATA.length, `${bytesHashed}`);
 });
 
 test("a daemon's only client keeps a middling file, which it offloads beside others", async (t) => {

@@ -160,8 +160,10 @@ int32_t fill_buffer(job *job) {
 
 int32_t close_file(job *job, int32_t status) {
   if (job->fd < 0) return status;
-  if (status == JOB_DONE) status = stat_file(job->fd, &job->after);
-  if (job->is_seekable && (job->batch->channel->flags & CHANNEL_BYPASS_CACHE)) {
+  unsigned flags = job->batch->channel->flags;
+  if (status == JOB_DONE && !(flags & CHANNEL_WITHOUT_STATS))
+    status = stat_file(job->fd, &job->after);
+  if (job->is_seekable && (flags & CHANNEL_BYPASS_CACHE)) {
     drop_cached_pages(job->fd);
   }
   close(job->fd);

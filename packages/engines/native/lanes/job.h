@@ -27,6 +27,7 @@ enum {
   CHANNEL_REGULAR_ONLY = 2,
   CHANNEL_LOCAL_ONLY = 4,
   CHANNEL_BYPASS_CACHE = 8,
+  CHANNEL_WITHOUT_STATS = 16,
 };
 
 typedef struct job job;

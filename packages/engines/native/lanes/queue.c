@@ -16,6 +16,7 @@
 
 pthread_mutex_t queue_lock = PTHREAD_MUTEX_INITIALIZER;
 atomic_uint num_queued;
+atomic_bool has_urgent_arrival;
 
 // The channels that have jobs queued, in the order of their turns.
 typedef struct {
@@ -108,6 +109,8 @@ static job *take_turn(line *line, int64_t *retry_ns) {
 
 void enqueue_job(job *job) {
   if (num_queued + num_running == 0 || max_open_files == 0) max_open_files = open_file_budget();
+  if ((job->batch->channel->flags & CHANNEL_INTERACTIVE) && bulk.length > 0)
+    has_urgent_arrival = true;
   job->batch->channel->num_unfinished++;
   if (job->is_started) job->batch->channel->num_started++;
   add_to_queue(job, false);
@@ -206,7 +209,8 @@ void fail_queued_jobs(void) {
 
 bool is_caller_behind(const job *job) {
   const channel *channel = job->batch->channel;
-  return (channel->flags & CHANNEL_INTERACTIVE) && channel->mailbox->is_notified;
+  return (channel->flags & CHANNEL_INTERACTIVE) &&
+         (channel->mailbox->is_notified || bulk.length > 0);
 }
 
 bool has_rivals(const job *job) {

@@ -19,6 +19,8 @@ struct mailbox {
 
 // The count of jobs in the queue. Safe to read without the lock.
 extern atomic_uint num_queued;
+// Set when an interactive job is submitted. The thread that clears it ends its slice early.
+extern atomic_bool has_urgent_arrival;
 
 // Takes a new job, or one that was offered.
 void enqueue_job(job *job);
@@ -33,7 +35,7 @@ void deliver_offered_job(job *job);
 void regain_descriptor(void);
 // Ends the queued jobs on this thread, with EAGAIN. It lets go of the lock meanwhile.
 void fail_queued_jobs(void);
-// Whether the job is interactive, and its caller has yet to collect earlier results.
+// Whether the job is interactive, and its caller may be waiting for the core that this thread has.
 bool is_caller_behind(const job *job);
 // Whether a running job should go back to the queue at the end of a slice.
 bool has_rivals(const job *job);

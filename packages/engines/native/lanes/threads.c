@@ -166,7 +166,7 @@ static job *run(worker *self, int64_t slice_end_ns, step_result *out_why) {
     }
     advance_register(lanes);
     bool could_take_more = lanes->num_jobs < register_width(lanes) && num_queued > 0;
-    if (could_take_more || monotonic_ns() >= slice_end_ns) return NULL;
+    if (could_take_more || has_urgent_arrival || monotonic_ns() >= slice_end_ns) return NULL;
   }
 }
 
@@ -188,7 +188,8 @@ static void *work(void *argument) {
   num_waking--;
   for (;;) {
     int64_t now_ns = monotonic_ns();
-    if (now_ns >= slice_end_ns) {
+    if (now_ns >= slice_end_ns || has_urgent_arrival) {
+      has_urgent_arrival = false;
       end_slice(self);
       slice_end_ns = now_ns + SLICE_NS;
     }

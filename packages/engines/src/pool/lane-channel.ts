@@ -1,7 +1,14 @@
 import type { AlgorithmSpec } from '#engines';
 import { IdPool, type JobListener, type LaneBatch, laneLedger } from './lane-ledger.js';
 import { CHANNEL_FLAGS } from './native.js';
-import type { Failure, FileDigests, FileOutcome, ReadOptions, Submission } from './outcome.js';
+import {
+  type Failure,
+  type FileDigests,
+  type FileOutcome,
+  NO_STAT,
+  type ReadOptions,
+  type Submission,
+} from './outcome.js';
 
 export interface LaneOptions extends ReadOptions {
   /** Refuses what is not a read-only, regular file on a local file system. */
@@ -20,25 +27,17 @@ export interface FileListener {
   onOffer?(offer: Offer): void;
 }
 
+const NUL = new Uint8Array(1);
 const NO_STATE = new Uint8Array(0);
 const channelIds = new IdPool();
 
 /** No path may hold a NUL. */
 function packPaths(paths: readonly (string | Buffer)[]): Buffer {
-  let capacity = 0;
-  for (const path of paths) capacity += (typeof path === 'string' ? 3 : 1) * path.length + 1;
-  const packed = Buffer.allocUnsafe(capacity);
-  let end = 0;
-  for (const path of paths) {
-    if (typeof path === 'string') {
-      end += packed.write(path, end);
-    } else {
-      packed.set(path, end);
-      end += path.length;
-    }
-    packed[end++] = 0;
-  }
-  return packed.subarray(0, end);
+  // One call into Node for all of them costs much less than one for each.
+  if (paths.every((path) => typeof path === 'string')) return Buffer.from(`${paths.join('\0')}\0`);
+  return Buffer.concat(
+    paths.flatMap((path) => [typeof path === 'string' ? Buffer.from(path) : path, NUL]),
+  );
 }
 
 function namesOf(specs: readonly AlgorithmSpec[]): string {
@@ -51,6 +50,7 @@ export class LaneChannel {
   readonly #addon = this.#ledger.addon;
   readonly #id = channelIds.take();
   readonly #batches = new Set<LaneBatch>();
+  readonly #hasStats: boolean;
   #finalBytesRead: number | undefined;
 
   constructor(options: LaneOptions) {
@@ -58,7 +58,9 @@ export class LaneChannel {
       (options.priority === 'interactive' ? CHANNEL_FLAGS.interactive : 0) |
       (options.regularOnly ? CHANNEL_FLAGS.regularOnly : 0) |
       (options.localOnly ? CHANNEL_FLAGS.localOnly : 0) |
-      (options.bypassCache ? CHANNEL_FLAGS.bypassCache : 0);
+      (options.bypassCache ? CHANNEL_FLAGS.bypassCache : 0) |
+      (options.withoutStats ? CHANNEL_FLAGS.withoutStats : 0);
+    this.#hasStats = !options.withoutStats;
     this.#addon.openChannel(this.#id, flags, Math.ceil(options.maxBytesPerSecond ?? 0));
   }
 
@@ -167,8 +169,8 @@ export class LaneChannel {
       const { index, failure } = record;
       if (record.isOffer) return listener.onOffer!(offer(record.batch, index, record.fd));
       if (failure) return listener.onFile(index, { failure });
-      const before = record.before();
-      const after = record.after(before);
+      const before = this.#hasStats ? record.before() : NO_STAT;
+      const after = this.#hasStats ? record.after(before) : NO_STAT;
       const elsewhere = hashedElsewhere?.get(index);
       hashedElsewhere?.delete(index);
       if (elsewhere && 'size' in elsewhere) {

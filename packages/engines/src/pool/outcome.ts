@@ -17,6 +17,18 @@ export interface FileStat {
   readonly ctimeNs: bigint;
 }
 
+export const NO_STAT: FileStat = {
+  dev: 0n,
+  ino: 0n,
+  mode: 0,
+  nlink: 0,
+  uid: 0,
+  gid: 0,
+  size: 0,
+  mtimeNs: 0n,
+  ctimeNs: 0n,
+};
+
 export interface FileDigests {
   readonly size: number;
   readonly digests: Buffer[];
@@ -38,6 +50,8 @@ export interface ReadOptions {
   readonly regularOnly?: boolean;
   readonly bypassCache?: boolean;
   readonly maxBytesPerSecond?: number;
+  /** The caller never looks at `before` and `after`, which may then be all zeros. */
+  readonly withoutStats?: boolean;
 }
 
 /** Work that was submitted together. Its listener hears of every part, cancelled or not. */

@@ -134,7 +134,13 @@ export async function* hashInOrder<Item extends { readonly kind: string }>(
     const bytesBefore = bytesDone;
     const onProgress =
       options.onProgress && ((bytes: number) => options.onProgress!(bytesBefore + bytes));
-    const runOptions = { ...options, ordered: true, onProgress };
+    // Shards and the queue match another host's digest to a file by its `fstat`.
+    const runOptions = {
+      ...options,
+      ordered: true,
+      onProgress,
+      withoutStats: !options.hashBatches,
+    };
     for await (const results of hashBatches(algorithms, run, runOptions)) {
       for (const result of results) {
         if (result.error && wouldFailEveryFile(result.error, result.input, options))

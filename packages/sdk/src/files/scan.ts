@@ -83,8 +83,14 @@ class Scan<Input extends FileInput> {
   #failure: { readonly error: unknown } | undefined;
 
   constructor(algorithms: readonly Algorithm[], options: FilesOptions) {
-    const { priority = 'bulk', regularOnly, bypassCache, maxBytesPerSecond } = options;
-    const reading = { priority, regularOnly, bypassCache, maxBytesPerSecond };
+    const {
+      priority = 'bulk',
+      regularOnly,
+      bypassCache,
+      maxBytesPerSecond,
+      withoutStats,
+    } = options;
+    const reading = { priority, regularOnly, bypassCache, maxBytesPerSecond, withoutStats };
     this.hasher = new FileHasher(offloadMode(options), reading);
     this.#options = options;
     this.#algorithms = algorithms;

@@ -52,6 +52,8 @@ export interface FilesOptions extends DigestOptions {
   /** Reads from the disk, not from the page cache, where the system allows. */
   readonly bypassCache?: boolean;
   readonly maxBytesPerSecond?: number;
+  /** @internal The caller never looks at `before` and `after`, a tenth of a small file's cost. */
+  readonly withoutStats?: boolean;
   /** Called a few times a second with the bytes read so far, those of unfinished files too. */
   readonly onProgress?: (bytesRead: number) => void;
 }

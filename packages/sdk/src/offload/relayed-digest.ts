@@ -26,6 +26,10 @@ const MAX_INLINE_RUN_BYTES = 32 * 1024;
 /** How much a stream hashes on its own before it asks again whether a daemon is there. */
 const LOOK_AGAIN_BYTES = 32 * 1024 * 1024;
 
+/** A stream that has had the daemon to itself for this long leaves it, and saves the copy. */
+const LEAVE_ALONE_AFTER_BYTES = 16 * 1024 * 1024;
+const LOOK_AGAIN_ALONE_BYTES = 512 * 1024 * 1024;
+
 /** The streams that hold segments, or wait for one. */
 const active = new Set<RelayedDigest>();
 let lingerTimer: NodeJS.Timeout | undefined;
@@ -45,6 +49,7 @@ export class RelayedDigest implements RunningDigest {
   #failure: { readonly error: unknown } | undefined;
   #resume: (() => void) | undefined;
   #bytesSeen = 0;
+  #bytesAlone = 0;
   #lookAtBytes = DAEMON_FROM_BYTES.stream.shared;
 
   constructor(method: DigestMethod, options: OffloadOptions, state: Buffer | undefined) {
@@ -220,6 +225,7 @@ export class RelayedDigest implements RunningDigest {
   async #finishRun(run: Run, backlog: Backlog): Promise<void> {
     try {
       this.#state = await this.#advance(run);
+      this.#leaveIfAlone(backlog.bytes);
     } catch (error) {
       this.#fail(error);
     }
@@ -227,6 +233,14 @@ export class RelayedDigest implements RunningDigest {
     backlog.release();
     this.#startRun();
     this.#wake();
+  }
+
+  #leaveIfAlone(runBytes: number): void {
+    const isAlone = this.#mode === 'auto' && this.#way.connection?.isAlone;
+    this.#bytesAlone = isAlone ? this.#bytesAlone + runBytes : 0;
+    if (this.#bytesAlone < LEAVE_ALONE_AFTER_BYTES) return;
+    this.#way = OWN_LANES;
+    this.#lookAtBytes = this.#bytesSeen + LOOK_AGAIN_ALONE_BYTES;
   }
 
   async #advance(run: Run): Promise<Buffer> {

@@ -4,8 +4,8 @@ import { digest, digestFile, type OffloadMode } from '#sdk';
 import { median } from '../race.js';
 
 const WAYS: readonly OffloadMode[] = ['auto', 'never', 'always'];
-const SAMPLE_MS = 15;
-const ROUNDS = 9;
+const SAMPLE_MS = 8;
+const ROUNDS = 21;
 const LARGE_ROUNDS = 3;
 const LARGE_BYTES = 256 * 1024 * 1024;
 
@@ -25,7 +25,8 @@ async function compare(rounds: number, call: (offload: OffloadMode) => Promise<B
   const samples: Record<OffloadMode, number[]> = { auto: [], never: [], always: [] };
   const answers = new Set<string>();
   for (let round = 0; round < rounds; round++) {
-    for (const way of WAYS) {
+    // What ran just before decides which core a thread wakes on, so the order changes.
+    for (const way of round % 2 === 0 ? WAYS : [WAYS[1]!, WAYS[0]!, WAYS[2]!]) {
       const hash = async () => answers.add((await call(way)).toString('hex'));
       samples[way].push(await secondsPerCall(hash));
     }
