@@ -95,10 +95,7 @@ const aideRow: Row = {
     const checked = await race(bench, { ours: [verify], peers: [aide('--check')] });
     return [
       versus('small, `baseline`', made.ours[0]!, made.peer, { atLeast: 5 }),
-      versus('small, `verify`', checked.ours[0]!, checked.peer, {
-        atLeast: 5,
-        headline: 'Verify 100,000 small files',
-      }),
+      versus('small, `verify`', checked.ours[0]!, checked.peer, { atLeast: 5 }),
     ];
   },
 };
@@ -114,7 +111,10 @@ const hashdeepRow: Row = {
     const audit = command('hashdeep -a', [...hashdeep, '-a', '-k', known, tree.folder]);
     const { ours, peer } = await race(bench, { ours: [baseline, verify], peers: [audit] });
     return ['baseline', 'verify'].map((name, at) =>
-      versus(`small, \`${name}\``, ours[at]!, peer, { atLeast: 2 }),
+      versus(`small, \`${name}\``, ours[at]!, peer, {
+        atLeast: 2,
+        headline: name === 'verify' ? 'Verify 100,000 small files' : undefined,
+      }),
     );
   },
 };

@@ -49,7 +49,7 @@ const digestManyRow: Row = {
     const { ours, peer } = await raceCalls(bench, 'digestMany', 'a crypto.hash loop', load);
     return versus('`digestMany`, SHA-256 of 100,000 messages of 1 KiB', ours[0]!, peer, {
       atLeast: 3,
-      headline: 'SHA-256, 100,000 messages in memory',
+      headline: 'SHA-256, 100,000 messages',
     });
   },
 };
