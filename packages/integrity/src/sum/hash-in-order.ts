@@ -22,7 +22,8 @@ export interface FileItem extends FileRequest {
   outcome: Outcome | undefined;
 }
 
-export interface HashSource {
+export interface HashOptions
+  extends Omit<FilesOptions, 'ordered' | 'regularOnly' | 'key' | 'outputBytes'> {
   /** @internal */
   readonly hashBatches?: HashBatches | undefined;
 }
@@ -82,7 +83,7 @@ async function hashStream(
 export async function* hashInOrder<Item extends { readonly kind: string }>(
   algorithms: readonly string[],
   batches: Batches<Item>,
-  options: FilesOptions & HashSource,
+  options: FilesOptions & HashOptions,
 ): AsyncGenerator<Item[], void> {
   const { hashBatches = digestFileBatches } = options;
   const source =

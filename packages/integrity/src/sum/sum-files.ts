@@ -1,11 +1,8 @@
 import type { ByteString } from '#integrity/names';
-import type { DigestdError, FilesOptions } from '#sdk';
+import type { DigestdError } from '#sdk';
 import type { FindOptions, FoundItem, SkipReason } from './find-files.js';
-import { type Batches, type HashSource, hashInOrder } from './hash-in-order.js';
+import { type Batches, type HashOptions, hashInOrder } from './hash-in-order.js';
 import type { ListWriter } from './list-writer.js';
-
-export type HashOptions = Omit<FilesOptions, 'ordered' | 'regularOnly' | 'key' | 'outputBytes'> &
-  HashSource;
 
 /** A path that is not in the list: by design with a `reason`, else by an `error`. */
 export type Omission = { readonly name: ByteString } & (
