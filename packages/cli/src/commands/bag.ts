@@ -6,14 +6,15 @@ import {
   createBag,
   validateBag,
 } from '#integrity/bag';
-import { jsonLine, quoteName } from '#integrity/names';
+import { rootPrefix } from '#integrity/baseline';
+import { jsonLine, quoteName, toByteString } from '#integrity/names';
 import { JSON_OPTIONS, READ_OPTIONS, readOptions, soleFolder } from '../baselines/flags.js';
 import { exitStatus, withProgress } from '../baselines/scan-output.js';
 import { counted, statusLine } from '../baselines/wording.js';
 import { defineCommand, EXIT_OK, type Flags, type OptionSpecs, UsageError } from '../command.js';
 import { formatSize } from '../flags/units.js';
 import { version } from '../frame/catalog.js';
-import { stdout } from '../terminal/streams.js';
+import { stdout, stdoutPaths } from '../terminal/streams.js';
 
 const CREATE_OPTIONS = {
   algorithm: {
@@ -65,7 +66,14 @@ function printing<Result>(flags: BagFlags, work: (options: BagOptions) => Promis
   return withProgress(flags, (onProgress) => work({ ...reading, onProgress, onFinding }));
 }
 
+/** As under nohup. The file would join the payload, and our summary would then spoil the bag. */
+function refuseOutputIn(folder: Buffer): void {
+  const log = stdoutPaths().find((path) => toByteString(path).startsWith(rootPrefix(folder)));
+  if (log) throw new UsageError(`the output goes to ${quoteName(log)}; send it outside the bag`);
+}
+
 async function create(folder: Buffer, flags: BagFlags): Promise<number> {
+  if (!flags.dest) refuseOutputIn(folder);
   const settings = {
     algorithms: flags.algorithm?.flatMap((names) => names.split(',').map((name) => name.trim())),
     info: parseInfo(flags.info),

@@ -45,6 +45,10 @@ async function readFetchList(bag: Bag, manifests: readonly Manifest[]): Promise<
 function reportMissing(bag: Bag, manifests: readonly Manifest[], unfetched: Set<ByteString>): void {
   for (const path of new Set(manifests.flatMap(({ absent }) => [...absent]))) {
     if (bag.contents.isRefused(path)) continue;
+    if (bag.contents.isInClosedFolder(path)) {
+      bag.findings.add('unreadable', path, 'its folder cannot be read');
+      continue;
+    }
     const message = unfetched.has(path)
       ? 'still to be fetched: fetch.txt says from where'
       : `listed in ${namesOf(manifests.filter(({ absent }) => absent.has(path)))}`;

@@ -1,4 +1,11 @@
-import { type ByteString, isAscii, quoteBytes, toFilePath, toText } from '#integrity/names';
+import {
+  type ByteString,
+  isAscii,
+  quoteBytes,
+  systemText,
+  toFilePath,
+  toText,
+} from '#integrity/names';
 import { walkTree } from '#integrity/walk';
 import { DigestdError } from '#sdk';
 import { realPath } from '../baseline/location.js';
@@ -34,6 +41,8 @@ export class Contents {
   readonly #linkTargets = new Map<ByteString, ByteString>();
   /** What could not be taken in, and has its finding already. */
   readonly #refused = new Set<ByteString>();
+  /** Folders beside the payload that cannot be listed. They matter only if a manifest has need. */
+  readonly #closed: ByteString[] = [];
   #byComposedName: Map<string, number[]> | undefined;
 
   constructor(prefix: ByteString, findings: Findings, signal: AbortSignal | undefined) {
@@ -70,6 +79,10 @@ export class Contents {
     return false;
   }
 
+  isInClosedFolder(path: ByteString): boolean {
+    return this.#closed.some((folder) => path.startsWith(folder));
+  }
+
   /** What to open, for one of `paths`. */
   locate(path: ByteString): string | Buffer {
     return toFilePath(this.#linkTargets.get(path) ?? this.#prefix + path);
@@ -93,6 +106,11 @@ export class Contents {
   }
 
   #refuse(path: ByteString, kind: string, error: Error | undefined): void {
+    if (error && path !== '' && !isPayload(`${path}/`)) {
+      this.#closed.push(`${path}/`);
+      this.#findings.add('warning', `${path}/`, `it was not looked into: ${systemText(error)}`);
+      return;
+    }
     this.#refused.add(path);
     const what = kind === 'link' ? 'a link that leads to no file in the bag' : 'not a regular file';
     if (error) this.#findings.unreadable(`${path || '.'}/`, error);

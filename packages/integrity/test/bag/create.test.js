@@ -12,7 +12,7 @@ import { join } from 'node:path';
 import test from 'ava';
 import { createBag } from 'digestd/integrity';
 import fc from 'fast-check';
-import { digestd, needsPrograms, run, unless } from '#testing';
+import { CLI, digestd, needsPrograms, run, unless } from '#testing';
 import { declaration, entry, folderOf, judge, readFiles, writeFiles } from './support.js';
 
 // Names that the bag has uses of its own for.
@@ -113,6 +113,19 @@ test('a file that comes or changes meanwhile stops the bag', async (t) => {
     await t.throwsAsync(createBag(root, { onFinding }), { code: 'ERR_DIGESTD_BAG_CHANGED' });
     t.deepEqual(readFiles(root), { ...FILES, 'Thumbs.db': '', ...change });
   }
+});
+
+test('output that goes into the folder is refused, as it would spoil the bag', (t) => {
+  const cwd = folderOf(t, FILES);
+  const create = (log) =>
+    run('sh', ['-c', `exec "$@" > ${log}`, 'sh', process.execPath, CLI, 'bag', 'create', '.'], {
+      cwd,
+    });
+  const refused = create('data/log');
+  t.regex(refused.stderr, /data\/log; send it outside/);
+  t.is(refused.status, 2);
+  t.deepEqual(readFiles(cwd), { ...FILES, 'data/log': '' });
+  t.is(create('../in.log').status, 0);
 });
 
 test('a second run at once is refused', async (t) => {

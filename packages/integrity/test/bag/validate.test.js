@@ -1,9 +1,10 @@
-import { readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { chmodSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
 import { createBag } from 'digestd/integrity';
 import fc from 'fast-check';
 import { CLI, digestd, needsPrograms, run, unless } from '#testing';
+import { digestdUnprivileged } from '../baseline/tree.js';
 import { bagOf, declaration, entry, folderOf, judge, writeFiles } from './support.js';
 
 const A = entry('data/a');
@@ -139,6 +140,22 @@ unless(needsPrograms('strace', 'mkfifo'), test)('nothing outside the bag is open
   t.is(stdout.match(/^unsafe/gm).length, 3 * paths.length + 4);
   t.regex(readFileSync(log, 'utf8'), /data\/a"/);
   t.notRegex(readFileSync(log, 'utf8'), /outside|data\/(link|up|pipe)|bag-info/);
+});
+
+test('a closed folder fails a bag only if the bag has files in it', (t) => {
+  const tags = entry('manifest-md5.txt', A) + entry('notes/n');
+  const root = bagOf(t, { 'lost+found/x': '', 'notes/n': 'a', 'tagmanifest-md5.txt': tags });
+  for (const [folder, status, finding] of [
+    ['lost+found', 0, /^warning +lost\+found\/ .*Permission denied/],
+    ['notes', 1, /^unreadable +notes\/n /m],
+    ['data', 1, /^unreadable +data\/ /],
+  ]) {
+    chmodSync(join(root, folder), 0);
+    const result = digestdUnprivileged(['bag', 'validate', root]);
+    chmodSync(join(root, folder), 0o700);
+    t.regex(result.stdout, finding);
+    t.is(result.status, status);
+  }
 });
 
 test('a link within the bag is read as its file', async (t) => {
