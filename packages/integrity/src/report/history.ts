@@ -41,8 +41,9 @@ function tableRow(scan: BaselineRun): Markup {
 <td>${summary && figure(summary.counts.ok)}<td>${found(scan, [...PROBLEMS, ...CHANGES])}`;
 }
 
-export function historySection(runs: readonly BaselineRun[]): Markup | undefined {
-  const all = runs.filter(({ command }) => command === 'verify');
+/** Up to the scan that began at `started`. A baseline that is only read does not have that one. */
+export function historySection(runs: readonly BaselineRun[], started: string): Markup | undefined {
+  const all = runs.filter((run) => run.command === 'verify' && run.started <= started);
   const scans = all.slice(-MOST_SCANS);
   if (scans.length === 0) return undefined;
   const marks = scans.map(
@@ -52,14 +53,16 @@ export function historySection(runs: readonly BaselineRun[]): Markup | undefined
   const key = [...new Set(scans.map(outcome))].map(
     (name) => html`<span><b class="${name}"></b> ${name}</span>`,
   );
+  const last = scans.at(-1)!.started;
+  const end = last === started ? 'this scan' : last.slice(0, 10);
   const span = scans.length < all.length ? `The last ${scans.length} of ` : '';
   return html`<section id="history"><h2>History</h2>
-<p class="hint">${span}${counted(all.length, 'scan')} since the baseline was made on ${runs[0]!.started.slice(0, 10)}.</p>
+<p class="hint">${span}${counted(all.length, 'scan')} since the baseline was made on ${runs[0]!.started.slice(0, 10)}.${last !== started && ' This scan is not among them.'}</p>
 <div class="card" style="--scans:${scans.length}">
 ${chart('Problems', scans, PROBLEMS)}
 ${chart('Changes', scans, CHANGES)}
 <h3>Result ${key}</h3><div class="marks">${marks}</div>
-<div class="axis"><span>${scans[0]!.started.slice(0, 10)}</span>${scans.length > 1 && html`<span>this scan</span>`}</div>
+<div class="axis"><span>${scans[0]!.started.slice(0, 10)}</span>${scans.length > 1 && html`<span>${end}</span>`}</div>
 <details><summary>Show as a table</summary><table>
 <tr><th>Started<th>Result<th>Intact<th>Findings${scans.toReversed().map(tableRow)}</table></details>
 </div></section>`;

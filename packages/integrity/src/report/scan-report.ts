@@ -37,7 +37,7 @@ export class ScanReport {
   /** `runs` is from `baselineRuns`, after the scan. Without it, the page has no history. */
   html(summary: ScanSummary, runs: readonly BaselineRun[] = []): string {
     const { started } = summary;
-    const history = historySection(runs.filter((run) => run.started <= started));
+    const history = historySection(runs, started);
     const body = html`${findingsSection(summary, this.#groups)}${history}${aboutSection(summary)}`;
     return documentOf({ name: this.#name, started }, verdictOf(summary), body);
   }

@@ -2,7 +2,7 @@ import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import test from 'ava';
-import { ScanReport, verifyBaseline } from 'digestd/integrity';
+import { baselineRuns, ScanReport, verifyBaseline } from 'digestd/integrity';
 import { chromium } from 'playwright-core';
 import { digestd, findProgram, needsPrograms, tempFolder, unless } from '#testing';
 import { recordedTree } from '../baseline/tree.js';
@@ -88,6 +88,18 @@ test('a report that cannot be written is refused before the scan', async (t) => 
   }
 });
 
+test('an earlier scan is never shown as this one', async (t) => {
+  const tree = await recordedTree(t, FILES);
+  await verifyBaseline(tree.root);
+  await verifyBaseline(tree.root);
+  const runs = await baselineRuns(tree.root);
+  const summary = await verifyBaseline((await tree.settle()).root);
+  const report = new ScanReport(tree.root);
+  t.regex(report.html(summary, await baselineRuns(tree.root)), /<span>this scan</);
+  // As when the baseline can only be read.
+  t.notRegex(report.html(summary, runs), /<span>this scan</);
+});
+
 browserTest('the findings can be filtered, searched and followed on the map', async (t) => {
   const { page, texts, trouble } = await open(t, verify(t, await damagedTree(t)).file);
   const names = () => texts('#rows .name');
@@ -123,6 +135,7 @@ const NAMES = new Map([
     '"><img src=x onerror=alert(1)>/\'',
     '&lt; $& $`',
     '=1+1',
+    'a;=2+2;',
     '__proto__/x',
     `${'w'.repeat(255)}/  two`,
   ].map((name) => [Buffer.from(name), name]),
@@ -150,6 +163,7 @@ browserTest('names stay text, and fit a narrow screen', async (t) => {
     const [download] = await Promise.all([page.waitForEvent('download'), page.click('#save')]);
     const csv = readFileSync(await download.path(), 'utf8');
     t.true(csv.includes('\r\nmoved,"\'=1+1","was =1+1"\r\n') && csv.includes('moved,"""><img'));
+    t.notRegex(csv, /;=/);
   }
 });
 

@@ -1,9 +1,9 @@
 import { element } from './dom.js';
 import type { Entry } from './filter.js';
 
-/** A spreadsheet would run a cell that starts like a formula. */
+/** A spreadsheet would run a cell that starts like a formula. In many countries, `;` starts one. */
 function cell(text: string): string {
-  return `"${text.replace(/^(?=\s*[=+\-@])/, "'").replaceAll('"', '""')}"`;
+  return `"${text.replace(/(?<=^|;)(?=[\s"]*[=+\-@])/g, "'").replaceAll('"', '""')}"`;
 }
 
 export function saveCsv(entries: readonly Entry[]): void {
