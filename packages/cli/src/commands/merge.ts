@@ -1,6 +1,7 @@
 import { rootPrefix } from '#integrity/baseline';
 import { type ByteString, quoteName, toBuffer, toByteString, toText } from '#integrity/names';
 import { type ShardFile, ShardSet, shardName } from '#integrity/shard';
+import { type Outputs, writeFailure } from '../baselines/failure.js';
 import { counted } from '../baselines/wording.js';
 import { type Command, defineCommand, type OptionSpecs, UsageError } from '../command.js';
 import { INODE_OPTIONS } from '../flags/scale.js';
@@ -62,6 +63,40 @@ function enter(folder: ByteString, flags: Record<string, unknown>): Record<strin
   return Object.fromEntries(Object.entries(flags).map(([name, value]) => [name, anchored(value)]));
 }
 
+function isHere({ folder }: ShardFile): boolean {
+  return existsSync(toBuffer(folder));
+}
+
+function jobOf({ files }: ShardSet): ShardFile | undefined {
+  return files.find(isHere) ?? files[0];
+}
+
+/** Loads the shards, and gives the command that they are of, with its line for this host. */
+async function planMerge(
+  shards: ShardSet,
+  paths: readonly Buffer[],
+  given: Buffer | undefined,
+  own: Record<string, unknown>,
+) {
+  if (paths.length === 0) throw new UsageError('name the shard files');
+  await shards.load(paths);
+  const job = jobOf(shards)!;
+  const command = await commandOf(job);
+  const stray = Object.keys(own).find((name) => name !== 'config' && !command.options[name]);
+  if (stray) throw new UsageError(`--${stray} is not for the shards of ${job.command}`);
+  if (!given && !isHere(job)) {
+    throw new UsageError(`the shards ran on ${quoteName(toBuffer(job.folder))}; give --folder`);
+  }
+  const folder = rootPrefix(given ?? toBuffer(job.folder));
+  shards.checkTree(folder);
+  const recorded = recordedLine(job, command.options);
+  const line =
+    job.command === 'verify'
+      ? { flags: { ...recorded.flags, ...own, restart: true }, operands: [toBuffer(folder)] }
+      : { flags: { ...recorded.flags, ...enter(folder, own) }, operands: recorded.operands };
+  return { command, line };
+}
+
 function tellOfGaps({ files, readAgain }: ShardSet): void {
   for (const file of files) {
     const ageMs = Date.now() - file.endedMs;
@@ -91,25 +126,18 @@ export default defineCommand({
     { line: 'digestd merge parts/*.shard --accept new,moved', effect: 'End a sharded verify' },
   ],
   async run({ flags: { folder: given, 'ignore-inodes': ignoresInodes, ...own }, operands }) {
-    if (operands.length === 0) throw new UsageError('name the shard files');
     const shards = new ShardSet(ignoresInodes);
     try {
-      await shards.load(operands);
-      const isHere = ({ folder }: ShardFile) => existsSync(toBuffer(folder));
-      const job = shards.files.find(isHere) ?? shards.files[0]!;
-      const command = await commandOf(job);
-      const stray = Object.keys(own).find((name) => name !== 'config' && !command.options[name]);
-      if (stray) throw new UsageError(`--${stray} is not for the shards of ${job.command}`);
-      if (!given && !isHere(job)) {
-        throw new UsageError(`the shards ran on ${quoteName(toBuffer(job.folder))}; give --folder`);
-      }
-      const folder = rootPrefix(given ?? toBuffer(job.folder));
-      shards.checkTree(folder);
-      const recorded = recordedLine(job, command.options);
-      const line =
-        job.command === 'verify'
-          ? { flags: { ...recorded.flags, ...own, restart: true }, operands: [toBuffer(folder)] }
-          : { flags: { ...recorded.flags, ...enter(folder, own) }, operands: recorded.operands };
+      const { command, line } = await planMerge(shards, operands, given, own).catch(
+        async (error) => {
+          await writeFailure(
+            own as Outputs,
+            given ?? toBuffer(jobOf(shards)?.folder ?? '.'),
+            error,
+          );
+          throw error;
+        },
+      );
       const source = { hashBatches: shards.hashBatches };
       const status = await command.run({ ...line, args: [], source } as Parameters<
         Command['run']

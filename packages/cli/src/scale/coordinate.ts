@@ -1,5 +1,6 @@
 import { type ByteString, toBuffer, toByteString } from '#integrity/names';
 import { Coordinator, Journal, parseQueueUrl } from '#integrity/queue';
+import { type Outputs, writeFailure } from '../baselines/failure.js';
 import { soleFolder } from '../baselines/flags.js';
 import { counted } from '../baselines/wording.js';
 import { type DigestSource, UsageError } from '../command.js';
@@ -11,7 +12,12 @@ import { watchWorkers } from './worker-progress.js';
 const { realpathSync, statSync } = process.getBuiltinModule('node:fs');
 
 interface Line {
-  readonly flags: ScaleFlags & { readonly quiet?: true; readonly restart?: true };
+  readonly flags: ScaleFlags &
+    Outputs & {
+      readonly quiet?: true;
+      readonly restart?: true;
+      readonly 'files-from'?: Buffer;
+    };
   readonly operands: readonly Buffer[];
 }
 
@@ -53,15 +59,22 @@ export async function withQueue(
   if (stray) throw new UsageError(`with --queue, give --${stray} to each worker`);
   if ('check' in flags) throw new UsageError('--check cannot be used with --queue; use --shard');
   const settings = {
-    address: parseQueueUrl(flags.queue),
     base: command === 'sum' ? commonFolder(line) : soleFolder(operands),
     timeoutMs: durationOf(flags, 'queue-timeout'),
     leaseMs: durationOf(flags, 'queue-lease'),
   };
   // The others resume from their baseline.
-  const job = [process.cwd(), flags.shard, ...operands.map(toByteString)].join('\0');
+  const paths = [...operands, flags['files-from'] ?? []].flat().map(toByteString);
+  const job = [process.cwd(), flags.shard, ...paths].join('\0');
   let journal: Journal | undefined;
-  const coordinator = await Coordinator.connect({ ...settings, onNotice: warn });
+  let coordinator: Coordinator;
+  try {
+    const address = parseQueueUrl(flags.queue);
+    coordinator = await Coordinator.connect({ ...settings, address, onNotice: warn });
+  } catch (error) {
+    await writeFailure(flags, settings.base, error);
+    throw error;
+  }
   const endProgress = flags.quiet ? undefined : watchWorkers(coordinator);
   let isFinished = false;
   try {

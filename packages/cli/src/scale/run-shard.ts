@@ -9,7 +9,10 @@ import type { ScaleFlags } from '../flags/scale.js';
 import { stdout, warn } from '../terminal/streams.js';
 import { CARRIED_OPTIONS, LOCAL_OPTIONS } from './shard-options.js';
 
-const { realpathSync } = process.getBuiltinModule('node:fs');
+const { realpathSync, statSync } = process.getBuiltinModule('node:fs');
+
+/** An argument whose bytes only this process gets. */
+const OWN_STREAM = /^(--(files-from|key|signature)=)?(-|\/dev\/stdin|\/(dev|proc\/self)\/fd\/\d+)$/;
 
 type HashOptions = Parameters<typeof judge>[2];
 
@@ -43,8 +46,8 @@ function carriedArgs({ command, flags, operands }: ShardLine): ByteString[] {
         .flat()
         .map((each) => (each === true ? `--${name}` : `--${name}=${toByteString(each)}`)),
     );
-  if (operands.includes('-') || options.includes('--files-from=-')) {
-    throw new UsageError('--shard cannot read standard input, because merge could not');
+  if ([...options, ...operands].some((arg) => OWN_STREAM.test(arg))) {
+    throw new UsageError('--shard cannot read standard input or <(...), because merge could not');
   }
   return [...options, '--', ...operands];
 }
@@ -70,14 +73,28 @@ async function* only<Item>(batches: Batches<Item>, isKept: (item: Item) => boole
   for await (const items of batches) yield items.filter(isKept);
 }
 
+/** A pipe can be read only once, and a device differs from host to host. */
+function isLeftToMerge(item: FoundItem, isFromWalk: boolean): boolean {
+  if (item.kind !== 'file') return false;
+  if (item.stream || isFromWalk) return Boolean(item.stream);
+  try {
+    const stat = statSync(item.path);
+    return !stat.isFile() && !stat.isDirectory();
+  } catch {
+    return false;
+  }
+}
+
 export function sumWork(
   found: Batches<FoundItem>,
   algorithms: readonly string[],
   options: HashOptions & { readonly recursive: boolean },
 ): Work {
   return async (isOurs, hashBatches) => {
-    // A pipe can be read only once, so it is left to `merge`.
-    const ours = only(found, (item) => isOurs(item.name) && !('stream' in item && item.stream));
+    const ours = only(
+      found,
+      (item) => isOurs(item.name) && !isLeftToMerge(item, options.recursive),
+    );
     const hashing = { ...options, hashBatches, regularOnly: options.recursive };
     let failures = 0;
     for await (const items of hashInOrder(algorithms, ours, hashing)) {

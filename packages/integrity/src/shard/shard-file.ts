@@ -13,7 +13,7 @@ const { createHash } = process.getBuiltinModule('node:crypto');
 
 const FORMAT = 'digestd-shard';
 const VERSION = 1;
-const MAX_WITNESSES = 16;
+export const MAX_WITNESSES = 16;
 
 /** The run that a shard is a part of. */
 export interface ShardJob {
@@ -48,8 +48,9 @@ export class ShardWriter {
   files = 0;
   readonly #output: Output;
   readonly #checksum = createHash('sha256');
-  readonly #witnesses: [ByteString, Stamp][] = [];
   readonly #startedMs = Date.now();
+  #witnesses: [ByteString, Stamp][] = [];
+  #filesPerWitness = 1;
 
   constructor(output: Output, shard: Shard, { args, ...job }: ShardJob) {
     this.#output = output;
@@ -70,9 +71,7 @@ export class ShardWriter {
           const { input } = result;
           const used = (input.algorithms ?? algorithms).join();
           text += lineOf([nameOfRequest(input), used, stamp, packDigests(result)]);
-          if (writer.files++ >= MAX_WITNESSES) continue;
-          const path = 'key' in input ? nameOfRequest(input) : toByteString(input.path);
-          writer.#witnesses.push([path, stamp]);
+          if (writer.files++ % writer.#filesPerWitness === 0) writer.#addWitness(input, stamp);
         }
         writer.#write(text);
         yield results;
@@ -85,6 +84,14 @@ export class ShardWriter {
     for (const [witness, stamp] of this.#witnesses) this.#write(lineOf({ witness, stamp }));
     this.#write(lineOf({ ended: new Date().toISOString() }));
     this.#output.write(lineOf({ sha256: this.#checksum.digest('hex') }));
+  }
+
+  /** They stay spread over all that was read, so that no one folder takes them all away. */
+  #addWitness(input: FileRequest, stamp: Stamp): void {
+    const path = 'key' in input ? nameOfRequest(input) : toByteString(input.path);
+    if (this.#witnesses.push([path, stamp]) <= MAX_WITNESSES) return;
+    this.#witnesses = this.#witnesses.filter((_, at) => at % 2 === 0);
+    this.#filesPerWitness *= 2;
   }
 
   #write(text: string): void {

@@ -3,8 +3,8 @@ import { type ByteString, quoteBytes, quoteName, toFilePath } from '#integrity/n
 import { DigestdError, type FileRequest, type FilesOptions, throwIfAborted } from '#sdk';
 import { DIGEST_TABLE_SCHEMA, DigestTable } from './digest-table.js';
 import { shardName, shardOf } from './shard.js';
-import { nameOfRequest, readShardFile, type ShardFile } from './shard-file.js';
-import { inodeOf, isSameStamp, stampOf, statRegular } from './stamp.js';
+import { MAX_WITNESSES, nameOfRequest, readShardFile, type ShardFile } from './shard-file.js';
+import { inodeOf, isSameStamp, looksLikeCopy, type Stamp, stampOf, statRegular } from './stamp.js';
 import { bytesOf, type HashBatches, hashTheRest, resultFrom } from './stand-in.js';
 
 // Rot leaves a stamp as it was, so an old digest says little about today.
@@ -13,6 +13,14 @@ const MOST_NAMED = 8;
 
 function refusal(message: string): DigestdError {
   return new DigestdError('ERR_DIGESTD_BAD_SHARD_SET', message);
+}
+
+/** What is now at the path of a shard's witness. `gone` includes a file that was replaced. */
+type Sign = 'same' | 'copy' | 'gone';
+
+/** A few files may well go between a shard and its merge, above all those that `--quick` reads. */
+function isForeign(signs: readonly Sign[]): boolean {
+  return !signs.includes('same') && (signs.includes('copy') || signs.length > MAX_WITNESSES / 2);
 }
 
 function differenceBetween(one: ShardFile, other: ShardFile): string | undefined {
@@ -73,13 +81,14 @@ export class ShardSet {
 
   /** Throws if a shard read another tree than the one at `folder`. */
   checkTree(folder: ByteString): void {
-    const isHere = ([path, stamp]: ShardFile['witnesses'][number]) => {
-      const stat = statRegular(toFilePath(path.startsWith('/') ? path : `${folder}/${path}`), true);
-      if (!stat) return false;
-      return String(stat.ino) === inodeOf(stamp) || this.#matches(stampOf(stat), stamp);
-    };
-    const stranger = this.files.find(
-      ({ witnesses }) => witnesses.length > 0 && !witnesses.some(isHere),
+    const signs = this.files.map(({ witnesses }) =>
+      witnesses.map(([path, stamp]) =>
+        this.#signOf(path.startsWith('/') ? path : `${folder}/${path}`, stamp),
+      ),
+    );
+    const isAllForeign = isForeign(signs.flat());
+    const stranger = this.files.find((_, at) =>
+      isAllForeign ? signs[at]!.length > 0 : isForeign(signs[at]!),
     );
     if (!stranger) return;
     throw refusal(
@@ -128,6 +137,14 @@ export class ShardSet {
     const stat = row && statRegular(request.path, !regularOnly);
     if (!stat || !this.#matches(stampOf(stat), row[0])) return undefined;
     return resultFrom(request, stat, row[1], algorithms);
+  }
+
+  #signOf(path: ByteString, witnessed: Stamp): Sign {
+    const stat = statRegular(toFilePath(path), true);
+    if (!stat) return 'gone';
+    const stamp = stampOf(stat);
+    if (inodeOf(stamp) === inodeOf(witnessed) || this.#matches(stamp, witnessed)) return 'same';
+    return looksLikeCopy(stamp, witnessed) ? 'copy' : 'gone';
   }
 
   #shardOf(request: FileRequest): number {

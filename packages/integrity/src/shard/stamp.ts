@@ -25,6 +25,11 @@ export function isSameStamp(one: Stamp, other: Stamp, ignoresInodes = false): bo
   return one === other || (ignoresInodes && withoutInode(one) === withoutInode(other));
 }
 
+/** Whether two files have one size and one mtime. */
+export function looksLikeCopy(one: Stamp, other: Stamp): boolean {
+  return one.split(':', 2).join() === other.split(':', 2).join();
+}
+
 /** The stamp that the digests are of, unless the file changed while it was read. */
 export function stampOfRead({ before, after, size }: HashedFile): Stamp | undefined {
   const stamp = stampOf(before);

@@ -1,12 +1,12 @@
 import { createHash } from 'node:crypto';
-import { readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { readFileSync, renameSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
 import fc from 'fast-check';
 import { parseShard, readShardFile, shardOf } from '#integrity/shard';
-import { digestd, oracleHex, run, tempFolder } from '#testing';
-import { Tree } from '../baseline/tree.js';
-import { awkwardTree, damage, verdictOf, verifyAlone } from './support.js';
+import { digestd, oracleHex, run, start, tempFolder } from '#testing';
+import { manyFiles, Tree } from '../baseline/tree.js';
+import { awkwardTree, damage, freePort, verdictOf, verifyAlone } from './support.js';
 
 const FIXTURE = new URL('fixtures/format-1.shard', import.meta.url);
 
@@ -63,6 +63,72 @@ test('the shards of check merge into the verdict of one run', async (t) => {
   assertMergesAsAlone(t, ['check', '--extra', '../list'], { cwd });
   const args = ['check', '--json', '--ignore-missing', '--root', 'tree', 'list'];
   assertMergesAsAlone(t, args, { cwd: tree.outside, parts: ['0/1'] });
+});
+
+test('a listed link is checked by its shard, and a listed pipe is never opened', async (t) => {
+  const tree = new Tree(t, { one: 'alpha', two: 'alpha' });
+  const cwd = tree.root;
+  run('mkfifo', [tree.path('pipe')]);
+  const links = { link: 'one', 'to-pipe': 'pipe', broken: 'nowhere' };
+  for (const [name, target] of Object.entries(links)) symlinkSync(target, tree.path(name));
+  const lines = ['pipe', ...Object.keys(links)].map(
+    (name) => `${oracleHex('md5', 'alpha')}  ${name}`,
+  );
+  tree.write('MD5SUMS', `${lines.join('\n')}\n`);
+  tree.write('null.md5', `${oracleHex('md5', '')}  /dev/null\n`);
+  await tree.settle();
+  assertMergesAsAlone(t, ['check', 'MD5SUMS'], { cwd });
+  t.is(merge(...shards(t, ['check', 'null.md5'], { cwd })).status, 0);
+
+  const [file] = shards(t, ['check', 'MD5SUMS'], { cwd, parts: ['0/1'] });
+  t.like((await rowsOf(file)).rows, [['link', 'md5']]);
+  tree.write('two', 'other');
+  rmSync(tree.path('link'));
+  symlinkSync('two', tree.path('link'));
+  t.regex(merge(file).stdout, /^link: FAILED$/m);
+});
+
+test('a shard of sum leaves a pipe to merge', async (t) => {
+  const { root: cwd } = new Tree(t);
+  run('mkfifo', [join(cwd, 'pipe')]);
+  const shard = digestd(['sum', 'pipe', '--shard=0/1', '-o', '../0'], { cwd, timeout: 30_000 });
+  t.is(shard.status, 0);
+  start(t, 'sh', ['-c', 'printf alpha > pipe'], { cwd });
+  t.is(merge(join(cwd, '../0')).stdout, `${oracleHex('sha256', 'alpha')}  pipe\n`);
+});
+
+test('files that go between the shards and the merge do not cost the scan', async (t) => {
+  const tree = new Tree(t, manyFiles(140));
+  await tree.baseline();
+  tree.write('fleeting', 'x');
+  await tree.settle();
+  const quick = shards(t, ['verify', '--quick', tree.root]);
+  const full = shards(t, ['verify', tree.root], { parts: ['0/1'] });
+  rmSync(tree.path('fleeting'));
+  t.like(merge(...quick), { status: 0, stderr: '' });
+  renameSync(tree.path('f0'), tree.path('moved'));
+  t.deepEqual(verdictOf(merge('--json', ...full)), verifyAlone(tree));
+});
+
+test('a merge or a queue that cannot begin leaves no "Passed" in place', async (t) => {
+  const tree = new Tree(t);
+  await tree.baseline();
+  const [page, metrics] = ['page.html', 'scan.prom'].map((name) => join(tree.outside, name));
+  const outputs = ['--report', page, '--prometheus', metrics];
+  const files = shards(t, ['verify', tree.root]);
+  for (const args of [
+    ['merge', files[0]],
+    ['merge', files[0], 'absent'],
+    ['verify', tree.root, '--queue', `redis://127.0.0.1:${await freePort()}`],
+  ]) {
+    t.is(merge(...files, ...outputs).status, 0);
+    const before = readFileSync(metrics, 'utf8').match(/^digestd_verify_passed.* /m)[0];
+    t.is(digestd([...args, ...outputs]).status, 2);
+    t.regex(readFileSync(page, 'utf8'), /<h1>Failed/);
+    t.true(readFileSync(metrics, 'utf8').includes(`${before}0\n`));
+  }
+  t.is(merge('absent', '--report', tree.database).status, 2);
+  t.true(verifyAlone(tree).passed);
 });
 
 test('the shards of verify merge into the findings of one run, moves included', async (t) => {
@@ -174,6 +240,8 @@ test('options that a shard cannot honour are refused', (t) => {
   for (const [args, message] of [
     [['sum', '--shard=3/2', root], /A shard is I\/N/],
     [['sum', '--shard=1/2'], /standard input/],
+    [['sum', '--shard=1/2', '--files-from', '/dev/stdin'], /standard input/],
+    [['check', '--shard=1/2', '/dev/fd/0'], /standard input/],
     [['sum', '--shard=1/2', '--tree', root], /--tree cannot go with --shard/],
     [['verify', '--shard=1/2', '--accept=new', root], /--accept goes to merge/],
     [['verify', '--shard-label=x', root], /needs --shard/],
