@@ -29,7 +29,8 @@ function unknownCommand(typed: string): UsageError {
       sharedLetters(name, typed.toLowerCase()) >= Math.max(name.length, typed.length, 3) - 1,
   );
   const hint = near.length > 0 ? `; did you mean ${near.join(' or ')}?` : '';
-  return new UsageError(`unknown command ${quoteName(typed)}${hint}`);
+  // An option in the wrong place may have a password in its value.
+  return new UsageError(`unknown command ${quoteName(typed.replace(/=.*/s, ''))}${hint}`);
 }
 
 export async function loadCommand(name: string): Promise<Command> {

@@ -20,6 +20,8 @@ const { setTimeout: sleep } = process.getBuiltinModule('node:timers/promises');
 const SPARE_BATCHES = 32;
 const ANSWERS_AT_ONCE = 64;
 const AUDIT_MS = 1000;
+// Longer than BullMQ takes to hand on the job of a worker that died.
+const IDLE_LEASES = 3;
 const FIRST_COMPLAINT_MS = 2000;
 const NEXT_COMPLAINT_MS = 60_000;
 
@@ -62,6 +64,8 @@ export class Dispatcher {
   #auditedMs = performance.now();
   /** Counted in ticks, so that a time when this process was blocked does not count. */
   #unattendedMs = 0;
+  /** For how many ticks batches have been owed, while the workers had none. */
+  #idleTicks = 0;
   #complainAfterMs = FIRST_COMPLAINT_MS;
   #failure: Error | undefined;
 
@@ -123,6 +127,10 @@ export class Dispatcher {
     const name = randomBytes(8).toString('hex');
     this.#run = { name, queue: this.#server.queueOf(name), isAnnounced: false };
     this.#setup.roster.forgetMembers();
+    this.#enqueueAll();
+  }
+
+  #enqueueAll(): void {
     for (const errand of this.#errands.values()) this.#enqueue(errand);
   }
 
@@ -202,6 +210,7 @@ export class Dispatcher {
       if (answer.check !== checkOf(errand.text, answer.outcomes)) continue;
       this.#errands.delete(answer.id);
       this.#unattendedMs = 0;
+      this.#idleTicks = 0;
       errand.resolve(answer);
     }
     this.#offerRoom();
@@ -211,18 +220,34 @@ export class Dispatcher {
     for (const wake of this.#waitingForRoom.splice(0)) wake();
   }
 
+  /** A job can outlast its place in the queue, as when the server evicts keys. */
+  #isServed(): boolean {
+    const { roster, leaseMs } = this.#setup;
+    const { able } = roster;
+    if (able.length === 0) return false;
+    const isIdle = this.#errands.size > 0 && able.every(({ holding }) => holding.length === 0);
+    this.#idleTicks = isIdle ? this.#idleTicks + 1 : 0;
+    const mostTicks = Math.ceil((IDLE_LEASES * leaseMs) / BEAT_MS);
+    if (this.#idleTicks === mostTicks) this.#enqueueAll();
+    return this.#idleTicks < 2 * mostTicks;
+  }
+
   /** On a timer of its own: while the server is away, a beat does not end. */
   #watch(): void {
     const { roster, timeoutMs, onNotice } = this.#setup;
-    if (this.#errands.size === 0 || roster.inState('working').length > 0) {
+    if (this.#isServed() || this.#errands.size === 0) {
       this.#unattendedMs = 0;
       this.#complainAfterMs = FIRST_COMPLAINT_MS;
       return;
     }
     this.#unattendedMs += BEAT_MS;
     const waitedMs = this.#unattendedMs;
-    const others = { busy: 'busy with an earlier run', refused: 'refused' } as const;
-    const remarks = (['busy', 'refused'] as const)
+    const others = {
+      working: 'getting nowhere',
+      busy: 'busy with an earlier run',
+      refused: 'refused',
+    } as const;
+    const remarks = (['working', 'busy', 'refused'] as const)
       .filter((state) => roster.inState(state).length > 0)
       .map((state) => `; ${roster.inState(state).length} ${others[state]}`);
     const situation = `no worker serves this run at ${this.#server.label}${remarks.join('')}`;

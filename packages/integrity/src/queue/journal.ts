@@ -1,7 +1,7 @@
 import { type Database, openDatabase } from '#integrity/baseline';
 import { toByteString } from '#integrity/names';
 import { DIGEST_TABLE_SCHEMA, DigestTable, isSettled, stampOf } from '#integrity/shard';
-import { messageOf } from '#sdk';
+import { hasCode, messageOf } from '#sdk';
 import type { Place } from './parcels.js';
 
 const fs = process.getBuiltinModule('node:fs');
@@ -22,6 +22,7 @@ export class Journal {
   readonly #startedMs = Date.now();
   readonly #timer = setInterval(() => this.#commit(), COMMIT_MS).unref();
   #open: { database: Database; table: DigestTable; hasPast: boolean } | undefined;
+  #belongsToAnother = false;
 
   /** `job` tells one command line from another. */
   constructor(job: string, restart: boolean, onNotice: (message: string) => void) {
@@ -35,8 +36,14 @@ export class Journal {
       const hasPast = !restart && old !== undefined && Date.now() - old.mtimeMs < MAX_PAUSE_MS;
       if (!hasPast) this.#remove();
       const database = openDatabase(toByteString(this.path), false);
-      database.exec(`PRAGMA locking_mode = EXCLUSIVE; ${DIGEST_TABLE_SCHEMA}; BEGIN EXCLUSIVE`);
-      this.#open = { database, table: new DigestTable(database), hasPast };
+      try {
+        database.exec(`PRAGMA locking_mode = EXCLUSIVE; ${DIGEST_TABLE_SCHEMA}; BEGIN EXCLUSIVE`);
+        this.#open = { database, table: new DigestTable(database), hasPast };
+      } catch (error) {
+        database.close();
+        this.#belongsToAnother = hasCode(error, 'SQLITE_BUSY');
+        throw error;
+      }
     });
   }
 
@@ -64,7 +71,7 @@ export class Journal {
     if (!isFinished) this.#commit();
     this.#open?.database.close();
     this.#open = undefined;
-    if (isFinished) this.#attempt(() => this.#remove());
+    if (isFinished && !this.#belongsToAnother) this.#attempt(() => this.#remove());
   }
 
   #commit(): void {

@@ -16,6 +16,7 @@ export interface WorkerFigures {
 interface Member {
   readonly presence: Presence;
   readonly heardMs: number;
+  /** Infinity once it has been found stuck. */
   readonly movedMs: number;
 }
 
@@ -48,6 +49,12 @@ export class Roster {
     return [...this.#members.values()]
       .filter(({ presence, heardMs }) => presence.state === state && heardMs > sinceMs)
       .map(({ presence }) => presence);
+  }
+
+  /** Those that are working, and not stuck. */
+  get able(): Presence[] {
+    const stuck = [...this.#members.values()].filter(({ movedMs }) => movedMs === Infinity);
+    return this.inState('working').filter((each) => !stuck.some((it) => it.presence === each));
   }
 
   get refused(): Record<string, string> {

@@ -10,6 +10,8 @@ const RETRY_MS = 250;
 const SILENCE_MS = 30_000;
 
 function loadLibraries(): [typeof BullMq, typeof IoRedis] {
+  // With DEBUG=*, which may be meant for another program, ioredis would log the password.
+  if (process.env.DEBUG) process.env.DEBUG += ',-ioredis:*';
   try {
     return [requirePackage('bullmq'), requirePackage('ioredis')];
   } catch (error) {
@@ -55,6 +57,7 @@ export class Server {
         const onClose = () => reject(new Error('the server hung up; does it expect rediss://?'));
         redis.once('ready', resolve).on('error', reject).once('close', onClose);
       });
+      await server.#tryCommands();
     } catch (error) {
       redis.disconnect();
       const message = `Cannot use the queue at ${label}: ${server.#describe(error)}`;
@@ -131,6 +134,15 @@ export class Server {
       await Promise.race([lastSteps().catch(this.complain), patience]);
     }
     this.redis.disconnect();
+  }
+
+  /** A replica, an old server or a user with too few rights would else be waited on for ever. */
+  async #tryCommands(): Promise<void> {
+    await this.runAll([
+      ['info', 'server'],
+      ['eval', 'return 0', 0],
+      ['lpop', runKeys('').answers, 1],
+    ]);
   }
 
   #describe(error: unknown): string {

@@ -133,3 +133,31 @@ withRedis('a damaged answer is dropped, and a stuck worker loses its batch', asy
   });
   t.like(await sum.result, { status: 0, stdout: `${oracleHex('sha256', 'alpha')}  a\n` });
 });
+
+for (const [title, holding] of [
+  ['is stuck', [1]],
+  ['takes nothing', []],
+]) {
+  withRedis(`a worker that ${title} does not hold off --queue-timeout`, async (t) => {
+    const redis = await startRedis(t);
+    const { root } = new Tree(t);
+    const args = [
+      'sum',
+      '-r',
+      root,
+      '--queue',
+      redis.url,
+      '--queue-lease=1s',
+      '--queue-timeout=1s',
+    ];
+    const sum = launch(t, args, { env: { XDG_STATE_HOME: tempFolder(t) } });
+    let beat = 0;
+    await waitFor('the coordinator to give up', () => {
+      const run = redis.ask('zrange', 'digestd:runs', '-1', '-1');
+      const presence = { ...JSON.parse(MESSAGES.presence), holding, beat: beat++ };
+      if (run) redis.ask('hset', `digestd:run:${run}:workers`, 'w', JSON.stringify(presence));
+      return /Gave up/.test(sum.output.stderr);
+    });
+    t.like(await sum.result, { status: 2, stdout: '' });
+  });
+}

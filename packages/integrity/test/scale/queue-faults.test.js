@@ -97,6 +97,17 @@ test('lost jobs are queued again, and what is queued is bounded', async (t) => {
   t.is((await sum.result).stdout, digestd(['sum', '-r', tree.root]).stdout);
 });
 
+test('jobs that have lost their place in the queue are queued again', async (t) => {
+  const redis = await startRedis(t);
+  const { root } = new Tree(t);
+  const env = { XDG_STATE_HOME: tempFolder(t) };
+  const sum = launch(t, ['sum', '-r', root, '--queue', redis.url, ...LEASE], { env });
+  redis.ask('del', await waitFor('jobs', () => redis.ask('keys', 'digestd:*:wait')));
+  await startWorker(t, redis.url, root);
+  await sum.says(/worker \S+: 4 files/);
+  t.is((await sum.result).stdout, digestd(['sum', '-r', root]).stdout);
+});
+
 /** Kills a coordinator once it has had the small files done and has had time to save them. */
 async function interrupt(t, redis, tree, args, options) {
   const slow = await startWorker(t, redis.url, tree.root, ['--max-rate', '8M']);

@@ -166,12 +166,32 @@ test('passwords and users work, and are never printed', async (t) => {
     [`redis://:${encoded}@127.0.0.1:${await freePort()}`, 2, /ECONNREFUSED/],
   ];
   for (const [url, status, message] of cases) {
-    const result = await sumOn(t, url, ['-r', tree.root]);
+    const result = await sumOn(t, url, ['-r', tree.root], { env: { DEBUG: '*' } });
     t.is(result.status, status, result.stderr);
     t.regex(result.stderr, message);
     t.notRegex(result.stderr + result.stdout, /0451/);
   }
   t.notRegex(worker.output.stderr, /0451/);
+  const misplaced = digestd([`--queue=${at(`:${encoded}@`)}`, 'sum']);
+  t.regex(misplaced.stderr, /unknown command --queue\n/);
+});
+
+test('a server that cannot do the work is refused at once', async (t) => {
+  const redis = await startRedis(t);
+  const { root } = new Tree(t);
+  const url = `redis://scan:secret@127.0.0.1:${redis.port}`;
+  for (const rule of ['-@dangerous', '-@scripting', '-@write', 'resetkeys']) {
+    redis.ask('acl', 'setuser', 'scan', 'reset', 'on', '>secret', '~*', '+@all', rule);
+    for (const args of [
+      ['sum', '-r', root],
+      ['worker', '--root', root],
+    ]) {
+      const env = { XDG_STATE_HOME: tempFolder(t) };
+      const { status, stderr } = digestd([...args, '--queue', url], { env, timeout: 30_000 });
+      t.regex(stderr, /Cannot use the queue .* NOPERM/);
+      t.is(status, 2);
+    }
+  }
 });
 
 unless(needsPrograms('redis-server', 'openssl'), ava.serial)(
