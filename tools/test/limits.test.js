@@ -18,7 +18,15 @@ import {
   sign,
 } from 'digestd';
 import { ConnectBio } from 'digestd/bio';
+import {
+  createBag,
+  createBaseline,
+  ScanReport,
+  validateBag,
+  verifyBaseline,
+} from 'digestd/integrity';
 import { parseSettings } from '#engines/devices';
+import { readBatch } from '#integrity/queue';
 import { CLI, digestd, needsPrograms, run, tempFolder, unless } from '#testing';
 import { libraryWith, needsSoftHsm, PIN, SOFTHSM, softHsm } from '../testing/devices.js';
 
@@ -124,6 +132,16 @@ const SDK_LIMITS = {
     past: [16 * MiB + 65_536, 4 * GiB],
     refusal: ['CONFIG', /16 MiB in all/],
   },
+  "a line of a new bag's metadata": {
+    attempt: async (t, length) => {
+      const folder = tempFolder(t);
+      await createBag(folder, { info: [['A', 'a'.repeat(length - 'A: '.length)]] });
+      t.true((await validateBag(folder)).valid);
+    },
+    most: 65_536,
+    past: [65_537, 16 * MiB],
+    refusal: ['INVALID_ARGUMENT', /over 65536 bytes/],
+  },
   "a socket's path": {
     attempt: (_, length) => new ConnectBio('/'.padEnd(length, 'a')),
     most: 103,
@@ -228,9 +246,54 @@ test('a lease past the limit is refused', async (t) => {
   await once(server, 'listening');
   const queue = ['--queue', `redis://127.0.0.1:${server.address().port}`];
   const env = { XDG_STATE_HOME: tempFolder(t) };
-  for (const lease of ['3601s', '999d']) {
+  for (const lease of ['999ms', '3601s', '999d']) {
     const { status, stderr } = digestd(['sum', ...queue, '--queue-lease', lease, CLI], { env });
     t.regex(stderr, /one second to one hour/);
     t.is(status, 2);
   }
+});
+
+test('a batch past the limit is not read', (t) => {
+  const batchOf = (length) =>
+    JSON.stringify({ version: 1, id: 1, algorithms: [], files: Array(length).fill(['a', '']) });
+  t.deepEqual(
+    [1024, 1025, 100_000].map((length) => readBatch(batchOf(length))?.files.length),
+    [1024, undefined, undefined],
+  );
+});
+
+test("the limits on a bag's tag file", async (t) => {
+  const folder = tempFolder(t);
+  await createBag(folder);
+  async function findingsWith(text) {
+    writeFileSync(join(folder, 'bag-info.txt'), text);
+    const findings = [];
+    await validateBag(folder, { onFinding: (finding) => findings.push(finding) });
+    return findings.filter(({ status }) => status === 'malformed').map(({ message }) => message);
+  }
+  t.deepEqual(await findingsWith('A: '.padEnd(65_536, 'a')), []);
+  for (const length of [65_537, 16 * MiB]) {
+    t.deepEqual(await findingsWith('A: '.padEnd(length, 'a')), ['longer than 65536 bytes']);
+  }
+  t.is((await findingsWith('?\n'.repeat(99))).length, 99);
+  for (const count of [100, 1_000_000]) {
+    t.deepEqual((await findingsWith('?\n'.repeat(count))).slice(100), [
+      'too many bad lines to go on',
+    ]);
+  }
+});
+
+test('the limits on what a report shows', async (t) => {
+  const folder = tempFolder(t);
+  await createBaseline(folder);
+  const summary = await verifyBaseline(folder);
+  const report = new ScanReport(folder);
+  const finding = { status: 'new', path: Buffer.from('a'), actual: { type: 'file', size: 1 } };
+  for (let count = 0; count < 200_001; count++) report.add(finding);
+  const runs = Array(41).fill({ command: 'verify', started: summary.started, summary });
+  const page = report.html({ ...summary, counts: { ...summary.counts, new: 200_001 } }, runs);
+  const { rows } = JSON.parse(/id="findings">(.*?)<\/script>/.exec(page)[1]).at(-1);
+  t.deepEqual([rows.length, rows.filter(([, , details]) => details).length], [200_000, 2000]);
+  t.is(page.match(/<li>/g).length, 100);
+  t.true(page.includes('Only 200,000 of the 200,001') && page.includes('The last 40 of 41 scans'));
 });
