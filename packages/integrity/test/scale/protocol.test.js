@@ -24,7 +24,8 @@ const READERS = {
   batch: readBatch,
   answer: readAnswer,
 };
-const withRedis = unless(needsPrograms('redis-server'), test);
+// Side by side, their blocking polls would keep each other from reading any output.
+const withRedis = unless(needsPrograms('redis-server'), test.serial);
 
 test('protocol 1 is read and written, and no other version is', (t) => {
   for (const [kind, read] of Object.entries(READERS)) {
