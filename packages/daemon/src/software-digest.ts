@@ -1,11 +1,5 @@
-import {
-  DigestdError,
-  type DigestMethod,
-  type EngineDigest,
-  packState,
-  unpackState,
-} from '#engines';
-import { errorFor, SlicedFeeder } from '#engines/pool';
+import { createOrResume, type DigestMethod, lacks, packState, unpackState } from '#engines';
+import { errorFor, SlicedDigest } from '#engines/pool';
 import type { HeldDigest, Request } from './operation.js';
 
 export function advanceOnLanes(
@@ -25,16 +19,6 @@ export function advanceOnLanes(
   });
 }
 
-function cannot(what: string, { spec, engine }: DigestMethod): DigestdError {
-  const message = `${spec.name} on the daemon's ${engine.id} engine cannot ${what}`;
-  return new DigestdError('ERR_DIGESTD_UNSUPPORTED', message);
-}
-
-function resume(method: DigestMethod, state: Buffer | undefined): EngineDigest {
-  if (!method.resume) throw cannot('export or import a state', method);
-  return method.resume(state && unpackState(method.spec, state));
-}
-
 function heldOnLanes(method: DigestMethod, first: Buffer): HeldDigest {
   let state = first;
   return {
@@ -42,30 +26,24 @@ function heldOnLanes(method: DigestMethod, first: Buffer): HeldDigest {
       // A copy, because the result shares its memory with those of other clients.
       state = Buffer.from(await advanceOnLanes(request, method, state, [data], false));
     },
-    final: async (outputBytes) => resume(method, state).final(outputBytes),
+    final: async (outputBytes) =>
+      method.resume!(unpackState(method.spec, state)).final(outputBytes),
     copy: async () => heldOnLanes(method, state),
     exportState: async () => state,
     dispose() {},
   };
 }
 
-function heldOnEngine(method: DigestMethod, digest: EngineDigest): HeldDigest {
-  const feeder = new SlicedFeeder(digest);
+function heldOnEngine(digest: SlicedDigest): HeldDigest {
   return {
     update: (data, request) =>
-      feeder.update(data, () => {
+      digest.update(data, () => {
         if (request.isCancelled) throw errorFor('cancelled', 'the bytes');
       }),
-    final: async (outputBytes) => digest.final(outputBytes),
-    async copy() {
-      if (!digest.copy) throw cannot('be copied', method);
-      return heldOnEngine(method, digest.copy());
-    },
-    async exportState() {
-      if (!digest.exportState) throw cannot('export its state', method);
-      return packState(digest.exportState());
-    },
-    dispose: () => digest.dispose?.(),
+    final: (outputBytes) => digest.final(outputBytes),
+    copy: async () => heldOnEngine(await digest.copy()),
+    exportState: async () => packState(await digest.exportState()),
+    dispose: () => digest.dispose(),
   };
 }
 
@@ -75,10 +53,11 @@ export function holdInSoftware(
   state?: Buffer,
   mustExport = false,
 ): HeldDigest {
-  const resumes = state !== undefined || mustExport || (method.resume && !method.resumesSlowly);
-  const digest = resumes ? resume(method, state) : method.create();
-  if (!resumes || !method.fitsLanes) return heldOnEngine(method, digest);
-  const first = packState(digest.exportState!());
+  if (mustExport && !method.resume) throw lacks(method, 'export its state');
+  const digest = createOrResume(method, state && unpackState(method.spec, state), mustExport);
+  if (!method.fitsLanes || !digest.exportState)
+    return heldOnEngine(new SlicedDigest(method, digest));
+  const first = packState(digest.exportState());
   digest.dispose?.();
   return heldOnLanes(method, first);
 }

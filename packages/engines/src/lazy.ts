@@ -1,4 +1,5 @@
 import { createRequire } from 'node:module';
+import { hasCode, ioError } from './errors.js';
 
 /**
  * Loads a part of digestd at its first use, synchronously. `bundled` is `() => require(specifier)`
@@ -13,5 +14,36 @@ export function lazyModule<Module>(specifier: string, bundled: () => unknown): (
       module = createRequire(import.meta.url)(specifier);
     }
     return module as Module;
+  };
+}
+
+/**
+ * Node remembers a failed `import()` for good, so a passing lack of descriptors would be lasting. It
+ * forgets a failed `require`. A bundle, which has a `require` of its own, reads no file here.
+ */
+async function importOnce<Module>(specifier: string, imported: () => Promise<Module>) {
+  if (typeof require === 'function') return imported();
+  try {
+    return createRequire(import.meta.url)(specifier) as Module;
+  } catch (error) {
+    const lacksDescriptor = hasCode(error, 'EMFILE') || hasCode(error, 'ENFILE');
+    if (lacksDescriptor) throw ioError('Cannot load a part of digestd', error);
+    // As when the program is just now importing a file that this part needs.
+    return imported();
+  }
+}
+
+/** `lazyModule` for a caller that can wait. `imported` is `() => import(specifier)`, spelled out. */
+export function lazyImport<Module>(
+  specifier: string,
+  imported: () => Promise<Module>,
+): () => Promise<Module> {
+  let loading: Promise<Module> | undefined;
+  return () => {
+    loading ??= importOnce(specifier, imported).catch((error: unknown) => {
+      loading = undefined;
+      throw error;
+    });
+    return loading;
   };
 }

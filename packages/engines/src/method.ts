@@ -1,6 +1,7 @@
 import type { AlgorithmSpec } from './algorithm-table.js';
 import type { DigestParams, Engine, EngineDigest } from './engine.js';
 import type { SetupStep } from './engine-handle.js';
+import { DigestdError } from './errors.js';
 import type { DigestState } from './state.js';
 
 /** All that another thread needs to make the same method. It survives `structuredClone`. */
@@ -57,6 +58,24 @@ export interface DigestMethod {
   readonly resume: ((state?: DigestState) => EngineDigest) | undefined;
   /** `resume` would run in JavaScript where `create` is native: use it only if a state is wanted. */
   readonly resumesSlowly: boolean;
+}
+
+export function lacks({ spec, engine }: DigestMethod, ability: string): DigestdError {
+  const message = `${spec.name} on the ${engine.id} engine cannot ${ability}`;
+  return new DigestdError('ERR_DIGESTD_UNSUPPORTED', message);
+}
+
+/** On an engine that can export its state, if that is free or `wantsExport` makes it worth the cost. */
+export function createOrResume(
+  method: DigestMethod,
+  state: DigestState | undefined,
+  wantsExport = false,
+): EngineDigest {
+  const { resume } = method;
+  if (state && !resume) throw lacks(method, 'go on from a state');
+  return resume && (state || wantsExport || !method.resumesSlowly)
+    ? resume(state)
+    : method.create();
 }
 
 export function digestWhole(digest: EngineDigest, data: Uint8Array): Uint8Array {

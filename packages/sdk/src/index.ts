@@ -11,6 +11,7 @@ export {
   invalidArgument,
   ioError,
   LibraryContext,
+  lazyImport,
   lazyModule,
   loadAddon,
   messageOf,
@@ -24,9 +25,9 @@ export * from './chunks.js';
 export * from './context.js';
 export * from './descriptor.js';
 export * from './digest.js';
+export * from './digest-files.js';
 export * from './digest-many.js';
 export * from './digest-stream.js';
-export * from './files/digest-files.js';
 export type * from './files/types.js';
 export * from './hash.js';
 export * from './node-errors.js';
@@ -34,5 +35,7 @@ export * from './offload/abort.js';
 export * from './offload/daemon-finder.js';
 export * from './offload/options.js';
 export * from './offload/running-digest.js';
+export * from './offload/thresholds.js';
 export * from './options.js';
+export * from './parts.js';
 export * from './s3-etag.js';

@@ -43,6 +43,27 @@ test('a passing lack of descriptors does not leave files waiting for a pipe', (t
   t.deepEqual(outputOf(t, body), [ABC]);
 });
 
+test('a lack of descriptors when the SDK first needs more of its code does not last', (t) => {
+  const script = `
+    import { closeSync, openSync } from 'node:fs';
+    import { digest, digestFile, digestSync } from 'digestd';
+    const print = (work) => work.then((it) => it.toString('hex'), (it) => it.systemCode).then(console.log);
+    const both = async () => {
+      await print(digest('md5', Buffer.alloc(1 << 20)));
+      await print(digestFile('md5', '/dev/null'));
+    };
+    console.log(digestSync('md5', 'abc').toString('hex'));
+    const taken = [];
+    try { for (;;) taken.push(openSync('/dev/null')); } catch {}
+    await both();
+    for (const fd of taken) closeSync(fd);
+    await both();`;
+  const args = ['--nofile=256', process.execPath, ...scriptArgs(script)];
+  const { stdout, stderr } = run('prlimit', args, { cwd: ROOT });
+  const [zeros, empty] = [Buffer.alloc(1 << 20), ''].map((data) => oracleHex('md5', data));
+  t.deepEqual((stdout + stderr).trim().split('\n'), [ABC, zeros, 'EMFILE', zeros, empty]);
+});
+
 test('with no thread to be had, a call fails with the cause, and a later one works', (t) => {
   const folder = tempFolder(t);
   const ban = join(folder, 'ban');
@@ -70,7 +91,7 @@ test('a scan that is held to a rate does not sit on a spinning disk', (t) => {
 });
 
 ava('many streams on the calling thread share one slice of each turn of the loop', async (t) => {
-  const { SlicedFeeder } = await import('#engines/pool');
+  const { SlicedDigest } = await import('#engines/pool');
   let updates = 0;
   let mostInOneTurn = 0;
   const slow = {
@@ -84,7 +105,7 @@ ava('many streams on the calling thread share one slice of each turn of the loop
     updates = 0;
     watcher = setImmediate(watch);
   });
-  const feed = () => new SlicedFeeder(slow).update(Buffer.alloc(3 * 4096));
+  const feed = () => new SlicedDigest(undefined, slow).update(Buffer.alloc(3 * 4096));
   await Promise.all(Array.from({ length: 50 }, feed));
   clearImmediate(watcher);
   t.true(mostInOneTurn <= 3, `${mostInOneTurn} slices in one turn`);

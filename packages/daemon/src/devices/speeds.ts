@@ -1,6 +1,6 @@
 import type { LibraryContext } from '#engines';
 import { type Connection, measureDevice, measureSpeed } from '#engines/devices';
-import { SlicedFeeder } from '#engines/pool';
+import { SlicedDigest } from '#engines/pool';
 
 const SOFTWARE_SAMPLE_BYTES = 1 << 20;
 /** A device must win by more than the noise of one measurement. */
@@ -39,9 +39,9 @@ export class Speeds {
 
   async #measureSoftware(algorithm: string): Promise<void> {
     const hash = async (message: Uint8Array) => {
-      const digest = this.#library.withoutDevices.resolve(algorithm).create();
-      await new SlicedFeeder(digest).update(message);
-      digest.final();
+      const digest = new SlicedDigest(this.#library.withoutDevices.resolve(algorithm));
+      await digest.update(message);
+      await digest.final();
     };
     try {
       this.#software.set(algorithm, await measureSpeed(hash, SOFTWARE_SAMPLE_BYTES));

@@ -4,7 +4,7 @@ import { type DigestMethod, hasCode } from '#engines';
 import { dropCachedPages, openFlags, spinningDiskId, toFileStat } from './file-access.js';
 import { openIfPipe, type Pipe, pause, readChunks } from './file-chunks.js';
 import type { Failure, FileDigests, FileOutcome, FileSource, ReadOptions } from './outcome.js';
-import { SlicedFeeder } from './slices.js';
+import { SlicedDigest } from './slices.js';
 
 const open = promisify(fs.open);
 const fstat = promisify(fs.fstat);
@@ -37,16 +37,6 @@ export interface HereJob {
   prefersWorker(size: number): boolean;
 }
 
-function startSliced(method: DigestMethod): AsyncDigest {
-  const digest = method.create();
-  const feeder = new SlicedFeeder(digest);
-  return {
-    update: (data) => feeder.update(data),
-    final: async () => digest.final(),
-    dispose: () => digest.dispose?.(),
-  };
-}
-
 async function hashChunks(
   job: HereJob,
   chunks: AsyncIterable<Buffer>,
@@ -54,7 +44,9 @@ async function hashChunks(
 ): Promise<FileDigests> {
   const running: AsyncDigest[] = [];
   try {
-    for (const method of job.methods) running.push((options.startDigest ?? startSliced)(method));
+    for (const method of job.methods) {
+      running.push(options.startDigest?.(method) ?? new SlicedDigest(method));
+    }
     let size = 0;
     for await (const chunk of chunks) {
       size += chunk.length;

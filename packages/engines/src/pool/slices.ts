@@ -1,10 +1,10 @@
-import type { EngineDigest } from '#engines';
+import { type DigestMethod, type DigestState, type EngineDigest, lacks } from '#engines';
 
 const SLICE_MS = 1;
 const FIRST_PIECE_BYTES = 4096;
 const MAX_PIECE_BYTES = 1024 * 1024;
 
-// All feeders share the slice, and then take a turn of the loop each, however many they are.
+// All digests share the slice, and then take a turn of the loop each, however many they are.
 let spentMs = 0;
 let lastTurn: Promise<unknown> = Promise.resolve();
 
@@ -13,18 +13,22 @@ function takeTurn(): Promise<unknown> {
   return lastTurn;
 }
 
-/** Feeds an engine on this thread, and lets the event loop turn about every millisecond. */
-export class SlicedFeeder {
+/** An engine's digest on this thread, which lets the event loop turn about every millisecond. */
+export class SlicedDigest {
+  readonly #method: DigestMethod;
   readonly #digest: EngineDigest;
+  readonly #check: (() => void) | undefined;
   // Engines differ in speed by a factor of a thousand, so the size follows the clock.
   #pieceBytes = FIRST_PIECE_BYTES;
 
-  constructor(digest: EngineDigest) {
+  /** `check` runs after each turn of the loop, and may throw to stop the work. */
+  constructor(method: DigestMethod, digest = method.create(), check?: () => void) {
+    this.#method = method;
     this.#digest = digest;
+    this.#check = check;
   }
 
-  /** `check` runs after each turn of the loop, and may throw to stop the work. */
-  async update(data: Uint8Array, check?: () => void): Promise<void> {
+  async update(data: Uint8Array, check = this.#check): Promise<void> {
     for (let start = 0; start < data.length; ) {
       if (spentMs >= SLICE_MS) {
         await takeTurn();
@@ -41,5 +45,23 @@ export class SlicedFeeder {
       spentMs += tookMs;
       start += piece.length;
     }
+  }
+
+  async final(outputBytes?: number): Promise<Uint8Array> {
+    return this.#digest.final(outputBytes);
+  }
+
+  async copy(): Promise<SlicedDigest> {
+    if (!this.#digest.copy) throw lacks(this.#method, 'be copied');
+    return new SlicedDigest(this.#method, this.#digest.copy(), this.#check);
+  }
+
+  async exportState(): Promise<DigestState> {
+    if (!this.#digest.exportState) throw lacks(this.#method, 'export its state');
+    return this.#digest.exportState();
+  }
+
+  dispose(): void {
+    this.#digest.dispose?.();
   }
 }

@@ -1,13 +1,6 @@
-import type { DigestMethod, DigestState } from '#engines';
+import { type DigestMethod, type DigestState, lacks } from '#engines';
 import { type AsyncDigest, openLocalDigest } from '#engines/devices';
-import {
-  lacks,
-  loadClient,
-  offloadMode,
-  type RunningDigest,
-  type StartOptions,
-  untilAborted,
-} from '#sdk';
+import { loadClient, offloadMode, type RunningDigest, type StartOptions, untilAborted } from '#sdk';
 import type { DaemonConnection } from '#sdk/client';
 import { onDaemonOrHere } from './daemon.js';
 import { chooseSetups } from './engines.js';

@@ -12,6 +12,7 @@ import {
   type Submission,
 } from '#engines/pool';
 import {
+  DAEMON_FROM_BYTES,
   daemonFromBytes,
   daemonMayAnswer,
   findDaemon,
@@ -21,7 +22,6 @@ import {
   onAbort,
   startDigest,
 } from '#sdk';
-import { DAEMON_FROM_BYTES } from '../offload/thresholds.js';
 
 type Listener = (index: number, outcome: FileOutcome) => void;
 

@@ -20,9 +20,6 @@ import type {
   FilesOptions,
 } from './types.js';
 
-export { inBatches } from './inputs.js';
-export { hashOneFile } from './one-file.js';
-
 /** Enough to keep the lanes busy. With more, inputs and results outlive V8's young generation. */
 const UNFINISHED_PER_THREAD = 128;
 const MIN_UNFINISHED = 1024;

@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
 import { DigestdError, hasCode, messageOf, socketPaths } from '#engines';
 import type { DaemonConnection } from '#sdk/client';
+import { loadClient } from '../parts.js';
 import type { OffloadMode } from './options.js';
 import { DAEMON_FROM_BYTES } from './thresholds.js';
 
@@ -9,17 +10,10 @@ const RETRY_MS = 1000;
 /** `auto` waits no longer for a handshake, which may be starting the daemon. Later calls gain. */
 const HANDSHAKE_WAIT_MS = 200;
 
-let client: Promise<typeof import('#sdk/client')> | undefined;
 let current: DaemonConnection | undefined;
 let connecting: Promise<DaemonConnection> | undefined;
 let worthWaiting: Promise<unknown> | undefined;
 let retryAtMs = 0;
-
-export function loadClient(): Promise<typeof import('#sdk/client')> {
-  // An `import()` costs more than a small file does, even of a module that is loaded.
-  client ??= import('#sdk/client');
-  return client;
-}
 
 async function connectToFirst(paths: readonly string[]): Promise<DaemonConnection> {
   const { DaemonConnection } = await loadClient();

@@ -1,5 +1,13 @@
-import { DigestdError, type DigestMethod, type DigestState, type EngineDigest } from '#engines';
+import {
+  createOrResume,
+  type DigestMethod,
+  type DigestState,
+  type EngineDigest,
+  hasCode,
+  lacks,
+} from '#engines';
 import { checkStillWhole } from '../bytes.js';
+import { loadRelay } from '../parts.js';
 import { type OffloadOptions, offloadMode } from './options.js';
 import { MAX_INLINE_BYTES } from './thresholds.js';
 
@@ -23,28 +31,11 @@ export interface StartOptions extends OffloadOptions {
   readonly exportable?: boolean;
 }
 
-export function lacks(method: DigestMethod, ability: string): DigestdError {
-  const message = `${method.spec.name} on the ${method.engine.id} engine cannot ${ability}`;
-  return new DigestdError('ERR_DIGESTD_UNSUPPORTED', message);
-}
-
-export function createHere(
-  method: DigestMethod,
-  { exportable }: StartOptions,
-  state: DigestState | undefined,
-): EngineDigest {
-  const { resume } = method;
-  if (state && !resume) throw lacks(method, 'go on from a state');
-  return resume && (state || exportable || !method.resumesSlowly) ? resume(state) : method.create();
-}
-
 /** Keys stay in the process, and so does a user's live engine, whatever `offload` says. */
 function mustLeave(method: DigestMethod, options: OffloadOptions): boolean {
   const isForced = offloadMode(options) === 'always' && method.recipe !== undefined;
   return isForced || method.device !== undefined;
 }
-
-let routes: Promise<typeof import('./routes.js')> | undefined;
 
 /** Starts on this thread at no cost, and loads the other ways only for input that needs them. */
 class GrowingDigest implements RunningDigest {
@@ -82,7 +73,14 @@ class GrowingDigest implements RunningDigest {
     if (this.#moved) return this.#moved.update(data);
     this.#bytesHere += data.length;
     if (!this.#here || this.#bytesHere > MAX_INLINE_BYTES) {
-      return this.#move().then((moved) => moved.update(data));
+      return this.#move().then(
+        (moved) => moved.update(data),
+        (error: unknown) => {
+          // With no descriptor free to load the other ways, this one still serves.
+          if (!this.#here || !hasCode(error, 'ERR_DIGESTD_IO')) throw error;
+          this.#here.update(data);
+        },
+      );
     }
     this.#here.update(data);
     return undefined;
@@ -117,8 +115,7 @@ class GrowingDigest implements RunningDigest {
 
   async #move(): Promise<RunningDigest> {
     if (this.#moved) return this.#moved;
-    routes ??= import('./routes.js');
-    const { carryOn } = await routes;
+    const { carryOn } = await loadRelay();
     this.#moved = await carryOn(this.#method, this.#options, this.#here, this.#state);
     if (this.#isDisposed) this.#moved.dispose();
     return this.#moved;
@@ -131,10 +128,10 @@ export function startDigest(
   state?: DigestState,
 ): RunningDigest {
   if (!mustLeave(method, options)) {
-    return new GrowingDigest(method, options, createHere(method, options, state));
+    return new GrowingDigest(method, options, createOrResume(method, state, options.exportable));
   }
   // A damaged state is refused now, and not at some later call.
-  if (state && !method.device) createHere(method, options, state).dispose?.();
+  if (state && !method.device) createOrResume(method, state).dispose?.();
   return new GrowingDigest(method, options, undefined, state);
 }
 

@@ -7,14 +7,20 @@ import {
   packState,
   unpackState,
 } from '#engines';
-import { canShrink } from '../bytes.js';
-import { onAbort, untilAborted } from './abort.js';
+import {
+  canShrink,
+  DAEMON_FROM_BYTES,
+  daemonFromBytes,
+  daemonMayAnswer,
+  type OffloadMode,
+  type OffloadOptions,
+  offloadMode,
+  onAbort,
+  type RunningDigest,
+  untilAborted,
+} from '#sdk';
 import { Backlog } from './backlog.js';
-import { daemonFromBytes, daemonMayAnswer } from './daemon-finder.js';
-import { type OffloadMode, type OffloadOptions, offloadMode } from './options.js';
-import type { RunningDigest } from './running-digest.js';
 import { findWay, OWN_LANES, type Run, type StreamWay } from './stream-ways.js';
-import { DAEMON_FROM_BYTES } from './thresholds.js';
 
 /** A chunk this large is hashed where it is, by our own lanes: waiting costs less than a copy. */
 const BORROW_FROM_BYTES = 256 * 1024;

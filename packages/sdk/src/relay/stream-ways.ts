@@ -1,8 +1,7 @@
 import type { DigestMethod } from '#engines';
 import { errorFor, LaneChannel, type Priority } from '#engines/pool';
+import { findDaemon, loadClient, type OffloadMode } from '#sdk';
 import type { DaemonConnection } from '#sdk/client';
-import { findDaemon, loadClient } from './daemon-finder.js';
-import type { OffloadMode } from './options.js';
 import { MAX_SEGMENTS, SEGMENT_BYTES, SegmentPool } from './segments.js';
 
 /** Bytes to hash from a state. Whoever takes it on sets `cancel`. */

@@ -1,13 +1,7 @@
 import type { FileHandle } from 'node:fs/promises';
-import type { Algorithm, DigestOptions } from '../options.js';
-import type { FileInput, FileInputs, FilePath, FileResult, FilesOptions } from './types.js';
-
-let loading: Promise<typeof import('./scan.js')> | undefined;
-
-function load(): Promise<typeof import('./scan.js')> {
-  loading ??= import('./scan.js');
-  return loading;
-}
+import type { FileInput, FileInputs, FilePath, FileResult, FilesOptions } from './files/types.js';
+import type { Algorithm, DigestOptions } from './options.js';
+import { loadFiles } from './parts.js';
 
 /** `digestFiles` for millions of files: it takes and gives arrays, so one await serves many. */
 export async function* digestFileBatches<Input extends FileInput>(
@@ -15,7 +9,7 @@ export async function* digestFileBatches<Input extends FileInput>(
   batches: FileInputs<readonly Input[]>,
   options: FilesOptions = {},
 ): AsyncGenerator<FileResult<Input>[], void> {
-  yield* (await load()).scanFiles(algorithms, batches, options);
+  yield* (await loadFiles()).scanFiles(algorithms, batches, options);
 }
 
 /** Hashes many files, each with one read for all its algorithms. An unreadable one is a result. */
@@ -24,7 +18,7 @@ export async function* digestFiles<Input extends FileInput>(
   inputs: FileInputs<Input>,
   options: FilesOptions = {},
 ): AsyncGenerator<FileResult<Input>, void> {
-  const { scanFiles, inBatches } = await load();
+  const { scanFiles, inBatches } = await loadFiles();
   for await (const results of scanFiles(algorithms, inBatches(inputs), options)) {
     for (const result of results) yield result;
   }
@@ -36,5 +30,5 @@ export async function digestFile(
   file: FilePath | URL | FileHandle,
   options: DigestOptions = {},
 ): Promise<Buffer> {
-  return (await load()).hashOneFile(algorithm, file, options);
+  return (await loadFiles()).hashOneFile(algorithm, file, options);
 }

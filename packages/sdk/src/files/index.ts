@@ -1,0 +1,3 @@
+export { inBatches } from './inputs.js';
+export { hashOneFile } from './one-file.js';
+export { scanFiles } from './scan.js';
