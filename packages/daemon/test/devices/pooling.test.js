@@ -245,3 +245,37 @@ unless(LEGACY ? needsLinux() : "needs OpenSSL's legacy provider", test.serial)(
     }
   },
 );
+
+withHsm('128 MiB are held back for devices, until the devices have hashed them', async (t) => {
+  softHsm(t).addToken('test');
+  const commands = Object.entries({ module_path: SOFTHSM });
+  const pool = new DevicePool(parseSettings({ id: 'hsm', driver: 'pkcs11', commands }));
+  t.teardown(() => pool.close());
+  const message = seededBytes(16 << 20);
+  let inSoftware = 0;
+  const software = () => {
+    inSoftware++;
+    return { update() {}, dispose() {} };
+  };
+  const fed = async (data, mayUseSoftware) => {
+    const running = await openDigest({ algorithm: 'md5', pools: [pool], mayUseSoftware, software });
+    t.teardown(() => running.dispose());
+    await running.update(data);
+    return running;
+  };
+  const held = await Promise.all(Array.from({ length: 8 }, () => fed(message, true)));
+  t.is(inSoftware, 0);
+  await fed(message.subarray(0, 1), true);
+  t.is(inSoftware, 1);
+  await fed(message.subarray(0, 1), false);
+  t.is(pool.connections[0].slots.demand, 1);
+
+  const finals = held.map((running) => running.final());
+  await fed(message, true);
+  t.is(inSoftware, 2);
+  const expected = oracleHex('md5', message);
+  for (const answer of await Promise.all(finals))
+    t.is(Buffer.from(answer).toString('hex'), expected);
+  await fed(message, true);
+  t.is(inSoftware, 2);
+});

@@ -65,7 +65,8 @@ class RoutedDigest implements AsyncDigest {
       const digest = mayUseSoftware
         ? software(algorithm)
         : await this.#open(this.#choose(await findDevices(this.#route)));
-      await this.#run(digest).update(this.#takeHeld());
+      await this.#run(digest).update(this.#message);
+      this.#dropHeld();
     }
     await this.#running!.update(data);
   }
@@ -74,12 +75,14 @@ class RoutedDigest implements AsyncDigest {
     if (this.#isDisposed) throw disposedError();
     if (this.#running) return this.#running.final();
     const { mayUseSoftware, software, algorithm } = this.#route;
-    const message = this.#takeHeld();
+    const message = this.#message;
     try {
       return await this.#onAnyDevice(message);
     } catch (error) {
       if (!mayUseSoftware) throw error;
-      return finishWith(this.#run(software(algorithm)), message);
+      return await finishWith(this.#run(software(algorithm)), message);
+    } finally {
+      this.#dropHeld();
     }
   }
 
@@ -88,13 +91,13 @@ class RoutedDigest implements AsyncDigest {
     if (!this.#canCopy) throw unsupported('This device cannot copy a running digest');
     if (this.#running) return this.#running.copy();
     const twin = new RoutedDigest(this.#route, true);
-    await twin.update(this.#held.subarray(0, this.#heldBytes));
+    await twin.update(this.#message);
     return twin;
   }
 
   dispose(): void {
     this.#isDisposed = true;
-    this.#takeHeld();
+    this.#dropHeld();
     this.#slotWait?.abort(disposedError());
     this.#running?.dispose();
   }
@@ -113,12 +116,15 @@ class RoutedDigest implements AsyncDigest {
     return true;
   }
 
-  #takeHeld(): Buffer {
-    const message = this.#held.subarray(0, this.#heldBytes);
+  get #message(): Buffer {
+    return this.#held.subarray(0, this.#heldBytes);
+  }
+
+  /** Only once it is hashed: a message that waits for a slow device is still in memory. */
+  #dropHeld(): void {
     heldBytesInAll -= this.#held.length;
     this.#held = Buffer.alloc(0);
     this.#heldBytes = 0;
-    return message;
   }
 
   #run(digest: AsyncDigest): AsyncDigest {

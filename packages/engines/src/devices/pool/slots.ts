@@ -3,8 +3,9 @@ import { busy } from '../errors.js';
 /** The digests that a device can have open. Those who find none free are served in order. */
 export class Slots {
   readonly #count: number;
-  readonly #waiting = new Map<() => void, NodeJS.Timeout>();
+  readonly #waiting = new Set<() => void>();
   #taken = 0;
+  #movedAtMs = Number.NEGATIVE_INFINITY;
 
   constructor(count: number) {
     this.#count = count;
@@ -35,25 +36,33 @@ export class Slots {
       };
       const wake = () => leave(resolve);
       const abort = () => leave(() => reject(signal!.reason));
-      const timer = setTimeout(() => {
-        const message = `All ${this.#count} slots of the device stayed in use for ${timeoutMs / 1000} s. End other contexts first, or raise busy_timeout`;
-        leave(() => reject(busy(message)));
-      }, timeoutMs);
+      const expire = () => {
+        // Nobody gives up on a queue that moves.
+        const leftMs = this.#movedAtMs + timeoutMs - performance.now();
+        if (leftMs > 0) timer = setTimeout(expire, leftMs);
+        else leave(() => reject(this.#stayedFull(timeoutMs)));
+      };
+      let timer = setTimeout(expire, timeoutMs);
       signal?.addEventListener('abort', abort);
-      this.#waiting.set(wake, timer);
+      this.#waiting.add(wake);
     });
   }
 
   give(): void {
-    const [wake] = this.#waiting.keys();
+    const [wake] = this.#waiting;
     if (wake) wake();
     else this.#taken--;
-    // Nobody gives up on a queue that moves.
-    for (const timer of this.#waiting.values()) timer.refresh();
+    this.#movedAtMs = performance.now();
   }
 
   /** The device has gone, and those who wait will find that out. */
   wakeAll(): void {
     while (this.#waiting.size > 0) this.give();
+  }
+
+  #stayedFull(timeoutMs: number): Error {
+    return busy(
+      `All ${this.#count} slots of the device stayed in use for ${timeoutMs / 1000} s. End other contexts first, or raise busy_timeout`,
+    );
   }
 }
