@@ -36,6 +36,8 @@ export interface SignParams {
 /** A private key that may never leave its device. */
 export interface EngineKey {
   readonly publicKey: KeyObject;
+  /** @internal The longest EdDSA message that can reach its device. */
+  readonly maxMessageBytes?: number;
   /** Signs a finished digest. ECDSA and DSA signatures are DER, as OpenSSL's are. */
   signDigest(digest: Uint8Array, params: SignParams): Uint8Array | Promise<Uint8Array>;
   dispose?(): void;

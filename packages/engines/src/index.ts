@@ -8,6 +8,7 @@ export * from './device-slot.js';
 export type * from './engine.js';
 export type * from './engine-handle.js';
 export * from './errors.js';
+export * from './gathered-bytes.js';
 export * from './known-answer.js';
 export * from './lazy.js';
 export * from './libraries.js';

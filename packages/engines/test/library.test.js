@@ -3,6 +3,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
 import {
+  createHash as createOurHash,
   DigestContext,
   digest,
   digestSync,
@@ -239,6 +240,9 @@ test("a provider's one-shot call serves streams too, up to a limit", async (t) =
   const library = new LibraryContext({ providers: [{ name: 'acme', digests: [md5] }] });
   t.is((await digest('md5', ['a', 'bc'], { library })).toString('hex'), oracleHex('md5', 'abc'));
   await t.throwsAsync(digest('md5', [Buffer.alloc(65 << 20)], { library }), { message: /64 MiB/ });
+  const hash = createOurHash('md5', { library }).update('a');
+  t.throws(() => hash.update(Buffer.alloc(64 << 20)), { message: /64 MiB/ });
+  t.throws(() => hash.digest(), { message: /64 MiB/ }, 'no digest of a part');
 });
 
 test("a provider's incomplete set is refused by name", (t) => {

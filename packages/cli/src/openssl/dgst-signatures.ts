@@ -78,7 +78,8 @@ export async function signOrVerify(
   flags: DgstFlags,
 ): Promise<number> {
   if (paths.length > 1) throw new UsageError('only one file can be signed or verified');
-  if (flags.hmac || flags.mac) throw new UsageError('a MAC and a signature exclude each other');
+  if (flags.hmac || flags.mac || flags.macopt)
+    throw new UsageError('a MAC and a signature exclude each other');
   if (flags.xoflen) throw new UsageError('-xoflen is not for signatures');
   if (!flags.sign && !flags.signature) throw new UsageError('name the signature with -signature');
   const [path] = paths;
@@ -101,7 +102,8 @@ export async function signOrVerify(
 
   try {
     // EdDSA has no digest, and would hold all that it may before it refused the rest.
-    if (!algorithm) checkEdDsaLength(knownSize(path));
+    const mostForDevice = !signature && isEngineKey(key) ? key.maxMessageBytes : undefined;
+    if (!algorithm) checkEdDsaLength(knownSize(path), mostForDevice);
     if (signature) {
       const isValid = await (await fed(VerifyContext)).final(signature);
       output.write(isValid ? 'Verified OK\n' : 'Verification failure\n');

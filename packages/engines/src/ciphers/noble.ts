@@ -1,5 +1,11 @@
 import { timingSafeEqual } from 'node:crypto';
-import { type CipherAbilities, type CipherParams, type EngineCipher, lazyModule } from '#engines';
+import {
+  type CipherAbilities,
+  type CipherParams,
+  type EngineCipher,
+  GatheredBytes,
+  lazyModule,
+} from '#engines';
 import { badTag } from './bad-tag.js';
 import { type BlockCipher, runInMode } from './modes.js';
 import { CIPHERS, getCipher } from './table.js';
@@ -43,23 +49,22 @@ type Aead = (
 function wholeMessage(aead: Aead, params: CipherParams): EngineCipher {
   const key = new Uint8Array(params.key);
   const iv = new Uint8Array(params.iv);
-  const aad: Uint8Array[] = [];
-  const input: Uint8Array[] = [];
+  const [aad, input] = [new GatheredBytes(), new GatheredBytes()];
   const seal = (data: Uint8Array) => {
-    const sealed = aead(key, iv, Buffer.concat(aad)).encrypt(data);
+    const sealed = aead(key, iv, aad.bytes).encrypt(data);
     return {
       output: sealed.subarray(0, data.length),
       tag: sealed.slice(data.length, data.length + params.tagBytes!),
     };
   };
   return {
-    addAad: (data) => void aad.push(new Uint8Array(data)),
+    addAad: (data) => aad.append(data),
     update(data) {
-      input.push(new Uint8Array(data));
+      input.append(data);
       return new Uint8Array(0);
     },
     final(tag) {
-      const result = seal(Buffer.concat(input));
+      const result = seal(input.bytes);
       if (params.direction === 'encrypt') return result;
       // noble checks only a whole tag. Both ciphers XOR a keystream, so sealing has decrypted, and
       // sealing once more gives the tag to compare at any length.
@@ -71,7 +76,8 @@ function wholeMessage(aead: Aead, params: CipherParams): EngineCipher {
       throw badTag();
     },
     dispose() {
-      for (const secret of [key, ...input]) secret.fill(0);
+      key.fill(0);
+      input.wipe();
     },
   };
 }

@@ -6,6 +6,7 @@ import type { Pin } from './pool/pin.js';
 import type { DeviceReport } from './pool/report.js';
 import type { Handed } from './remote/objects.js';
 import { piecesOf, RemoteObject } from './remote/proxy.js';
+import { MAX_WHOLE_MESSAGE_BYTES } from './settings.js';
 
 function asyncDigest(remote: RemoteObject): AsyncDigest {
   return {
@@ -43,6 +44,7 @@ export async function loadLocalKey(
   const remote = root.adopt(handed);
   return {
     publicKey: publicKeyFromDer(handed.info),
+    maxMessageBytes: MAX_WHOLE_MESSAGE_BYTES,
     signDigest: (digest, params) => remote.call('signDigest', new Uint8Array(digest), params),
     dispose: () => remote.dispose(),
   };

@@ -39,6 +39,8 @@ const DRIVER_SETTINGS: Readonly<Record<DriverName, readonly string[]>> = {
   afalg: ['kernel_drivers'],
 };
 
+/** For GCM and EdDSA, which a device takes in one call. The way there copies it several times. */
+export const MAX_WHOLE_MESSAGE_BYTES = 64 << 20;
 const MAX_SECONDS = 86_400;
 const MAX_SLOTS = 1024;
 

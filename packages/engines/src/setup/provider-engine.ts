@@ -4,6 +4,7 @@ import {
   type Engine,
   type EngineDigest,
   findAlgorithm,
+  GatheredBytes,
   type OwnAlgorithm,
   type Provider,
   type ProviderDigest,
@@ -65,19 +66,17 @@ function inOneShot(implementation: Implementation, data: Uint8Array, asked?: num
   return checked(implementation, implementation.calls.digest!(data, outputBytes), outputBytes);
 }
 
-function gathered(implementation: Implementation, chunks: Buffer[] = []): EngineDigest {
-  let length = chunks.reduce((sum, chunk) => sum + chunk.length, 0);
+function gathered(implementation: Implementation, soFar?: Uint8Array): EngineDigest {
+  const message = new GatheredBytes((bytes) => {
+    if (bytes <= MAX_GATHERED_BYTES) return;
+    const problem = `${implementation.spec.name} has no update call, so it streams 64 MiB at most`;
+    throw new DigestdError('ERR_DIGESTD_UNSUPPORTED', problem);
+  });
+  if (soFar) message.append(soFar);
   return {
-    update(data) {
-      length += data.length;
-      if (length > MAX_GATHERED_BYTES) {
-        const message = `${implementation.spec.name} has no update call, so it streams 64 MiB at most`;
-        throw new DigestdError('ERR_DIGESTD_UNSUPPORTED', message);
-      }
-      chunks.push(Buffer.from(data));
-    },
-    final: (outputBytes) => inOneShot(implementation, Buffer.concat(chunks), outputBytes),
-    copy: () => gathered(implementation, [...chunks]),
+    update: (data) => message.append(data),
+    final: (outputBytes) => inOneShot(implementation, message.bytes, outputBytes),
+    copy: () => gathered(implementation, message.bytes),
   };
 }
 

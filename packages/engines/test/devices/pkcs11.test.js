@@ -87,6 +87,9 @@ serial('openssl verifies an Ed25519 signature of the token', async (t) => {
   writeFileSync(path('sig'), await sign(null, 'abc', key));
   const files = ['-inkey', path('public'), '-in', path('message'), '-sigfile', path('sig')];
   t.regex(mustRun('openssl', ['pkeyutl', '-verify', '-pubin', '-rawin', ...files]), /Success/);
+  await t.throwsAsync(sign(null, new Uint8Array((64 << 20) + 1), key), {
+    code: 'ERR_DIGESTD_TOO_LARGE',
+  });
 });
 
 serial('a certificate gives the public key of a private key that has no other', async (t) => {

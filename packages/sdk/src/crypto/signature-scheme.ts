@@ -5,6 +5,7 @@ import {
   type DigestMethod,
   type EngineDigest,
   type EngineKey,
+  GatheredBytes,
   invalidArgument,
   messageOf,
   nodeCrypto,
@@ -21,6 +22,7 @@ export interface SignOptions extends KeyOptions {
   readonly padding?: 'pkcs1' | 'pss';
   /** For PSS. Signing uses `digest` by default, and verifying takes any length. */
   readonly saltBytes?: number | 'digest' | 'max';
+  readonly signal?: AbortSignal;
 }
 
 /** One message on its way to a signature, or to a verdict. */
@@ -49,28 +51,35 @@ function signing(step: () => Buffer): Buffer {
   }
 }
 
-export function checkEdDsaLength(bytes: number): void {
+export function checkEdDsaLength(bytes: number, mostForDevice = Number.POSITIVE_INFINITY): void {
+  if (bytes > mostForDevice) {
+    const message = `This key's device signs messages of up to ${mostForDevice} bytes with EdDSA`;
+    throw new DigestdError('ERR_DIGESTD_TOO_LARGE', message);
+  }
   if (bytes > MAX_EDDSA_BYTES) {
     throw new DigestdError('ERR_DIGESTD_LIMIT', 'An EdDSA message must be under 2 GiB');
   }
 }
 
+/** A faulty device's signature is worse than none: a wrong RSA or EdDSA one can give the key away. */
+function checked(signature: Uint8Array, verifier: Pick<SignatureScheme, 'verify'>): Uint8Array {
+  if (verifier.verify(signature)) return signature;
+  throw new DigestdError('ERR_DIGESTD_ENGINE_FAILED', "The engine's signature does not verify");
+}
+
 /** EdDSA reads its message twice, so the message has to be kept. */
 function wholeMessage(key: Key): SignatureScheme {
-  const parts: Uint8Array[] = [];
-  let length = 0;
+  const mostForDevice = isEngineKey(key) ? key.maxMessageBytes : undefined;
+  const message = new GatheredBytes((bytes) => checkEdDsaLength(bytes, mostForDevice));
+  const verify = (signature: Uint8Array) =>
+    nodeCrypto().verify(null, message.bytes, publicHalf(key), signature);
   return {
-    update(data) {
-      length += data.length;
-      checkEdDsaLength(length);
-      parts.push(new Uint8Array(data));
-    },
-    sign: () =>
+    update: (data) => message.append(data),
+    sign: async () =>
       isEngineKey(key)
-        ? key.signDigest(Buffer.concat(parts), { digest: 'null' })
-        : nodeCrypto().sign(null, Buffer.concat(parts), key),
-    verify: (signature) =>
-      nodeCrypto().verify(null, Buffer.concat(parts), publicHalf(key), signature),
+        ? checked(await key.signDigest(message.bytes, { digest: 'null' }), { verify })
+        : nodeCrypto().sign(null, message.bytes, key),
+    verify,
   };
 }
 
@@ -150,7 +159,6 @@ export function defaultDigest(key: Key): string | null {
   return asymmetricKeyDetails?.hashAlgorithm ?? 'sha256';
 }
 
-/** A faulty device's signature is worse than none: a wrong RSA one can give the key away. */
 function checkedBy(signer: SignatureScheme, verifier: SignatureScheme): SignatureScheme {
   return {
     ...signer,
@@ -158,10 +166,10 @@ function checkedBy(signer: SignatureScheme, verifier: SignatureScheme): Signatur
       signer.update(data);
       verifier.update(data);
     },
-    async sign() {
-      const signature = await signer.sign();
-      if (verifier.verify(signature)) return signature;
-      throw new DigestdError('ERR_DIGESTD_ENGINE_FAILED', "The engine's signature does not verify");
+    sign: async () => checked(await signer.sign(), verifier),
+    dispose() {
+      signer.dispose?.();
+      verifier.dispose?.();
     },
   };
 }
@@ -190,15 +198,18 @@ export function chooseScheme(
   const { name, digestBytes } = method.spec;
   const saltBytes = rsaPadding === 'pss' ? pssSaltBytes(key, digestBytes, options) : undefined;
   const params = { digest: name, rsaPadding, saltBytes };
+  const isInNode = opensslEngine.digests!.includes(name);
   if (isEngineKey(key)) {
     const signer = overDigest(key, method, params);
-    return method.fitsNode ? checkedBy(signer, inNode(key.publicKey, params)) : signer;
+    if (isInNode) return checkedBy(signer, inNode(key.publicKey, params));
+    if (rsaPadding === 'pkcs1') return checkedBy(signer, overDigest(key.publicKey, method, params));
+    return signer;
   }
   if (method.fitsNode) return inNode(key, params);
   if (rsaPadding === 'pkcs1') return overDigest(key, method, params);
   // An engine that is only the default for this digest leaves to software what it cannot do.
   const isDefault = options.engine === undefined && options.properties === undefined;
-  if (isDefault && opensslEngine.digests!.includes(name)) return inNode(key, params);
+  if (isDefault && isInNode) return inNode(key, params);
   throw new DigestdError(
     'ERR_DIGESTD_UNSUPPORTED',
     `With ${name} from the ${method.engine.id} engine, only RSA PKCS#1 and keys in engines sign`,

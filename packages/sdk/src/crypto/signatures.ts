@@ -1,4 +1,4 @@
-import { DigestdError } from '#engines';
+import { DigestdError, throwIfAborted } from '#engines';
 import {
   type Algorithm,
   asBuffer,
@@ -7,14 +7,16 @@ import {
   forEachChunk,
   isBytesLike,
   toBytes,
+  untilAborted,
 } from '#sdk';
 import { requireBytes } from './bytes.js';
-import { allowOptions } from './engine-choice.js';
+import { allowOptions, engineOptionsOf } from './engine-choice.js';
 import { isEngineKey, isKeyName, type KeySource, loadPrivateKey, loadPublicKey } from './keys.js';
 import { chooseScheme, type SignatureScheme, type SignOptions } from './signature-scheme.js';
 
 /** Runs calls in the order made, once the key has loaded. After a failure, all of them fail. */
 class Steps {
+  readonly #signal: AbortSignal | undefined;
   #last: Promise<SignatureScheme>;
   #release: (() => void) | undefined;
   #hasEnded = false;
@@ -25,8 +27,10 @@ class Steps {
     source: KeySource,
     options: SignOptions,
   ) {
-    allowOptions(options, 'padding', 'saltBytes', 'passphrase', 'offload', 'priority', 'signal');
-    this.#last = load(source, options).then((key) => {
+    allowOptions(options, 'padding', 'saltBytes', 'passphrase', 'signal');
+    this.#signal = options.signal;
+    const keyOptions = { ...engineOptionsOf(options), passphrase: options.passphrase };
+    this.#last = load(source, keyOptions).then((key) => {
       const releaseKey = () => key !== source && isEngineKey(key) && key.dispose?.();
       this.#release = releaseKey;
       // Beside a key's name, `engine` says where the key is, and not who hashes.
@@ -46,10 +50,16 @@ class Steps {
       return Promise.reject(new DigestdError('ERR_DIGESTD_FINALIZED', 'This context has ended'));
     }
     const before = this.#last;
-    const result = before.then(step);
+    const result = before.then((scheme) => {
+      throwIfAborted(this.#signal);
+      return step(scheme);
+    });
     this.#last = result.then(() => before);
     this.#last.catch(() => this.#free());
-    return result;
+    const abortable = untilAborted(result, this.#signal);
+    // A call that is not awaited leaves its failure to `final`.
+    abortable.catch(() => {});
+    return abortable;
   }
 
   async end<Result>(step: (scheme: SignatureScheme) => Result | Promise<Result>): Promise<Result> {
@@ -60,8 +70,12 @@ class Steps {
 
   async dispose(): Promise<void> {
     this.#hasEnded = true;
-    await this.#last.catch(() => {});
-    this.#free();
+    const free = () => this.#free();
+    // After an abort, the key is freed whenever its device or its prompt answers.
+    const freed = this.#last.then(free, free);
+    await untilAborted(freed, this.#signal).catch((error) => {
+      if (!this.#signal?.aborted) throw error;
+    });
   }
 
   #free(): void {
@@ -128,10 +142,14 @@ export class VerifyContext {
 
 type Message = BytesLike | ChunkSource;
 
-async function feed(context: SignContext | VerifyContext, message: Message): Promise<void> {
+async function feed(
+  context: SignContext | VerifyContext,
+  message: Message,
+  signal?: AbortSignal,
+): Promise<void> {
   try {
     if (isBytesLike(message)) await context.update(message);
-    else await forEachChunk(message, undefined, (chunk) => context.update(chunk));
+    else await forEachChunk(message, signal, (chunk) => context.update(chunk));
   } catch (error) {
     await context.dispose();
     throw error;
@@ -145,7 +163,7 @@ export async function sign(
   options?: SignOptions,
 ): Promise<Buffer> {
   const context = new SignContext(algorithm, key, options);
-  await feed(context, message);
+  await feed(context, message, options?.signal);
   return context.final();
 }
 
@@ -157,6 +175,6 @@ export async function verify(
   options?: SignOptions,
 ): Promise<boolean> {
   const context = new VerifyContext(algorithm, key, options);
-  await feed(context, message);
+  await feed(context, message, options?.signal);
   return context.final(signature);
 }

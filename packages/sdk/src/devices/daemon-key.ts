@@ -1,22 +1,24 @@
 import { DigestdError, type EngineKey } from '#engines';
 import { publicKeyFromDer } from '#engines/devices';
 import { findDaemon } from '#sdk';
+import { checkEdDsaLength } from '#sdk/crypto';
+
+async function connect() {
+  const connection = (await findDaemon('always'))!;
+  if (connection.welcome.operations.includes('sign')) return connection;
+  throw new DigestdError('ERR_DIGESTD_DENIED', "The daemon's configuration names no keys");
+}
 
 /** A key that the daemon's configuration names. It goes on working after the daemon restarts. */
 export async function loadDaemonKey(key: string): Promise<EngineKey> {
-  const ask = async (op: string, fields?: object, body?: Uint8Array) => {
-    const connection = (await findDaemon('always'))!;
-    if (!connection.welcome.operations.includes(op)) {
-      throw new DigestdError('ERR_DIGESTD_DENIED', "The daemon's configuration names no keys");
-    }
-    if (body && body.length > connection.maxBodyBytes) {
-      const message = `The daemon signs messages of up to ${connection.maxBodyBytes} bytes with EdDSA`;
-      throw new DigestdError('ERR_DIGESTD_TOO_LARGE', message);
-    }
-    return (await connection.call({ ...fields, op, key }, body && [body])).body;
-  };
+  const first = await connect();
   return {
-    publicKey: publicKeyFromDer(await ask('publicKey')),
-    signDigest: (digest, params) => ask('sign', params, digest),
+    publicKey: publicKeyFromDer((await first.call({ op: 'publicKey', key })).body),
+    maxMessageBytes: first.maxBodyBytes,
+    async signDigest(digest, params) {
+      const connection = await connect();
+      checkEdDsaLength(digest.length, connection.maxBodyBytes);
+      return (await connection.call({ ...params, op: 'sign', key }, [digest])).body;
+    },
   };
 }

@@ -13,7 +13,15 @@ import {
   VerifyContext,
   verify,
 } from 'digestd';
-import { needsPrograms, run, seededBytes, seededRandom, tempFolder, unless } from '#testing';
+import {
+  needsPrograms,
+  run,
+  scriptArgs,
+  seededBytes,
+  seededRandom,
+  tempFolder,
+  unless,
+} from '#testing';
 import {
   BOTH_PROVIDERS,
   keyPair,
@@ -161,6 +169,53 @@ test("an engine's key gets the finished digest, and is released once", async (t)
   await sign('sha256', MESSAGE, key);
   t.deepEqual(calls.at(-1), [digest, params], 'a key that the caller loaded stays open');
   await t.throwsAsync(sign('sha256', 'another message', key), code('ENGINE_FAILED'));
+});
+
+test("an engine's wrong signature is never given out, whatever the key and whoever hashes", async (t) => {
+  for (const [type, algorithm, options] of [
+    ['ed25519', null],
+    ['ec', 'sha256', { engine: 'noble' }],
+    ['rsa', 'md4'],
+  ]) {
+    const { privateKey, publicKey } = PAIRS[type];
+    const signature = await sign(algorithm, MESSAGE, privateKey);
+    const key = { publicKey, signDigest: () => signature };
+    t.deepEqual(await sign(algorithm, MESSAGE, key, options), signature);
+    await t.throwsAsync(sign(algorithm, 'other', key, options), code('ENGINE_FAILED'));
+  }
+});
+
+test('a signal ends the wait for a stream, a passphrase or a device', async (t) => {
+  const { privateKey, publicKey } = PAIRS.ec;
+  const locking = { type: 'pkcs8', format: 'pem', cipher: 'aes-128-cbc', passphrase: 'sesame' };
+  for (const attempt of [
+    (signal, stall) => sign(null, new Readable({ read: stall }), privateKey, { signal }),
+    (signal, stall) => verify(null, new Readable({ read: stall }), publicKey, MESSAGE, { signal }),
+    (signal, stall) => sign(null, 'a', privateKey.export(locking), { signal, passphrase: stall }),
+    (signal, stall) => sign(null, 'a', { publicKey, signDigest: stall }, { signal }),
+  ]) {
+    const controller = new AbortController();
+    const stall = () => new Promise(() => setImmediate(() => controller.abort()));
+    await t.throwsAsync(attempt(controller.signal, stall), code('ABORTED'));
+  }
+});
+
+test('a message that is held whole may come a byte at a time, in a small heap', (t) => {
+  const bytes = 500_000;
+  const script = `import { createHash, LibraryContext, sign } from 'digestd';
+    const library = new LibraryContext();
+    const digest = (data) => Buffer.from(String(data.length).padStart(6));
+    library.loadProvider({ name: 'a', digests: [{ name: 'a', digestBytes: 6, blockBytes: 1, digest }] });
+    const hash = createHash('a', { library });
+    function* message() {
+      for (let count = 0; count < ${bytes}; count++) yield (hash.update('a'), 'a');
+    }
+    console.log((await sign(null, message(), process.env.KEY)).toString('hex'), \`\${hash.digest()}\`);`;
+  const { privateKey, privatePem } = PAIRS.ed25519;
+  const args = ['--max-old-space-size=24', ...scriptArgs(script)];
+  const { stdout } = run(process.execPath, args, { env: { KEY: privatePem } });
+  const signature = node.sign(null, Buffer.alloc(bytes, 'a'), privateKey);
+  t.is(stdout, `${signature.toString('hex')} ${bytes}\n`);
 });
 
 test('keys load from every form of DER, and from PEM however it was saved', async (t) => {

@@ -1,12 +1,11 @@
 import { endianness } from 'node:os';
 import type { Mechanism } from 'pkcs11js';
-import { type CipherParams, DigestdError, type EngineCipher } from '#engines';
+import { type CipherParams, DigestdError, type EngineCipher, GatheredBytes } from '#engines';
 import { badTag } from '#engines/ciphers';
+import { MAX_WHOLE_MESSAGE_BYTES } from '../../settings.js';
 import { asBuffer, ck, isReturnValue, type Token } from './token.js';
 
 const BLOCK_BYTES = 16;
-/** Tokens check a tag before they give any output, so a GCM message is held whole. */
-const MAX_GCM_BYTES = 64 << 20;
 /** SoftHSM has no better word for a bad tag than CKR_GENERAL_ERROR. */
 const BAD_TAG = /^CKR_(ENCRYPTED_DATA_INVALID|AEAD_DECRYPT_FAILED|GENERAL_ERROR)/;
 
@@ -63,18 +62,16 @@ const ctr: Mode = (crypt, mechanism, { iv }) => {
   return { update, final: noOutput };
 };
 
+/** Tokens check a tag before they give any output, so the message is held whole. */
 const gcm: Mode = (crypt, mechanism, { direction, iv: borrowedIv, tagBytes = 16 }) => {
   const iv = Buffer.from(borrowedIv);
-  const aad: Buffer[] = [];
-  const text: Buffer[] = [];
-  let heldBytes = 0;
-  const hold = (parts: Buffer[], data: Uint8Array) => {
-    heldBytes += data.length;
-    if (heldBytes > MAX_GCM_BYTES) {
-      const message = `A token takes GCM messages of up to ${MAX_GCM_BYTES} bytes`;
+  const [aad, text] = [new GatheredBytes(), new GatheredBytes()];
+  const hold = (part: GatheredBytes, data: Uint8Array) => {
+    if (aad.length + text.length + data.length > MAX_WHOLE_MESSAGE_BYTES) {
+      const message = `A token takes GCM messages of up to ${MAX_WHOLE_MESSAGE_BYTES} bytes`;
       throw new DigestdError('ERR_DIGESTD_TOO_LARGE', message);
     }
-    parts.push(Buffer.from(data));
+    part.append(data);
     return Buffer.alloc(0);
   };
   return {
@@ -85,16 +82,18 @@ const gcm: Mode = (crypt, mechanism, { direction, iv: borrowedIv, tagBytes = 16 
         type: ck().CK_PARAMS_AES_GCM_v240,
         iv,
         ivBits: iv.length * 8,
-        aad: asBuffer(Buffer.concat(aad)),
+        aad: asBuffer(aad.bytes),
         tagBits: tagBytes * 8,
       };
       if (direction === 'encrypt') {
-        const sealed = crypt({ mechanism, parameter }, Buffer.concat(text), true);
+        const sealed = crypt({ mechanism, parameter }, text.bytes, true);
         return { output: sealed.subarray(0, -tagBytes), tag: sealed.subarray(-tagBytes) };
       }
       try {
         if (tag?.length === tagBytes) {
-          return { output: crypt({ mechanism, parameter }, Buffer.concat([...text, tag]), false) };
+          return {
+            output: crypt({ mechanism, parameter }, Buffer.concat([text.bytes, tag]), false),
+          };
         }
       } catch (error) {
         if (!isReturnValue(error, BAD_TAG)) throw error;
