@@ -111,3 +111,18 @@ test('the PIN in the URI of a key is never shown', (t) => {
   t.is(status, 2);
   t.notRegex(stderr, /SECRET/);
 });
+
+test('what is no list is given up, though it never ends', (t) => {
+  const shell = workspace(t, { a: 'abc' });
+  for (const [line, cause] of [
+    ['digestd check /dev/zero', /1: .*longer than 65536 bytes\n.*runs on for over 64 MiB.*\n$/],
+    ['yes | digestd check', /: 1000: .*\n.*starts with 1000 unreadable lines.*\n$/],
+  ]) {
+    const { status, stderr } = shell(line);
+    t.regex(stderr, cause);
+    t.is(status, 2);
+  }
+  const afterJunk = (count, tool) => shell(tool, `${'?\n'.repeat(count)}${MD5}  a\n`);
+  t.like(afterJunk(999, 'digestd check'), { status: 1, stdout: 'a: OK\n' });
+  t.like(afterJunk(5000, 'as md5sum -c'), { status: 0, stdout: 'a: OK\n' });
+});

@@ -1,5 +1,5 @@
 import { type ByteString, toBuffer, toByteString } from '#integrity/names';
-import { hasCode, throwIfAborted } from '#sdk';
+import { hasCode, messageOf, throwIfAborted } from '#sdk';
 import {
   MAX_LINE_BYTES,
   OVERLONG_LINE,
@@ -100,6 +100,7 @@ export async function readTagFile(
     if (hasCode(error, 'ERR_ENCODING_INVALID_ENCODED_DATA')) {
       return giveUp(`it is not ${encoding}, which bagit.txt declares`);
     }
+    if (hasCode(error, 'ERR_DIGESTD_BAD_LIST')) return giveUp(messageOf(error));
     if (!hasCode(error, 'ERR_DIGESTD_IO')) throw error;
     findings.unreadable(name, error as Error);
     return false;

@@ -1,6 +1,9 @@
 import { type ByteString, toByteString } from '#integrity/names';
+import { DigestdError } from '#sdk';
 
 export const MAX_LINE_BYTES = 64 * 1024;
+// Damage to a list, such as a hole of zeros, is shorter. A device such as /dev/zero never ends.
+const MAX_SKIPPED_MIB = 64;
 
 /** Stands for a line past the limit. No real one equals it: this character is not a byte. */
 export const OVERLONG_LINE = '\u0100';
@@ -72,7 +75,8 @@ function lineEndOf(start: ByteString): TextShape['lineEnd'] {
 
 /**
  * A text's lines as UTF-8 or raw bytes, a batch at a time, in constant memory. The first batch
- * covers the first 64 KiB. The CR of a CRLF is left on its line.
+ * covers the first 64 KiB. The CR of a CRLF is left on its line. A line that seems to have no end
+ * throws `ERR_DIGESTD_BAD_LIST`.
  */
 export async function* readLines(
   chunks: Chunks,
@@ -80,10 +84,17 @@ export async function* readLines(
 ): AsyncGenerator<ByteString[], void> {
   let unfinished = '';
   let isSkipping = false;
+  let skippedBytes = 0;
   for await (const piece of withFullStart(asUtf8(chunks, shape), MAX_LINE_BYTES)) {
     shape.lineEnd ??= lineEndOf(piece);
     const lines = (unfinished + piece).split(shape.lineEnd!);
-    if (isSkipping && lines.length === 1) continue;
+    if (isSkipping && lines.length === 1) {
+      skippedBytes += piece.length;
+      if (skippedBytes <= MAX_SKIPPED_MIB << 20) continue;
+      const message = `a line runs on for over ${MAX_SKIPPED_MIB} MiB, so the rest was not read`;
+      throw new DigestdError('ERR_DIGESTD_BAD_LIST', message);
+    }
+    skippedBytes = 0;
     if (isSkipping) lines.shift();
     for (let at = 0; at < lines.length; at++) {
       if (lines[at]!.length > MAX_LINE_BYTES) lines[at] = OVERLONG_LINE;

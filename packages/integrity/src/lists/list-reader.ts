@@ -1,6 +1,6 @@
 import type { ByteString } from '#integrity/names';
 import type { ListFormat } from '#integrity/sum';
-import type { AlgorithmSpec } from '#sdk';
+import { type AlgorithmSpec, DigestdError } from '#sdk';
 import { Armour, startsArmour } from './armour.js';
 import { detectLayout } from './detect-layout.js';
 import { AlgorithmChooser } from './digests.js';
@@ -46,9 +46,15 @@ export interface ReadOptions {
   readonly name: ByteString;
   /** What the user says that the digests are. */
   readonly algorithms: readonly AlgorithmSpec[];
-  /** In place of the layout that the list seems to have. Armour is then not unwrapped. */
+  /**
+   * In place of the layout that the list seems to have. Armour is then not unwrapped, and any
+   * number of unreadable lines may come first.
+   */
   readonly layout?: Layout | undefined;
 }
+
+// Past this, it is some other file, such as the download itself, and more complaints would not help.
+const MOST_BAD_LINES_AT_START = 1000;
 
 function isBlank(line: ByteString): boolean {
   return /^[ \t]*$/.test(line);
@@ -64,6 +70,8 @@ export class ListReader {
   #algorithms: readonly string[] = [];
   #lineNumber = 0;
   #assumptionsTold = 0;
+  #badLines = 0;
+  #hasEntry = false;
   #items: ListItem[] = [];
 
   constructor(options: ReadOptions) {
@@ -80,6 +88,7 @@ export class ListReader {
     return this.#layout?.format;
   }
 
+  /** Throws `ERR_DIGESTD_BAD_LIST` for what is plainly no list. */
   async *read(chunks: Chunks): AsyncGenerator<ListItem[], void> {
     for await (const raw of readLines(chunks, this.shape)) {
       const lines = this.#unwrap(raw);
@@ -88,6 +97,11 @@ export class ListReader {
         this.#lineNumber++;
         if (line instanceof BadLine) this.#reject(line);
         else if (line !== undefined) this.#readLine(line);
+        if (this.#hasEntry || this.#badLines < MOST_BAD_LINES_AT_START || this.#options.layout)
+          continue;
+        yield this.#items;
+        const message = `it starts with ${this.#badLines} unreadable lines, so the rest was not read`;
+        throw new DigestdError('ERR_DIGESTD_BAD_LIST', message);
       }
       yield this.#items;
       this.#items = [];
@@ -176,11 +190,13 @@ export class ListReader {
       specs.every((spec, at) => spec.name === this.#algorithms[at]);
     if (!isAsLast) this.#algorithms = specs.map((spec) => spec.name);
     const algorithms = this.#algorithms;
+    this.#hasEntry = true;
     this.#items.push({ kind: 'entry', line: this.#lineNumber, name, size, algorithms, expected });
   }
 
   #reject(problem: unknown): void {
     if (!(problem instanceof BadLine)) throw problem;
+    this.#badLines++;
     this.#items.push({ kind: 'bad-line', line: this.#lineNumber, cause: problem.cause });
   }
 }

@@ -1,4 +1,4 @@
-import { chmodSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { chmodSync, readFileSync, rmSync, symlinkSync, truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
 import { createBag } from 'digestd/integrity';
@@ -103,6 +103,15 @@ test('a bag needs its declaration, its payload folder and a manifest', async (t)
     rmSync(join(root, name), { recursive: true });
     t.regex((await judge(root)).text, new RegExp(`^missing ${name.slice(0, 8)}`));
   }
+});
+
+test('a manifest that ends in a huge hole is given up', async (t) => {
+  const root = bagOf(t, {});
+  truncateSync(join(root, 'manifest-md5.txt'), 2 ** 27);
+  t.regex(
+    (await judge(root)).text,
+    /:2 longer than .*\nmalformed .* runs on for over 64 MiB[^\n]*$/,
+  );
 });
 
 test('a CRLF across two reads is one line end', async (t) => {
