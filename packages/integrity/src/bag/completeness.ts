@@ -1,9 +1,10 @@
 // Section 3 of RFC 8493: whether the tag files and the bag's contents name the same files.
-import { type ByteString, quoteBytes } from '#integrity/names';
+import { quoteBytes } from '#integrity/names';
 import type { Bag } from './declaration.js';
 import { FETCH, isPayload } from './format.js';
 import { ListedPaths } from './listed-paths.js';
 import type { Manifest } from './manifest.js';
+import { NumberSet } from './number-set.js';
 import { portabilityCheck } from './portability.js';
 import { readTagFile } from './tag-file.js';
 
@@ -14,20 +15,16 @@ function namesOf(manifests: readonly Manifest[]): string {
 }
 
 /** What is wrong if only some manifests list a payload file. Before 1.0, one was enough. */
-function whyUnlisted(
-  bag: Bag,
-  manifests: readonly Manifest[],
-  lists: (manifest: Manifest) => boolean,
-): string | undefined {
-  const lacking = manifests.filter((each) => each.isWhole && !lists(each));
+function whyUnlisted(bag: Bag, manifests: readonly Manifest[], number: number): string | undefined {
+  const lacking = manifests.filter((each) => each.isWhole && !each.has(number));
   if (lacking.length === 0 || (bag.isDraft && lacking.length < manifests.length)) return undefined;
   return `not in ${namesOf(lacking)}`;
 }
 
-/** Gives the paths that are still to be fetched. No URL is ever opened. */
-async function readFetchList(bag: Bag, manifests: readonly Manifest[]): Promise<Set<ByteString>> {
-  const unfetched = new Set<ByteString>();
-  if (bag.contents.numberOf(FETCH) === undefined) return unfetched;
+/** Gives the files that it says where to fetch. No URL is ever opened. */
+async function readFetchList(bag: Bag, manifests: readonly Manifest[]): Promise<NumberSet> {
+  const fetchable = new NumberSet();
+  if (bag.contents.numberOf(FETCH) === undefined) return fetchable;
   const paths = new ListedPaths(bag, FETCH);
   await readTagFile(bag, FETCH, (text, line) => {
     const written = FETCH_ENTRY.exec(text)?.[1];
@@ -35,23 +32,26 @@ async function readFetchList(bag: Bag, manifests: readonly Manifest[]): Promise<
     const listed = paths.find(written, line);
     if (!listed) return undefined;
     if (!isPayload(listed.path)) return `${quoteBytes(listed.path)} is not under data/`;
-    if (listed.number === undefined) unfetched.add(listed.path);
-    const fault = whyUnlisted(bag, manifests, (each) => each.lists(listed));
+    fetchable.add(listed.number);
+    const fault = whyUnlisted(bag, manifests, listed.number);
     return fault && `${quoteBytes(listed.path)} is ${fault}`;
   });
-  return unfetched;
+  return fetchable;
 }
 
-function reportMissing(bag: Bag, manifests: readonly Manifest[], unfetched: Set<ByteString>): void {
-  for (const path of new Set(manifests.flatMap(({ absent }) => [...absent]))) {
-    if (bag.contents.isRefused(path)) continue;
-    if (bag.contents.isInClosedFolder(path)) {
+function reportMissing(bag: Bag, manifests: readonly Manifest[], fetchable: NumberSet): void {
+  const { contents } = bag;
+  for (let number = contents.files; number < contents.paths.size; number++) {
+    const path = contents.paths.at(number);
+    const listing = manifests.filter((each) => each.has(number));
+    if (listing.length === 0 || contents.isRefused(path)) continue;
+    if (contents.isInClosedFolder(path)) {
       bag.findings.add('unreadable', path, 'its folder cannot be read');
       continue;
     }
-    const message = unfetched.has(path)
+    const message = fetchable.has(number)
       ? 'still to be fetched: fetch.txt says from where'
-      : `listed in ${namesOf(manifests.filter(({ absent }) => absent.has(path)))}`;
+      : `listed in ${namesOf(listing)}`;
     bag.findings.add('missing', path, message);
   }
 }
@@ -60,13 +60,14 @@ export async function checkCompleteness(bag: Bag, manifests: readonly Manifest[]
   const { contents, findings } = bag;
   const payloadManifests = manifests.filter((each) => !each.isTagManifest);
   reportMissing(bag, manifests, await readFetchList(bag, payloadManifests));
-  const checkPortability = portabilityCheck(findings);
-  contents.paths.forEach((path, number) => {
-    if (!isPayload(path)) return;
-    const fault = whyUnlisted(bag, payloadManifests, (each) => each.has(number));
+  const checkPortability = portabilityCheck((number) => contents.paths.at(number), findings);
+  for (let number = 0; number < contents.files; number++) {
+    const path = contents.paths.at(number);
+    if (!isPayload(path)) continue;
+    const fault = whyUnlisted(bag, payloadManifests, number);
     if (fault) findings.add('unlisted', path, fault);
-    else checkPortability(path);
-  });
+    else checkPortability(number);
+  }
   for (const { name } of payloadManifests) {
     const number = contents.numberOf(name)!;
     const lacking = manifests.filter(

@@ -1,27 +1,12 @@
-import {
-  type ByteString,
-  isAscii,
-  quoteBytes,
-  systemText,
-  toFilePath,
-  toText,
-} from '#integrity/names';
+import { type ByteString, isAscii, systemText, toFilePath, toText } from '#integrity/names';
 import { walkTree } from '#integrity/walk';
-import { DigestdError } from '#sdk';
 import { realPath } from '../baseline/location.js';
 import type { Findings } from './findings.js';
 import { isPayload, MANIFEST_NAME, PAYLOAD } from './format.js';
+import { NameIndex, NameTable } from './name-index.js';
+import { NameList } from './name-list.js';
 
 const { statSync } = process.getBuiltinModule('node:fs');
-
-// A Map holds 2^24 entries.
-const MOST_FILES = 10_000_000;
-
-export function refuseTooManyFiles(count: number, root: ByteString): void {
-  if (count <= MOST_FILES) return;
-  const message = `${quoteBytes(root)} has over ${MOST_FILES} files, which is the limit for one bag`;
-  throw new DigestdError('ERR_DIGESTD_BAG_TOO_LARGE', message);
-}
 
 function composed(path: ByteString): string | undefined {
   return isAscii(path) ? undefined : toText(path)?.normalize('NFC');
@@ -29,21 +14,24 @@ function composed(path: ByteString): string | undefined {
 
 /**
  * The files that a walk of the bag finds, each with a number. Only these are ever opened, so no
- * path in a tag file can lead anywhere else.
+ * path in a tag file can lead anywhere else. Paths that are listed but absent get the next numbers.
  */
 export class Contents {
-  readonly paths: ByteString[] = [];
+  readonly paths = new NameTable();
+  /** The count of `paths` that are there. */
+  readonly files: number;
   readonly manifestNames: ByteString[] = [];
   readonly hasPayloadFolder: boolean = false;
   readonly #prefix: ByteString;
   readonly #findings: Findings;
-  readonly #numbers = new Map<ByteString, number>();
-  readonly #linkTargets = new Map<ByteString, ByteString>();
+  /** A link and its target have the same number in these two. */
+  readonly #links = new NameTable();
+  readonly #linkTargets = new NameList();
   /** What could not be taken in, and has its finding already. */
-  readonly #refused = new Set<ByteString>();
+  readonly #refused = new NameTable();
   /** Folders beside the payload that cannot be listed. They matter only if a manifest has need. */
   readonly #closed: ByteString[] = [];
-  #byComposedName: Map<string, number[]> | undefined;
+  #byComposedName: NameIndex | undefined;
 
   constructor(prefix: ByteString, findings: Findings, signal: AbortSignal | undefined) {
     this.#prefix = prefix;
@@ -54,27 +42,29 @@ export class Contents {
         else if (kind === 'file' || (kind === 'link' && this.#follow(path))) this.#add(path);
         else this.#refuse(path, kind, error);
       }
-      refuseTooManyFiles(this.paths.length, prefix);
     }
+    this.files = this.paths.size;
   }
 
+  /** Nothing if the file is absent. */
   numberOf(path: ByteString): number | undefined {
-    return this.#numbers.get(path);
+    const number = this.paths.numberOf(path);
+    return number !== undefined && number < this.files ? number : undefined;
   }
 
   /** The files with this name in any Unicode normalization form. */
   numbersLike(path: ByteString): number[] {
     const key = composed(path);
-    if (key === undefined) return this.#numbers.has(path) ? [this.#numbers.get(path)!] : [];
+    if (key === undefined) return [this.numberOf(path)].filter((number) => number !== undefined);
     this.#byComposedName ??= this.#indexComposedNames();
-    return this.#byComposedName.get(key) ?? [];
+    return this.#byComposedName.find(key).sort((one, other) => one - other);
   }
 
   /** Whether this path, or a folder above it, has been reported as unsafe or unreadable. */
   isRefused(path: ByteString): boolean {
     if (this.#refused.size === 0) return false;
     for (let end = path.length; end > 0; end = path.lastIndexOf('/', end - 1)) {
-      if (this.#refused.has(path.slice(0, end))) return true;
+      if (this.#refused.numberOf(path.slice(0, end)) !== undefined) return true;
     }
     return false;
   }
@@ -85,22 +75,25 @@ export class Contents {
 
   /** What to open, for one of `paths`. */
   locate(path: ByteString): string | Buffer {
-    return toFilePath(this.#linkTargets.get(path) ?? this.#prefix + path);
+    const link = this.#links.numberOf(path);
+    return toFilePath(link === undefined ? this.#prefix + path : this.#linkTargets.at(link));
   }
 
   #add(path: ByteString): void {
-    this.#numbers.set(path, this.paths.push(path) - 1);
+    this.paths.push(path);
     if (!isPayload(path) && MANIFEST_NAME.test(path)) this.manifestNames.push(path);
   }
 
   #follow(link: ByteString): boolean {
+    let target: ByteString;
     try {
-      const target = realPath(this.#prefix + link);
+      target = realPath(this.#prefix + link);
       if (!target.startsWith(this.#prefix) || !statSync(toFilePath(target)).isFile()) return false;
-      this.#linkTargets.set(link, target);
     } catch {
       return false;
     }
+    this.#links.push(link);
+    this.#linkTargets.push(target);
     this.#findings.add('warning', link, 'a link to another file in the bag, read as that file');
     return true;
   }
@@ -111,18 +104,19 @@ export class Contents {
       this.#findings.add('warning', `${path}/`, `it was not looked into: ${systemText(error)}`);
       return;
     }
-    this.#refused.add(path);
+    this.#refused.push(path);
     const what = kind === 'link' ? 'a link that leads to no file in the bag' : 'not a regular file';
     if (error) this.#findings.unreadable(`${path || '.'}/`, error);
     else this.#findings.add('unsafe', path, `${what}; it was not opened`);
   }
 
-  #indexComposedNames(): Map<string, number[]> {
-    const index = new Map<string, number[]>();
-    this.paths.forEach((path, number) => {
-      const key = composed(path);
-      if (key !== undefined) index.set(key, [...(index.get(key) ?? []), number]);
-    });
+  #indexComposedNames(): NameIndex {
+    const keyOf = (number: number) => composed(this.paths.at(number));
+    const index = new NameIndex(keyOf);
+    for (let number = 0; number < this.files; number++) {
+      const key = keyOf(number);
+      if (key !== undefined) index.add(key, number);
+    }
     return index;
   }
 }

@@ -12,7 +12,7 @@ export function copiedFolderMode(path: ByteString): number {
   return (attempt('read', path, (at) => fs.statSync(at)).mode & 0o777) | 0o700;
 }
 
-export function copyFolders(paths: readonly ByteString[], from: ByteString, to: ByteString): void {
+export function copyFolders(paths: Iterable<ByteString>, from: ByteString, to: ByteString): void {
   for (const path of paths) makeFolder(to + path, copiedFolderMode(from + path));
 }
 

@@ -7,6 +7,7 @@ import { Findings } from './findings.js';
 import { DECLARATION, manifestAlgorithm, PAYLOAD } from './format.js';
 import { changedWhileRead, hashFiles } from './hashing.js';
 import { checkInfo, infoText, type Oxum } from './info.js';
+import { type NameList, refuseTooManyFiles } from './name-list.js';
 import { Staging } from './staging.js';
 import { changedError, refuseIfChanged, type Source, survey, warnOfRisks } from './survey.js';
 import type { BagPayload, CreateBagOptions } from './types.js';
@@ -34,9 +35,9 @@ function chooseAlgorithms(names: readonly string[] = ['sha512']): string[] {
 }
 
 /** Each file of the source, and right after it its copy, if there is to be one. */
-async function* requests({ source, copies }: Job, files: readonly ByteString[]) {
-  for (let at = 0; at < files.length; at += BATCH_FILES) {
-    const names = files.slice(at, at + BATCH_FILES);
+async function* requests({ source, copies }: Job, files: NameList) {
+  for (let at = 0; at < files.size; at += BATCH_FILES) {
+    const names = [...files.range(at, at + BATCH_FILES)];
     if (copies) await copyFiles(names, source.prefix, copies, source.signal);
     const folders = copies ? [source.prefix, copies] : [source.prefix];
     yield names.flatMap((name) =>
@@ -49,10 +50,10 @@ async function* requests({ source, copies }: Job, files: readonly ByteString[]) 
   }
 }
 
-async function listPayload(job: Job, files: readonly ByteString[], add: AddEntry): Promise<number> {
+async function listPayload(job: Job, files: NameList, add: AddEntry): Promise<number> {
   const { source, copies, algorithms, options } = job;
   const batches = requests(job, files);
-  const reads = files.length * (copies ? 2 : 1);
+  const reads = files.size * (copies ? 2 : 1);
   let bytes = 0;
   let original: readonly Buffer[] = [];
   try {
@@ -82,14 +83,19 @@ async function build(job: Job, findings: Findings): Promise<Oxum> {
   const { source, copies, staging, algorithms, options } = job;
   staging.begin(copies ? copiedFolderMode(source.prefix) : 0o777);
   const found = survey(source);
+  // Its tag files count too, or we would make a bag that we refuse to validate.
+  refuseTooManyFiles(found.files.size + 2 + 2 * algorithms.length);
   warnOfRisks(found, findings);
-  if (copies) copyFolders(found.folders, source.prefix, copies);
+  if (copies) copyFolders(found.folders.range(), source.prefix, copies);
   const tags = new TagWriter(staging.folder, algorithms);
-  const oxum = { files: found.files.length, bytes: 0 };
+  const oxum = { files: found.files.size, bytes: 0 };
   await tags.writeManifests('', async (add) => {
     oxum.bytes = await listPayload(job, found.files, add);
   });
-  if (copies) for (const folder of ['', ...found.folders]) syncFolder(copies + folder);
+  if (copies) {
+    for (const folder of found.folders.range()) syncFolder(copies + folder);
+    syncFolder(copies);
+  }
   await tags.finish(infoText(options.info ?? [], oxum), options);
   refuseIfChanged(source, found);
   throwIfAborted(options.signal);

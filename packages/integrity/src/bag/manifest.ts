@@ -3,6 +3,7 @@ import type { AlgorithmSpec } from '#sdk';
 import type { Bag } from './declaration.js';
 import { isPayload, MANIFEST_NAME, manifestAlgorithm } from './format.js';
 import { type Listed, ListedPaths } from './listed-paths.js';
+import { NumberSet } from './number-set.js';
 import { readTagFile } from './tag-file.js';
 
 const ENTRY = /^([0-9A-Fa-f]+)([ \t]+)([^ \t].*)$/;
@@ -12,12 +13,10 @@ export class Manifest {
   readonly name: ByteString;
   readonly algorithm: AlgorithmSpec;
   readonly isTagManifest: boolean;
-  /** The paths that it lists and the bag lacks. */
-  readonly absent = new Set<ByteString>();
   /** False if reading stopped early, so that what it leaves out is not known. */
   isWhole = false;
   readonly #bag: Bag;
-  readonly #listed: Uint8Array;
+  readonly #listed = new NumberSet();
   readonly #digests: Buffer;
 
   private constructor(bag: Bag, name: ByteString, algorithm: AlgorithmSpec) {
@@ -25,8 +24,7 @@ export class Manifest {
     this.algorithm = algorithm;
     this.isTagManifest = name.startsWith('tag');
     this.#bag = bag;
-    this.#listed = new Uint8Array(bag.contents.paths.length);
-    this.#digests = Buffer.alloc(this.#listed.length * algorithm.digestBytes);
+    this.#digests = Buffer.alloc(bag.contents.files * algorithm.digestBytes);
   }
 
   /** Nothing if its algorithm is unknown, which is a finding. */
@@ -46,14 +44,10 @@ export class Manifest {
   }
 
   has(number: number): boolean {
-    return this.#listed[number] === 1;
+    return this.#listed.has(number);
   }
 
-  lists({ path, number }: Listed): boolean {
-    return number === undefined ? this.absent.has(path) : this.has(number);
-  }
-
-  /** A view, not a copy. */
+  /** For a file that is there. A view, not a copy. */
   digestOf(number: number): Buffer {
     const { digestBytes } = this.algorithm;
     return this.#digests.subarray(number * digestBytes, (number + 1) * digestBytes);
@@ -81,9 +75,9 @@ export class Manifest {
   }
 
   #record({ path, number }: Listed, hex: string, line: number): string | undefined {
-    if (number === undefined) this.absent.add(path);
+    if (number >= this.#bag.contents.files) this.#listed.add(number);
     else if (!this.has(number)) {
-      this.#listed[number] = 1;
+      this.#listed.add(number);
       this.#digests.write(hex, number * this.algorithm.digestBytes, 'hex');
     } else {
       const message = `${quoteBytes(path)} is listed twice`;

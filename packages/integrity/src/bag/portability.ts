@@ -1,5 +1,6 @@
 import { type ByteString, isAscii, quoteBytes, toByteString, toText } from '#integrity/names';
 import type { Findings } from './findings.js';
+import { NameIndex } from './name-index.js';
 
 const SYSTEM_FILE = /\/(\.DS_Store|Thumbs\.db|desktop\.ini|\._[^/]+)$/i;
 
@@ -11,17 +12,21 @@ function folded(path: ByteString): ByteString {
 }
 
 /** Gives a function that warns of each payload file that may not survive a transfer. */
-export function portabilityCheck(findings: Findings): (path: ByteString) => void {
-  const seen = new Map<ByteString, ByteString>();
-  return (path) => {
+export function portabilityCheck(
+  pathOf: (number: number) => ByteString,
+  findings: Findings,
+): (number: number) => void {
+  const seen = new NameIndex((number) => folded(pathOf(number)));
+  return (number) => {
+    const path = pathOf(number);
     if (SYSTEM_FILE.test(path)) {
       findings.add('warning', path, 'a desktop may rewrite or drop this file of its own');
     }
     const key = folded(path);
-    const twin = seen.get(key);
-    if (twin === undefined) seen.set(key, path);
+    const [twin] = seen.find(key);
+    if (twin === undefined) seen.add(key, number);
     else {
-      const message = `some file systems cannot tell its name from ${quoteBytes(twin)}`;
+      const message = `some file systems cannot tell its name from ${quoteBytes(pathOf(twin))}`;
       findings.add('warning', path, message);
     }
   };

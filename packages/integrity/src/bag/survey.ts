@@ -1,10 +1,10 @@
 import { type ByteString, quoteBytes, systemText, toFilePath, toText } from '#integrity/names';
 import { type WalkEntry, walkTree } from '#integrity/walk';
 import { DigestdError } from '#sdk';
-import { refuseTooManyFiles } from './contents.js';
 import { attempt } from './disk.js';
 import type { Findings } from './findings.js';
 import { PAYLOAD } from './format.js';
+import { NameList } from './name-list.js';
 import { portabilityCheck } from './portability.js';
 import { isStagingName } from './staging.js';
 
@@ -22,8 +22,9 @@ export interface Source {
 
 /** What a source holds, in the order of a walk. */
 export interface Survey {
-  readonly files: readonly ByteString[];
-  readonly folders: readonly ByteString[];
+  readonly files: NameList;
+  readonly folders: NameList;
+  readonly emptyFolders: NameList;
   /** For each file, its size and then its mtime. */
   readonly stamps: readonly number[];
 }
@@ -36,29 +37,48 @@ function whyUnfit({ kind, relativePath, error }: WalkEntry): string | undefined 
   return toText(relativePath) === undefined ? 'its name is not UTF-8' : undefined;
 }
 
-/** Refuses a source with anything in it that a bag cannot hold. */
-export function survey({ prefix, staging, signal }: Source): Survey {
-  const found = { files: [] as ByteString[], folders: [] as ByteString[], stamps: [] as number[] };
-  const obstacles: string[] = [];
+/** The files and folders below the source. Ends by refusing whatever a bag cannot hold. */
+function* fitEntries({ prefix, staging, signal }: Source): Generator<WalkEntry, void> {
+  const named: string[] = [];
+  let unnamed = 0;
   const exclude = staging === undefined ? undefined : [`/${staging}`];
   for (const batch of walkTree(toFilePath(prefix), { exclude, signal })) {
     for (const entry of batch) {
       const path = entry.relativePath;
       const fault = whyUnfit(entry);
-      if (fault) obstacles.push(`\n  ${quoteBytes(path || '.')}: ${fault}`);
-      else if (entry.kind === 'file') {
-        const { size, mtimeMs } = attempt('read', prefix + path, (at) => lstatSync(at));
-        found.files.push(path);
-        found.stamps.push(size, mtimeMs);
-      } else if (path !== '') found.folders.push(path);
+      if (!fault) {
+        if (path !== '') yield entry;
+      } else if (named.length === MOST_NAMED_OBSTACLES) unnamed++;
+      else named.push(`\n  ${quoteBytes(path || '.')}: ${fault}`);
     }
-    refuseTooManyFiles(found.files.length, prefix);
   }
-  if (obstacles.length === 0) return found;
-  const unnamed = obstacles.splice(MOST_NAMED_OBSTACLES).length;
-  if (unnamed > 0) obstacles.push(`\n  and ${unnamed} more`);
-  const message = `${quoteBytes(prefix)} has what a bag cannot hold:${obstacles.join('')}`;
+  if (named.length === 0) return;
+  if (unnamed > 0) named.push(`\n  and ${unnamed} more`);
+  const message = `${quoteBytes(prefix)} has what a bag cannot hold:${named.join('')}`;
   throw new DigestdError('ERR_DIGESTD_BAG_UNFIT', message);
+}
+
+function stampOf(path: ByteString): [size: number, mtimeMs: number] {
+  const { size, mtimeMs } = attempt('read', path, (at) => lstatSync(at));
+  return [size, mtimeMs];
+}
+
+export function survey(source: Source): Survey {
+  const found = { files: new NameList(), folders: new NameList(), emptyFolders: new NameList() };
+  const stamps: number[] = [];
+  // What a folder holds comes right after it.
+  let lastFolder: ByteString | undefined;
+  for (const { kind, relativePath: path } of fitEntries(source)) {
+    if (lastFolder && !path.startsWith(`${lastFolder}/`)) found.emptyFolders.push(lastFolder);
+    lastFolder = kind === 'file' ? undefined : path;
+    if (lastFolder) found.folders.push(path);
+    else {
+      found.files.push(path);
+      stamps.push(...stampOf(source.prefix + path));
+    }
+  }
+  if (lastFolder) found.emptyFolders.push(lastFolder);
+  return { ...found, stamps };
 }
 
 export function changedError(path: ByteString): DigestdError {
@@ -67,30 +87,33 @@ export function changedError(path: ByteString): DigestdError {
 }
 
 /** Hashing may take hours. A manifest that is out of date by then must not become a bag. */
-export function refuseIfChanged(source: Source, before: Survey): void {
-  const now = survey(source);
-  const isSame = (at: number) =>
-    before.files[at] === now.files[at] &&
-    before.stamps[2 * at] === now.stamps[2 * at] &&
-    before.stamps[2 * at + 1] === now.stamps[2 * at + 1];
-  const longer = now.files.length > before.files.length ? now.files : before.files;
-  const changed = longer.find((_, at) => !isSame(at));
-  if (changed !== undefined) throw changedError(source.prefix + changed);
+export function refuseIfChanged(source: Source, { files, stamps }: Survey): void {
+  let number = 0;
+  for (const { kind, relativePath: path } of fitEntries(source)) {
+    if (kind !== 'file') continue;
+    const expected = number < files.size ? files.at(number) : undefined;
+    // Both are in bytewise order, so the lesser is the one that has come or gone.
+    if (expected && expected < path) throw changedError(source.prefix + expected);
+    const isSame =
+      path === expected &&
+      stampOf(source.prefix + path).every((value, at) => value === stamps[2 * number + at]);
+    if (!isSame) throw changedError(source.prefix + path);
+    number++;
+  }
+  if (number < files.size) throw changedError(source.prefix + files.at(number));
 }
 
-export function warnOfRisks({ files, folders }: Survey, findings: Findings): void {
-  const checkPortability = portabilityCheck(findings);
-  for (const path of files) checkPortability(`${PAYLOAD}/${path}`);
-  const encoded = files.find((path) => path.includes('%'));
-  if (encoded !== undefined) {
+export function warnOfRisks({ files, emptyFolders }: Survey, findings: Findings): void {
+  const pathOf = (number: number) => `${PAYLOAD}/${files.at(number)}`;
+  const checkPortability = portabilityCheck(pathOf, findings);
+  for (let number = 0; number < files.size; number++) checkPortability(number);
+  for (const path of files.range()) {
+    if (!path.includes('%')) continue;
     const message = 'some validators misread any name with a %, which the RFC has written as %25';
-    findings.add('warning', `${PAYLOAD}/${encoded}`, message);
+    findings.add('warning', `${PAYLOAD}/${path}`, message);
+    break;
   }
-  const empty = new Set(folders);
-  for (const paths of [files, folders]) {
-    for (const path of paths) empty.delete(path.slice(0, Math.max(0, path.lastIndexOf('/'))));
-  }
-  for (const path of empty) {
+  for (const path of emptyFolders.range()) {
     findings.add('warning', `${PAYLOAD}/${path}/`, 'no manifest can record an empty folder');
   }
 }

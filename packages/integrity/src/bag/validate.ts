@@ -62,15 +62,14 @@ function* requests({ contents }: Bag, all: readonly Manifest[]): Generator<Reque
   // Runs of files are in the same manifests, and share one pair of arrays.
   let manifests: Manifest[] = [];
   let algorithms: string[] = [];
-  for (const [number, path] of contents.paths.entries()) {
+  for (let number = 0; number < contents.files; number++) {
     if (all.some((each) => each.has(number) !== manifests.includes(each))) {
       manifests = all.filter((each) => each.has(number));
       algorithms = algorithmsOf(manifests);
     }
     if (manifests.length === 0) continue;
-    if (batch.push({ path: contents.locate(path), algorithms, number, manifests }) < BATCH_FILES) {
-      continue;
-    }
+    const path = contents.locate(contents.paths.at(number));
+    if (batch.push({ path, algorithms, number, manifests }) < BATCH_FILES) continue;
     yield batch;
     batch = [];
   }
@@ -93,10 +92,10 @@ async function checkDigests(bag: Bag, manifests: Manifest[], options: BagOptions
   const read = { bytes: 0, files: 0 };
   if (manifests.length === 0) return read;
   const batches = requests(bag, manifests);
-  const total = contents.paths.length;
+  const total = contents.files;
   for await (const results of hashFiles(algorithmsOf(manifests), batches, options, total)) {
     for (const result of results) {
-      const path = contents.paths[result.input.number]!;
+      const path = contents.paths.at(result.input.number);
       if (result.error) {
         findings.unreadable(path, result.error);
         continue;

@@ -3,6 +3,7 @@ import {
   existsSync,
   mkdirSync,
   readdirSync,
+  rmSync,
   statSync,
   symlinkSync,
   utimesSync,
@@ -113,6 +114,27 @@ test('a file that comes or changes meanwhile stops the bag', async (t) => {
     await t.throwsAsync(createBag(root, { onFinding }), { code: 'ERR_DIGESTD_BAG_CHANGED' });
     t.deepEqual(readFiles(root), { ...FILES, 'Thumbs.db': '', ...change });
   }
+});
+
+test('a file that goes meanwhile is named', async (t) => {
+  for (const gone of ['a', 'z']) {
+    const root = folderOf(t, { a: '', m: '', z: '' });
+    // The labels are last asked for after the files are read, and before the last look at them.
+    const info = [];
+    info[Symbol.iterator] = function* () {
+      if (readdirSync(root).length > 3) rmSync(join(root, gone), { force: true });
+      yield ['A', 'b'];
+    };
+    await t.throwsAsync(createBag(root, { info }), { message: new RegExp(`/${gone} changed`) });
+  }
+});
+
+test('each empty folder gets a warning, and no other folder', async (t) => {
+  const root = folderOf(t, { 'a/b/f': '', 'c d': '' });
+  for (const path of ['a/a', 'a/c/d', 'c', 'z']) mkdirSync(join(root, path), { recursive: true });
+  const warned = [];
+  await createBag(root, { onFinding: ({ path }) => warned.push(String(path)) });
+  t.deepEqual(warned, ['data/a/a/', 'data/a/c/d/', 'data/c/', 'data/z/']);
 });
 
 test('output that goes into the folder is refused, as it would spoil the bag', (t) => {

@@ -105,6 +105,32 @@ test('a bag needs its declaration, its payload folder and a manifest', async (t)
   }
 });
 
+test('absent names take no room in the heap, and each is told once', (t) => {
+  const names = Array.from({ length: 2000 }, (_, at) => `data/${String(at).padEnd(20_000, 'x')}`);
+  const root = bagOf(t, {
+    ...md5(A + names.map((name) => entry(name)).join('')),
+    'manifest-sha1.txt': entry('data/a', 'a', 'sha1') + entry(names[7], 'a', 'sha1'),
+  });
+  const env = { NODE_OPTIONS: '--max-old-space-size=24' };
+  const lines = digestd(['bag', 'validate', root], { env })
+    .stdout.replace(/x{9,}/g, '')
+    .split('\n');
+  t.regex(lines[7], /^missing +data\/7 .*manifest-md5.txt, manifest-sha1.txt/);
+  t.regex(lines[2000], /^INVALID: .* has 2000 errors/);
+});
+
+test('among thousands of names, each fault is found', async (t) => {
+  const names = Array.from({ length: 3000 }, (_, at) => `data/\u00e9${at}`);
+  const listed = names.toReversed().filter((name) => !name.endsWith('1234'));
+  const root = bagOf(t, {
+    ...Object.fromEntries(names.map((name) => [name, name.endsWith('2999') ? 'b' : 'a'])),
+    ...md5(A + [...listed, 'data/gone'].map((name) => entry(name.normalize('NFD'))).join('')),
+  });
+  const { text, files, errors } = await judge(root);
+  t.regex(text, /\nmissing data\/gone .*\nunlisted data\/.1234 .*\ncorrupt data\/.2999 /);
+  t.deepEqual([files, errors], [3000, 3]);
+});
+
 test('a manifest that ends in a huge hole is given up', async (t) => {
   const root = bagOf(t, {});
   truncateSync(join(root, 'manifest-md5.txt'), 2 ** 27);
