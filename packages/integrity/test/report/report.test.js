@@ -186,8 +186,24 @@ browserTest('100,000 findings make a small document, with the worst one in sight
   t.deepEqual(trouble, []);
 });
 
+browserTest('a printout has the first 1,000 that match, and says so', async (t) => {
+  const { page, texts } = await open(t, await madeUpReport(t, '/a', manyFindings(3000)));
+  await page.click('#statuses [data-status=new]');
+  await page.click('#next');
+  await page.evaluate(() =>
+    addEventListener('beforeprint', () => {
+      const rows = document.querySelectorAll('#rows li').length;
+      window.printed = [rows, document.getElementById('shown').textContent];
+    }),
+  );
+  await page.pdf();
+  t.deepEqual(await page.evaluate(() => window.printed), [1000, '1–1,000 of 3,000']);
+  t.deepEqual(await texts('#shown'), ['26–50 of 3,000']);
+});
+
 test('past the limit, the page says what it leaves out', async (t) => {
   const page = readFileSync(await madeUpReport(t, '/a', manyFindings(200_005)), 'utf8');
   t.true(page.includes('Only 200,001 of the 200,006 findings'));
   t.true(page.includes('zz/rotten'));
+  t.true(page.includes('This is 101 of 200,006.'));
 });
