@@ -7,6 +7,8 @@ import { runCommand } from './frame/run-command.js';
 import { dieBy } from './terminal/signals.js';
 import { programName, stdout, warn, writeStderr } from './terminal/streams.js';
 
+const ASKS_FOR_HELP = ['--help', '-h', 'help'];
+
 let invocation = programName;
 /** The tools that digestd stands in for know only success and failure. */
 const FAILURE = programName === 'digestd' ? EXIT_FAILED : EXIT_FINDINGS;
@@ -29,8 +31,9 @@ async function dispatch(args: Buffer[]): Promise<number> {
     stdout.write(`digestd ${version()}\n`);
     return EXIT_OK;
   }
-  if (['--help', '-h', 'help'].includes(first)) {
-    if (args[1]) return dispatch([args[1], Buffer.from('--help')]);
+  if (ASKS_FOR_HELP.includes(first)) {
+    if (args[1] && !ASKS_FOR_HELP.includes(args[1].toString()))
+      return dispatch([args[1], Buffer.from('--help')]);
     stdout.write(await overview());
     return EXIT_OK;
   }

@@ -19,6 +19,7 @@ test('the overview has every command, and each has help with an example', (t) =>
       new RegExp(`^Usage: digestd ${name}.*--config FILE.*\nExamples:\n`, 's'),
     );
   }
+  t.like(digestd(['help', '--help']), { status: 0, stdout: overview });
   t.regex(digestd(['--version']).stdout, /^digestd \d+\.\d+\.\d+\n$/);
 });
 
