@@ -17,6 +17,8 @@ export type Method = 'move' | 'copy';
 
 const STAGING_VERSION = '1';
 const STAGING_NAME = /^\.digestd-bag-v(\d+)-(move|copy)-([1-9]\d*)$/;
+// Above the highest that Linux or macOS gives out.
+const UNUSED_PID = '9999999';
 
 const inUseHere = new Set<ByteString>();
 
@@ -129,7 +131,11 @@ export class Staging {
 
   #refuseUnlessAbandoned(name: ByteString): void {
     const [, version, method, pid] = STAGING_NAME.exec(name)!;
-    if (isRunning(Number(pid))) throw this.#busy(Number(pid));
+    if (isRunning(Number(pid))) {
+      const freed = name.replace(/\d+$/, UNUSED_PID);
+      const remedy = ` If that is another program, as after a restart, rename ${name} to ${freed}.`;
+      throw this.#busy(Number(pid), remedy);
+    }
     const path = this.#root + name;
     refuseUnlessFolder(path);
     if (version === STAGING_VERSION && method === this.#method) return;
@@ -143,8 +149,8 @@ export class Staging {
     );
   }
 
-  #busy(pid: number): DigestdError {
-    const message = `Process ${pid} is making a bag in ${quoteBytes(this.#root)}. Wait for it to end.`;
+  #busy(pid: number, remedy = ''): DigestdError {
+    const message = `Process ${pid} is making a bag in ${quoteBytes(this.#root)}. Wait for it to end.${remedy}`;
     return new DigestdError('ERR_DIGESTD_BAG_BUSY', message);
   }
 }

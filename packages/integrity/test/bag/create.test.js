@@ -3,6 +3,7 @@ import {
   existsSync,
   mkdirSync,
   readdirSync,
+  renameSync,
   rmSync,
   statSync,
   symlinkSync,
@@ -170,6 +171,17 @@ test('a staging folder of version 1 is recovered, and a newer one is left alone'
   await createBag(root);
   t.deepEqual(readFiles(join(root, 'data')), { stayed: '1', moved: '2' });
   await t.throwsAsync(createBag(folderOf(t, staged(2))), { message: /another release/ });
+});
+
+test('a leftover whose PID another program has now says how to go on', async (t) => {
+  const root = folderOf(t, {
+    '.digestd-bag-v1-move-1/bagit.txt': declaration(),
+    '.digestd-bag-v1-move-1/data/moved': '2',
+  });
+  const { message } = await t.throwsAsync(createBag(root), { code: 'ERR_DIGESTD_BAG_BUSY' });
+  const [, from, to] = /rename (\S+) to (\S+)\.$/.exec(message);
+  renameSync(join(root, from), join(root, to));
+  t.like(await createBag(root), { files: 1 });
 });
 
 test('recovery follows no link', async (t) => {
