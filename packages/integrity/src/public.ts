@@ -49,13 +49,12 @@ export {
   type CheckResult,
   type CheckSummary,
   checkList,
+  type DigestTreeOptions,
   digestTree,
   type TreeDigest,
   type WriteListOptions,
   type WrittenList,
   writeList,
 } from '#integrity/lists';
-
 export { ScanReport } from '#integrity/report';
 export type { ListFormat, SkipReason } from '#integrity/sum';
-export { type WalkEntry, type WalkOptions, walkTree } from '#integrity/walk';

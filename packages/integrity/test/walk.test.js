@@ -1,7 +1,7 @@
 import { mkdirSync, rmSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
-import { walkTree } from 'digestd/integrity';
+import { walkTree } from '#integrity/walk';
 import { digestd, needsPrograms, run, seededRandom, tempFolder, unless } from '#testing';
 import { makeTree } from './lists/support.js';
 

@@ -5,10 +5,11 @@ import {
   type FormatOptions,
   findFiles,
   LIST_FORMATS,
+  type ListWriter,
   listWriter,
   readChunks,
 } from '#integrity/sum';
-import { OmittedFiles } from '#integrity/walk';
+import { getAlgorithm } from '#sdk';
 import {
   defineCommand,
   EXIT_FINDINGS,
@@ -101,6 +102,20 @@ async function* withNamesFrom(operands: ByteString[], file: Buffer): AsyncGenera
   yield* readNames(readChunks(file.toString() === '-' ? undefined : file));
 }
 
+/** Only the lines of the gnu format leave it to the list's name to tell their algorithm. */
+async function warnOfMisleadingName(
+  list: Buffer,
+  format: FormatOptions,
+  { algorithms }: ListWriter,
+) {
+  if ((format.format ?? 'gnu') !== 'gnu' || algorithms.length > 1) return;
+  const named = (await import('#integrity/lists')).algorithmOfListName(toByteString(list));
+  const { name, base } = getAlgorithm(algorithms[0]!);
+  if (!named || [name, base?.name].includes(named.name)) return;
+  const label = quoteName(list);
+  warn(`${label} will hold ${name}, but check takes that name for ${named.name}; -a chooses`);
+}
+
 async function writeList({ flags, operands, source }: SumLine, file?: AtomicFile) {
   const output = file ?? stdout;
   const recursive = Boolean(flags.recursive || flags.update || flags.tree);
@@ -130,6 +145,7 @@ async function writeList({ flags, operands, source }: SumLine, file?: AtomicFile
   if (flags.update)
     return (await import('../lists/run-update.js')).runUpdate(flags.update, format, job);
   const writer = listWriter(format);
+  if (file) await warnOfMisleadingName(flags.output!, format, writer);
   output.writeByteString(writer.header);
   if (flags.tree)
     return (await import('../lists/run-tree.js')).runTree(names, writer, output, options);
@@ -138,9 +154,8 @@ async function writeList({ flags, operands, source }: SumLine, file?: AtomicFile
 
 async function writeListTo(path: Buffer, line: SumLine): Promise<boolean> {
   const { flags, operands } = line;
-  const output = new OmittedFiles([path]);
-  if (operands.some((operand) => output.hasPath(toByteString(operand))))
-    await (await import('../lists/output-guard.js')).refuseUnlessList(path);
+  const { refuseInputAsOutput } = await import('#integrity/lists');
+  await refuseInputAsOutput(toByteString(path), operands.map(toByteString));
   const { withOutputFile } = await import('../terminal/output-file.js');
   return withOutputFile(path, async (file) => {
     const { files, failures } = await writeList(line, file);

@@ -1,7 +1,7 @@
 import {
   type CheckedList,
   countEntries,
-  type FileStatus,
+  type EntryStatus,
   type ListedFile,
   othersOfItsLength,
   type UnreadableLine,
@@ -24,7 +24,7 @@ export interface ReportSettings {
   readonly hasKey?: boolean;
 }
 
-const VERDICTS: Readonly<Record<FileStatus | 'extra', string>> = {
+const VERDICTS: Readonly<Record<EntryStatus | 'extra', string>> = {
   ok: 'OK',
   failed: 'FAILED',
   missing: 'FAILED open or read',
@@ -56,7 +56,7 @@ export class CheckReport {
     this.settings = settings;
   }
 
-  file(list: CheckedList, file: ListedFile, status: FileStatus): void {
+  file(list: CheckedList, file: ListedFile, status: EntryStatus): void {
     if (file.located.isRespelled) this.#noteRespelling(file);
     if (status === 'missing' && this.settings.ignoreMissing) return;
     const error = file.outcome?.error;
@@ -106,7 +106,7 @@ export class CheckReport {
     stdout.flush();
   }
 
-  protected printFile(_list: CheckedList, file: ListedFile, status: FileStatus): void {
+  protected printFile(_list: CheckedList, file: ListedFile, status: EntryStatus): void {
     this.#pending += this.#verdictLine(file.name, status);
   }
 

@@ -1,6 +1,6 @@
 import {
   type CheckedList,
-  type FileStatus,
+  type EntryStatus,
   hasPassed,
   type ListedFile,
   type UnreadableLine,
@@ -37,7 +37,13 @@ export class JsonReport extends CheckReport {
     });
   }
 
-  protected override printFile(list: CheckedList, file: ListedFile, status: FileStatus): void {
+  override extra(name: ByteString, error: DigestdError | undefined): void {
+    super.extra(name, error);
+    if (error)
+      this.#print({ path: toBuffer(name), status: 'unsearched', error: systemText(error) });
+  }
+
+  protected override printFile(list: CheckedList, file: ListedFile, status: EntryStatus): void {
     const { entry, located, outcome } = file;
     const byAlgorithm = (digests: readonly string[]) =>
       Object.fromEntries(entry.algorithms.map((name, at) => [name, digests[at]]));

@@ -1,8 +1,8 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
-import { CLI, needsPrograms, oracleHex, start, unless, waitFor } from '#testing';
-import { needsLinux, workspace } from './support.js';
+import { CLI, needsLinux, needsPrograms, oracleHex, start, unless, waitFor } from '#testing';
+import { workspace } from './support.js';
 
 const linux = unless(needsLinux(), test);
 const ABC = oracleHex('sha256', 'abc');
@@ -164,6 +164,10 @@ unless(isRoot ? needsPrograms('setpriv') : undefined, test)(
       stdout: lines('d/a', 'd/z'),
       stderr: 'digestd: d/closed: Permission denied\ndigestd: d/secret: Permission denied\n',
     });
+    t.regex(
+      closed(`check --json --extra --root d <<< '${lines('a')}'`).stdout,
+      /^{"path":"d\/closed","status":"unsearched","error":"Permission denied"}$/m,
+    );
     t.like(closed('sum --tree d'), { status: 1, stdout: '' });
     t.like(closed(`check --ignore-missing <<< '${lines('d/a', 'd/closed/x')}'`), { status: 1 });
   },
@@ -183,6 +187,10 @@ test('-o replaces one of its inputs only if that is a list', (t) => {
     shell('digestd sum a b -o a; echo $?; digestd sum ./* -o b; echo $?; cat a b').stdout,
     '2\n2\nabcabc',
   );
+  shell(`ln -s a .link; printf ${ABC} > .key`);
+  for (const words of ['a b -o .link', '.link b -o a', '.key b -o .key']) {
+    t.like(shell(`digestd sum ${words}; echo $?; cat a .key`), { stdout: `2\nabc${ABC}` });
+  }
   t.is(shell('digestd sum * -o list && digestd sum * -o list && cat list').stdout, lines('a', 'b'));
 });
 
@@ -210,4 +218,12 @@ test('--files-from refuses a path that never ends', (t) => {
   const { status, stderr } = workspace(t)("tr '\\0' x </dev/zero | digestd sum --files-from -");
   t.is(status, 2);
   t.regex(stderr, /A path is longer than/);
+});
+
+test('-o warns of a name that would mislead a check', (t) => {
+  const shell = workspace(t, { a: 'abc' });
+  t.regex(shell('digestd sum a -o B3SUMS').stderr, /will hold sha256, but .* for blake3; -a/);
+  for (const words of ['-o x.sha256', '--tag -o MD5SUMS', '-a blake2b -l 128 -o B2SUMS']) {
+    t.like(shell(`digestd sum a ${words} && digestd check "$_"`), { status: 0, stderr: '' });
+  }
 });

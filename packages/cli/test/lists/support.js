@@ -33,5 +33,3 @@ export function needsCoreutils() {
   const isNine = () => /coreutils\) (9|\d\d)\./.test(run('sha256sum', ['--version']).stdout);
   return needsPrograms('sha256sum') ?? (isNine() ? undefined : 'needs GNU coreutils 9');
 }
-
-export const needsLinux = () => (process.platform === 'linux' ? undefined : 'needs Linux');

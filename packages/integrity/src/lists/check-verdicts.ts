@@ -6,10 +6,10 @@ import type { CheckItem, ListedFile } from './check-items.js';
 import { hashIrregularFiles } from './irregular-files.js';
 import type { ListReader, UnreadableLine } from './list-reader.js';
 
-export type FileStatus = 'ok' | 'failed' | 'missing' | 'unreadable';
+export type EntryStatus = 'ok' | 'failed' | 'missing' | 'unreadable';
 
 /** How many entries of a list had each status, and how many of its lines could not be read. */
-export type Tally = Record<FileStatus | 'badLines', number>;
+export type Tally = Record<EntryStatus | 'badLines', number>;
 
 export interface CheckedList {
   readonly name: ByteString;
@@ -19,7 +19,7 @@ export interface CheckedList {
 
 /** Hears of everything in a check, in the order of the lists. */
 export interface CheckListener {
-  file(list: CheckedList, file: ListedFile, status: FileStatus): void;
+  file(list: CheckedList, file: ListedFile, status: EntryStatus): void;
   badLine(list: CheckedList, line: UnreadableLine): void;
   assumed?(list: CheckedList, algorithm: AlgorithmSpec): void;
   /** With an error, the list could not be read to its end, or was not to be trusted. */
@@ -28,7 +28,7 @@ export interface CheckListener {
   progress?(files: number): void;
 }
 
-function statusOf({ entry, outcome }: ListedFile): FileStatus {
+function statusOf({ entry, outcome }: ListedFile): EntryStatus {
   if (!outcome || outcome.error) {
     return outcome && systemCodeOf(outcome.error) === 'ENOENT' ? 'missing' : 'unreadable';
   }

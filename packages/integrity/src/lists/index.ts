@@ -1,5 +1,5 @@
-export * from './api.js';
 export * from './check-items.js';
+export * from './check-list.js';
 export * from './check-plan.js';
 export * from './check-verdicts.js';
 export { othersOfItsLength } from './digests.js';
@@ -7,8 +7,11 @@ export * from './extra-files.js';
 export { bareLayout, parseBareDigest } from './layouts/bare.js';
 export { DigestFirstLayout } from './layouts/digest-first.js';
 export { readLines } from './lines.js';
+export { algorithmOfListName } from './list-names.js';
 export * from './list-reader.js';
 export { locate, type Placement } from './locate.js';
+export * from './output-guard.js';
 export * from './read-names.js';
 export * from './tree-digest.js';
 export * from './update-list.js';
+export * from './write-list.js';

@@ -25,6 +25,8 @@ export interface ListEntry {
   readonly algorithms: readonly string[];
   /** In lower-case hex, one for each algorithm. */
   readonly expected: readonly string[];
+  /** Whether nothing but the length of a digest has chosen its algorithm. */
+  readonly isAssumed: boolean;
 }
 
 export interface UnreadableLine {
@@ -166,11 +168,13 @@ export class ListReader {
     const expected: string[] = [];
     // One digest that cannot be checked fails the line, but the others are still worth checking.
     let problem: unknown;
+    let isAssumed = false;
     for (const digest of digests) {
       try {
         const [spec, hex] = this.chooser.resolve(digest, digests.length === 1);
         specs.push(spec);
         expected.push(hex);
+        isAssumed ||= digest.tag === undefined && this.chooser.assumed.includes(spec);
       } catch (thrown) {
         problem ??= thrown;
       }
@@ -191,7 +195,8 @@ export class ListReader {
     if (!isAsLast) this.#algorithms = specs.map((spec) => spec.name);
     const algorithms = this.#algorithms;
     this.#hasEntry = true;
-    this.#items.push({ kind: 'entry', line: this.#lineNumber, name, size, algorithms, expected });
+    const line = this.#lineNumber;
+    this.#items.push({ kind: 'entry', line, name, size, algorithms, expected, isAssumed });
   }
 
   #reject(problem: unknown): void {

@@ -1,4 +1,11 @@
-import { type ByteString, quoteBytes, systemText, toBuffer, toFilePath } from '#integrity/names';
+import {
+  type ByteString,
+  quoteBytes,
+  systemText,
+  toBuffer,
+  toByteString,
+  toFilePath,
+} from '#integrity/names';
 import {
   type FoundItem,
   type HashOptions,
@@ -15,6 +22,8 @@ const TREE_FORMAT = 'digestd-tree-1\0';
 
 type TreeItem =
   FoundItem | { readonly kind: 'link'; readonly name: ByteString; readonly target: Buffer };
+
+export interface DigestTreeOptions extends HashOptions, WalkOptions {}
 
 export interface TreeDigest {
   /** One for each algorithm. */
@@ -48,8 +57,7 @@ export function* treeItems(root: ByteString, options: WalkOptions): Generator<Tr
 export async function hashTree(
   algorithms: readonly string[],
   root: ByteString,
-  options: HashOptions &
-    WalkOptions & { onSkip?(skip: Omission): void; onFiles?(count: number): void },
+  options: DigestTreeOptions & { onSkip?(skip: Omission): void; onFiles?(count: number): void },
 ): Promise<TreeDigest> {
   const contexts = algorithms.map((name) => new DigestContext(name, options));
   const pathOf = (name: ByteString) => (name === '' ? root : asFolder(root) + name);
@@ -97,4 +105,13 @@ export async function hashTree(
   } finally {
     await Promise.all(contexts.map((context) => context.dispose()));
   }
+}
+
+/** One digest of a whole tree for each algorithm, as `digestd sum --tree` gives it. */
+export function digestTree(
+  algorithms: string | readonly string[],
+  root: string | Buffer,
+  options: DigestTreeOptions = {},
+): Promise<TreeDigest> {
+  return hashTree([algorithms].flat(), toByteString(root), options);
 }

@@ -4,6 +4,8 @@
  */
 export type ByteString = string;
 
+export type Paths = string | Buffer | readonly (string | Buffer)[];
+
 const NOT_ASCII = /[\x80-\uffff]/;
 
 export function isAscii(text: string): boolean {
@@ -14,6 +16,10 @@ export function isAscii(text: string): boolean {
 export function toByteString(value: string | Buffer): ByteString {
   if (typeof value !== 'string') return value.toString('latin1');
   return isAscii(value) ? value : Buffer.from(value).toString('latin1');
+}
+
+export function toByteStrings(paths: Paths): ByteString[] {
+  return (Array.isArray(paths) ? paths : [paths]).map(toByteString);
 }
 
 export function toBuffer(bytes: ByteString): Buffer {

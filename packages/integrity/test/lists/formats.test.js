@@ -104,6 +104,11 @@ const GOOD = [
     {},
     1,
   ],
+  [
+    'JSON with its version, and a field of a later release',
+    `{"version":1,"path":"a.txt","mtime":0,"digests":{"md5":"${MD5}"}}\n`,
+  ],
+  ['a CSV with a further column', `Algorithm,Hash,Size,Path\nMD5,${MD5},3,a.txt\n`],
   ['a bare digest', ` ${MD5} \n`, { name: 'a.txt.md5' }],
   ['SRI', `sha256-${base64(SHA256)}\n`, { name: 'a.txt.sri' }],
   ["OpenSSL's digest of a pipe", `SHA2-256(stdin)= ${SHA256}\n`, { name: 'a.txt.sha256' }],
@@ -216,6 +221,12 @@ const BAD = [
     `${fixture('release.txt')}Other:\n ${MD5} 3 a.txt\n`,
     /^10: its field names no known/,
   ],
+  [
+    'JSON of a later version',
+    `{"version":2,"path":"a.txt","digests":{"md5":"${MD5}"}}\n`,
+    /^1: its "version" is not 1/,
+  ],
+  ['a CSV with another header', `Algorithm,Hash,Path2\nMD5,${MD5},a.txt\n`, /^1: /],
   ['a wrong size', fixture('hashdeep.txt').replace('3,', '4,'), /^failed a.txt/],
   ['a wrong second digest', fixture('hashdeep.txt').replace('ba78', 'ba79'), /^failed a.txt/],
   ['a repeat that differs', `${GOOD_LINE}${'0'.repeat(32)}  a.txt\n`, /^failed a.txt/],
@@ -240,7 +251,10 @@ test('a list with no entry is refused', async (t) => {
 
 test('a result says when only the length chose the algorithm', async (t) => {
   const root = makeTree(t);
-  t.like((await checkText(t, root, GOOD_LINE)).results, [{ algorithms: ['md5'], isAssumed: true }]);
+  t.like((await checkText(t, root, `MD5 (a.txt) = ${MD5}\n${GOOD_LINE}`)).results, [
+    { isAssumed: false },
+    { algorithms: ['md5'], isAssumed: true },
+  ]);
   t.like((await checkText(t, root, GOOD_LINE, { name: 'md5sum.txt' })).results, [
     { isAssumed: false },
   ]);

@@ -38,7 +38,7 @@ for (const [name, options] of Object.entries(WRITTEN)) {
 
   test.serial(`updates ${name} with what is new, and only that`, async (t) => {
     enter(t, { ...FILES, 'a.txt': 'rotten', new: 'x', list: fixture(name).trimEnd() });
-    t.is((await writeList('list', '.', { update: true, recursive: true })).files, 1);
+    t.is((await writeList('list', '.', { update: true })).files, 1);
     t.true(readFileSync('list', 'utf8').startsWith(fixture(name)));
     const statuses = new Set();
     await checkList('list', {
@@ -59,7 +59,7 @@ test.serial('an update leaves alone a list that it cannot extend', async (t) => 
   ];
   for (const content of lists) {
     writeFileSync('list', content);
-    await t.throwsAsync(writeList('list', '.', { update: true, recursive: true }), {
+    await t.throwsAsync(writeList('list', '.', { update: true }), {
       code: 'ERR_DIGESTD_BAD_LIST',
     });
     t.deepEqual(readFileSync('list'), Buffer.from(content));
@@ -82,6 +82,12 @@ test.serial('a list keeps its mode and its link, and is not lost to a mistyped p
   await writeList('link', '.', { recursive: true, algorithms: ['md5'] });
   t.is(readFileSync('real', 'utf8'), `${MD5}  ./a\n`);
   t.is(statSync('real').mode & 0o777, 0o640);
+});
+
+test.serial('a list does not replace a file that it was to hash', async (t) => {
+  enter(t, { a: 'abc', b: 'abc' });
+  await t.throwsAsync(writeList('a', ['./a', 'b']), { message: /is a file to hash/ });
+  t.is(readFileSync('a', 'utf8'), 'abc');
 });
 
 test.serial('no CSV cell is a formula', async (t) => {

@@ -1,7 +1,10 @@
 import { type ByteString, toByteString, toText } from '#integrity/names';
 import { BadLine, type Layout, parseSize } from '../layout.js';
 
-export const JSON_START = /^\{\s*".*"(path|digests)"|^\{\s*"(path|digests)"/;
+export const JSON_START = /^\{\s*".*"(path|digests)"|^\{\s*"(path|digests|version)"/;
+
+/** An entry that states none has this one, so we do not write it. */
+const VERSION = 1;
 
 function parse(line: ByteString): Record<string, unknown> {
   try {
@@ -15,7 +18,12 @@ export function jsonLayout(): Layout {
   return {
     format: 'json',
     read(line) {
-      const { path, pathBase64, size, digests, error } = parse(line);
+      const { version = VERSION, path, pathBase64, size, digests, error } = parse(line);
+      if (version !== VERSION) {
+        throw new BadLine(
+          `its "version" is not ${VERSION}; a later release of digestd may read it`,
+        );
+      }
       if (error !== undefined) throw new BadLine('it records a file that could not be hashed');
       if (typeof path !== 'string' || typeof digests !== 'object' || digests === null) {
         throw new BadLine('it lacks "path" or "digests"');

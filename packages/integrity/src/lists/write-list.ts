@@ -1,0 +1,73 @@
+import { type Paths, toBuffer, toByteString, toByteStrings } from '#integrity/names';
+import { AtomicFile } from '#integrity/output';
+import {
+  type FindOptions,
+  type FormatOptions,
+  findFiles,
+  type HashOptions,
+  listWriter,
+  type SkipReason,
+  sumFiles,
+} from '#integrity/sum';
+import type { DigestdError } from '#sdk';
+import { refuseInputAsOutput } from './output-guard.js';
+import { startUpdate } from './update-list.js';
+
+export interface WriteListOptions extends FormatOptions, FindOptions, HashOptions {
+  /** Adds only the files that the list lacks, in its own format. It implies `recursive`. */
+  readonly update?: boolean;
+}
+
+export interface WrittenList {
+  /** How many files were hashed and written. */
+  readonly files: number;
+  /** The paths that are not in the list: by design with a `reason`, else by an `error`. */
+  readonly omitted: { path: Buffer; reason?: SkipReason; error?: DigestdError }[];
+}
+
+/** Writes a checksum list of `paths`, atomically, unless no file is hashed. It never lists itself. */
+export async function writeList(
+  list: string | Buffer,
+  paths: Paths,
+  options: WriteListOptions = {},
+): Promise<WrittenList> {
+  const names = toByteStrings(paths);
+  await refuseInputAsOutput(toByteString(list), names);
+  const file = new AtomicFile(list);
+  try {
+    const update = options.update
+      ? await startUpdate(toByteString(list), file, options)
+      : undefined;
+    const writer = update?.writer ?? listWriter(options);
+    if (!update) file.writeByteString(writer.header);
+    const recursive = options.recursive || options.update;
+    const found = findFiles([names], {
+      ...options,
+      recursive,
+      omit: [...file.paths, ...(options.omit ?? [])],
+    });
+    const written = { files: 0, omitted: [] as WrittenList['omitted'] };
+    await sumFiles(
+      update?.onlyNew(found) ?? found,
+      writer,
+      {
+        write(text, files) {
+          file.writeByteString(text);
+          written.files += files;
+        },
+        omit({ name, ...why }) {
+          written.omitted.push({
+            path: toBuffer(name),
+            ...(why.error ? { error: why.error } : { reason: why.reason }),
+          });
+        },
+      },
+      { ...options, recursive },
+    );
+    // Neither a mistyped path nor a disk that is not mounted may cost the old list.
+    if (written.files > 0) file.commit();
+    return written;
+  } finally {
+    file.discard();
+  }
+}
