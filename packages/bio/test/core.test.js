@@ -1,4 +1,8 @@
+import { readdirSync } from 'node:fs';
+import { join } from 'node:path';
 import test from 'ava';
+import { CipherContext } from 'digestd';
+import * as bios from 'digestd/bio';
 import {
   Base64Bio,
   Bio,
@@ -11,7 +15,7 @@ import {
   NullFilterBio,
   PairBio,
 } from 'digestd/bio';
-import { oracleHex } from '#testing';
+import { oracleHex, tempFolder } from '#testing';
 import { chainOf, coded, readText } from './helpers/bio.js';
 
 function names(chain) {
@@ -32,6 +36,31 @@ test('push refuses a loop, a BIO of another chain, and a promise', (t) => {
   }
   t.throws(() => tail.push(head), coded('INVALID_ARGUMENT'));
   t.throws(() => new BufferBio().push(tail), coded('INVALID_ARGUMENT'));
+});
+
+test('an option that a BIO does not know is refused, before it makes a file', async (t) => {
+  const folder = tempFolder(t);
+  const keying = { direction: 'encrypt', key: Buffer.alloc(16), iv: Buffer.alloc(12) };
+  const context = new CipherContext('aes-128-gcm', keying);
+  for (const attempt of [
+    () => bios.FileBio.open(join(folder, 'secret'), 'w', { mode: 0o600 }),
+    () => new bios.FileBio(0, { autoClose: true }),
+    () => new bios.FdBio(0, { autoClose: true }),
+    () => new MemoryBio({ secur: true }),
+    () => new Base64Bio({ newline: false }),
+    () => new BufferBio(8192),
+    () => new bios.LineBufferBio(80),
+    () => new bios.ReadBufferBio({ history: 1 }),
+    () => new bios.CipherBio(context, { direction: 'decrypt' }),
+    () => new bios.CipherBio(context, { trailingTagBytes: 12 }).push(new NullBio()).end(),
+    () => new bios.AcceptBio('127.0.0.1:0', { filter: new BufferBio() }),
+    () => new bios.ConnectBio(join(folder, 'socket'), { timeout: 1 }),
+    () => new bios.LogBio(join(folder, 'socket'), { ident: 'a' }),
+    () => bios.DatagramBio.open({ bind: '127.0.0.1:0', timeout: 1 }),
+  ]) {
+    await t.throwsAsync(async () => attempt(), coded('INVALID_ARGUMENT'), String(attempt));
+  }
+  t.deepEqual(readdirSync(folder), []);
 });
 
 test('pop from the middle joins the neighbours', async (t) => {

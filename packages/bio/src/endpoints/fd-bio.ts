@@ -1,4 +1,5 @@
 import type { FileHandle } from 'node:fs/promises';
+import { checkOptions } from '#sdk';
 import { Bio } from '../core/bio.js';
 import type { CloseOptions } from '../core/types.js';
 import { Descriptor } from './descriptor.js';
@@ -11,6 +12,7 @@ export class FdBio extends Bio {
   /** The descriptor stays open after `free`, unless `closeOnFree` is set. */
   constructor(fd: number | FileHandle, options: CloseOptions = {}) {
     super();
+    checkOptions(options, ['closeOnFree']);
     this.#descriptor = new Descriptor(fd);
     this.closeOnFree = options.closeOnFree ?? false;
   }

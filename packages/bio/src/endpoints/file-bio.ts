@@ -1,5 +1,6 @@
 import { fstatSync } from 'node:fs';
 import type { FileHandle } from 'node:fs/promises';
+import { checkOptions } from '#sdk';
 import type { Awaitable } from '../core/awaitable.js';
 import { Bio } from '../core/bio.js';
 import { NO_BYTES } from '../core/bytes.js';
@@ -37,6 +38,7 @@ export class FileBio extends Bio {
   /** Wraps an open file, which stays open after `free` unless `closeOnFree` is set. */
   constructor(file: number | FileHandle, options: CloseOptions = {}) {
     super();
+    checkOptions(options, ['closeOnFree']);
     this.#descriptor = file instanceof Descriptor ? file : new Descriptor(file);
     this.closeOnFree = options.closeOnFree ?? false;
   }
@@ -47,6 +49,7 @@ export class FileBio extends Bio {
     mode = 'r',
     options: FileOptions = {},
   ): Promise<FileBio> {
+    checkOptions(options, ['permissions', 'closeOnFree']);
     const { descriptor, access } = await openFile(path, mode, options.permissions);
     // Descriptor is not public, so the constructor's signature leaves it out.
     const file = descriptor as unknown as FileHandle;

@@ -1,5 +1,5 @@
 import { constants } from 'node:buffer';
-import { type BytesLike, DigestdError, invalidArgument, isBytesLike } from '#sdk';
+import { type BytesLike, checkOptions, DigestdError, invalidArgument, isBytesLike } from '#sdk';
 import { Bio } from '../core/bio.js';
 import { ByteStore } from '../core/byte-store.js';
 import { lineLength, NO_BYTES, toBuffer } from '../core/bytes.js';
@@ -36,6 +36,7 @@ export class MemoryBio extends Bio {
     if (isBytesLike(options)) {
       throw invalidArgument('To read from data that you have, use MemoryBio.from(data)');
     }
+    checkOptions(options, ['secure', 'maxBytes', 'retryWhenEmpty', 'clearOnReset', 'closeOnFree']);
     this.#options = options;
     this.#store = new ByteStore(options.secure);
     this.#maxBytes = checkWhole('maxBytes', options.maxBytes ?? constants.MAX_LENGTH, 1);

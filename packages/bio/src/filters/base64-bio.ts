@@ -1,3 +1,4 @@
+import { checkOptions } from '#sdk';
 import type { Awaitable } from '../core/awaitable.js';
 import type { Direction } from '../core/types.js';
 import { Base64Decoder } from './base64-decoder.js';
@@ -17,10 +18,11 @@ export class Base64Bio extends CodecBio {
   #encoder: Base64Encoder;
   #decoder = new Base64Decoder();
 
-  constructor({ newlines = true }: Base64Options = {}) {
+  constructor(options: Base64Options = {}) {
     super(SLICE_BYTES);
-    this.#newlines = newlines;
-    this.#encoder = new Base64Encoder(newlines);
+    checkOptions(options, ['newlines']);
+    this.#newlines = options.newlines ?? true;
+    this.#encoder = new Base64Encoder(this.#newlines);
   }
 
   /** @internal */

@@ -1,4 +1,4 @@
-import type { BytesLike } from '#sdk';
+import { type BytesLike, checkOptions } from '#sdk';
 import type { Awaitable } from '../core/awaitable.js';
 import { toBuffer } from '../core/bytes.js';
 import { checkWhole } from '../core/errors.js';
@@ -38,7 +38,9 @@ export class BufferBio extends FilterBio {
   }
 
   /** Keeps what is buffered. */
-  resize({ readBytes = this.#readBytes, writeBytes = this.#writeBytes }: BufferSizes): void {
+  resize(sizes: BufferSizes): void {
+    checkOptions(sizes, ['readBytes', 'writeBytes']);
+    const { readBytes = this.#readBytes, writeBytes = this.#writeBytes } = sizes;
     this.#readBytes = checkWhole('readBytes', readBytes, 1);
     this.#writeBytes = checkWhole('writeBytes', writeBytes, 1);
   }

@@ -1,4 +1,4 @@
-import { DigestdError, invalidArgument } from '#sdk';
+import { checkOptions, DigestdError, invalidArgument } from '#sdk';
 import { CipherContext, type CipherOptions } from '#sdk/crypto';
 import type { Awaitable } from '../core/awaitable.js';
 import { NO_BYTES } from '../core/bytes.js';
@@ -43,7 +43,11 @@ class CipherCoder implements Coder {
 
   #finalWithTag(): Buffer {
     const context = this.#context;
-    if (context.direction === 'encrypt') return Buffer.concat([context.final(), context.getTag()]);
+    if (context.direction === 'encrypt') {
+      const [output, tag] = [context.final(), context.getTag()];
+      if (tag.length === this.#tagBytes) return Buffer.concat([output, tag]);
+      throw invalidArgument(`trailingTagBytes is ${this.#tagBytes}, but tagBytes is ${tag.length}`);
+    }
     if (this.#tail.length < this.#tagBytes) throw truncated('The input is shorter than its tag');
     return context.setTag(this.#tail).final();
   }
@@ -64,6 +68,7 @@ export class CipherBio extends CodecBio {
   constructor(context: CipherContext, options?: TagOptions);
   constructor(source: string | CipherContext, options: TagOptions = {}) {
     super(SLICE_BYTES);
+    if (source instanceof CipherContext) checkOptions(options, ['trailingTagBytes']);
     const { trailingTagBytes, ...cipherOptions } = options;
     this.#tagBytes = checkWhole('trailingTagBytes', trailingTagBytes ?? 0, 0);
     this.closeOnFree = !(source instanceof CipherContext);

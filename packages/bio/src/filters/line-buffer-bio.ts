@@ -1,8 +1,11 @@
+import { checkOptions } from '#sdk';
 import type { Awaitable } from '../core/awaitable.js';
 import { NEWLINE } from '../core/bytes.js';
 import { checkWhole } from '../core/errors.js';
 import { FilterBio } from '../core/filter-bio.js';
 import { Outbox } from '../core/outbox.js';
+
+const DEFAULT_LINE_BYTES = 10 * 1024;
 
 /** Holds output back until its line is whole, or longer than `lineBytes`. Reads pass through. */
 export class LineBufferBio extends FilterBio {
@@ -11,9 +14,10 @@ export class LineBufferBio extends FilterBio {
   /** Whether what is held is a whole line that the next BIO put off. */
   #overdue = false;
 
-  constructor({ lineBytes = 10 * 1024 }: { readonly lineBytes?: number } = {}) {
+  constructor(options: { readonly lineBytes?: number } = {}) {
     super();
-    this.lineBytes = checkWhole('lineBytes', lineBytes, 1);
+    checkOptions(options, ['lineBytes']);
+    this.lineBytes = checkWhole('lineBytes', options.lineBytes ?? DEFAULT_LINE_BYTES, 1);
   }
 
   protected override async onWrite(data: Buffer): Promise<number> {

@@ -1,3 +1,4 @@
+import { checkOptions } from '#sdk';
 import type { Awaitable } from '../core/awaitable.js';
 import { ByteStore } from '../core/byte-store.js';
 import { NEWLINE } from '../core/bytes.js';
@@ -16,8 +17,10 @@ export class ReadBufferBio extends FilterBio {
   #firstHeld = 0;
   #position = 0;
 
-  constructor({ historyBytes = DEFAULT_HISTORY_BYTES }: { readonly historyBytes?: number } = {}) {
+  constructor(options: { readonly historyBytes?: number } = {}) {
     super();
+    checkOptions(options, ['historyBytes']);
+    const { historyBytes = DEFAULT_HISTORY_BYTES } = options;
     this.historyBytes = checkWhole('historyBytes', historyBytes, 1);
   }
 

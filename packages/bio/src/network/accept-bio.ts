@@ -1,5 +1,5 @@
 import type { Server, Socket } from 'node:net';
-import { ioError } from '#sdk';
+import { checkOptions, ioError } from '#sdk';
 import type { Bio } from '../core/bio.js';
 import { NO_BYTES } from '../core/bytes.js';
 import { Condition } from '../core/condition.js';
@@ -34,6 +34,7 @@ export class AcceptBio extends FilterBio {
 
   constructor(address: string, options: AcceptOptions = {}) {
     super();
+    checkOptions(options, ['filters', 'nonBlocking']);
     this.#target = parseAddress(address);
     this.#text = address;
     this.#options = options;

@@ -58,6 +58,7 @@ export class ConnectBio extends ChannelBio {
   }
 
   protected override onDup(): ConnectBio {
-    return new ConnectBio(this.address, this);
+    const { nonBlocking, closeOnFree } = this;
+    return new ConnectBio(this.address, { nonBlocking, closeOnFree });
   }
 }

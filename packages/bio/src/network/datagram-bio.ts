@@ -1,5 +1,5 @@
 import type { RemoteInfo, Socket } from 'node:dgram';
-import { invalidArgument, ioError } from '#sdk';
+import { checkOptions, invalidArgument, ioError } from '#sdk';
 import { Bio } from '../core/bio.js';
 import { NO_BYTES } from '../core/bytes.js';
 import { Condition } from '../core/condition.js';
@@ -22,6 +22,8 @@ export interface DatagramAddresses {
 // Beyond this, datagrams that nobody reads are dropped, as the system would drop them.
 const MAX_WAITING_DATAGRAMS = 1024;
 
+const OPTIONS = ['receiveTimeoutMs', 'nonBlocking', 'closeOnFree'];
+
 function udpAddress(text: string, parse: typeof parseAddress) {
   const address = parse(text);
   if ('path' in address) throw invalidArgument(`A DatagramBio takes host:port, not "${text}"`);
@@ -41,6 +43,7 @@ export class DatagramBio extends Bio {
   /** The socket stays open after `free`, unless `closeOnFree` is set. */
   constructor(socket: Socket, options: DatagramOptions = {}) {
     super();
+    checkOptions(options, OPTIONS);
     checkWhole('receiveTimeoutMs', options.receiveTimeoutMs ?? 1, 1);
     this.socket = socket.on('message', this.#receive).on('error', this.#fail);
     this.#options = options;
@@ -48,14 +51,16 @@ export class DatagramBio extends Bio {
   }
 
   static async open(options: DatagramAddresses & DatagramOptions): Promise<DatagramBio> {
-    const local = options.bind ? udpAddress(options.bind, parseAddress) : undefined;
-    const remote = options.connect ? udpAddress(options.connect, parsePeerAddress) : undefined;
+    checkOptions(options, ['bind', 'connect', ...OPTIONS]);
+    const { bind, connect, ...rest } = options;
+    const local = bind ? udpAddress(bind, parseAddress) : undefined;
+    const remote = connect ? udpAddress(connect, parsePeerAddress) : undefined;
     if (!local && !remote) throw invalidArgument('A DatagramBio needs bind, connect or both');
     const isIPv6 = [local, remote].some((address) => address?.host?.includes(':'));
     const socket = process.getBuiltinModule('node:dgram').createSocket(isIPv6 ? 'udp6' : 'udp4');
     const { once } = process.getBuiltinModule('node:events');
     try {
-      const bio = new DatagramBio(socket, { closeOnFree: true, ...options });
+      const bio = new DatagramBio(socket, { closeOnFree: true, ...rest });
       if (local) await once(socket.bind(local.port, local.host), 'listening');
       if (remote) {
         socket.connect(remote.port, remote.host);
@@ -64,7 +69,7 @@ export class DatagramBio extends Bio {
       return bio;
     } catch (error) {
       socket.close();
-      throw ioError(`Cannot open a UDP socket for ${options.connect ?? options.bind}`, error);
+      throw ioError(`Cannot open a UDP socket for ${connect ?? bind}`, error);
     }
   }
 

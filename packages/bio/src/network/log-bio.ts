@@ -1,5 +1,5 @@
 import { constants } from 'node:os';
-import { DigestdError, ioError, loadAddon } from '#sdk';
+import { checkOptions, DigestdError, ioError, loadAddon } from '#sdk';
 import { Bio } from '../core/bio.js';
 import { pollInterval } from '../core/condition.js';
 import { LineBufferBio } from '../filters/line-buffer-bio.js';
@@ -91,6 +91,7 @@ export class LogBio extends Bio {
   /** `address` is the path of a Unix socket, such as `/dev/log`, or `host:port` for UDP. */
   constructor(address: string, options: LogOptions = {}) {
     super();
+    checkOptions(options, ['tag', 'facility']);
     const sink = new MessageSink(address, options);
     this.#lines = new LineBufferBio({ lineBytes: MAX_TEXT_BYTES }).push(sink);
   }

@@ -1,3 +1,4 @@
+import { checkOptions } from '#sdk';
 import { Bio } from '../core/bio.js';
 import { unsupported } from '../core/errors.js';
 import type { BlockingOptions, Direction, ReadOptions, RetryReason } from '../core/types.js';
@@ -9,6 +10,7 @@ export abstract class ChannelBio extends Bio {
 
   constructor(options: BlockingOptions) {
     super();
+    checkOptions(options, ['nonBlocking', 'closeOnFree']);
     this.nonBlocking = options.nonBlocking ?? false;
   }
 

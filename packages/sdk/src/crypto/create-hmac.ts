@@ -10,7 +10,11 @@ import {
   toBytes,
   wrongType,
 } from '#sdk';
-import { type EngineOptions, resolveCryptographicDigest } from './engine-choice.js';
+import {
+  type EngineOptions,
+  engineOptionsOf,
+  resolveCryptographicDigest,
+} from './engine-choice.js';
 import { HmacContext } from './hmac-context.js';
 
 /** A copy, for the caller to wipe. */
@@ -43,7 +47,7 @@ export function createHmac(
   key: BinaryLike | KeyObject,
   options?: TransformOptions & EngineOptions,
 ): Hmac {
-  const choice = options ?? undefined;
+  const choice = engineOptionsOf(options ?? undefined);
   const method = lookUpAsNode('createHmac', algorithm, () =>
     resolveCryptographicDigest(algorithm, choice),
   );

@@ -2,7 +2,7 @@
 import { DigestdError, type DigestMethod, type EngineDigest, invalidArgument } from '#engines';
 import { type Algorithm, asBuffer, type BytesLike, toBytes } from '#sdk';
 import { constantTimeEqual } from './bytes.js';
-import { type EngineOptions, resolveCryptographicDigest } from './engine-choice.js';
+import { allowOptions, type EngineOptions, resolveCryptographicDigest } from './engine-choice.js';
 
 const INNER_PAD = 0x36;
 const OUTER_PAD = 0x5c;
@@ -97,6 +97,7 @@ export class HmacContext {
       this.#inner = inner.copy();
       this.#key = algorithm.#key!.copy();
     } else {
+      allowOptions(options);
       const method = resolveCryptographicDigest(algorithm, options);
       this.#key = new HmacKey(method, checkedMacKey(method, key!));
       this.#inner = this.#key.start();

@@ -1,7 +1,7 @@
 import type { KeyObject } from 'node:crypto';
 import { DigestdError, type EngineKey, hasCode, nodeCrypto } from '#engines';
 import { asBuffer, selectEngine, toBytes } from '#sdk';
-import type { EngineOptions } from './engine-choice.js';
+import { allowOptions, type EngineOptions } from './engine-choice.js';
 
 export type PrivateKey = KeyObject | EngineKey;
 
@@ -118,6 +118,7 @@ export async function loadPrivateKey(
   source: KeySource,
   options: KeyOptions = {},
 ): Promise<PrivateKey> {
+  allowOptions(options, 'passphrase');
   if (isEngineKey(source)) return source;
   if (isKeyObject(source)) {
     if (source.type === 'private') return source;
@@ -138,6 +139,7 @@ export async function loadPublicKey(
   source: KeySource,
   options: KeyOptions = {},
 ): Promise<KeyObject> {
+  allowOptions(options, 'passphrase');
   if (isEngineKey(source)) return source.publicKey;
   if (isKeyObject(source)) {
     if (source.type === 'secret') throw badKey('This is a secret key, but a public key is needed');

@@ -1,10 +1,11 @@
 import { cipherModule, DigestdError } from '#engines';
 import { asBuffer, type OffloadOptions, selectEngine } from '#sdk';
 import { requireCount } from './bytes.js';
-import type { EngineOptions } from './engine-choice.js';
+import { allowOptions, type EngineOptions } from './engine-choice.js';
 
 /** Bytes fit for keys, from the library's default source or from the engine that is asked for. */
 export function randomBytes(length: number, options?: EngineOptions): Buffer {
+  allowOptions(options);
   requireCount(length, 'length', 0);
   const { engine } = selectEngine(
     {
@@ -29,6 +30,7 @@ export async function deviceRandomBytes(
   length: number,
   options: EngineOptions & OffloadOptions = {},
 ): Promise<Buffer> {
+  allowOptions(options, 'offload', 'priority', 'signal');
   requireCount(length, 'length', 0);
   return (await import('#sdk/devices')).drawDeviceRandom(length, options);
 }

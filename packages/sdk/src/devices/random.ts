@@ -6,6 +6,10 @@ import type { EngineOptions } from '#sdk/crypto';
 import { onDaemonOrHere } from './daemon.js';
 import { chooseSetups, deviceEnginesOf } from './engines.js';
 
+function noSuchEngine(): DigestdError {
+  return new DigestdError('ERR_DIGESTD_UNKNOWN_ENGINE', 'No such device engine is configured');
+}
+
 export async function drawDeviceRandom(
   length: number,
   options: EngineOptions & OffloadOptions,
@@ -14,6 +18,7 @@ export async function drawDeviceRandom(
   if (engine !== undefined && DEVICE_DRIVERS.includes(engine)) library.loadEngine(engine);
   const setups = chooseSetups(deviceEnginesOf(library), { engine, properties });
   const onDaemon = async (connection: DaemonConnection) => {
+    if (!connection.welcome.operations.includes('random')) throw noSuchEngine();
     const drawn = Buffer.alloc(length);
     for (let start = 0; start < length && !signal?.aborted; start += MAX_DAEMON_RANDOM_BYTES) {
       const bytes = Math.min(MAX_DAEMON_RANDOM_BYTES, length - start);
@@ -26,5 +31,5 @@ export async function drawDeviceRandom(
   const here = setups.length > 0 ? () => drawLocalRandom(setups, length) : undefined;
   const drawn = await untilAborted(onDaemonOrHere(options, onDaemon, here), signal);
   if (drawn) return drawn;
-  throw new DigestdError('ERR_DIGESTD_UNKNOWN_ENGINE', 'No such device engine is configured');
+  throw noSuchEngine();
 }
