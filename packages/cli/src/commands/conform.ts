@@ -7,7 +7,6 @@ import { stdout } from '../terminal/streams.js';
 
 /** A chip hashes a few thousand bytes a second. This still makes it swap a context. */
 const CHIP_MAX_BYTES = 1200;
-const LEAST_MAX_BYTES = 8;
 
 export default defineCommand({
   summary: 'Run the conformance suite on an engine or a device',
@@ -27,9 +26,6 @@ export default defineCommand({
     if (operands.length !== 1) throw new UsageError('name one engine');
     const asked =
       flags['max-bytes'] === undefined ? undefined : parseSize('--max-bytes', flags['max-bytes']);
-    if (asked !== undefined && asked < LEAST_MAX_BYTES) {
-      throw new UsageError(`--max-bytes must be at least ${LEAST_MAX_BYTES}`);
-    }
     const handle = defaultLibrary().loadEngine(operands[0]!.toString());
     handle.startOrThrow();
     const { engine } = handle;

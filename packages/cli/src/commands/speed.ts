@@ -23,6 +23,7 @@ const OPTIONS = {
 const USUAL_ALGORITHMS = ['md5', 'sha1', 'sha256', 'sha512'];
 const USUAL_SIZES = [16, 64, 256, 1024, 8192, 16384];
 const MAX_MESSAGE_BYTES = 1 << 26;
+const WARM_UP_BYTES = 16384;
 const MESSAGES_AT_ONCE = 64;
 
 interface Subject {
@@ -36,6 +37,8 @@ interface Subject {
 
 function digestSubject(name: string, { engine, lanes }: Flags<typeof OPTIONS>): Subject {
   const method = resolveLocalMethod(name, { engine });
+  // Where they would be hashed one by one, 64 long messages could overrun the time by minutes.
+  const isBatched = lanes && (method.fitsLanes || method.engine.digestMany !== undefined);
   return {
     name: method.spec.name,
     engine: lanes && method.fitsLanes ? 'simd' : method.engine.id,
@@ -43,9 +46,9 @@ function digestSubject(name: string, { engine, lanes }: Flags<typeof OPTIONS>): 
     prepare(message) {
       const messages = Array<Buffer>(MESSAGES_AT_ONCE).fill(message);
       return () => {
-        if (lanes) method.many(messages);
+        if (isBatched) method.many(messages);
         else method.once(message);
-        return lanes ? messages.length : 1;
+        return isBatched ? messages.length : 1;
       };
     },
   };
@@ -80,7 +83,6 @@ function cpuSeconds(): number {
 }
 
 function measure(step: () => number, durationMs: number, byClock: boolean) {
-  step();
   const [startedMs, cpuBefore] = [performance.now(), cpuSeconds()];
   let count = 0;
   let elapsedMs = 0;
@@ -114,7 +116,10 @@ async function speed(args: readonly Buffer[]): Promise<number> {
     table += name.padEnd(13);
     for (const size of sizes) {
       writeStderr(`Doing ${name} for ${durationMs / 1000}s on ${size} size blocks: `);
-      const step = prepare(Buffer.alloc(size));
+      // Filled, or every page of a long message would be the system's one page of zeros.
+      const message = Buffer.alloc(size, 1);
+      prepare(message.subarray(0, WARM_UP_BYTES))();
+      const step = prepare(message);
       const { count, seconds } = measure(step, durationMs, flags.elapsed ?? isDevice);
       writeStderr(`${count} ${name}'s in ${seconds.toFixed(2)}s\n`);
       const bytesPerSecond = Math.round((count * size) / seconds);

@@ -46,6 +46,13 @@ export interface EngineReport extends EngineHealth {
   readonly keys: boolean;
 }
 
+/** An empty list would not say that the engine cannot be used, or why. */
+function readyEngine(library: LibraryContext, id: string): EngineHandle {
+  const handle = library.getEngine(id);
+  handle.assertReady();
+  return handle;
+}
+
 function sourcesOf(library: LibraryContext, need: Need, engine: string | undefined) {
   const found = library.registry.selectAll(need, engine);
   return {
@@ -62,7 +69,7 @@ function digestsOf(handle: EngineHandle): AlgorithmSpec[] {
 /** Under the library's providers and default properties, and on `engine` alone if it is given. */
 export function listDigests(library: LibraryContext, engine?: string): DigestOffer[] {
   const handles = engine
-    ? [library.getEngine(engine)]
+    ? [readyEngine(library, engine)]
     : library.registry.implicitFor({ kind: 'digest', name: '' });
   const all = [...ALGORITHMS, ...handles.flatMap(digestsOf)];
   return [...new Map(all.map((spec) => [spec.name, spec])).values()]
@@ -88,6 +95,7 @@ export function listDigests(library: LibraryContext, engine?: string): DigestOff
 }
 
 export function listCiphers(library: LibraryContext, engine?: string): CipherOffer[] {
+  if (engine) readyEngine(library, engine);
   return cipherModule()
     .CIPHERS.map(({ name, aliases, provider, approved: fips, keyBytes, ivBytes, blockBytes }) => {
       const offers: Need['offers'] = ({ ciphers }) => ciphers?.includes(name) === true;

@@ -52,6 +52,8 @@ test('list and speed name what is wrong with a command line', (t) => {
     [['list'], /say what to list/],
     [['list', 'digest'], /Did you mean "digests"/],
     [['list', 'digests', '-x'], /unknown option -x/],
+    [['list', '-engine', 'openssl-module', 'digests'], /not available: it has no module/],
+    [['list', '-engine', 'openssl-module', 'ciphers'], /not available: it has no module/],
     [['speed', 'sah1'], /Did you mean "sha1"/],
     [['speed', '-bytes', '1G'], /64M at most/],
     [['speed', '-engine', 'noble', 'sm3'], /noble engine does not offer sm3/],
@@ -61,6 +63,19 @@ test('list and speed name what is wrong with a command line', (t) => {
     t.deepEqual([status, stdout], [1, '']);
     t.regex(stderr, message);
   }
+});
+
+test('conform refuses a length that would fail a sound engine', (t) => {
+  for (const size of ['7', '8G']) {
+    const { status, stdout, stderr } = digestd(['conform', '--max-bytes', size, 'noble']);
+    t.deepEqual([status, stdout], [2, '']);
+    t.regex(stderr, /8 bytes to 16 MiB/);
+  }
+});
+
+test('speed -lanes hashes one message at a step where there are no lanes', (t) => {
+  const args = ['speed', '-lanes', '-seconds', '0', '-bytes', '16'];
+  t.regex(digestd([...args, 'whirlpool']).stderr, /: 1 whirlpool's/);
 });
 
 test("speed prints OpenSSL's table, or JSON", (t) => {

@@ -1,4 +1,11 @@
-import { type Engine, findAlgorithm, LibraryContext, setupModule, specOf } from '#engines';
+import {
+  type Engine,
+  findAlgorithm,
+  invalidArgument,
+  LibraryContext,
+  setupModule,
+  specOf,
+} from '#engines';
 import { cipherChecks, keyCheck, randomCheck } from './ciphers.js';
 import { digestChecks } from './digests.js';
 import { type Check, type ConformanceCheck, expect } from './support.js';
@@ -6,7 +13,7 @@ import { type Check, type ConformanceCheck, expect } from './support.js';
 export type { ConformanceCheck };
 
 export interface ConformanceOptions {
-  /** The longest message, from 8 up. Lower it for a slow device. The default is 16,500. */
+  /** The longest message, from 8 bytes to 16 MiB. Lower it for a slow device. The default is 16,500. */
   readonly maxBytes?: number;
   /** Names for `loadPrivateKey`. Each key signs once. */
   readonly keys?: readonly string[];
@@ -20,6 +27,9 @@ export function conformanceChecks(
   engine: Engine,
   { maxBytes = 16_500, keys = [] }: ConformanceOptions = {},
 ): ConformanceCheck[] {
+  if (!Number.isInteger(maxBytes) || maxBytes < 8 || maxBytes > 16 << 20) {
+    throw invalidArgument(`The longest message must have 8 bytes to 16 MiB, not ${maxBytes}`);
+  }
   const ours = new LibraryContext().engines
     .filter((handle) => handle.id !== engine.id && handle.health.state === 'ready')
     .map((handle) => handle.engine);
