@@ -156,7 +156,7 @@ class Devices implements Hardware {
   #fasterThanSoftware(method: MethodFields): Connection[] {
     const algorithm = findAlgorithm(method.algorithm)?.name ?? '';
     const pools = this.#poolsFor(method, algorithm);
-    for (const pool of pools) void pool.refresh();
+    for (const pool of pools) void pool.refresh({ isNeeded: false });
     const isIdle = (device: Connection) =>
       device.host.load === 0 && device.slots.demand === 0 && !this.#claimed.has(device);
     return connectionsWith(pools, () => true).filter(

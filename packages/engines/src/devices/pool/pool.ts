@@ -56,10 +56,11 @@ export class DevicePool {
     return reasons.join('; ') || this.#whyNoDevices;
   }
 
-  /** Looks for devices, unless it did so a moment ago. Never rejects. */
-  async refresh(): Promise<void> {
+  /** Looks for devices, unless it did so a moment ago. A look starts a process. Never rejects. */
+  async refresh({ isNeeded = true } = {}): Promise<void> {
     const { probeIntervalMs } = this.settings;
-    const limitMs = this.connections.length > 0 ? Number.POSITIVE_INFINITY : EMPTY_SCAN_INTERVAL_MS;
+    const isUrgent = isNeeded && this.connections.length === 0;
+    const limitMs = isUrgent ? EMPTY_SCAN_INTERVAL_MS : Number.POSITIVE_INFINITY;
     const isFresh = performance.now() - this.#scannedAtMs < Math.min(probeIntervalMs, limitMs);
     if (this.#isClosed || (isFresh && !this.#scan)) return;
     this.#scan ??= this.#findAndOpen().finally(() => {
