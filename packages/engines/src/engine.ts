@@ -60,11 +60,12 @@ export interface Engine extends CipherAbilities {
   readonly properties?: Readonly<Record<string, string>>;
   /** Names from the algorithm table. */
   readonly digests?: readonly string[];
-  /** By algorithm: properties that hold for that digest alone. */
+  /** @internal By algorithm: properties that hold for that digest alone. */
   readonly digestProperties?: Readonly<Record<string, Readonly<Record<string, string>>>>;
   /** Digests that the table lacks. They are in `digests` too. */
   readonly algorithms?: readonly OwnAlgorithm[];
   /**
+   * @internal
    * Marks the proxy of a pool of devices, which tests them and takes them out by itself. Asking it
    * what it can do starts them, so only a call that asks for it may.
    */

@@ -1,6 +1,7 @@
 import type { AlgorithmSpec } from './algorithm-table.js';
-import type { Engine, EngineDigest } from './engine.js';
+import type { Engine } from './engine.js';
 import { KNOWN_ANSWERS } from './known-answers.js';
+import { digestWhole } from './method.js';
 
 /** The ways to a digest. Each is tested before its own first use. */
 export type DigestAbility = 'digest' | 'many' | 'resume';
@@ -10,11 +11,6 @@ const MESSAGE = '1234567890'.repeat(20);
 const CUT = 171;
 // Enough to fill the widest register.
 const MANY = 32;
-
-function finish(digest: EngineDigest, data: Uint8Array): Uint8Array {
-  digest.update(data);
-  return digest.final();
-}
 
 function answersOf(engine: Engine, spec: AlgorithmSpec, ability: DigestAbility): Uint8Array[] {
   const message = Buffer.from(MESSAGE);
@@ -28,9 +24,9 @@ function answersOf(engine: Engine, spec: AlgorithmSpec, ability: DigestAbility):
   if (ability === 'resume') {
     const resumed = engine.importDigest!(spec.name, digest.exportState!());
     digest.dispose?.();
-    return [finish(resumed, message.subarray(CUT))];
+    return [digestWhole(resumed, message.subarray(CUT))];
   }
-  const streamed = finish(digest, message.subarray(CUT));
+  const streamed = digestWhole(digest, message.subarray(CUT));
   return engine.digestOnce ? [streamed, engine.digestOnce(spec.name, message)] : [streamed];
 }
 

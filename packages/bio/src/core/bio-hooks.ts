@@ -67,7 +67,7 @@ export abstract class BioHooks {
     return this.shouldRetry ? pollInterval() : undefined;
   }
 
-  /** Why the operation that just asked for a retry did so. */
+  /** @internal Why the operation that just asked for a retry did so. */
   protected explainRetry(direction: Direction): RetryReason {
     return direction;
   }

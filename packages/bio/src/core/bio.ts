@@ -222,7 +222,7 @@ export abstract class Bio extends BioHooks {
     return this.freeAll();
   }
 
-  /** Runs a task after the reads and writes made so far, and before later ones. */
+  /** @internal Runs a task after the reads and writes made so far, and before later ones. */
   protected inTurn<T>(task: () => Awaitable<T>): Promise<T> {
     const checked = () => {
       if (this.#freed) throw freed();
@@ -231,7 +231,7 @@ export abstract class Bio extends BioHooks {
     return promised(() => this.#reads.runWith(this.#writes, checked));
   }
 
-  /** Runs an operation of a subclass's own, which gives `false` to ask for a retry. */
+  /** @internal Runs an operation of a subclass's own, which gives `false` to ask for a retry. */
   protected async attempt(direction: Direction, task: () => Awaitable<boolean>): Promise<boolean> {
     if (this.#freed) throw freed();
     this.#retryReason = undefined;

@@ -65,6 +65,7 @@ export abstract class FilterBio extends Bio {
     return this.downstream.ready(direction);
   }
 
+  /** @internal */
   protected override explainRetry(direction: Direction): RetryReason {
     const reason = this.next?.retryReason;
     return reason === 'connect' || reason === 'accept' ? reason : direction;

@@ -28,6 +28,7 @@ export abstract class CodecBio extends FilterBio {
   #hasStarted = false;
   #bytesSinceRetry = 0;
 
+  /** @internal */
   constructor(sliceBytes: number) {
     super();
     this.#sliceBytes = sliceBytes;

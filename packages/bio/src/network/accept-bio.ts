@@ -102,6 +102,7 @@ export class AcceptBio extends FilterBio {
     await this.#changed.until(() => this.next ?? this.#waiting.length > 0);
   }
 
+  /** @internal */
   protected override explainRetry(direction: Direction): RetryReason {
     return this.next ? super.explainRetry(direction) : 'accept';
   }

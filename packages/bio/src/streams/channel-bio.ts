@@ -54,6 +54,7 @@ export abstract class ChannelBio extends Bio {
     await this.channel?.ready(direction);
   }
 
+  /** @internal */
   protected override explainRetry(direction: Direction): RetryReason {
     return this.channel?.isConnecting ? 'connect' : direction;
   }

@@ -7,7 +7,14 @@ export { badTag } from './bad-tag.js';
 export { desCrypt } from './des-crypt.js';
 export { digestInfo } from './digest-info.js';
 export { testCipher, testRandom } from './known-answers.js';
-export { type ByteRange, CIPHERS, type CipherSpec, findCipher, getCipher } from './table.js';
+export {
+  type ByteRange,
+  CIPHERS,
+  type CipherMode,
+  type CipherSpec,
+  findCipher,
+  getCipher,
+} from './table.js';
 
 /** By engine id. */
 export const SOFTWARE_CIPHERS: Readonly<Record<string, CipherAbilities>> = {

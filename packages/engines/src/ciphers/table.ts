@@ -2,6 +2,8 @@ import { DigestdError, suggest } from '#engines';
 
 export type BlockMode = 'ecb' | 'cbc' | 'ctr' | 'ofb' | 'cfb' | 'cfb1' | 'cfb8';
 
+export type CipherMode = BlockMode | 'gcm' | 'poly1305';
+
 export type ByteRange = readonly [least: number, most: number];
 
 export interface CipherSpec {
@@ -9,7 +11,7 @@ export interface CipherSpec {
   readonly name: string;
   readonly aliases: readonly string[];
   readonly family: 'aes' | 'chacha20' | 'blowfish' | 'des';
-  readonly mode: BlockMode | 'gcm' | 'poly1305';
+  readonly mode: CipherMode;
   readonly keyBytes: number;
   /** For a cipher that takes keys of other lengths too. */
   readonly keyRange?: ByteRange;

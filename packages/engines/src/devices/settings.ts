@@ -1,6 +1,6 @@
 import { type DeviceSetup, type DigestdError, invalidArgument } from '#engines';
 
-export type DriverName = 'cryptoauth' | 'pkcs11' | 'openssl-module' | 'afalg';
+export type DriverName = keyof typeof DRIVER_SETTINGS;
 
 export interface DeviceSettings {
   readonly id: string;
@@ -32,7 +32,7 @@ const POOL_SETTINGS = [
   'slots',
 ];
 
-const DRIVER_SETTINGS: Readonly<Record<DriverName, readonly string[]>> = {
+const DRIVER_SETTINGS = {
   cryptoauth: ['serial', 'chip'],
   pkcs11: ['module_path', 'token', 'serial', 'pin_source'],
   'openssl-module': ['dynamic_path'],

@@ -1,11 +1,11 @@
 import { cipherModule, type Engine } from '#engines';
-import type { CipherSpec } from '#engines/ciphers';
+import type { CipherMode, CipherSpec } from '#engines/ciphers';
 import { selectEngine } from '#sdk';
 import { allowOptions, type EngineOptions } from './engine-choice.js';
 
 export interface CipherDescriptor {
   readonly name: string;
-  readonly mode: CipherSpec['mode'];
+  readonly mode: CipherMode;
   /** The usual lengths. Blowfish takes other keys too, and GCM other IVs. */
   readonly keyBytes: number;
   readonly ivBytes: number;
