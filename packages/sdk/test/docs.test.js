@@ -1,9 +1,10 @@
 import { copyFileSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
-import { digestd, oracleHex, ROOT, run, tempFolder } from '#testing';
+import { digestd, needsLinux, oracleHex, ROOT, run, tempFolder, unless } from '#testing';
+import { needsSoftHsm } from '../../../tools/testing/devices.js';
 
-const PAGES = ['sdk.md', 'configuration.md', 'writing-an-engine.md', 'ciphers.md'];
+const PAGES = ['sdk.md', 'configuration.md', 'writing-an-engine.md', 'ciphers.md', 'service.md'];
 
 /** The page's fenced blocks in one language, each with the number of its first line. */
 function blocksOf(page, language) {
@@ -26,7 +27,8 @@ function project(t) {
 }
 
 for (const page of PAGES) {
-  test(`the examples in docs/${page} run`, (t) => {
+  const reason = page === 'service.md' ? needsLinux() : undefined;
+  unless(reason, test)(`the examples in docs/${page} run`, (t) => {
     const cwd = project(t);
     for (const { code, line } of blocksOf(page, 'js')) {
       writeFileSync(join(cwd, 'example.js'), code);
@@ -46,4 +48,13 @@ test('the configuration in docs/configuration.md sends SHA-1 to the example engi
   });
   t.is(stdout, `${oracleHex('sha1', 'abc')}  -\n`);
   t.regex(readFileSync(join(folder, 'trace.log'), 'utf8'), /^sha1 3$/m);
+});
+
+unless(needsSoftHsm(), test)('the steps in docs/engines.md sign with a token', (t) => {
+  const cwd = project(t);
+  writeFileSync(join(cwd, 'digestd.cnf'), blocksOf('engines.md', 'ini')[0].code);
+  writeFileSync(join(cwd, 'example.js'), blocksOf('engines.md', 'js')[0].code);
+  const steps = `${blocksOf('engines.md', 'sh')[1].code}"$0" example.js`;
+  const { status, stderr } = run('sh', ['-ec', steps, process.execPath], { cwd });
+  t.is(status, 0, stderr);
 });
