@@ -1,7 +1,9 @@
 import { existsSync, readdirSync, rmSync } from 'node:fs';
 import { basename, join } from 'node:path';
+import { asciiOnly } from './ascii-only.js';
 import { builtinsByCall } from './builtins-by-call.js';
 import { COMMAND_LINE_BUILD, COMMAND_LINE_ENTRIES } from './command-line.js';
+import { importsByPath } from './imports-by-path.js';
 import { DIST, ROOT } from './paths.js';
 
 export const PROJECTS = [...readdirSync(join(ROOT, 'packages')), 'tools'];
@@ -10,7 +12,7 @@ export const PROJECTS = [...readdirSync(join(ROOT, 'packages')), 'tools'];
 const LIBRARY_BUILD = {
   external: /^(#|@|[a-z][\w-]*(:[a-z]|\/|$))/,
   preserveEntrySignatures: 'allow-extension',
-  plugins: [builtinsByCall],
+  plugins: [builtinsByCall, importsByPath, asciiOnly],
   // A literal `require` stays as written, for our users' bundlers to follow.
   output: { format: 'esm', polyfillRequire: false },
 };

@@ -2,6 +2,7 @@
 // take in all. So the command line ships as CommonJS, with its own copy of the packages, and with
 // all that `sum` needs in one file.
 import { relative, sep } from 'node:path';
+import { asciiOnly } from './ascii-only.js';
 import { builtinsByCall } from './builtins-by-call.js';
 import { ROOT } from './paths.js';
 
@@ -10,6 +11,7 @@ export const COMMAND_LINE_ENTRIES = new Map([
   ['main.ts', 'program'],
 ]);
 const HOT_ENTRIES = /packages[/\\]cli[/\\]src[/\\](main|commands[/\\]sum)\.ts$/;
+const HOT_LAZY_PART = /packages[/\\]sdk[/\\]src[/\\]files[/\\]index\.ts$/;
 const MANIFEST = { type: 'commonjs' };
 
 /**
@@ -19,13 +21,13 @@ const MANIFEST = { type: 'commonjs' };
 const keepPackageUrls = {
   name: 'keep-package-urls',
   transform(code, id) {
-    if (!code.includes('import.meta.url')) return undefined;
+    if (!code.includes('import.meta.')) return undefined;
     const [, project] = relative(ROOT, id).split(sep);
-    const file = String.raw`__dirname.replace(/cli([/\\]commands)?$/, '${project}/index.js')`;
-    return code.replaceAll(
-      'import.meta.url',
-      () => `process.getBuiltinModule('node:url').pathToFileURL(${file}).href`,
-    );
+    const folder = String.raw`__dirname.replace(/cli([/\\]commands)?$/, '${project}')`;
+    const url = `process.getBuiltinModule('node:url').pathToFileURL(${folder} + '/index.js').href`;
+    return code
+      .replaceAll('import.meta.dirname', () => folder)
+      .replaceAll('import.meta.url', () => url);
   },
 };
 
@@ -52,7 +54,7 @@ export const COMMAND_LINE_BUILD = {
   external: /^(@|[a-z][\w-]*(:[a-z]|\/|$))/,
   resolve: { conditionNames: ['digestd-source', 'node', 'default'] },
   preserveEntrySignatures: 'strict',
-  plugins: [keepPackageUrls, keepRequiresLazy, builtinsByCall],
+  plugins: [keepPackageUrls, keepRequiresLazy, builtinsByCall, asciiOnly],
   output: {
     format: 'cjs',
     strict: true,
@@ -64,6 +66,7 @@ export const COMMAND_LINE_BUILD = {
         {
           debugName: 'core',
           name: (id, context) =>
+            HOT_LAZY_PART.test(id) ||
             context.getModuleInfo(id)?.importers.some((importer) => HOT_ENTRIES.test(importer))
               ? 'core'
               : null,

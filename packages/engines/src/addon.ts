@@ -1,4 +1,4 @@
-import { fileURLToPath } from 'node:url';
+import { join } from 'node:path';
 import { messageOf } from './errors.js';
 
 type Loaded =
@@ -10,9 +10,12 @@ function load(): Loaded {
   if (process.env.DIGESTD_ADDON === 'off') return { problem: 'DIGESTD_ADDON is off' };
   try {
     // Inside someone's bundle this names no file, or `import.meta` is empty: both end below.
-    const name = `../native/digestd-${process.platform}-${process.arch}.node`;
+    const file = join(
+      import.meta.dirname,
+      `../native/digestd-${process.platform}-${process.arch}.node`,
+    );
     const module = { exports: {} };
-    process.dlopen(module, fileURLToPath(new URL(name, import.meta.url)));
+    process.dlopen(module, file);
     return { functions: module.exports };
   } catch (error) {
     return { problem: `the native addon did not load (${messageOf(error)})` };

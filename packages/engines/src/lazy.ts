@@ -1,5 +1,9 @@
-import { createRequire } from 'node:module';
 import { hasCode, ioError } from './errors.js';
+
+/** Out of sight of our users' bundlers. Even `node:module` is loaded only if it comes to that. */
+export function requireUnbundled(specifier: string): unknown {
+  return process.getBuiltinModule('node:module').createRequire(import.meta.url)(specifier);
+}
 
 /**
  * Loads a part of digestd at its first use, synchronously. `bundled` is `() => require(specifier)`
@@ -11,7 +15,7 @@ export function lazyModule<Module>(specifier: string, bundled: () => unknown): (
     try {
       module ??= bundled();
     } catch {
-      module = createRequire(import.meta.url)(specifier);
+      module = requireUnbundled(specifier);
     }
     return module as Module;
   };
@@ -24,7 +28,7 @@ export function lazyModule<Module>(specifier: string, bundled: () => unknown): (
 async function importOnce<Module>(specifier: string, imported: () => Promise<Module>) {
   if (typeof require === 'function') return imported();
   try {
-    return createRequire(import.meta.url)(specifier) as Module;
+    return requireUnbundled(specifier) as Module;
   } catch (error) {
     const lacksDescriptor = hasCode(error, 'EMFILE') || hasCode(error, 'ENFILE');
     if (lacksDescriptor) throw ioError('Cannot load a part of digestd', error);

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 
 function readWords(path: string): number[] {
   try {
-    return readFileSync(path, 'latin1').split(' ').map(Number);
+    return readFileSync(path, 'utf8').split(' ').map(Number);
   } catch {
     return [];
   }

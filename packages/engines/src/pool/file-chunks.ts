@@ -1,10 +1,11 @@
 // Reads a file of any kind without blocking this thread.
-import * as fs from 'node:fs';
+import type { BigIntStats } from 'node:fs';
 import type { Readable } from 'node:stream';
 import { promisify } from 'node:util';
 import { hasCode } from '#engines';
 import { READ_BYTES } from './file-access.js';
 
+const fs = process.getBuiltinModule('node:fs');
 const open = promisify(fs.open);
 const read = promisify(fs.read);
 const stat = promisify(fs.stat);
@@ -17,7 +18,7 @@ const EMPTY_PIPE_RETRY_MS = 10;
 const MAX_TIMER_MS = 2 ** 31 - 1;
 
 export interface Pipe {
-  readonly stats: fs.BigIntStats;
+  readonly stats: BigIntStats;
   /** Owns the descriptor. */
   readonly chunks: Readable;
 }
@@ -44,7 +45,7 @@ async function readSome(fd: number, into: Buffer, at: number | null, signal: Abo
 /** Reads one chunk ahead. A chunk is valid until the next is asked for. */
 export async function* readChunks(
   fd: number,
-  stats: fs.BigIntStats,
+  stats: BigIntStats,
   isPositioned: boolean,
   signal: AbortSignal,
 ): AsyncGenerator<Buffer, void> {

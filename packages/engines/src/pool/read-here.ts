@@ -1,4 +1,3 @@
-import * as fs from 'node:fs';
 import { promisify } from 'node:util';
 import { type DigestMethod, hasCode } from '#engines';
 import { dropCachedPages, openFlags, spinningDiskId, toFileStat } from './file-access.js';
@@ -6,6 +5,7 @@ import { openIfPipe, type Pipe, pause, readChunks } from './file-chunks.js';
 import type { Failure, FileDigests, FileOutcome, FileSource, ReadOptions } from './outcome.js';
 import { SlicedDigest } from './slices.js';
 
+const fs = process.getBuiltinModule('node:fs');
 const open = promisify(fs.open);
 const fstat = promisify(fs.fstat);
 const close = promisify(fs.close);
