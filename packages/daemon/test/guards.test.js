@@ -303,15 +303,17 @@ test('descriptors that come faster than they are closed do not pile up', async (
   t.true(most < 1000, `${most} descriptors were open`);
 });
 
-test('on an engine with no lanes too, a request is not stuck behind an endless scan', async (t) => {
-  const { socket } = await ownDaemon(t, { threads: 1 });
-  const [scan, app] = [await RawClient.greeted(t, socket), await RawClient.greeted(t, socket)];
-  const descriptors = [openFile(t, { bytes: 2 ** 40 })];
-  scan.request({ ...fileRequest('sm3'), priority: 'bulk' }, { descriptors });
-  await waitFor('the scan to begin', async () => {
-    scan.send({ type: FrameType.ping, id: 99 });
-    return (await scan.answer(99)).fields.progress.length > 0;
+for (const priority of ['bulk', 'interactive']) {
+  test(`on an engine with no lanes, a request is not stuck behind an endless ${priority} one`, async (t) => {
+    const { socket } = await ownDaemon(t, { threads: 1 });
+    const [scan, app] = [await RawClient.greeted(t, socket), await RawClient.greeted(t, socket)];
+    const descriptors = [openFile(t, { bytes: 2 ** 40 })];
+    scan.request({ ...fileRequest('sm3'), priority }, { descriptors });
+    await waitFor('the scan to begin', async () => {
+      scan.send({ type: FrameType.ping, id: 99 });
+      return (await scan.answer(99)).fields.progress.length > 0;
+    });
+    const outcome = await app.outcome(fileRequest('sm3'), { descriptors: [openFile(t)] });
+    t.is(outcome, oracleHex('sm3', 'abc'));
   });
-  const outcome = await app.outcome(fileRequest('sm3'), { descriptors: [openFile(t)] });
-  t.is(outcome, oracleHex('sm3', 'abc'));
-});
+}

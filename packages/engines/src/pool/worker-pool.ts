@@ -1,8 +1,9 @@
 import { existsSync } from 'node:fs';
-import { createRequire } from 'node:module';
 import type { Piscina } from 'piscina';
+import { requireUnbundled } from '#engines';
 import type { Priority } from './outcome.js';
-import { MAX_THREADS, threadLimit } from './thread-limit.js';
+import { MAX_THREADS } from './thread-limit.js';
+import { Turns } from './turns.js';
 import { newControl, PROGRESS_SLOT, type WorkerOutcome, type WorkerTask } from './worker-task.js';
 
 const IDLE_EXIT_MS = 5000;
@@ -19,17 +20,14 @@ let starting: Promise<boolean> | undefined;
 let died = 0;
 let abandoned = 0;
 // A worker keeps a file to its end, so each priority has the whole limit: no scan can take it all.
-const lines: Record<Priority, { running: number; readonly waiting: (() => void)[] }> = {
-  interactive: { running: 0, waiting: [] },
-  bulk: { running: 0, waiting: [] },
-};
+const turns: Record<Priority, Turns> = { interactive: new Turns(), bulk: new Turns() };
 
 async function start(): Promise<boolean> {
   try {
     const entry = new URL('./hash.entry.js', import.meta.url);
     if (!existsSync(entry)) return false;
-    // Out of sight of our users' bundlers: a bundle has no worker file, and so no use for it.
-    const library: typeof import('piscina') = createRequire(import.meta.url)('piscina');
+    // A user's bundle has no worker file, and so no use for it.
+    const library = requireUnbundled('piscina') as typeof import('piscina');
     pool = new library.Piscina({
       filename: entry.href,
       // `runTask` keeps to the limit, which can change.
@@ -72,9 +70,7 @@ export async function runTask(
   priority: Priority,
   stallMs?: number,
 ): Promise<WorkerOutcome[]> {
-  const line = lines[priority];
-  if (line.running < threadLimit()) line.running++;
-  else await new Promise<void>((resolve) => line.waiting.push(resolve));
+  const endTurn = await turns[priority].take();
   const watch = stallMs === undefined ? undefined : abandonWhenStuck(task, stallMs);
   try {
     return await pool!.run(task, { signal: watch?.signal });
@@ -84,9 +80,7 @@ export async function runTask(
     throw error;
   } finally {
     clearInterval(watch?.timer);
-    const next = line.waiting.shift();
-    if (next) next();
-    else line.running--;
+    endTurn();
   }
 }
 
