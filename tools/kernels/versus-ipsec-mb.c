@@ -11,7 +11,7 @@
 #include "../../packages/engines/native/hash/stream.h"
 #include "timing.h"
 
-#define NUM_TRIES 300
+#define NUM_TRIES 20
 
 typedef struct {
   size_t count, digest_bytes;

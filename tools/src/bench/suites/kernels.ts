@@ -29,6 +29,8 @@ const LABELS: Record<string, string> = {
 const NUM_MESSAGES = 64;
 const MESSAGE_BYTES = 16_384;
 const BYTES = NUM_MESSAGES * MESSAGE_BYTES;
+// A shared core's speed can halve from one second to the next, so the contenders take short turns.
+const TURNS_PER_ROUND = 20;
 
 function familyOf(algorithm: string) {
   return describeKernels().find(({ algorithms }) => algorithms.includes(algorithm))!;
@@ -60,6 +62,7 @@ const ipsecRow: Row = {
       const { ours, peer } = await race(bench, {
         ours: [timed('digestd', 'ours')],
         peers: [...vectorSets, 'sse'].map((path) => timed(`intel-ipsec-mb, ${path}`, path)),
+        rounds: TURNS_PER_ROUND * bench.rounds,
       });
       const note = familyOf(algorithm).summary;
       findings.push(
@@ -70,13 +73,13 @@ const ipsecRow: Row = {
   },
 };
 
-/** The best of many short tries, as in the C program: other processes can only add to a time. */
+/** The best of a few tries, as in the C program: other processes can only add to a time. */
 function bestOf(name: string, work: () => Uint8Array): Contender {
   return {
     name,
     async run() {
       let bestMs = Infinity;
-      for (let tries = 0; tries < 40; tries++) {
+      for (let tries = 0; tries < 3; tries++) {
         const startedMs = performance.now();
         work();
         bestMs = Math.min(bestMs, performance.now() - startedMs);
@@ -97,6 +100,7 @@ function opensslRow(algorithm: string, numMessages: number, atLeast?: number): R
       const { ours, peer } = await race(bench, {
         ours: [bestOf('digestd', () => simdEngine.digestMany!(algorithm, messages))],
         peers: [bestOf('OpenSSL', withOpenssl)],
+        rounds: TURNS_PER_ROUND * bench.rounds,
       });
       return versus(`${LABELS[algorithm]}, ${way}`, ours[0]!, peer, { atLeast, bytes: BYTES });
     },
