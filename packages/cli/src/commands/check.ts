@@ -5,7 +5,7 @@ import {
   parseBareDigest,
   planCheck,
 } from '#integrity/lists';
-import { type ByteString, toBuffer, toByteString, toFilePath } from '#integrity/names';
+import { type ByteString, quoteBytes, toBuffer, toByteString, toFilePath } from '#integrity/names';
 import { defineCommand, type Flags, type OptionSpecs, UsageError } from '../command.js';
 import { HASHING_OPTIONS, hashingOptions } from '../flags/hashing.js';
 import { isShard, SHARD_OPTIONS } from '../flags/scale.js';
@@ -54,11 +54,12 @@ const OPTIONS = {
 
 type CheckFlags = Flags<typeof OPTIONS>;
 
+// Mistyped or cut off. Were it taken for a list, the download would be read as one too.
+const DAMAGED_DIGEST = /^([\da-z]{32,}|[\da-f]{8,}(\.\.\.|\xe2\x80\xa6))$/i;
+
 function isPastedDigest(word: ByteString): boolean {
-  return (
-    parseBareDigest(word) !== undefined &&
-    !process.getBuiltinModule('node:fs').existsSync(toFilePath(word))
-  );
+  const looksLikeOne = parseBareDigest(word) !== undefined || DAMAGED_DIGEST.test(word);
+  return looksLikeOne && !process.getBuiltinModule('node:fs').existsSync(toFilePath(word));
 }
 
 /** `FILE DIGEST`, in either order, or `--digest`: a list of one line. */
@@ -72,6 +73,7 @@ function pastedList(flags: CheckFlags, names: readonly ByteString[]): ListSource
   if (another !== undefined) throw new UsageError('--digest is for one file');
   const stray = ['recursive', 'root', 'strip-prefix', 'extra', 'key'].find((name) => name in flags);
   if (stray) throw new UsageError(`--${stray} is for a list, not for one digest`);
+  if (!parseBareDigest(digest)) throw new UsageError(`${quoteBytes(digest)} is not a whole digest`);
   return { name: 'command line', chunks: [toBuffer(digest)], layout: bareLayout(), subject };
 }
 

@@ -18,6 +18,9 @@ test('one file is checked against a pasted digest', (t) => {
   }
   t.like(shell(`digestd check --digest ${MD5}`, 'abd'), { status: 1, stdout: '-: FAILED\n' });
   t.like(shell(`digestd check a ${MD5.slice(1)}`), { status: 2, stdout: '' });
+  for (const damaged of [`${MD5.slice(1)}O`, `${MD5.slice(0, 8)}...`]) {
+    t.regex(shell(`digestd check a ${damaged}`).stderr, /^digestd: \S+ is not a whole digest\n/);
+  }
 });
 
 test('an assumed algorithm is stated once, and its rivals are named if nothing matches', (t) => {

@@ -38,6 +38,7 @@ export function othersOfItsLength(spec: AlgorithmSpec): AlgorithmSpec[] {
 }
 
 function whyNotADigest(text: string): string {
+  if (text === '') return 'its digest is empty';
   if (/\.\.\.$|\xe2\x80\xa6$/.test(text)) return 'its digest is cut off';
   if (text.length === 39 && BASE32.test(text))
     return 'its base32 digest is TTH, which is not supported';

@@ -29,7 +29,10 @@ export function looksDigestFirst(line: ByteString): boolean {
 
 function whyNoEntry(line: ByteString): string {
   if (/^[ \t]*[\da-f]{8,}[ \t]*$/i.test(line)) return 'it has a digest, but no name';
-  const start = quoteBytes(line.length > 40 ? `${line.slice(0, 40)}...` : line);
+  if (/^\s*[[{]\s*$|^\[\{"/.test(line)) return 'a list in JSON has one whole object on each line';
+  // Not in the middle of a character.
+  const shown = /^.{0,40}[\x80-\xbf]{0,3}/s.exec(line)![0];
+  const start = quoteBytes(shown.length < line.length ? `${shown}...` : line);
   return `${start} is not a digest and a name; a comment starts with #`;
 }
 
