@@ -1,4 +1,4 @@
-import { type ByteString, quoteName, toByteString } from '#integrity/names';
+import { type ByteString, quoteName, toBuffer, toByteString } from '#integrity/names';
 import type { AtomicFile } from '#integrity/output';
 import {
   type Batches,
@@ -116,7 +116,11 @@ async function warnOfMisleadingName(
   warn(`${label} will hold ${name}, but check takes that name for ${named.name}; -a chooses`);
 }
 
-async function writeList({ flags, operands, source }: SumLine, file?: AtomicFile) {
+async function writeList(
+  { flags, operands, source }: SumLine,
+  file?: AtomicFile,
+  signatures: readonly Buffer[] = [],
+) {
   const output = file ?? stdout;
   const recursive = Boolean(flags.recursive || flags.update || flags.tree);
   const from = flags['files-from'];
@@ -126,7 +130,11 @@ async function writeList({ flags, operands, source }: SumLine, file?: AtomicFile
     ...filterOptions(flags),
     recursive,
     skipLinks: flags['skip-links'],
-    omit: [...(file?.paths ?? (recursive ? stdoutPaths() : [])), ...(source?.omit ?? [])],
+    omit: [
+      ...(file?.paths ?? (recursive ? stdoutPaths() : [])),
+      ...signatures,
+      ...(source?.omit ?? []),
+    ],
     hashBatches: source?.hashBatches,
   };
   const paths = (): Batches<ByteString> => (from ? withNamesFrom(names, from) : [names]);
@@ -154,11 +162,12 @@ async function writeList({ flags, operands, source }: SumLine, file?: AtomicFile
 
 async function writeListTo(path: Buffer, line: SumLine): Promise<boolean> {
   const { flags, operands } = line;
-  const { refuseInputAsOutput } = await import('#integrity/lists');
+  const { refuseInputAsOutput, signaturePathsOf } = await import('#integrity/lists');
   await refuseInputAsOutput(toByteString(path), operands.map(toByteString));
+  const signatures = signaturePathsOf(toByteString(path)).map(toBuffer);
   const { withOutputFile } = await import('../terminal/output-file.js');
   return withOutputFile(path, async (file) => {
-    const { files, failures } = await writeList(line, file);
+    const { files, failures } = await writeList(line, file, signatures);
     // Neither a mistyped path nor a disk that is not mounted may cost the old list.
     if (files === 0) file.discard();
     const isInVain = files === 0 && (failures > 0 || !flags.update);

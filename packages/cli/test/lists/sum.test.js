@@ -35,6 +35,11 @@ test('a list never lists itself', (t) => {
   t.is(shell('digestd sum * -o list; cat list').stdout, lines('a'));
 });
 
+test('nor its signature, which must be made again and could never match', (t) => {
+  const shell = workspace(t, { a: 'abc', 'list.sig': '', 'list.asc': '' });
+  t.is(shell('digestd sum -r . -o list; digestd sum --update list; cat list').stdout, lines('./a'));
+});
+
 linux('nor does one that the shell opened', (t) => {
   t.is(workspace(t, { a: 'abc' })('digestd sum -r . > list; cat list').stdout, lines('./a'));
 });

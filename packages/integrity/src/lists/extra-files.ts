@@ -2,7 +2,7 @@ import { type ByteString, toByteString, toFilePath } from '#integrity/names';
 import { walkTree } from '#integrity/walk';
 import type { DigestdError } from '#sdk';
 import type { CheckOptions } from './check-plan.js';
-import { SIGNATURE_SUFFIXES } from './list-names.js';
+import { signaturePathsOf } from './list-names.js';
 import { PathSet } from './path-set.js';
 
 /** Remembers what the lists have, to tell afterwards what they lack. */
@@ -20,9 +20,8 @@ export class ExtraFiles {
     this.#known.add(path);
   }
 
-  /** A list cannot hold its own digest, nor that of its signature. */
   addList(path: ByteString): void {
-    for (const suffix of ['', ...SIGNATURE_SUFFIXES]) this.addFile(path + suffix);
+    for (const each of [path, ...signaturePathsOf(path)]) this.addFile(each);
   }
 
   /** The other regular files in these folders, and with an error, each folder that is closed. */

@@ -61,5 +61,7 @@ export function sidecarSubject(path: ByteString): ByteString | undefined {
   return isSidecar ? subject : undefined;
 }
 
-/** What a list's detached signature adds to its name. */
-export const SIGNATURE_SUFFIXES = ['.sig', '.asc', '.gpg', '.sign'];
+/** Where a list's detached signature may be. The list cannot hold the digest of that. */
+export function signaturePathsOf(list: ByteString): ByteString[] {
+  return ['.sig', '.asc', '.gpg', '.sign'].map((suffix) => list + suffix);
+}

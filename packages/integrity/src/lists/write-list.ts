@@ -10,6 +10,7 @@ import {
   sumFiles,
 } from '#integrity/sum';
 import type { DigestdError } from '#sdk';
+import { signaturePathsOf } from './list-names.js';
 import { refuseInputAsOutput } from './output-guard.js';
 import { startUpdate } from './update-list.js';
 
@@ -44,7 +45,11 @@ export async function writeList(
     const found = findFiles([names], {
       ...options,
       recursive,
-      omit: [...file.paths, ...(options.omit ?? [])],
+      omit: [
+        ...file.paths,
+        ...signaturePathsOf(toByteString(list)).map(toBuffer),
+        ...(options.omit ?? []),
+      ],
     });
     const written = { files: 0, omitted: [] as WrittenList['omitted'] };
     await sumFiles(

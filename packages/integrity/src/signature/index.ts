@@ -3,7 +3,7 @@ import { readChunks } from '#integrity/sum';
 import { DigestdError } from '#sdk';
 import { isKeyUri, loadPublicKey, verify } from '#sdk/crypto';
 import type { Chunks } from '../lists/lines.js';
-import { SIGNATURE_SUFFIXES } from '../lists/list-names.js';
+import { signaturePathsOf } from '../lists/list-names.js';
 import { asKeyring, runGpgv } from './openpgp.js';
 import { badSignature } from './refusal.js';
 
@@ -41,8 +41,7 @@ async function readWhole(chunks: Chunks): Promise<Buffer> {
 
 async function readSignature(listName: ByteString, given: string | Buffer | undefined) {
   const { existsSync } = process.getBuiltinModule('node:fs');
-  const beside =
-    listName === '-' ? [] : SIGNATURE_SUFFIXES.map((end) => toFilePath(listName + end));
+  const beside = listName === '-' ? [] : signaturePathsOf(listName).map(toFilePath);
   const path = given ?? beside.find((candidate) => existsSync(candidate));
   if (path === undefined) {
     throw badSignature(

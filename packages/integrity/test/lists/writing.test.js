@@ -74,7 +74,7 @@ test.serial('an update of an absent list takes the algorithm from its name', asy
 });
 
 test.serial('a list keeps its mode and its link, and is not lost to a mistyped path', async (t) => {
-  enter(t, { a: 'abc', real: 'old' });
+  enter(t, { a: 'abc', real: 'old', 'link.sig': '' });
   chmodSync('real', 0o640);
   symlinkSync('real', 'link');
   t.like((await writeList('link', 'typo')).omitted, [{ error: { systemCode: 'ENOENT' } }]);
