@@ -2,7 +2,7 @@ import { quoteBytes, systemText, toBuffer } from '#integrity/names';
 import { parentOf } from './location.js';
 import type { FileRecord, PathKey } from './record.js';
 import type { Run } from './run.js';
-import { hasVanished } from './scan/reader.js';
+import { hasVanished } from './scan/failure.js';
 
 const { lstatSync, opendirSync } = process.getBuiltinModule('node:fs');
 

@@ -3,15 +3,10 @@ import { invalidArgument } from '#sdk';
 import { conclude } from './conclude.js';
 import { isPlainKey, keyBelow, matchesAbove } from './location.js';
 import type { PathKey } from './record.js';
-import { type Run, withRun } from './run.js';
+import { checkCanRecord, type Run, withRun } from './run.js';
 import { scan } from './scan/scan.js';
-import {
-  ACCEPTABLE_STATUSES,
-  type AcceptableStatus,
-  type ScanOptions,
-  type ScanSummary,
-} from './types.js';
-import { checkCanRecord, checkStatuses } from './verify.js';
+import { ACCEPTABLE_STATUSES, type AcceptableStatus, checkStatuses } from './statuses.js';
+import type { ScanOptions, ScanSummary } from './types.js';
 
 const { lstatSync } = process.getBuiltinModule('node:fs');
 const { posix } = process.getBuiltinModule('node:path');

@@ -4,8 +4,8 @@ import { isWithin, matchesAbove } from './location.js';
 import { type FileRecord, makeRecord, type PathKey, SUSPECT } from './record.js';
 import type { Run } from './run.js';
 import type { Decision, Difference } from './scan/differences.js';
+import type { FileStatus } from './statuses.js';
 import type { Edit } from './store/block-table.js';
-import type { FileStatus } from './types.js';
 
 /** Which differences a run records. */
 export interface Choice {
@@ -47,11 +47,12 @@ export class Acceptance {
   readonly #absence: Absence;
   readonly #isTreeGone: boolean;
 
-  constructor(run: Run, choice: Choice, missingCount: number) {
+  constructor(run: Run, choice: Choice) {
     this.#run = run;
     this.#choice = choice;
     this.#absence = new Absence(run);
-    this.#isTreeGone = missingCount === run.store.blocks.recordCount;
+    this.#isTreeGone =
+      (run.differences.countByStatus().missing ?? 0) === run.store.blocks.recordCount;
   }
 
   apply(): void {

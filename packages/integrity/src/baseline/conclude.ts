@@ -1,9 +1,10 @@
 import { Acceptance, type Choice, isChosenPath } from './acceptance.js';
 import { Describer } from './describe.js';
 import { commitRun, type Run, summarize } from './run.js';
-import { type Tally, zeroCounts } from './scan/tally.js';
+import type { Tally } from './scan/tally.js';
 import { sealAndSign } from './signature.js';
-import { FINDING_STATUSES, type FindingStatus, type ScanSummary } from './types.js';
+import { FINDING_STATUSES, type FindingStatus } from './statuses.js';
+import type { ScanSummary } from './types.js';
 
 export interface Verdict {
   readonly mode: ScanSummary['mode'];
@@ -24,24 +25,17 @@ function countOverdue({ waiting }: Tally, maxAgeMs: number | undefined): number 
 async function record(run: Run, tally: Tally, verdict: Verdict): Promise<ScanSummary> {
   const { choice, failOn = FINDING_STATUSES } = verdict;
   if (run.ledger.failure !== undefined) throw run.ledger.failure;
-  const counts = { ...zeroCounts(), ...run.differences.countByStatus(), ok: tally.ok };
-  const acceptance = choice && new Acceptance(run, choice, counts.missing);
+  const acceptance = choice && new Acceptance(run, choice);
   acceptance?.apply();
   const { accepted = 0, held = 0 } = acceptance ?? {};
   if (accepted > 0) await sealAndSign(run.store, run.options.privateKey);
   const overdue = countOverdue(tally, verdict.maxAgeMs);
+  const figures = summarize(run, verdict.mode, tally);
   const passed =
     run.command === 'accept'
       ? held === 0 && acceptance!.unusable === 0
-      : overdue === 0 && failOn.every((status) => counts[status] === 0);
-  const summary = {
-    ...summarize(run, verdict.mode, tally),
-    counts,
-    accepted,
-    held,
-    overdue,
-    passed,
-  };
+      : overdue === 0 && failOn.every((status) => figures.counts[status] === 0);
+  const summary = { ...figures, accepted, held, overdue, passed };
   commitRun(run, summary);
   return summary;
 }

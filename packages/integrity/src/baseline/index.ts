@@ -4,7 +4,8 @@ export { type DuplicateGroup, type DuplicatesOptions, findDuplicates } from './d
 export { type ExportOptions, exportBaseline } from './exchange/export.js';
 export { type ImportOptions, importBaseline } from './exchange/import.js';
 export { baselineChanges, baselineRuns, type HistoryOptions } from './history.js';
-export { databasePath, isPlainKey, resolveFile, rootPrefix } from './location.js';
+export { databasePath, isPlainKey, realPath, resolveFile, rootPrefix } from './location.js';
+export { isRecent } from './pass.js';
 export {
   type Repair,
   type RepairOptions,

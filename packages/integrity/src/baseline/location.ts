@@ -5,7 +5,6 @@ import type { PathKey } from './record.js';
 const { existsSync, realpathSync, statSync } = process.getBuiltinModule('node:fs');
 
 export const DATABASE_NAME = '.digestd.db';
-export const JOURNAL_SUFFIXES = ['', '-journal', '-wal', '-shm'];
 /** Where `repair` keeps a damaged file: a folder of this name beside it. */
 export const ASIDE_FOLDER = '.digestd-damaged';
 

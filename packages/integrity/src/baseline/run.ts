@@ -1,12 +1,13 @@
 import { type ByteString, quoteBytes } from '#integrity/names';
-import { loadAddon } from '#sdk';
+import { DigestdError, loadAddon } from '#sdk';
 import { databasePath, rootPrefix } from './location.js';
 import { Differences } from './scan/differences.js';
 import { canReadXattrs } from './scan/inspect.js';
 import { Ledger } from './scan/ledger.js';
 import { Mounts } from './scan/mounts.js';
-import { type Tally, zeroCounts } from './scan/tally.js';
+import type { Tally } from './scan/tally.js';
 import { checkSignature } from './signature.js';
+import { zeroCounts } from './statuses.js';
 import { type Access, Store } from './store/store.js';
 import type { ScanOptions, ScanSummary } from './types.js';
 
@@ -65,6 +66,21 @@ export async function withRun<Result>(
   });
 }
 
+/** Refuses, before any file is read, a run that could not record what it is asked to. */
+export function checkCanRecord({ store, options }: Run): void {
+  const name = quoteBytes(store.path);
+  if (!store.isWritable) {
+    throw new DigestdError(
+      'ERR_DIGESTD_BASELINE_READ_ONLY',
+      `Cannot write to ${name} or its folder`,
+    );
+  }
+  if (store.signature && options.privateKey === undefined) {
+    const message = `${name} is signed, so a change needs the private key (--sign)`;
+    throw new DigestdError('ERR_DIGESTD_BASELINE_SIGNED', message);
+  }
+}
+
 function notesOf({ store, ledger, options }: Run): string[] {
   const notes = [];
   if (ledger.original !== undefined) {
@@ -79,7 +95,7 @@ function notesOf({ store, ledger, options }: Run): string[] {
   return notes;
 }
 
-/** The summary of a run that found nothing. The caller adds its findings. */
+/** The figures of a run. The caller adds its verdict, and what it recorded. */
 export function summarize(run: Run, mode: ScanSummary['mode'], tally: Tally): ScanSummary {
   const { store, startedMs } = run;
   const { ok, waiting, ...figures } = tally;
@@ -95,7 +111,7 @@ export function summarize(run: Run, mode: ScanSummary['mode'], tally: Tally): Sc
     durationMs: Date.now() - startedMs,
     algorithms: store.settings.algorithms,
     records: store.blocks.recordCount,
-    counts: { ...zeroCounts(), ok },
+    counts: { ...zeroCounts(), ...run.differences.countByStatus(), ok },
     ...figures,
     accepted: 0,
     held: 0,

@@ -1,9 +1,8 @@
 import type { KeySource } from '#sdk/crypto';
-import { commitRun, summarize, withRun } from './run.js';
+import { checkCanRecord, commitRun, summarize, withRun } from './run.js';
 import { emptyTally } from './scan/tally.js';
 import { sealAndSign } from './signature.js';
 import type { BaselineOptions, ScanSummary } from './types.js';
-import { checkCanRecord } from './verify.js';
 
 export interface SignBaselineOptions extends BaselineOptions {
   readonly privateKey: KeySource;

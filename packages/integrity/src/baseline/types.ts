@@ -1,29 +1,14 @@
 import type { FileRequest, FileResult, FilesOptions } from '#sdk';
 import type { KeySource } from '#sdk/crypto';
+import type { FileStatus } from './statuses.js';
 
-export const FINDING_STATUSES = [
-  'corrupt',
-  'missing',
-  'unreadable',
-  'unstable',
-  'modified',
-  'metadata',
-  'moved',
-  'new',
-] as const;
-export type FindingStatus = (typeof FINDING_STATUSES)[number];
-export type FileStatus = 'ok' | FindingStatus;
-
-/** An unreadable or an unstable file has no digest to record. */
-export const ACCEPTABLE_STATUSES = [
-  'new',
-  'modified',
-  'moved',
-  'metadata',
-  'missing',
-  'corrupt',
-] as const satisfies FindingStatus[];
-export type AcceptableStatus = (typeof ACCEPTABLE_STATUSES)[number];
+export {
+  ACCEPTABLE_STATUSES,
+  type AcceptableStatus,
+  FINDING_STATUSES,
+  type FileStatus,
+  type FindingStatus,
+} from './statuses.js';
 
 export type MetadataField = 'mode' | 'owner' | 'target' | 'xattrs';
 

@@ -1,18 +1,52 @@
-import { type Database, openDatabase } from '#integrity/baseline';
+import { type Database, isRecent, openDatabase } from '#integrity/baseline';
 import { toByteString } from '#integrity/names';
-import { DIGEST_TABLE_SCHEMA, DigestTable, isSettled, stampOf } from '#integrity/shard';
+import { isSettled, stampOf } from '#integrity/shard';
 import { hasCode, messageOf } from '#sdk';
 import type { Place } from './parcels.js';
 
 const fs = process.getBuiltinModule('node:fs');
 const { join } = process.getBuiltinModule('node:path');
 const { homedir } = process.getBuiltinModule('node:os');
-const { createHash } = process.getBuiltinModule('node:crypto');
+const { hash } = process.getBuiltinModule('node:crypto');
 
 const VERSION = 1;
+const JOURNAL_NAME = /^sum-v\d+-[0-9a-f]{32}\.db$/;
 const COMMIT_MS = 1000;
-// As for `verify`: after a longer pause, what an interrupted run read no longer counts.
-const MAX_PAUSE_MS = 7 * 86_400_000;
+const SCHEMA = `CREATE TABLE IF NOT EXISTS digests (
+  name TEXT, algorithms TEXT, digests TEXT, checksum TEXT, PRIMARY KEY (name, algorithms)
+) WITHOUT ROWID`;
+
+/** SQLite notices no changed byte within a row. This also ties the digests to the file's stamp. */
+function checksumOf({ key, stat }: Place, algorithms: string, digests: string): string {
+  return hash('sha256', `${key}\0${algorithms}\0${stampOf(stat)}\0${digests}`).slice(0, 32);
+}
+
+function filesOf(path: string): string[] {
+  return [path, `${path}-journal`];
+}
+
+function remove(path: string): void {
+  for (const file of filesOf(path)) fs.rmSync(file, { force: true });
+}
+
+/** Those of other command lines too, which may never be run again. */
+function removeExpired(folder: string): void {
+  for (const name of fs.readdirSync(folder).filter((each) => JOURNAL_NAME.test(each))) {
+    const stat = fs.statSync(join(folder, name), { throwIfNoEntry: false });
+    if (stat && !isRecent(stat.mtimeMs)) remove(join(folder, name));
+  }
+}
+
+function prepare(database: Database) {
+  database.exec(`PRAGMA locking_mode = EXCLUSIVE; ${SCHEMA}; BEGIN EXCLUSIVE`);
+  return {
+    database,
+    add: database.prepare('INSERT OR REPLACE INTO digests VALUES (?, ?, ?, ?)'),
+    find: database.prepare<[string, string], { digests: unknown; checksum: unknown }>(
+      'SELECT digests, checksum FROM digests WHERE name = ? AND algorithms = ?',
+    ),
+  };
+}
 
 /** What an unfinished `sum` has had hashed. If it cannot be kept, the run goes on without it. */
 export class Journal {
@@ -21,24 +55,23 @@ export class Journal {
   readonly #onNotice: (message: string) => void;
   readonly #startedMs = Date.now();
   readonly #timer = setInterval(() => this.#commit(), COMMIT_MS).unref();
-  #open: { database: Database; table: DigestTable; hasPast: boolean } | undefined;
+  #open: ReturnType<typeof prepare> | undefined;
+  #hasPast = false;
   #belongsToAnother = false;
 
   /** `job` tells one command line from another. */
   constructor(job: string, restart: boolean, onNotice: (message: string) => void) {
     const folder = join(process.env.XDG_STATE_HOME || join(homedir(), '.local/state'), 'digestd');
-    const id = createHash('sha256').update(job).digest('hex').slice(0, 32);
-    this.path = join(folder, `sum-v${VERSION}-${id}.db`);
+    this.path = join(folder, `sum-v${VERSION}-${hash('sha256', job).slice(0, 32)}.db`);
     this.#onNotice = onNotice;
     this.#attempt(() => {
       fs.mkdirSync(folder, { recursive: true, mode: 0o700 });
-      const old = fs.statSync(this.path, { throwIfNoEntry: false });
-      const hasPast = !restart && old !== undefined && Date.now() - old.mtimeMs < MAX_PAUSE_MS;
-      if (!hasPast) this.#remove();
+      removeExpired(folder);
+      this.#hasPast = !restart && fs.existsSync(this.path);
+      if (!this.#hasPast) remove(this.path);
       const database = openDatabase(toByteString(this.path), false);
       try {
-        database.exec(`PRAGMA locking_mode = EXCLUSIVE; ${DIGEST_TABLE_SCHEMA}; BEGIN EXCLUSIVE`);
-        this.#open = { database, table: new DigestTable(database), hasPast };
+        this.#open = prepare(database);
       } catch (error) {
         database.close();
         this.#belongsToAnother = hasCode(error, 'SQLITE_BUSY');
@@ -49,20 +82,22 @@ export class Journal {
 
   /** The files that it may leave in a tree that is being hashed. */
   get paths(): string[] {
-    return [this.path, `${this.path}-journal`];
+    return filesOf(this.path);
   }
 
-  recall({ key, stat }: Place, algorithms: string): string | undefined {
-    if (!this.#open?.hasPast) return undefined;
-    const row = this.#attempt(() => this.#open!.table.find(0, key, algorithms));
-    if (row?.[0] !== stampOf(stat)) return undefined;
+  recall(place: Place, algorithms: string): string | undefined {
+    if (!this.#hasPast) return undefined;
+    const row = this.#attempt(() => this.#open?.find.get(place.key, algorithms));
+    if (typeof row?.digests !== 'string') return undefined;
+    if (row.checksum !== checksumOf(place, algorithms, row.digests)) return undefined;
     this.recalled++;
-    return row[1];
+    return row.digests;
   }
 
-  keep({ key, stat }: Place, algorithms: string, digests: string): void {
-    if (!isSettled(stat, this.#startedMs)) return;
-    this.#attempt(() => this.#open?.table.add(0, [key, algorithms, stampOf(stat), digests]));
+  keep(place: Place, algorithms: string, digests: string): void {
+    if (!isSettled(place.stat, this.#startedMs)) return;
+    const checksum = checksumOf(place, algorithms, digests);
+    this.#attempt(() => this.#open?.add.run(place.key, algorithms, digests, checksum));
   }
 
   /** Nothing of a finished run is kept, so that the next one reads every file. */
@@ -71,15 +106,11 @@ export class Journal {
     if (!isFinished) this.#commit();
     this.#open?.database.close();
     this.#open = undefined;
-    if (isFinished && !this.#belongsToAnother) this.#attempt(() => this.#remove());
+    if (isFinished && !this.#belongsToAnother) this.#attempt(() => remove(this.path));
   }
 
   #commit(): void {
     this.#attempt(() => this.#open?.database.exec('COMMIT; BEGIN'));
-  }
-
-  #remove(): void {
-    for (const path of this.paths) fs.rmSync(path, { force: true });
   }
 
   #attempt<Result>(step: () => Result): Result | undefined {

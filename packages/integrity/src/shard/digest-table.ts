@@ -1,4 +1,4 @@
-import type { Database } from '#integrity/baseline';
+import { openScratch } from '#integrity/baseline';
 import type { ByteString } from '#integrity/names';
 import type { Stamp } from './stamp.js';
 
@@ -10,31 +10,31 @@ export type DigestRow = readonly [
   digests: string,
 ];
 
-export const DIGEST_TABLE_SCHEMA = `
-CREATE TABLE IF NOT EXISTS digests (
-  part INTEGER, name TEXT, algorithms TEXT, stamp TEXT, digests TEXT,
-  PRIMARY KEY (part, name, algorithms)
+const SCHEMA = `
+CREATE TABLE digests (
+  shard INTEGER, name TEXT, algorithms TEXT, stamp TEXT, digests TEXT,
+  PRIMARY KEY (shard, name, algorithms)
 ) WITHOUT ROWID`;
 
-/** Digests that were computed earlier, on disk. Each part is filled in about the order of its names. */
+/** The digests of all shards, on disk. Each shard's come in about the order of their names. */
 export class DigestTable {
-  readonly #add;
-  readonly #find;
+  readonly #database = openScratch(SCHEMA);
+  readonly #add = this.#database.prepare('INSERT OR REPLACE INTO digests VALUES (?, ?, ?, ?, ?)');
+  readonly #find = this.#database
+    .prepare<[number, ByteString, string], [Stamp, string]>(
+      'SELECT stamp, digests FROM digests WHERE shard = ? AND name = ? AND algorithms = ?',
+    )
+    .raw();
 
-  constructor(database: Database) {
-    this.#add = database.prepare('INSERT OR REPLACE INTO digests VALUES (?, ?, ?, ?, ?)');
-    this.#find = database
-      .prepare<[number, ByteString, string], [Stamp, string]>(
-        'SELECT stamp, digests FROM digests WHERE part = ? AND name = ? AND algorithms = ?',
-      )
-      .raw();
+  add(shard: number, row: DigestRow): void {
+    this.#add.run(shard, ...row);
   }
 
-  add(part: number, row: DigestRow): void {
-    this.#add.run(part, ...row);
+  find(shard: number, name: ByteString, algorithms: string): [Stamp, digests: string] | undefined {
+    return this.#find.get(shard, name, algorithms);
   }
 
-  find(part: number, name: ByteString, algorithms: string): [Stamp, digests: string] | undefined {
-    return this.#find.get(part, name, algorithms);
+  close(): void {
+    this.#database.close();
   }
 }

@@ -1,4 +1,3 @@
-export * from './digest-table.js';
 export * from './shard.js';
 export * from './shard-file.js';
 export * from './shard-set.js';

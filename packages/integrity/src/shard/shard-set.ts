@@ -1,14 +1,12 @@
-import { type Database, isUnderSuspicion, openScratch } from '#integrity/baseline';
+import { isRecent, isUnderSuspicion } from '#integrity/baseline';
 import { type ByteString, quoteBytes, quoteName, toFilePath } from '#integrity/names';
 import { DigestdError, type FileRequest, type FilesOptions, throwIfAborted } from '#sdk';
-import { DIGEST_TABLE_SCHEMA, DigestTable } from './digest-table.js';
+import { DigestTable } from './digest-table.js';
 import { shardName, shardOf } from './shard.js';
 import { MAX_WITNESSES, nameOfRequest, readShardFile, type ShardFile } from './shard-file.js';
 import { inodeOf, isSameStamp, looksLikeCopy, type Stamp, stampOf, statRegular } from './stamp.js';
 import { bytesOf, type HashBatches, hashTheRest, resultFrom } from './stand-in.js';
 
-// Rot leaves a stamp as it was, so an old digest says little about today.
-const MAX_AGE_DAYS = 7;
 const MOST_NAMED = 8;
 
 function refusal(message: string): DigestdError {
@@ -46,8 +44,12 @@ function checkComplete(files: readonly ShardFile[]): void {
     if (twin)
       throw refusal(`Shard ${shardName(file)} is doubled: ${quoteName(twin.path)}, ${name}`);
     seen.set(file.index, file);
-    if (Date.now() - file.endedMs > MAX_AGE_DAYS * 86_400_000) {
-      throw refusal(`${name} is over ${MAX_AGE_DAYS} days old. Run that shard again.`);
+    if (!isRecent(file.endedMs)) {
+      const when =
+        file.endedMs > Date.now()
+          ? "ended in the future: check its host's clock"
+          : 'is over 7 days old';
+      throw refusal(`${name} ${when}. Run that shard again.`);
     }
   }
   const { count } = first;
@@ -63,8 +65,7 @@ export class ShardSet {
   readonly files: ShardFile[] = [];
   /** By shard, the files of which it had no digest that still holds. */
   readonly readAgain = new Map<number, number>();
-  readonly #database: Database = openScratch(DIGEST_TABLE_SCHEMA);
-  readonly #table = new DigestTable(this.#database);
+  readonly #table = new DigestTable();
   readonly #ignoresInodes: boolean;
 
   constructor(ignoresInodes = false) {
@@ -101,7 +102,7 @@ export class ShardSet {
     this.#hash(algorithms, batches, options);
 
   close(): void {
-    this.#database.close();
+    this.#table.close();
   }
 
   async *#hash<Request extends FileRequest>(

@@ -144,6 +144,34 @@ test('a killed verify resumes, and reads again whatever was touched since', asyn
   t.like(await copy.verify(), { resumed: 0, filesRead: 400 });
 });
 
+/** Leaves the notes of a pass whose one run began at `startMs`, and last saved at `savedMs`. */
+function leavePass(tree, startMs, savedMs) {
+  const database = new Database(tree.database);
+  database
+    .prepare(`UPDATE baseline SET tree = json_set(tree, '$.pass', json(?))`)
+    .run(JSON.stringify({ runsMs: [startMs], savedMs }));
+  database.close();
+}
+
+for (const [days, resumed] of [
+  [6.99, 4],
+  [7.01, 0],
+  [-1, 0],
+]) {
+  test(`after a pause of ${days} days, verify ${resumed ? 'resumes' : 'starts afresh'}`, async (t) => {
+    const tree = await recordedTree(t);
+    const { started } = await tree.verify();
+    leavePass(tree, Date.parse(started), Date.now() - days * 86_400_000);
+    t.like(await tree.verify(), { resumed, filesRead: 4 - resumed });
+  });
+}
+
+test('a pass that began under a slow clock takes no earlier reading for its own', async (t) => {
+  const tree = await recordedTree(t);
+  leavePass(tree, 1000, Date.now());
+  t.like(await tree.verify(), { resumed: 0, filesRead: 4 });
+});
+
 test('restart reads everything again', async (t) => {
   const tree = await recordedTree(t, SLOW_FILES);
   await (await startSlowly(t, tree, 'verify'))();

@@ -1,5 +1,12 @@
-import { copyFileSync, existsSync, mkdirSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import {
+  copyFileSync,
+  existsSync,
+  mkdirSync,
+  readFileSync,
+  utimesSync,
+  writeFileSync,
+} from 'node:fs';
+import { dirname, join } from 'node:path';
 import ava from 'ava';
 import { Journal } from '#integrity/queue';
 import { oracleHex, tempFolder } from '#testing';
@@ -54,3 +61,36 @@ test('a damaged journal is passed over, and removed', (t) => {
   t.regex(notices.join(), /cannot be resumed/);
   t.false(existsSync(path));
 });
+
+test('a journal with a changed byte gives the true digests or none', (t) => {
+  const path = leftJournal(t);
+  const whole = readFileSync(path);
+  const used = [...whole.keys()].filter((at) => whole[at] !== 0);
+  t.true(whole.includes(DIGESTS));
+  for (const at of used) {
+    writeFileSync(path, whole.with(at, whole[at] ^ 1));
+    const journal = new Journal(JOB, false, () => {});
+    t.true([DIGESTS, undefined].includes(journal.recall(PLACE, 'md5,sha1')), `byte ${at}`);
+    journal.close(true);
+  }
+});
+
+for (const [days, digests] of [
+  [6.99, DIGESTS],
+  [7.01, undefined],
+  [-1, undefined],
+]) {
+  test(`a journal that is ${days} days old is ${digests ? 'used' : 'removed'}`, (t) => {
+    const path = leftJournal(t);
+    const [abandoned, foreign] = [`sum-v1-${'0'.repeat(32)}.db`, 'notes.db'].map((name) =>
+      join(dirname(path), name),
+    );
+    const timeS = Date.now() / 1000 - days * 86_400;
+    for (const file of [abandoned, foreign]) writeFileSync(file, '');
+    for (const file of [path, abandoned, foreign]) utimesSync(file, timeS, timeS);
+    const journal = new Journal(JOB, false, t.fail);
+    t.is(journal.recall(PLACE, 'md5,sha1'), digests);
+    journal.close(true);
+    t.deepEqual([abandoned, foreign].map(existsSync), [digests !== undefined, true]);
+  });
+}

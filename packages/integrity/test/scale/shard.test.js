@@ -222,6 +222,7 @@ test('merge refuses a set that is not each shard of one run, once and whole', as
     [[altered((text) => text.replace('"version":1', '"version":"1"'))], /its first line/],
     [[altered(() => 'abc  name\n')], /not a shard file/],
     [[altered((text) => text.replace(/"ended":"\d+/, '"ended":"2001'), rewrite)], /7 days old/],
+    [[altered((text) => text.replace(/"ended":"\d+/, '"ended":"2901'), rewrite)], /in the future/],
   ];
   for (const [rest, message] of cases) {
     const merged = merge(one, two, ...rest);

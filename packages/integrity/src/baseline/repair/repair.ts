@@ -9,9 +9,9 @@ import type { Difference } from '../scan/differences.js';
 import { inspect } from '../scan/inspect.js';
 import { Reader } from '../scan/reader.js';
 import { scan } from '../scan/scan.js';
-import { zeroCounts } from '../scan/tally.js';
 import { Visit } from '../scan/visit.js';
-import type { FindingStatus, ScanOptions, ScanSummary } from '../types.js';
+import type { FindingStatus } from '../statuses.js';
+import type { ScanOptions, ScanSummary } from '../types.js';
 import { Restoration } from './restore.js';
 
 export interface RepairOptions extends Omit<ScanOptions, 'privateKey' | 'onFinding'> {
@@ -147,12 +147,7 @@ export async function repairTree(
       const change = describer.finding({ key, status, record: found, found: record });
       run.store.history.addChange(run.id, { ...change, status: 'repaired' });
     }
-    const summary = {
-      ...summarize(run, mode, tally),
-      counts: { ...zeroCounts(), ...run.differences.countByStatus(), ok: tally.ok },
-      passed: totals.unrepaired === 0,
-      ...totals,
-    };
+    const summary = { ...summarize(run, mode, tally), passed: totals.unrepaired === 0, ...totals };
     commitRun(run, summary);
     return summary;
   });

@@ -1,44 +1,18 @@
 import { type ByteString, quoteBytes, systemText, toBuffer } from '#integrity/names';
 import { type WalkEntry, walkTree } from '#integrity/walk';
 import { ioError, throwIfAborted } from '#sdk';
-import {
-  ASIDE_FOLDER,
-  DATABASE_NAME,
-  JOURNAL_SUFFIXES,
-  keyBelow,
-  resolveFile,
-} from '../location.js';
+import { keyBelow, resolveFile } from '../location.js';
 import type { FileRecord, PathKey } from '../record.js';
 import type { Block } from '../store/block-table.js';
-import type { Settings, Store } from '../store/store.js';
+import type { Store } from '../store/store.js';
 import type { ScanOptions } from '../types.js';
+import { ownFileTest, rulesOf } from './scope.js';
 import { Visit } from './visit.js';
 
 export interface AlignEvents {
   missing(record: FileRecord): void;
   /** A folder that could not be listed, with a final `/`, and then each record below it. */
   unreadable(key: PathKey, reason: string, record?: FileRecord): void;
-}
-
-const OWN_NAMES = JOURNAL_SUFFIXES.map((suffix) => `/${DATABASE_NAME}${suffix}`);
-
-/** Whether this is a database of the default name, its journal, or something that repair kept. */
-export function isOwnName(key: PathKey): boolean {
-  if (!key.includes('.digestd')) return false;
-  const path = `/${key}`;
-  return path.includes(`/${ASIDE_FOLDER}/`) || OWN_NAMES.some((name) => path.endsWith(name));
-}
-
-/** `isOwnName`, and this baseline's database under any name. */
-export function ownFileTest(prefix: ByteString, store: Store): (key: PathKey) => boolean {
-  const databases = [store.settings.databaseKey, keyBelow(prefix, store.path)]
-    .filter((key) => key !== undefined && key !== DATABASE_NAME)
-    .flatMap((key) => JOURNAL_SUFFIXES.map((suffix) => key + suffix));
-  return (key) => isOwnName(key) || databases.includes(key);
-}
-
-export function rulesOf({ include, exclude }: Settings) {
-  return { include: include.map(toBuffer), exclude: exclude.map(toBuffer) };
 }
 
 class RecordCursor {

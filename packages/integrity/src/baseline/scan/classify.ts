@@ -8,7 +8,8 @@ import {
   SUSPECT,
   UNKNOWN,
 } from '../record.js';
-import type { FileStatus, MetadataField } from '../types.js';
+import type { FileStatus } from '../statuses.js';
+import type { MetadataField } from '../types.js';
 import type { Visit } from './visit.js';
 
 // Tools that copy a time through a float or a count of milliseconds lose this much.

@@ -1,8 +1,9 @@
 import { toBuffer } from '#integrity/names';
 import { nameOf } from '../location.js';
 import { type FileRecord, isLinkMode, type PathKey } from '../record.js';
+import type { FileStatus } from '../statuses.js';
 import { type Database, openScratch } from '../store/sqlite.js';
-import type { FileStatus, MetadataField } from '../types.js';
+import type { MetadataField } from '../types.js';
 import { metadataChanges } from './classify.js';
 
 /** A finding with all that it takes to accept it. Plain data: it survives JSON. */

@@ -1,15 +1,14 @@
-import { systemCodeOf } from '#integrity/names';
 import {
   DigestdError,
   digestFileBatches,
   type FileResult,
   type FilesOptions,
   type HashedFile,
-  hasCode,
   ioError,
 } from '#sdk';
 import { isFileMode, isLinkMode } from '../record.js';
 import { READ_OPTIONS, type ScanOptions } from '../types.js';
+import { hasVanished } from './failure.js';
 import { HardLinks } from './hard-links.js';
 import { microseconds, type Visit } from './visit.js';
 
@@ -24,12 +23,6 @@ export interface ReadEvents {
   /** Called after each batch of results. */
   progress?(): void;
   bytes?(bytesSoFar: number): void;
-}
-
-/** Whether a file that the walk had listed was no longer there, or no longer a file. */
-export function hasVanished(error: Error): boolean {
-  const code = systemCodeOf(error);
-  return code === 'ENOENT' || code === 'ENOTDIR' || hasCode(error, 'ERR_DIGESTD_NOT_REGULAR_FILE');
 }
 
 function takeDigests(visit: Visit, { before, after, size, digests }: HashedFile): void {

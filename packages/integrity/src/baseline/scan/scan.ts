@@ -1,4 +1,3 @@
-import { systemText } from '#integrity/names';
 import { CLEAN, type FileRecord, type PathKey, SUSPECT } from '../record.js';
 import type { Run } from '../run.js';
 import type { ScanSummary } from '../types.js';
@@ -13,9 +12,9 @@ import {
   metadataChanges,
   recordOf,
 } from './classify.js';
-import type { Difference } from './differences.js';
+import { failureOf, wasFleeting } from './failure.js';
 import { inspect, inspectAll } from './inspect.js';
-import { hasVanished, Reader } from './reader.js';
+import { Reader } from './reader.js';
 import { type Backlog, scrub } from './scrub.js';
 import { emptyTally, type Tally } from './tally.js';
 import type { Visit } from './visit.js';
@@ -23,25 +22,14 @@ import type { Visit } from './visit.js';
 export interface ScanPlan {
   readonly mode: ScanSummary['mode'];
   readonly budgetMs?: number;
-  /** In a full scan, an untouched file that was verified since this time is not read again. */
-  readonly resumeSinceMs?: number;
+  /** In a full scan, an untouched file is not read again if a run with such a start verified it. */
+  readonly earlierRunsMs?: ReadonlySet<number>;
   /** Files to read whatever `stat` says. */
   readonly mustRead?: (key: PathKey) => boolean;
   /** The paths to look at, for one shard of a scan. The default is all. */
   readonly select?: (key: PathKey) => boolean;
   /** Whether `ok` files join the differences. */
   readonly listsOk?: boolean;
-}
-
-/** The difference for a file that has no digest to judge by, if this is one. */
-export function failureOf({ key, record, error, isUnstable }: Visit): Difference | undefined {
-  if (isUnstable) return { key, status: 'unstable', record };
-  return error && { key, status: 'unreadable', record, error: systemText(error) };
-}
-
-/** Whether a file that no record names has gone since the walk, as temporary files do. */
-export function wasFleeting({ record, error }: Visit): boolean {
-  return !record && error !== undefined && hasVanished(error);
 }
 
 function* selected(batches: Iterable<Visit[]>, select: (key: PathKey) => boolean) {
@@ -74,7 +62,7 @@ class Scan {
       done: (visit) => this.#judge(visit),
       bytes: report,
       progress: () => {
-        if (run.store.tree.pass && plan.mode === 'full') run.store.tree.pass.savedMs = Date.now();
+        if (run.store.tree.pass && plan.earlierRunsMs) run.store.tree.pass.savedMs = Date.now();
         run.ledger.keepUp();
         report(this.#reader.bytesRead);
       },
@@ -122,10 +110,10 @@ class Scan {
   /** Counts a file that need not be read now, and says whether this is one. */
   #passOver(visit: Visit): boolean {
     const { record } = visit;
-    const { mode, resumeSinceMs = Infinity, mustRead } = this.#plan;
+    const { mode, earlierRunsMs, mustRead } = this.#plan;
     if (!record || mustRead?.(visit.key)) return false;
     if (mode === 'full') {
-      if (record.verifiedMs < resumeSinceMs || !isUntouched(record, visit)) return false;
+      if (!earlierRunsMs?.has(record.verifiedMs) || !isUntouched(record, visit)) return false;
       this.#tally.resumed++;
       this.#countOk(visit);
     } else {

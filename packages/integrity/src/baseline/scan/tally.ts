@@ -1,5 +1,3 @@
-import { FINDING_STATUSES, type FileStatus } from '../types.js';
-
 /** The figures of a scan. Plain data, and those of two parts of a tree add up. */
 export interface Tally {
   ok: number;
@@ -13,9 +11,4 @@ export interface Tally {
 
 export function emptyTally(): Tally {
   return { ok: 0, skipped: 0, resumed: 0, filesRead: 0, bytesRead: 0, waiting: {} };
-}
-
-export function zeroCounts(): Record<FileStatus, number> {
-  const pairs = ['ok', ...FINDING_STATUSES].map((status) => [status, 0]);
-  return Object.fromEntries(pairs);
 }

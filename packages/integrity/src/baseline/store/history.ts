@@ -1,4 +1,5 @@
-import type { AcceptableStatus, FileDescription, Finding, ScanSummary } from '../types.js';
+import type { AcceptableStatus } from '../statuses.js';
+import type { FileDescription, Finding, ScanSummary } from '../types.js';
 import type { Database } from './sqlite.js';
 
 export interface BaselineRun {

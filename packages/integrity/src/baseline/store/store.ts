@@ -28,8 +28,8 @@ export interface TreeNotes {
   adoptedMs: number;
   /** Folders that were mount points. */
   mounts: PathKey[];
-  /** A full `verify` that has not ended: when its first run began, and when it last saved. */
-  pass?: { sinceMs: number; savedMs: number };
+  /** A full `verify` that has not ended: when each of its runs began, and when the last one saved. */
+  pass?: { runsMs: number[]; savedMs: number };
 }
 
 interface BaselineRow {
