@@ -40,7 +40,9 @@ function extentLines({ mode, skipped, resumed, oldestVerified }: ScanSummary): s
     return ['This was a quick scan: it read only the files that stat shows a change in.', oldest];
   }
   if (mode === 'budget' && skipped > 0) return ['The time budget ran out.', oldest];
-  return resumed > 0 ? [`Resumed: an interrupted run had read ${counted(resumed, 'file')}.`] : [];
+  return resumed > 0
+    ? [`Resumed: an interrupted run had read ${counted(resumed, 'file')}.`, oldest]
+    : [];
 }
 
 const SIGNATURE_LINES = {

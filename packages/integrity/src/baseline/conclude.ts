@@ -17,8 +17,8 @@ export interface Verdict {
 function countOverdue({ waiting }: Tally, maxAgeMs: number | undefined): number {
   if (maxAgeMs === undefined) return 0;
   const cutoffMs = Date.now() - maxAgeMs;
-  return Object.entries(waiting)
-    .filter(([verifiedMs]) => Number(verifiedMs) === 0 || Number(verifiedMs) < cutoffMs)
+  return [...waiting]
+    .filter(([verifiedMs]) => verifiedMs === 0 || verifiedMs < cutoffMs)
     .reduce((sum, [, count]) => sum + count, 0);
 }
 

@@ -2,19 +2,11 @@ import { quoteBytes, toByteString } from '#integrity/names';
 import { DigestdError, getAlgorithm, invalidArgument } from '#sdk';
 import { conclude } from './conclude.js';
 import { databasePath, keyBelow, rootPrefix } from './location.js';
-import type { FileRecord, PathKey } from './record.js';
 import { type Run, withRun } from './run.js';
-import { align } from './scan/align.js';
-import { isUntouched, recordOf } from './scan/classify.js';
-import { failureOf, wasFleeting } from './scan/failure.js';
-import { inspectAll } from './scan/inspect.js';
 import { newTreeNotes } from './scan/ledger.js';
-import { Reader } from './scan/reader.js';
-import { emptyTally, type Tally } from './scan/tally.js';
-import type { Visit } from './scan/visit.js';
+import { Recording } from './scan/recording.js';
+import type { Tally } from './scan/tally.js';
 import { sealAndSign } from './signature.js';
-import type { Edit } from './store/block-table.js';
-import { Checkpoints } from './store/checkpoints.js';
 import type { Settings } from './store/store.js';
 import type { ScanOptions, ScanSummary, ScopeOptions } from './types.js';
 
@@ -22,8 +14,6 @@ export interface CreateOptions extends Omit<ScanOptions, 'publicKey'>, ScopeOpti
   /** The default is SHA-256. */
   readonly algorithms?: readonly string[];
 }
-
-const EDITS_AT_ONCE = 8192;
 
 function settingsFor(root: string | Buffer, options: CreateOptions): Settings {
   const { algorithms = ['sha256'], include = [], exclude = [], oneFileSystem = false } = options;
@@ -77,65 +67,10 @@ export async function withNewBaseline(
   });
 }
 
-/** Records the tree. What an interrupted run recorded stays, if nothing has touched the file. */
-async function recordTree(run: Run): Promise<Tally> {
-  const { prefix, store, ledger, differences, mounts, options, startedMs } = run;
-  const tally = emptyTally();
-  const checkpoints = new Checkpoints();
-  let edits: Edit[] = [];
-  let bytes = 0;
-  function save(): void {
-    store.blocks.edit(edits);
-    edits = [];
-  }
-  function report(bytesSoFar: number): void {
-    bytes = Math.max(bytes, bytesSoFar);
-    options.onProgress?.({ files: tally.ok, bytes });
-  }
-  const reader = new Reader(store.settings.algorithms, options, {
-    done(visit) {
-      const failure = failureOf(visit);
-      if (failure) differences.add(failure);
-      else tally.ok++;
-      edits.push({ key: visit.key, record: failure ? undefined : recordOf(visit, startedMs) });
-    },
-    bytes: report,
-    progress() {
-      if (edits.length >= EDITS_AT_ONCE) save();
-      checkpoints.whenDue(() => {
-        save();
-        store.checkpoint();
-      });
-      report(reader.bytesRead);
-    },
-  });
-  const events = {
-    missing: ({ key }: FileRecord) => edits.push({ key }),
-    unreadable: (key: PathKey, error: string) =>
-      differences.add({ key, status: 'unreadable', error }),
-  };
-  function needsReading(visit: Visit): boolean {
-    mounts.notice(visit);
-    if (!visit.record || !isUntouched(visit.record, visit)) return !wasFleeting(visit);
-    tally.ok++;
-    tally.resumed++;
-    return false;
-  }
-  async function* filesToRead() {
-    const batches = align(prefix, store, ledger.blocks(), events, options);
-    for await (const visits of inspectAll(prefix, batches, false))
-      yield visits.filter(needsReading);
-  }
-
-  await reader.read(filesToRead());
-  save();
-  return { ...tally, filesRead: reader.filesRead, bytesRead: reader.bytesRead };
-}
-
 /** Records every file and link under `root`. One that cannot be read is a finding, and left out. */
 export function createBaseline(
   root: string | Buffer,
   options: CreateOptions = {},
 ): Promise<ScanSummary> {
-  return withNewBaseline('baseline', root, options, recordTree);
+  return withNewBaseline('baseline', root, options, (run) => new Recording(run).run());
 }

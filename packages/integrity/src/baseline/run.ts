@@ -99,10 +99,7 @@ function notesOf({ store, ledger, options }: Run): string[] {
 export function summarize(run: Run, mode: ScanSummary['mode'], tally: Tally): ScanSummary {
   const { store, startedMs } = run;
   const { ok, waiting, ...figures } = tally;
-  const oldestMs = Object.keys(waiting).reduce(
-    (least, ms) => Math.min(least, Number(ms)),
-    startedMs,
-  );
+  const oldestMs = [...waiting.keys()].reduce((least, ms) => Math.min(least, ms), startedMs);
   return {
     command: run.command,
     mode,

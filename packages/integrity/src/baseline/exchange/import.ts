@@ -48,7 +48,7 @@ async function recordList(run: Run, listed: ListedFiles): Promise<Tally> {
     const records = files.map((file, at) => recordFor(file, visits[at]!));
     absent += records.filter(({ mode }) => mode === UNKNOWN).length;
     links += records.filter(({ mode }) => isLinkMode(mode)).length;
-    store.blocks.edit(records.map((record) => ({ key: record.key, record })));
+    store.blocks.put(records);
   }
   notes.push(...listed.notes);
   if (absent > 0) notes.push(`${absent} of the listed files are not in the tree`);
@@ -56,7 +56,7 @@ async function recordList(run: Run, listed: ListedFiles): Promise<Tally> {
     notes.push(`${links} of the listed files are links, and are recorded by their target`);
   // With none of the files here, the first tree that is verified counts as the baseline's own.
   if (absent === store.blocks.recordCount) Object.assign(store.tree, { prefix: '', inode: '' });
-  return { ...emptyTally(), waiting: { 0: store.blocks.recordCount } };
+  return { ...emptyTally(), waiting: new Map([[0, store.blocks.recordCount]]) };
 }
 
 /**

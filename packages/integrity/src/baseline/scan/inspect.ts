@@ -11,7 +11,7 @@ interface Inspector {
 
 // The doubles of `inspected` in native/files/inspect.c.
 const ROW_FIELDS = 12;
-const BATCHES_AHEAD = 2;
+const BATCHES_AHEAD = 1;
 // File times come from a clock that ticks every few milliseconds, or every two seconds on FAT.
 const FINE_TICK_US = 20_000;
 const COARSE_TICK_US = 2_000_000;
@@ -99,7 +99,7 @@ export async function inspect(
   return visits;
 }
 
-/** Keeps a few batches under way, so that the system calls overlap the caller's work. */
+/** Keeps a batch ahead, so that the system calls overlap the caller's work. */
 export async function* inspectAll(
   prefix: ByteString,
   batches: Iterable<Visit[]>,

@@ -18,7 +18,6 @@ const { readlinkSync } = process.getBuiltinModule('node:fs');
 const MAX_BATCH_BYTES = 64 << 20;
 
 export interface ReadEvents {
-  /** The visit has its content or its error, or is unstable. */
   done?(visit: Visit): void;
   /** Called after each batch of results. */
   progress?(): void;
@@ -55,7 +54,7 @@ export class Reader {
     this.#algorithms = algorithms;
     this.#options = options;
     this.#events = events;
-    this.#hardLinks = new HardLinks((visit) => events.done?.(visit));
+    this.#hardLinks = new HardLinks((visit) => this.#finish(visit));
   }
 
   /** Resolves once each visit has been passed to `done`, exactly once. */
@@ -90,7 +89,7 @@ export class Reader {
       let bytes = 0;
       for (const visit of visits) {
         if (!this.#needsHashing(visit)) continue;
-        visit.isBeingRead = true;
+        visit.stage = 'reading';
         this.#unanswered++;
         batch.push(visit);
         bytes += visit.size;
@@ -115,7 +114,7 @@ export class Reader {
     } else {
       visit.isUnstable = true;
     }
-    this.#events.done?.(visit);
+    this.#finish(visit);
     return false;
   }
 
@@ -127,6 +126,11 @@ export class Reader {
     }
   }
 
+  #finish(visit: Visit): void {
+    visit.stage = 'done';
+    this.#events.done?.(visit);
+  }
+
   #fail(visit: Visit, error: Error): void {
     visit.error = error;
     visit.isUnstable = hasVanished(error);
@@ -134,8 +138,7 @@ export class Reader {
 
   #take(result: FileResult<Visit>): void {
     const visit = result.input;
-    if (!visit.isBeingRead) return;
-    visit.isBeingRead = false;
+    if (visit.stage !== 'reading') return;
     this.#unanswered--;
     if (result.error) {
       this.#fail(visit, result.error);
@@ -144,7 +147,7 @@ export class Reader {
       this.filesRead++;
       this.bytesRead += result.size;
     }
-    this.#events.done?.(visit);
+    this.#finish(visit);
     this.#hardLinks.release(visit);
   }
 }

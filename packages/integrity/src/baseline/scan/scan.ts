@@ -16,7 +16,7 @@ import { failureOf, wasFleeting } from './failure.js';
 import { inspect, inspectAll } from './inspect.js';
 import { Reader } from './reader.js';
 import { type Backlog, scrub } from './scrub.js';
-import { emptyTally, type Tally } from './tally.js';
+import { countWaiting, emptyTally, type Tally } from './tally.js';
 import type { Visit } from './visit.js';
 
 export interface ScanPlan {
@@ -42,7 +42,6 @@ class Scan {
   readonly #plan: ScanPlan;
   readonly #reader: Reader;
   readonly #tally = emptyTally();
-  readonly #waiting = new Map<number, number>();
   readonly #backlog: Backlog = new Map();
   /** Read before the scrub. A ledger that is not kept would show them as unread. */
   readonly #okEarly = new Set<PathKey>();
@@ -77,8 +76,7 @@ class Scan {
     ledger.flush();
     if (ledger.isKept) store.tree.mounts = mounts.current;
     const { filesRead, bytesRead } = this.#reader;
-    const waiting = Object.fromEntries([...this.#waiting].filter(([, count]) => count > 0));
-    return { ...this.#tally, filesRead, bytesRead, waiting };
+    return { ...this.#tally, filesRead, bytesRead };
   }
 
   async *#filesToRead(): AsyncGenerator<Visit[], void> {
@@ -93,7 +91,7 @@ class Scan {
       unreadable: (key: PathKey, error: string, record?: FileRecord) => {
         if (select?.(key) === false) return;
         mounts.noticeMissing(key);
-        if (record) this.#countWaiting(record.verifiedMs, 1);
+        if (record) countWaiting(this.#tally, record.verifiedMs, 1);
         differences.add({ key, status: 'unreadable', record, error });
       },
     };
@@ -122,7 +120,7 @@ class Scan {
       this.#tally.skipped++;
       if (mode === 'budget') this.#postpone(visit);
     }
-    this.#countWaiting(record.verifiedMs, 1);
+    countWaiting(this.#tally, record.verifiedMs, 1);
     this.#filesDone++;
     return true;
   }
@@ -143,7 +141,7 @@ class Scan {
       backlog: this.#backlog,
       isUnread: ({ key }) => !this.#okEarly.has(key) && !differences.has(key),
       read: async (visits) => {
-        for (const { record } of visits) this.#countWaiting(record!.verifiedMs, -1);
+        for (const { record } of visits) countWaiting(this.#tally, record!.verifiedMs, -1);
         this.#tally.skipped -= visits.length;
         this.#filesDone -= visits.length;
         await this.#reader.read([await inspect(prefix, visits, false)]);
@@ -170,7 +168,7 @@ class Scan {
       return;
     }
     if (failure) {
-      this.#countWaiting(record.verifiedMs, 1);
+      countWaiting(this.#tally, record.verifiedMs, 1);
       differences.add(failure);
     } else {
       const changes = isSameType(record, visit) ? metadataChanges(record, visit) : undefined;
@@ -185,10 +183,6 @@ class Scan {
   #countOk({ key }: Visit): void {
     this.#tally.ok++;
     if (this.#plan.listsOk) this.#run.differences.add({ key, status: 'ok' });
-  }
-
-  #countWaiting(verifiedMs: number, change: number): void {
-    this.#waiting.set(verifiedMs, (this.#waiting.get(verifiedMs) ?? 0) + change);
   }
 }
 

@@ -24,7 +24,8 @@ export class Visit {
   /** Whether any later change is sure to move the ctime. */
   isSettled = false;
 
-  isBeingRead = false;
+  /** At `done` it has its content or its error, or is unstable. */
+  stage: 'listed' | 'reading' | 'done' = 'listed';
   content: ByteString = '';
   isUnstable = false;
   error: Error | undefined = undefined;

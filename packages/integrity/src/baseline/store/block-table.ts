@@ -1,7 +1,13 @@
 import { type ByteString, toBuffer } from '#integrity/names';
 import { isWithin } from '../location.js';
 import { byKey, type FileRecord, type PathKey } from '../record.js';
-import { cutIntoBlocks, decodeBlock, encodeChecks, encodeRecords } from './block.js';
+import {
+  cutIntoBlocks,
+  decodeBlock,
+  encodeChecks,
+  encodeRecords,
+  MAX_BLOCK_RECORDS,
+} from './block.js';
 import { type Database, damaged } from './sqlite.js';
 
 const { createHash } = process.getBuiltinModule('node:crypto');
@@ -47,6 +53,8 @@ export class BlockTable {
   readonly #path: ByteString;
   readonly #heads: BlockHead[];
   readonly #sql;
+  /** No record comes after this key. Known only for a table that was empty when it was opened. */
+  #endKey: PathKey | undefined;
 
   constructor(database: Database, path: ByteString) {
     this.#path = path;
@@ -70,6 +78,7 @@ export class BlockTable {
       count,
       checksum: checksum.toString('latin1'),
     }));
+    if (this.#heads.length === 0) this.#endKey = '';
   }
 
   get recordCount(): number {
@@ -122,6 +131,17 @@ export class BlockTable {
     this.#sql.saveChecks.run(head.id, checksumOf(toBuffer(head.checksum), checks), checks);
   }
 
+  /** Adds sorted records, or replaces those of their paths. At the end, no block is rewritten. */
+  put(records: readonly FileRecord[]): void {
+    const isAfterAll = this.#endKey !== undefined && (records[0]?.key ?? '') > this.#endKey;
+    const lastCount = this.#heads.at(-1)?.count ?? MAX_BLOCK_RECORDS;
+    if (isAfterAll && Math.min(lastCount, records.length) >= MAX_BLOCK_RECORDS / 2) {
+      for (const piece of cutIntoBlocks(records)) this.#heads.push(this.#insert(piece));
+    } else {
+      this.edit(records.map((record) => ({ key: record.key, record })));
+    }
+  }
+
   /** Each path may come once. Blocks that were loaded before are out of date after this. */
   edit(edits: Edit[]): void {
     edits.sort(byKey);
@@ -135,7 +155,7 @@ export class BlockTable {
         this.#sql.remove.run(head.id);
         this.#sql.removeChecks.run(head.id);
       }
-      const pieces = cutIntoBlocks(records, nextKey !== undefined);
+      const pieces = cutIntoBlocks(records);
       this.#heads.splice(index, 1, ...pieces.map((piece) => this.#insert(piece)));
     }
   }
@@ -153,6 +173,8 @@ export class BlockTable {
       checksum: checksum.toString('latin1'),
     };
     this.saveChecks({ head, records });
+    const lastKey = records.at(-1)!.key;
+    if (this.#endKey !== undefined && lastKey > this.#endKey) this.#endKey = lastKey;
     return head;
   }
 

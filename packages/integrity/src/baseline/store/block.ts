@@ -2,7 +2,7 @@
 // docs/baseline-format.md has the layout.
 import type { FileRecord } from '../record.js';
 
-const MAX_BLOCK_RECORDS = 1024;
+export const MAX_BLOCK_RECORDS = 1024;
 const MAX_BLOCK_BYTES = 1 << 20;
 
 const HEADER_BYTES = 40;
@@ -85,11 +85,9 @@ export function decodeBlock(count: number, data: Buffer, checks: Buffer): FileRe
   return textAt === text.length ? records : undefined;
 }
 
-/** Cuts sorted records into blocks. `evenly` leaves room in each, so the next insert fits. */
-export function cutIntoBlocks(records: readonly FileRecord[], evenly: boolean): FileRecord[][] {
-  const limit = evenly
-    ? Math.ceil(records.length / Math.ceil(records.length / MAX_BLOCK_RECORDS))
-    : MAX_BLOCK_RECORDS;
+/** Cuts sorted records into blocks of about one size, so that an insert leaves no tiny one. */
+export function cutIntoBlocks(records: readonly FileRecord[]): FileRecord[][] {
+  const limit = Math.ceil(records.length / Math.ceil(records.length / MAX_BLOCK_RECORDS));
   const blocks: FileRecord[][] = [];
   for (let start = 0, end = 0; start < records.length; start = end) {
     const stop = Math.min(start + limit, records.length);
