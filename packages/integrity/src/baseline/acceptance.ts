@@ -3,7 +3,7 @@ import { Describer } from './describe.js';
 import { isWithin, matchesAbove } from './location.js';
 import { type FileRecord, makeRecord, type PathKey, SUSPECT } from './record.js';
 import type { Run } from './run.js';
-import type { Decision, Difference } from './scan/differences.js';
+import type { Difference } from './scan/differences.js';
 import type { FileStatus } from './statuses.js';
 import type { Edit } from './store/block-table.js';
 
@@ -22,7 +22,7 @@ export function isChosenPath({ paths }: Choice, { key, record }: Difference): bo
   return !paths || [key, record?.key ?? key].some((end) => matchesAbove(paths, end).length > 0);
 }
 
-function isChosenStatus({ statuses }: Choice, status: FileStatus): boolean {
+export function isChosenStatus({ statuses }: Choice, status: FileStatus): boolean {
   return statuses?.includes(status) ?? !['ok', 'unreadable', 'unstable'].includes(status);
 }
 
@@ -51,19 +51,21 @@ export class Acceptance {
     this.#run = run;
     this.#choice = choice;
     this.#absence = new Absence(run);
-    this.#isTreeGone =
-      (run.differences.countByStatus().missing ?? 0) === run.store.blocks.recordCount;
+    this.#isTreeGone = run.differences.countByStatus().missing === run.store.blocks.recordCount;
   }
 
   apply(): void {
     const { store, differences, id, ledger } = this.#run;
     const describer = new Describer(store.settings.algorithms);
     let edits: Edit[] = [];
-    for (const [difference] of differences) {
-      const decision = this.#decide(difference);
-      if (decision === undefined) continue;
-      differences.decide(difference.key, decision);
-      if (decision !== true) {
+    for (const difference of differences) {
+      const { key, status } = difference;
+      if (!isChosenPath(this.#choice, difference)) continue;
+      if (status === 'unreadable' || status === 'unstable') this.unusable++;
+      if (!isChosenStatus(this.#choice, status)) continue;
+      const objection = this.#objectionTo(difference);
+      if (objection !== undefined) {
+        differences.hold(key, objection);
         this.held++;
         continue;
       }
@@ -71,11 +73,8 @@ export class Acceptance {
       store.history.addChange(id!, describer.finding(difference));
       const record = replacementFor(difference, this.#choice);
       // What was read on a copy says nothing of the original.
-      edits.push({
-        key: difference.key,
-        record: record && !ledger.isKept ? makeRecord(record) : record,
-      });
-      if (difference.status === 'moved') edits.push({ key: difference.record!.key });
+      edits.push({ key, record: record && !ledger.isKept ? makeRecord(record) : record });
+      if (status === 'moved') edits.push({ key: difference.record!.key });
       if (edits.length < EDITS_AT_ONCE) continue;
       store.blocks.edit(edits);
       edits = [];
@@ -83,23 +82,19 @@ export class Acceptance {
     store.blocks.edit(edits);
   }
 
-  #decide(difference: Difference): Decision {
-    const { key, status, record } = difference;
+  #objectionTo({ key, status, record }: Difference): string | undefined {
     const { statuses, paths } = this.#choice;
-    if (!isChosenPath(this.#choice, difference)) return undefined;
-    if (status === 'unreadable' || status === 'unstable') this.unusable++;
-    if (!isChosenStatus(this.#choice, status)) return undefined;
     if (status === 'corrupt' && !statuses && !paths?.has(key)) {
       return 'A corrupt file is accepted only by its own path or by its status';
     }
-    if (status !== 'missing' && status !== 'moved') return true;
+    if (status !== 'missing' && status !== 'moved') return undefined;
     const doubt = this.#doubtAbout(record!, status);
-    if (!doubt) return true;
+    if (!doubt) return undefined;
     const { folder, reason } = doubt;
     if (folder === undefined) return reason;
     const isNamed =
       paths && matchesAbove(paths, record!.key).some((path) => isWithin(path, folder));
-    return isNamed || `${reason}. If the files are gone for good, accept it by its path`;
+    return isNamed ? undefined : `${reason}. If the files are gone for good, accept it by its path`;
   }
 
   #doubtAbout(record: FileRecord, status: FileStatus): Doubt | undefined {

@@ -1,4 +1,4 @@
-import { Acceptance, type Choice, isChosenPath } from './acceptance.js';
+import { Acceptance, type Choice, isChosenPath, isChosenStatus } from './acceptance.js';
 import { Describer } from './describe.js';
 import { commitRun, type Run, summarize } from './run.js';
 import type { Tally } from './scan/tally.js';
@@ -40,16 +40,16 @@ async function record(run: Run, tally: Tally, verdict: Verdict): Promise<ScanSum
   return summary;
 }
 
-function report({ differences, store, options }: Run, choice: Choice, isCommitted: boolean): void {
-  if (!options.onFinding) return;
-  const describer = new Describer(store.settings.algorithms);
-  for (const [difference, decision] of differences) {
-    if (!isChosenPath(choice, difference)) continue;
-    options.onFinding({
-      ...describer.finding(difference),
-      ...(decision === true && isCommitted && { accepted: true }),
-      ...(typeof decision === 'string' && { held: decision }),
-    });
+function report(run: Run, choice: Choice | undefined, isCommitted: boolean): void {
+  const { onFinding } = run.options;
+  if (!onFinding) return;
+  const describer = new Describer(run.store.settings.algorithms);
+  for (const difference of run.differences) {
+    if (choice && !isChosenPath(choice, difference)) continue;
+    const finding = describer.finding(difference);
+    const isAccepted =
+      isCommitted && choice && isChosenStatus(choice, finding.status) && !finding.held;
+    onFinding(isAccepted ? { ...finding, accepted: true } : finding);
   }
 }
 
@@ -64,6 +64,6 @@ export async function conclude(run: Run, tally: Tally, verdict: Verdict): Promis
     summary = await record(run, tally, verdict);
     return summary;
   } finally {
-    report(run, verdict.choice ?? {}, summary !== undefined);
+    report(run, verdict.choice, summary !== undefined);
   }
 }

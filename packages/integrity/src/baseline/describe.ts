@@ -25,6 +25,8 @@ function isoTime(timeUs: number): string | undefined {
 export class Describer {
   readonly #algorithms: readonly string[];
   readonly #split: (content: ByteString) => Buffer[];
+  /** Both sides of a finding often have one mtime, and writing it is the dearest step. */
+  #last = { mtimeUs: 0, text: isoTime(0) };
 
   constructor(algorithms: readonly string[]) {
     this.#algorithms = algorithms;
@@ -32,16 +34,17 @@ export class Describer {
   }
 
   digests(content: ByteString): Record<string, string> {
-    const pairs = this.#split(content).map((digest, at) => [
-      this.#algorithms[at],
-      digest.toString('hex'),
-    ]);
-    return Object.fromEntries(pairs);
+    const digests: Record<string, string> = {};
+    for (const [at, digest] of this.#split(content).entries()) {
+      digests[this.#algorithms[at]!] = digest.toString('hex');
+    }
+    return digests;
   }
 
   file({ size, mtimeUs, mode, uid, gid, content }: Facts): FileDescription {
+    if (mtimeUs !== this.#last.mtimeUs) this.#last = { mtimeUs, text: isoTime(mtimeUs) };
     const stat = mode !== UNKNOWN && {
-      mtime: isoTime(mtimeUs),
+      mtime: this.#last.text,
       mode: permissionsOf(mode).toString(8).padStart(4, '0'),
       uid,
       gid,
@@ -55,7 +58,7 @@ export class Describer {
     };
   }
 
-  finding({ key, status, record, found, changes, error }: Difference): Finding {
+  finding({ key, status, record, found, changes, error, held }: Difference): Finding {
     return {
       path: toBuffer(key),
       status,
@@ -64,6 +67,7 @@ export class Describer {
       ...(error && { error }),
       ...(record && { expected: this.file(record) }),
       ...(found && { actual: this.file(found) }),
+      ...(held && { held }),
     };
   }
 }

@@ -7,7 +7,6 @@ import { Ledger } from './scan/ledger.js';
 import { Mounts } from './scan/mounts.js';
 import type { Tally } from './scan/tally.js';
 import { checkSignature } from './signature.js';
-import { zeroCounts } from './statuses.js';
 import { type Access, Store } from './store/store.js';
 import type { ScanOptions, ScanSummary } from './types.js';
 
@@ -108,7 +107,7 @@ export function summarize(run: Run, mode: ScanSummary['mode'], tally: Tally): Sc
     durationMs: Date.now() - startedMs,
     algorithms: store.settings.algorithms,
     records: store.blocks.recordCount,
-    counts: { ...zeroCounts(), ...run.differences.countByStatus(), ok },
+    counts: { ...run.differences.countByStatus(), ok },
     ...figures,
     accepted: 0,
     held: 0,

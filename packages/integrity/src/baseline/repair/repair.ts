@@ -136,7 +136,7 @@ export async function repairTree(
     const repairer = new Repairer(run, options, copies);
     const describer = new Describer(run.store.settings.algorithms);
     const totals = { repaired: 0, unrepaired: 0 };
-    for (const [difference] of run.differences) {
+    for (const difference of run.differences) {
       const { key, status, record, found } = difference;
       if (status !== 'corrupt' && status !== 'missing' && status !== 'unreadable') continue;
       throwIfAborted(options.signal);

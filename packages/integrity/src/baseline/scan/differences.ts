@@ -1,12 +1,11 @@
-import { toBuffer } from '#integrity/names';
-import { nameOf } from '../location.js';
-import { type FileRecord, isLinkMode, type PathKey } from '../record.js';
-import type { FileStatus } from '../statuses.js';
-import { type Database, openScratch } from '../store/sqlite.js';
+import type { FileRecord, PathKey } from '../record.js';
+import { type FileStatus, zeroCounts } from '../statuses.js';
+import { openScratch } from '../store/sqlite.js';
 import type { MetadataField } from '../types.js';
 import { metadataChanges } from './classify.js';
+import { pairMoves } from './moves.js';
 
-/** A finding with all that it takes to accept it. Plain data: it survives JSON. */
+/** A finding with all that it takes to accept it. */
 export interface Difference {
   readonly key: PathKey;
   readonly status: FileStatus;
@@ -16,115 +15,110 @@ export interface Difference {
   readonly found?: FileRecord;
   readonly changes?: readonly MetadataField[];
   readonly error?: string;
+  /** Why it was not accepted, though it was chosen. */
+  readonly held?: string;
 }
 
-/** What became of a difference that was asked for: `true`, or why it was not accepted. */
-export type Decision = true | string | undefined;
+type Row = [PathKey, FileStatus, ...rest: (string | null)[]];
 
-const SCHEMA = `
-CREATE TABLE differences (key TEXT PRIMARY KEY, json TEXT NOT NULL, decision TEXT) WITHOUT ROWID;
-CREATE TABLE ends (
-  key TEXT PRIMARY KEY, is_new INTEGER, content BLOB, name TEXT, mtime REAL, size REAL
-) WITHOUT ROWID;
-CREATE TABLE moves (source TEXT, target TEXT)`;
-
-// Among equal files, the likeliest pairs come first. Empty files are all equal, so they need a tie.
-const PAIRING_ROUNDS = [
-  { tie: 'name', filter: 'true' },
-  { tie: 'mtime', filter: 'true' },
-  { tie: "''", filter: 'size != 0' },
-];
-
-function pairingSql({ tie, filter }: (typeof PAIRING_ROUNDS)[number]): string {
-  return `
-    INSERT INTO moves
-    SELECT max(iif(is_new, NULL, key)), max(iif(is_new, key, NULL)) FROM (
-      SELECT key, is_new, content, ${tie} AS tie,
-        row_number() OVER (PARTITION BY content, ${tie}, is_new ORDER BY key) AS place
-      FROM ends WHERE ${filter}
-    ) GROUP BY content, tie, place HAVING count(*) = 2`;
-}
-
+const SCHEMA = `CREATE TABLE differences (
+  key TEXT PRIMARY KEY, status TEXT, record TEXT, found TEXT, changes TEXT, error TEXT, held TEXT
+) WITHOUT ROWID`;
 const PAGE_ROWS = 1024;
+
+/** Without field names a row fits its page, which halves the cost. moves.ts knows the places. */
+function pack(file: FileRecord | undefined): string | null {
+  if (!file) return null;
+  const { key, size, mtimeUs, mode, uid, gid, content, xattrs } = file;
+  const check = [file.verifiedMs, file.seenMtimeUs, file.seenCtimeUs, file.verdict];
+  return JSON.stringify([key, size, mtimeUs, mode, uid, gid, content, xattrs, check]);
+}
+
+function unpack(json: string | null | undefined): FileRecord | undefined {
+  if (!json) return undefined;
+  const [key, size, mtimeUs, mode, uid, gid, content, xattrs, check] = JSON.parse(json);
+  const [verifiedMs, seenMtimeUs, seenCtimeUs, verdict] = check;
+  return {
+    key,
+    size,
+    mtimeUs,
+    mode,
+    uid,
+    gid,
+    content,
+    xattrs: xattrs ?? undefined,
+    verifiedMs,
+    seenMtimeUs,
+    seenCtimeUs,
+    verdict,
+  };
+}
+
+function differenceOf([key, status, before, after, fields, error, held]: Row): Difference {
+  const [record, found] = [unpack(before), unpack(after)];
+  const changes =
+    status === 'moved' ? metadataChanges(record!, found!) : (fields?.split(',') as MetadataField[]);
+  return {
+    key,
+    status,
+    record,
+    found,
+    changes,
+    error: error ?? undefined,
+    held: held ?? undefined,
+  };
+}
 
 /** The differences of one run, in the order of their paths. Millions of them go to disk. */
 export class Differences {
-  readonly #database: Database = openScratch(SCHEMA);
+  readonly #database = openScratch(SCHEMA);
   readonly #sql = {
-    add: this.#database.prepare('INSERT INTO differences VALUES (?, ?, NULL)'),
-    addEnd: this.#database.prepare('INSERT INTO ends VALUES (?, ?, ?, ?, ?, ?)'),
-    get: this.#database.prepare<[PathKey], { json: string }>(
-      'SELECT json FROM differences WHERE key = ?',
-    ),
-    remove: this.#database.prepare('DELETE FROM differences WHERE key = ?'),
-    decide: this.#database.prepare('UPDATE differences SET decision = ? WHERE key = ?'),
-    page: this.#database.prepare<[PathKey], { key: string; json: string; decision: string | null }>(
-      `SELECT * FROM differences WHERE key > ? ORDER BY key LIMIT ${PAGE_ROWS}`,
-    ),
+    add: this.#database.prepare('INSERT INTO differences VALUES (?, ?, ?, ?, ?, ?, NULL)'),
+    has: this.#database.prepare('SELECT 1 FROM differences WHERE key = ?').pluck(),
+    hold: this.#database.prepare('UPDATE differences SET held = ? WHERE key = ?'),
+    page: this.#database
+      .prepare<[PathKey], Row>(
+        `SELECT * FROM differences WHERE key > ? ORDER BY key LIMIT ${PAGE_ROWS}`,
+      )
+      .raw(),
   };
-  readonly #counts: Partial<Record<FileStatus, number>> = {};
+  readonly #counts = zeroCounts();
 
   /** Each path may come once. */
-  add(difference: Difference): void {
-    const { key, status } = difference;
-    this.#sql.add.run(key, JSON.stringify(difference));
-    this.#counts[status] = (this.#counts[status] ?? 0) + 1;
-    if (status !== 'new' && status !== 'missing') return;
-    const { mode, content, mtimeUs, size } = (difference.found ?? difference.record)!;
-    const typed = toBuffer((isLinkMode(mode) ? 'l' : 'f') + content);
-    this.#sql.addEnd.run(key, Number(status === 'new'), typed, nameOf(key), mtimeUs, size);
+  add({ key, status, record, found, changes, error }: Difference): void {
+    this.#sql.add.run(key, status, pack(record), pack(found), changes?.join(), error);
+    this.#counts[status]++;
   }
 
-  countByStatus(): Partial<Record<FileStatus, number>> {
+  countByStatus(): Record<FileStatus, number> {
     return { ...this.#counts };
   }
 
   has(key: PathKey): boolean {
-    return this.#sql.get.get(key) !== undefined;
+    return this.#sql.has.get(key) !== undefined;
   }
 
-  /** Turns each missing file whose content is at a new path into one `moved`. */
+  /** Call it once, after the last `add`. */
   pairMoves(): void {
-    if (!this.#counts.new || !this.#counts.missing) return;
-    for (const round of PAIRING_ROUNDS) {
-      this.#database.exec(pairingSql(round));
-      this.#database.exec(
-        'DELETE FROM ends WHERE key IN (SELECT source FROM moves UNION ALL SELECT target FROM moves)',
-      );
-    }
-    const move = this.#database.prepare<[number], { source: PathKey; target: PathKey }>(
-      'SELECT * FROM moves WHERE rowid = ?',
-    );
-    for (let row = 1, pair = move.get(row); pair; pair = move.get(++row)) {
-      const record = this.#take(pair.source).record!;
-      const found = this.#take(pair.target).found!;
-      const changes = metadataChanges(record, found);
-      this.add({ key: pair.target, status: 'moved', record, found, changes });
-    }
-    this.#database.exec('DELETE FROM moves');
+    const counts = this.#counts;
+    if (counts.new === 0 || counts.missing === 0) return;
+    counts.moved = pairMoves(this.#database);
+    counts.new -= counts.moved;
+    counts.missing -= counts.moved;
   }
 
-  decide(key: PathKey, decision: Decision): void {
-    this.#sql.decide.run(JSON.stringify(decision), key);
+  hold(key: PathKey, reason: string): void {
+    this.#sql.hold.run(reason, key);
   }
 
-  *[Symbol.iterator](): Generator<[Difference, Decision], void> {
+  *[Symbol.iterator](): Generator<Difference, void> {
     const { page } = this.#sql;
-    for (let rows = page.all(''); rows.length > 0; rows = page.all(rows.at(-1)!.key)) {
-      for (const { json, decision } of rows) {
-        yield [JSON.parse(json), decision === null ? undefined : JSON.parse(decision)];
-      }
+    for (let rows = page.all(''); rows.length > 0; rows = page.all(rows.at(-1)![0])) {
+      for (const row of rows) yield differenceOf(row);
     }
   }
 
   close(): void {
     this.#database.close();
-  }
-
-  #take(key: PathKey): Difference {
-    const difference: Difference = JSON.parse(this.#sql.get.get(key)!.json);
-    this.#sql.remove.run(key);
-    this.#counts[difference.status]!--;
-    return difference;
   }
 }
