@@ -45,6 +45,10 @@ export default defineCommand({
     const root = soleFolder(operands);
     if (flags.existing && !flags.sign) throw new UsageError('--existing needs --sign');
     if (flags.key && !flags.existing) throw new UsageError('--key needs --existing');
+    const setting = Object.keys({ ...ALGORITHM_OPTIONS, ...FILTER_OPTIONS }).find(
+      (name) => name in flags,
+    );
+    if (flags.existing && setting) throw new UsageError(`--existing cannot change --${setting}`);
     const options = {
       ...readOptions(flags),
       ...filterOptions(flags),

@@ -54,15 +54,15 @@ export default defineCommand({
     const options = { database: flags.db, paths: paths.length > 0 ? paths : undefined };
     const runs = await baselineRuns(root, options);
     const changes = baselineChanges(root, options);
-    let change = flags.runs ? undefined : changes.next().value;
+    let change = flags.runs ? undefined : (await changes.next()).value;
     for (const run of runs) {
       const isShown = paths.length === 0 || (change?.run === run.run && !flags.json);
       if (isShown) stdout.write(flags.json ? jsonLine(run) : runLine(run));
-      for (; change?.run === run.run; change = changes.next().value) {
+      for (; change?.run === run.run; change = (await changes.next()).value) {
         stdout.write(flags.json ? jsonLine(change) : changeLines(change));
       }
     }
-    changes.return();
+    await changes.return();
     return EXIT_OK;
   },
 });

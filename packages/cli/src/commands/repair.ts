@@ -11,7 +11,7 @@ import { KEY_OPTIONS, withKeys } from '../baselines/keys.js';
 import { exitStatus, withProgress } from '../baselines/scan-output.js';
 import { counted, statusLine } from '../baselines/wording.js';
 import { defineCommand, UsageError } from '../command.js';
-import { stdout } from '../terminal/streams.js';
+import { stdout, warn } from '../terminal/streams.js';
 
 function repairLine({ path, status, outcome, source, aside, problem }: Repair): string {
   const details = [
@@ -69,6 +69,7 @@ export default defineCommand({
     const done = `${options.dryRun ? 'Would repair' : 'Repaired'} ${counted(repaired, 'file')}`;
     const left = unrepaired > 0 ? `; ${unrepaired} could NOT be repaired` : '';
     stdout.write(flags.json ? jsonLine({ summary }) : `${done}${left}.\n`);
+    if (!flags.json && !options.dryRun) for (const note of summary.notes) warn(note);
     return exitStatus(summary);
   },
 });

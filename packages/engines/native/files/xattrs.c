@@ -15,7 +15,8 @@
 
 enum { LENGTH_BYTES = 4 };
 
-uint8_t *reserve_bytes(growing_bytes *bytes, size_t extra) {
+// Makes room for `extra` more bytes, and returns where they go, or NULL.
+static uint8_t *reserve_bytes(growing_bytes *bytes, size_t extra) {
   if (bytes->capacity - bytes->len < extra) {
     size_t capacity = 2 * bytes->capacity + extra;
     uint8_t *data = realloc(bytes->data, capacity);

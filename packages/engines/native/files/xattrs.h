@@ -10,9 +10,6 @@ typedef struct {
   size_t len, capacity;
 } growing_bytes;
 
-// Makes room for `extra` more bytes, and returns where they go, or NULL.
-uint8_t *reserve_bytes(growing_bytes *bytes, size_t extra);
-
 // Appends each attribute, in the order of the names: the name, a NUL, the length of the value in
 // four bytes (little-endian), the value. Returns 0 or a negated errno.
 int append_xattrs(const char *path, growing_bytes *out);

@@ -1,7 +1,7 @@
 import { type ByteString, quoteBytes, toBuffer, toByteString } from '#integrity/names';
 import { invalidArgument } from '#sdk';
 import { conclude } from './conclude.js';
-import { isPlainKey, keyBelow, matchesAbove } from './location.js';
+import { isPlainKey, keyFromRoot, keyOfOpenable, matchesAbove } from './location.js';
 import type { PathKey } from './record.js';
 import { checkCanRecord, type Run, withRun } from './run.js';
 import { scan } from './scan/scan.js';
@@ -9,7 +9,6 @@ import { ACCEPTABLE_STATUSES, type AcceptableStatus, checkStatuses } from './sta
 import type { ScanOptions, ScanSummary } from './types.js';
 
 const { lstatSync } = process.getBuiltinModule('node:fs');
-const { posix } = process.getBuiltinModule('node:path');
 
 export interface AcceptOptions extends ScanOptions {
   /** Files or folders: from the root, as findings name them, or else as the caller would open them. */
@@ -28,16 +27,11 @@ function isKnown({ prefix, store }: Run, key: PathKey): boolean {
   }
 }
 
-function keyOf(run: Run, root: ByteString, path: ByteString): PathKey {
-  const cwd = toByteString(process.cwd());
-  const absolute = `${posix.resolve(cwd, path)}/`;
+function keyOf(run: Run, root: string | Buffer, path: ByteString): PathKey {
   const key = [
-    path.startsWith('/') ? undefined : posix.normalize(`${path}/`).replace(/^\.\/$/, ''),
-    keyBelow(run.prefix, absolute),
-    keyBelow(`${posix.resolve(cwd, root)}/`, absolute),
-  ]
-    .map((spelling) => spelling?.replace(/\/$/, ''))
-    .find((spelling) => path !== '' && spelling !== undefined && isKnown(run, spelling));
+    path.startsWith('/') ? undefined : keyFromRoot(path),
+    keyOfOpenable(root, path),
+  ].find((spelling) => path !== '' && spelling !== undefined && isKnown(run, spelling));
   if (key !== undefined) return key;
   throw invalidArgument(`${quoteBytes(path)} is neither in the tree nor in its baseline`);
 }
@@ -54,7 +48,7 @@ export async function acceptChanges(
   checkStatuses(statuses, ACCEPTABLE_STATUSES);
   return withRun('accept', root, 'update', options, async (run) => {
     checkCanRecord(run);
-    const keys = options.paths?.map((path) => keyOf(run, toByteString(root), toByteString(path)));
+    const keys = options.paths?.map((path) => keyOf(run, root, toByteString(path)));
     const paths = keys && new Set(keys);
     const readsAll = !paths && statuses?.includes('corrupt');
     const mode = readsAll ? 'full' : 'quick';

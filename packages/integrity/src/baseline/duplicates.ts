@@ -1,9 +1,9 @@
-import { type ByteString, quoteBytes, toBuffer, toFilePath } from '#integrity/names';
+import { type ByteString, quoteBytes, systemText, toBuffer, toFilePath } from '#integrity/names';
 import { walkTree } from '#integrity/walk';
 import { ioError } from '#sdk';
 import { Describer } from './describe.js';
 import { databasePath, rootPrefix } from './location.js';
-import { type Facts, isFileMode, isLinkMode, type PathKey } from './record.js';
+import { CLEAN, type Facts, isFileMode, isLinkMode, type PathKey } from './record.js';
 import { failureOf, wasFleeting } from './scan/failure.js';
 import { inspectAll } from './scan/inspect.js';
 import { Reader } from './scan/reader.js';
@@ -54,7 +54,7 @@ function* filesOfTree(prefix: ByteString, options: DuplicatesOptions): Generator
         onFinding?.({
           path: toBuffer(`${relativePath}/`),
           status: 'unreadable',
-          error: error.message,
+          error: systemText(error),
         });
     }
     yield entries
@@ -108,8 +108,11 @@ function addFromBaseline(root: string | Buffer, options: DuplicatesOptions, add:
   return Store.use(databasePath(root, database), 'read', async (store) => {
     await checkSignature(store, publicKey);
     for (const { records } of store.blocks.blocks()) {
-      for (const record of records)
-        if (!isLinkMode(record.mode) && record.size >= minBytes) add(record);
+      for (const record of records) {
+        // Whoever keeps one file of a group must not be left with one that is known to differ.
+        const isWhole = record.verdict === CLEAN;
+        if (isWhole && !isLinkMode(record.mode) && record.size >= minBytes) add(record);
+      }
     }
     return store.settings.algorithms;
   });

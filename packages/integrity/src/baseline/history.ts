@@ -1,12 +1,20 @@
-import { toByteString } from '#integrity/names';
-import { databasePath, isWithin } from './location.js';
+import { type ByteString, quoteBytes, toByteString } from '#integrity/names';
+import { invalidArgument } from '#sdk';
+import { databasePath, isPlainKey, isWithin, keyFromRoot, keyOfOpenable } from './location.js';
+import type { PathKey } from './record.js';
 import type { BaselineChange, BaselineRun } from './store/history.js';
 import { Store } from './store/store.js';
 import type { BaselineOptions } from './types.js';
 
 export interface HistoryOptions extends Pick<BaselineOptions, 'database'> {
-  /** Only the changes to these files and folders, each named from the root. */
+  /** Only the changes to these files and folders, each named from the root or by its whole path. */
   readonly paths?: readonly (string | Buffer)[];
+}
+
+function keyOf(root: string | Buffer, path: ByteString): PathKey {
+  const key = path.startsWith('/') ? keyOfOpenable(root, path) : keyFromRoot(path);
+  if (key === '' || (key !== undefined && isPlainKey(key))) return key;
+  throw invalidArgument(`${quoteBytes(path)} is not in the tree`);
 }
 
 /** Every run on the baseline, oldest first. */
@@ -18,14 +26,11 @@ export function baselineRuns(
 }
 
 /** The changes that were recorded, oldest first, each with the record that it replaced. */
-export function* baselineChanges(
+export async function* baselineChanges(
   root: string | Buffer,
   options: HistoryOptions = {},
-): Generator<BaselineChange, void> {
-  const { normalize } = process.getBuiltinModule('node:path').posix;
-  const keys = options.paths?.map((path) =>
-    normalize(toByteString(path)).replace(/^\.?\/?$|\/$/, ''),
-  );
+): AsyncGenerator<BaselineChange, void> {
+  const keys = options.paths?.map((path) => keyOf(root, toByteString(path)));
   const isWanted = (path: Buffer | undefined) =>
     path && keys?.some((key) => isWithin(toByteString(path), key));
   const store = Store.open(databasePath(root, options.database), 'read');

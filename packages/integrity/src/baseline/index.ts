@@ -12,6 +12,7 @@ export {
   type RepairSummary,
   repairTree,
 } from './repair/repair.js';
+export { isSettledBy, microseconds } from './scan/clock.js';
 export { type SignBaselineOptions, signBaseline } from './sign.js';
 export type { BaselineChange, BaselineRun } from './store/history.js';
 export { type Database, openDatabase, openScratch } from './store/sqlite.js';

@@ -3,6 +3,7 @@ import { DigestdError, ioError } from '#sdk';
 import type { PathKey } from './record.js';
 
 const { existsSync, realpathSync, statSync } = process.getBuiltinModule('node:fs');
+const { posix } = process.getBuiltinModule('node:path');
 
 export const DATABASE_NAME = '.digestd.db';
 /** Where `repair` keeps a damaged file: a folder of this name beside it. */
@@ -64,4 +65,18 @@ export function databasePath(root: string | Buffer, database?: string | Buffer):
 
 export function keyBelow(prefix: ByteString, path: ByteString): PathKey | undefined {
   return path.startsWith(prefix) ? path.slice(prefix.length) : undefined;
+}
+
+/** The key that a user means by a path from the root, such as `./a/`. It may lead out of the tree. */
+export function keyFromRoot(path: ByteString): PathKey {
+  return posix.normalize(`${path}/`).replace(/^\.\/$|\/$/, '');
+}
+
+/** The key of a path as the caller would open it, through the root's real name or its given one. */
+export function keyOfOpenable(root: string | Buffer, path: ByteString): PathKey | undefined {
+  const whole = (name: ByteString) =>
+    posix.resolve(toByteString(process.cwd()), name).replace(/\/?$/, '/');
+  const key =
+    keyBelow(rootPrefix(root), whole(path)) ?? keyBelow(whole(toByteString(root)), whole(path));
+  return key?.slice(0, -1);
 }

@@ -10,7 +10,7 @@ export {
   type FindingStatus,
 } from './statuses.js';
 
-export type MetadataField = 'mode' | 'owner' | 'target' | 'xattrs';
+export type MetadataField = 'mode' | 'owner' | 'target' | 'xattrs' | 'size';
 
 /** What is not known of an imported file is left out. */
 export interface FileDescription {
@@ -81,12 +81,8 @@ export interface ScanProgress {
   readonly totalFiles?: number;
 }
 
-export interface HashRequest extends FileRequest {
-  readonly key: string;
-}
-
 /** `digestFileBatches`, or a stand-in that gives each request one result, in any order. */
-export type HashBatches = <Request extends HashRequest>(
+export type HashBatches = <Request extends FileRequest>(
   algorithms: readonly string[],
   batches: AsyncIterable<readonly Request[]>,
   options: FilesOptions,

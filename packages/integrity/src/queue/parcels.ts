@@ -1,9 +1,8 @@
-import { type ByteString, toBuffer, toByteString } from '#integrity/names';
+import { realPath } from '#integrity/baseline';
+import { type ByteString, toByteString } from '#integrity/names';
 import { statRegular } from '#integrity/shard';
 import type { FileRequest, FileStat } from '#sdk';
 import { MAX_BATCH_FILES, MAX_BATCH_FOLDERS } from './protocol.js';
-
-const { realpathSync } = process.getBuiltinModule('node:fs');
 
 // Small, so that the workers end together. One that needs more to fill its lanes takes several.
 const MAX_BATCH_BYTES = 16 << 20;
@@ -20,9 +19,9 @@ export interface Parcel<Request> {
   readonly places: (Place | undefined)[];
 }
 
-function realPath(path: ByteString): ByteString | undefined {
+function realPathIfAny(path: ByteString): ByteString | undefined {
   try {
-    return realpathSync.native(toBuffer(path), 'latin1');
+    return realPath(path);
   } catch {
     return undefined;
   }
@@ -43,12 +42,12 @@ export function* parcelsOf<Request extends FileRequest>(
     if (stat) {
       const folder = name.slice(0, name.lastIndexOf('/') + 1);
       if (!realFolders.has(folder)) {
-        realFolders.set(folder, realPath(folder || '.')?.replace(/\/?$/, '/'));
+        realFolders.set(folder, realPathIfAny(folder || '.')?.replace(/\/?$/, '/'));
       }
       real = realFolders.get(folder)?.concat(name.slice(folder.length));
     } else if (followsLinks) {
       stat = statRegular(path, true);
-      real = realPath(name);
+      real = realPathIfAny(name);
     }
     return stat && real?.startsWith(base) ? { key: real.slice(base.length), stat } : undefined;
   }

@@ -1,4 +1,4 @@
-import { isPlainKey, rootPrefix } from '#integrity/baseline';
+import { isPlainKey, realPath, rootPrefix } from '#integrity/baseline';
 import { type ByteString, quoteBytes, toBuffer, toFilePath } from '#integrity/names';
 import { isSameStamp, stampOf, statRegular } from '#integrity/shard';
 import type { Notice, StampedFile } from './protocol.js';
@@ -41,7 +41,7 @@ export class ConfinedPaths {
     const isFolder = (real: ByteString) => real.replace(/\/?$/, '/') === folder;
     try {
       if (!this.#canPin) {
-        return isFolder(fs.realpathSync.native(toBuffer(folder), 'latin1')) ? folder : undefined;
+        return isFolder(realPath(folder)) ? folder : undefined;
       }
       const fd = fs.openSync(toBuffer(folder), O_PATH | fs.constants.O_DIRECTORY);
       this.#descriptors.push(fd);

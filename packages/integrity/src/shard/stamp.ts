@@ -1,3 +1,4 @@
+import { isSettledBy, microseconds } from '#integrity/baseline';
 import type { FileStat, HashedFile } from '#sdk';
 
 const { lstatSync, statSync } = process.getBuiltinModule('node:fs');
@@ -7,10 +8,6 @@ const { lstatSync, statSync } = process.getBuiltinModule('node:fs');
  * one. A copy has another, as has the file after any write.
  */
 export type Stamp = string;
-
-// File times come from a clock that ticks every few milliseconds, or every second or two.
-const FINE_TICK_MS = 20;
-const COARSE_TICK_MS = 2000;
 
 export function stampOf({ size, mtimeNs, ctimeNs, ino }: FileStat): Stamp {
   return `${size}:${mtimeNs}:${ctimeNs}:${ino}`;
@@ -36,10 +33,8 @@ export function stampOfRead({ before, after, size }: HashedFile): Stamp | undefi
   return size === before.size && stamp === stampOf(after) ? stamp : undefined;
 }
 
-/** Whether any write from `sinceMs` on is sure to move the ctime. */
 export function isSettled({ ctimeNs }: FileStat, sinceMs: number): boolean {
-  const tickMs = ctimeNs % 10_000_000n === 0n ? COARSE_TICK_MS : FINE_TICK_MS;
-  return Number(ctimeNs / 1_000_000n) < sinceMs - tickMs;
+  return isSettledBy(microseconds(ctimeNs), sinceMs);
 }
 
 /** Undefined for anything but a regular file. Whoever then tries to read it learns the cause. */

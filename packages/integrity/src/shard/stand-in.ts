@@ -9,11 +9,7 @@ import {
   type HashedFile,
 } from '#sdk';
 
-export type HashBatches = <Request extends FileRequest>(
-  algorithms: readonly string[],
-  batches: AsyncIterable<readonly Request[]>,
-  options: FilesOptions,
-) => AsyncIterable<FileResult<Request>[]>;
+export type { HashBatches } from '#integrity/baseline';
 
 /** Digests in hex, with commas between. */
 export function packDigests({ digests }: HashedFile): string {

@@ -1,7 +1,7 @@
 import { chmodSync, mkdirSync, renameSync, rmSync } from 'node:fs';
 import test from 'ava';
 import Database from 'better-sqlite3';
-import { baselineChanges, baselineRuns } from 'digestd/integrity';
+import { baselineRuns } from 'digestd/integrity';
 import { oracleHex } from '#testing';
 import { digestdUnprivileged, FILES, jsonLines, recordedTree, statusesOf } from './tree.js';
 
@@ -26,20 +26,21 @@ test('the nightly job records edits, keeps the old digests, and leaves damage', 
     ['modified', 'moved', 'new'],
   );
   t.deepEqual((await tree.verify()).statuses, { 'a/c.txt': 'corrupt', gone: 'missing' });
-  t.like(
-    [...baselineChanges(tree.root, { paths: ['./a/'] })],
-    [
-      {
-        status: 'modified',
-        run: 2,
-        old: { digests: { sha256: oracleHex('sha256', 'bravo') } },
-        new: { digests: { sha256: oracleHex('sha256', 'edited') } },
-      },
-    ],
-  );
-  t.deepEqual(statusesOf([...baselineChanges(tree.root, { paths: ['a.txt'] })]), {
+  t.like(await tree.changes({ paths: ['./a/'] }), [
+    {
+      status: 'modified',
+      run: 2,
+      old: { digests: { sha256: oracleHex('sha256', 'bravo') } },
+      new: { digests: { sha256: oracleHex('sha256', 'edited') } },
+    },
+  ]);
+  t.deepEqual(statusesOf(await tree.changes({ paths: ['a.txt'] })), {
     'd/a.txt': 'moved',
   });
+  t.like(await tree.changes({ paths: [tree.path('fresh')] }), [{ status: 'new' }]);
+  for (const path of [tree.outside, '../x']) {
+    await t.throwsAsync(tree.changes({ paths: [path] }), { message: /not in the tree/ });
+  }
   const runs = await baselineRuns(tree.root);
   t.deepEqual(
     runs.map(({ command, summary }) => [command, summary.accepted]),

@@ -50,3 +50,11 @@ test('a baseline gives the same groups without reading', async (t) => {
   t.deepEqual(await groupsOf(tree, { recorded: true }), live);
   t.is((await groupsOf(tree)).length, 1);
 });
+
+test('a file that a scan found damaged is no copy of its twin', async (t) => {
+  const tree = new Tree(t, FILES);
+  await tree.baseline();
+  tree.rot('a');
+  await tree.verify();
+  t.deepEqual(await groupsOf(tree, { recorded: true }), await groupsOf(tree));
+});

@@ -71,6 +71,16 @@ test('a file that differed at the import is corrupt, and one edited later is mod
   });
 });
 
+test('a file that was cut short at the import gets its true size once it is whole', async (t) => {
+  const tree = new Tree(t, { a: 'al' });
+  await importText(tree, line('alpha', 'a'));
+  t.deepEqual((await tree.verify()).statuses, { a: 'corrupt' });
+  tree.write('a', 'alpha');
+  t.like((await tree.accept()).findings, [{ status: 'metadata', changes: ['size'] }]);
+  tree.rot('a');
+  t.deepEqual((await tree.verify()).statuses, { a: 'corrupt' });
+});
+
 test('names may start with the folder, a prefix to strip, or come from Windows', async (t) => {
   const tree = new Tree(t);
   const list = digestd(['sum', '-r', 'tree'], { cwd: tree.outside }).stdout;

@@ -1,7 +1,6 @@
 import { execFileSync } from 'node:child_process';
 import { readdirSync, readFileSync, renameSync, rmSync } from 'node:fs';
 import test from 'ava';
-import { baselineChanges } from 'digestd/integrity';
 import { unless } from '#testing';
 import { forEachFault, needsFaultShim } from '../../../../tools/testing/faults.js';
 import { jsonLines, recordedTree, statusesOf, Tree } from './tree.js';
@@ -54,7 +53,7 @@ for (const kind of ['error', 'full', 'kill']) {
           if (!call || kind === 'full') t.like(statusesOf(findings), CHANGES);
 
           const after = await tree.verify();
-          const logged = [...baselineChanges(tree.root)].map(({ path }) => String(path));
+          const logged = (await tree.changes()).map(({ path }) => String(path));
           const pending = Object.entries(CHANGES).filter(([path]) => !logged.includes(path));
           for (const { path } of findings.filter(({ accepted }) => accepted))
             t.true(logged.includes(path), label);

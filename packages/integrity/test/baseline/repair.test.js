@@ -9,9 +9,9 @@ import {
   symlinkSync,
 } from 'node:fs';
 import test from 'ava';
-import { baselineChanges, repairTree } from 'digestd/integrity';
+import { repairTree } from 'digestd/integrity';
 import { loadAddon } from '#sdk';
-import { recordedTree, statusesOf, Tree } from './tree.js';
+import { digestdUnprivileged, recordedTree, statusesOf, Tree } from './tree.js';
 
 async function repair(tree, copies, options) {
   const repairs = {};
@@ -48,7 +48,7 @@ test('corrupt and missing files come back whole, and the damaged one is kept', a
   t.true(passed);
   t.is(tree.read(String(repairs['a.txt'].aside)), '`lpha');
   t.deepEqual(readdirSync(tree.path('d'), { recursive: true }).sort(), ['e', 'e/f', 'link']);
-  t.deepEqual(statusesOf([...baselineChanges(tree.root)]), {
+  t.deepEqual(statusesOf(await tree.changes()), {
     'a.txt': 'repaired',
     'd/e/f': 'repaired',
     'd/link': 'repaired',
@@ -59,6 +59,18 @@ test('corrupt and missing files come back whole, and the damaged one is kept', a
     c: 'moved',
     'd/e/f': 'corrupt',
   });
+});
+
+test('a read-only file gets its attributes back without privileges', async (t) => {
+  const tree = new Tree(t);
+  const path = Buffer.from(`${tree.path('a.txt')}\0`);
+  t.is(loadAddon().setXattr(path, Buffer.from('user.k\0'), Buffer.from('v')), 0);
+  chmodSync(tree.path('a.txt'), 0o444);
+  await tree.baseline();
+  const backup = tree.copy();
+  rmSync(tree.path('a.txt'));
+  t.is(digestdUnprivileged(['repair', tree.root, '--from', backup.root]).status, 0);
+  t.deepEqual((await tree.verify()).statuses, {});
 });
 
 test('only a copy that matches is used', async (t) => {

@@ -2,7 +2,7 @@ import { generateKeyPairSync, verify } from 'node:crypto';
 import { chmodSync, copyFileSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import test from 'ava';
 import Database from 'better-sqlite3';
-import { baselineChanges, baselineRuns, signBaseline } from 'digestd/integrity';
+import { baselineRuns, signBaseline } from 'digestd/integrity';
 import fc from 'fast-check';
 import { oracleHex, seededRandom } from '#testing';
 import { digestdUnprivileged, FILES, manyFiles, recordedTree, Tree } from './tree.js';
@@ -42,10 +42,9 @@ test('a baseline of format 1 is read, with its history and its signature', async
     status: 'missing',
     expected: { type: 'link', target: 'a.txt' },
   });
-  t.like(
-    [...baselineChanges(tree.root)],
-    [{ status: 'modified', old: { digests: { md5: oracleHex('md5', 'old') } } }],
-  );
+  t.like(await tree.changes(), [
+    { status: 'modified', old: { digests: { md5: oracleHex('md5', 'old') } } },
+  ]);
   t.like(await baselineRuns(tree.root), [
     { command: 'baseline' },
     { command: 'verify' },

@@ -1,7 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import { mkdirSync, readFileSync, statSync, utimesSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { acceptChanges, createBaseline, verifyBaseline } from 'digestd/integrity';
+import { acceptChanges, baselineChanges, createBaseline, verifyBaseline } from 'digestd/integrity';
 import { CLI, run, tempFolder, waitFor } from '#testing';
 
 const LONG_AGO_S = 1_600_000_000.25;
@@ -69,6 +69,12 @@ export class Tree {
 
   verify(options) {
     return withFindings(verifyBaseline, this.root, options);
+  }
+
+  async changes(options) {
+    const changes = [];
+    for await (const change of baselineChanges(this.root, options)) changes.push(change);
+    return changes;
   }
 
   accept(options) {

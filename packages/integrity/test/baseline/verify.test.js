@@ -199,6 +199,14 @@ test('equal files are paired by name, and empty ones only with a reason', async 
   );
 });
 
+test('a link is never paired with a file, nor two new files with each other', async (t) => {
+  const tree = await recordedTree(t, { file: 'x' });
+  rmSync(tree.path('file'));
+  symlinkSync(Buffer.from(oracleHex('sha256', 'x'), 'hex'), tree.path('link'));
+  for (const name of ['one', 'two']) tree.write(name, 'twin');
+  t.like((await tree.verify()).counts, { moved: 0, missing: 1, new: 3 });
+});
+
 test('hard links are read once, near or far apart', async (t) => {
   const tree = new Tree(t, { a: 'shared', ...manyFiles(2500) });
   for (const name of ['b', 'z']) linkSync(tree.path('a'), tree.path(name));
@@ -258,6 +266,21 @@ test('a file that nobody hashed is never ok, and one hashed twice counts once', 
   }
   const { counts } = await tree.verify({ hashBatches: tampering((result) => [result, result]) });
   t.is(counts.ok, 4);
+});
+
+test('files that end long after their neighbours are recorded in their places', async (t) => {
+  const tree = new Tree(t, manyFiles(3300));
+  async function* hashBatches(...args) {
+    const late = [];
+    for await (const results of digestFileBatches(...args)) {
+      const isLate = ({ input }) => /^f[36]\/.*99$/.test(input.key);
+      late.push(...results.filter(isLate));
+      yield results.filter((result) => !isLate(result)).reverse();
+    }
+    for (const result of late.reverse()) yield [result];
+  }
+  t.like(await tree.baseline({ hashBatches }), { records: 3300 });
+  t.like(await tree.verify(), { passed: true, counts: { ok: 3300 } });
 });
 
 test('a finished baseline is never replaced', async (t) => {

@@ -146,6 +146,8 @@ export async function repairTree(
       if (result.outcome !== 'repaired' || run.id === undefined || run.ledger.failure) continue;
       const change = describer.finding({ key, status, record: found, found: record });
       run.store.history.addChange(run.id, { ...change, status: 'repaired' });
+      // The file is in place, so an interrupted run should not lose the word of it.
+      run.ledger.keepUp();
     }
     const summary = { ...summarize(run, mode, tally), passed: totals.unrepaired === 0, ...totals };
     commitRun(run, summary);

@@ -110,7 +110,8 @@ export class Restoration {
         fs.copyFileSync(toBuffer(this.#target), toBuffer(aside), fs.constants.COPYFILE_EXCL);
         sync(aside);
       }
-      sync(parentOf(aside));
+      // The old content's new name must outlast a crash before its old name goes.
+      for (const name of [aside, parentOf(aside), this.#target]) sync(`${parentOf(name)}/`);
     } else if (now) {
       throw new Error('Something else is in its place');
     }
@@ -131,6 +132,8 @@ export class Restoration {
   }
 
   #setXattrs(packed: ByteString): void {
+    // The copy of a read-only file is read-only, and only root could give that attributes.
+    if (packed && !isLinkMode(this.#record.mode)) fs.chmodSync(toBuffer(this.staged), 0o600);
     for (const [name, value] of unpackXattrs(packed)) {
       const result = loadAddon<XattrWriter>()!.setXattr(toBuffer(`${this.staged}\0`), name, value);
       if (result < 0) throw ioError('Cannot set an attribute', result);

@@ -44,8 +44,10 @@ export function metadataChanges(record: Facts, found: Facts): MetadataField[] | 
   const target = isLink && record.content !== found.content;
   const xattrs =
     record.xattrs !== found.xattrs && record.xattrs !== undefined && found.xattrs !== undefined;
-  if (!(mode || owner || target || xattrs)) return undefined;
-  const changed = { mode, owner, target, xattrs };
+  // An import takes the size of a file that may be damaged. Left so, rot would pass for an edit.
+  const size = !isLink && record.size !== found.size && record.content === found.content;
+  if (!(mode || owner || target || xattrs || size)) return undefined;
+  const changed = { mode, owner, target, xattrs, size };
   return (Object.keys(changed) as MetadataField[]).filter((field) => changed[field]);
 }
 

@@ -1,7 +1,8 @@
 import { type ByteString, toBuffer } from '#integrity/names';
 import { ioError, loadAddon } from '#sdk';
 import { CLEAN } from '../record.js';
-import { microseconds, type Visit } from './visit.js';
+import { isSettledBy, microseconds } from './clock.js';
+import type { Visit } from './visit.js';
 
 const { lstatSync } = process.getBuiltinModule('node:fs');
 
@@ -12,9 +13,6 @@ interface Inspector {
 // The doubles of `inspected` in native/files/inspect.c.
 const ROW_FIELDS = 12;
 const BATCHES_AHEAD = 1;
-// File times come from a clock that ticks every few milliseconds, or every two seconds on FAT.
-const FINE_TICK_US = 20_000;
-const COARSE_TICK_US = 2_000_000;
 
 export function canReadXattrs(): boolean {
   return loadAddon() !== undefined;
@@ -84,7 +82,7 @@ export async function inspect(
   visits: Visit[],
   trustsCtime: boolean,
 ): Promise<Visit[]> {
-  const nowUs = Date.now() * 1000;
+  const nowMs = Date.now();
   const addon = loadAddon<Inspector>();
   if (addon && visits.length > 0) {
     await inspectNatively(addon, prefix, visits, trustsCtime);
@@ -92,10 +90,7 @@ export async function inspect(
     visits.forEach(inspectPlainly);
     await new Promise(setImmediate);
   }
-  for (const visit of visits) {
-    const ageUs = nowUs - visit.ctimeUs;
-    visit.isSettled = ageUs > COARSE_TICK_US || (ageUs > FINE_TICK_US && visit.ctimeUs % 1e4 !== 0);
-  }
+  for (const visit of visits) visit.isSettled = isSettledBy(visit.ctimeUs, nowMs);
   return visits;
 }
 

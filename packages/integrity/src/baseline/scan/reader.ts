@@ -8,9 +8,10 @@ import {
 } from '#sdk';
 import { isFileMode, isLinkMode } from '../record.js';
 import { READ_OPTIONS, type ScanOptions } from '../types.js';
+import { microseconds } from './clock.js';
 import { hasVanished } from './failure.js';
 import { HardLinks } from './hard-links.js';
-import { microseconds, type Visit } from './visit.js';
+import type { Visit } from './visit.js';
 
 const { readlinkSync } = process.getBuiltinModule('node:fs');
 

@@ -37,8 +37,3 @@ export class Visit {
     this.block = block;
   }
 }
-
-/** Rounds down, as the addon does. */
-export function microseconds(nanoseconds: bigint): number {
-  return Number((nanoseconds < 0n ? nanoseconds - 999n : nanoseconds) / 1000n);
-}
