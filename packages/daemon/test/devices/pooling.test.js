@@ -188,6 +188,17 @@ withHsm('contexts that outnumber the slots queue, and short messages pass them',
   }
 });
 
+withHsm(
+  "digests that wait for a slot leave the client's credit to those that have one",
+  async (t) => {
+    const options = await withToken(t, { slots: 2 });
+    const message = seededBytes(200_000);
+    const digests = Array.from({ length: 150 }, () => digest('sha256', message, options));
+    const answers = new Set((await Promise.all(digests)).map((answer) => answer.toString('hex')));
+    t.deepEqual([...answers], [oracleHex('sha256', message)]);
+  },
+);
+
 withHsm('a digest that is given up leaves the queue for a slot at once', async (t) => {
   softHsm(t).addToken('test');
   const commands = Object.entries({ module_path: SOFTHSM, slots: '1' });

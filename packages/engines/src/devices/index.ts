@@ -8,6 +8,7 @@ export { loadPooledKey, type PooledKey } from './pool/keys.js';
 export { DevicePool } from './pool/pool.js';
 export { drawRandom, MAX_DAEMON_RANDOM_BYTES } from './pool/random.js';
 export { type DeviceReport, reportPool } from './pool/report.js';
-export { openDigest } from './pool/routed-digest.js';
+export { MAX_SLOTLESS_BYTES, openDigest } from './pool/routed-digest.js';
+export { Slots } from './pool/slots.js';
 export { measureDevice, measureSpeed } from './pool/speed.js';
 export { parseSettings } from './settings.js';

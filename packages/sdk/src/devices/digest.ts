@@ -4,6 +4,7 @@ import { loadClient, offloadMode, type RunningDigest, type StartOptions, untilAb
 import type { DaemonConnection } from '#sdk/client';
 import { onDaemonOrHere } from './daemon.js';
 import { chooseSetups } from './engines.js';
+import { sparingCredit } from './spare-credit.js';
 
 function asRunning(
   method: DigestMethod,
@@ -34,7 +35,9 @@ export async function startDeviceDigest(
   const here = async () =>
     asRunning(method, options, await openLocalDigest(setups, name, mayUseSoftware));
   if (mayUseSoftware && setups.length > 0 && offloadMode(options) !== 'always') return here();
-  const onDaemon = async (connection: DaemonConnection) =>
-    (await loadClient()).openRemoteDigest(connection, method, options, state);
+  const onDaemon = async (connection: DaemonConnection) => {
+    const remote = await (await loadClient()).openRemoteDigest(connection, method, options, state);
+    return sparingCredit(connection, remote, options.signal);
+  };
   return onDaemonOrHere(options, onDaemon, setups.length > 0 ? here : undefined);
 }

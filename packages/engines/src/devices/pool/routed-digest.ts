@@ -27,7 +27,7 @@ export interface Route {
 /** No device can hand over its state, so software can take over only a message that was kept. */
 const MAX_REPLAY_BYTES = 16 << 20;
 /** A message this short takes no slot, and can move to another device. */
-const MAX_SLOTLESS_BYTES = 64 << 10;
+export const MAX_SLOTLESS_BYTES = 64 << 10;
 const MAX_HELD_BYTES_IN_ALL = 128 << 20;
 
 let heldBytesInAll = 0;
