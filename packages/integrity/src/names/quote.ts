@@ -4,6 +4,7 @@ const ONE_CHARACTER =
   /[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}|[\xf0-\xf4][\x80-\xbf]{3}|./gs;
 // biome-ignore lint/suspicious/noControlCharactersInRegex: they are what it finds
 const UNPRINTABLE = /[\x00-\x1f\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069\ufeff]/;
+const NOT_PLAIN = /[^ -~\n\0]+/g;
 const SPECIAL_TO_SHELL = /^$|^[#~]|^[{}]$|[ !"$&'()*:;<=>?[\\^`|]/;
 const PLAIN_IN_DOUBLE_QUOTES = /^[#~]?[ %'+,\-./:@\]\w\xa0-\uffff]*$/;
 const LETTER_ESCAPES = 'abtnvfr';
@@ -18,12 +19,16 @@ function printableText(bytes: ByteString): string | undefined {
   return text === undefined || UNPRINTABLE.test(text) ? undefined : text;
 }
 
+function escapeUnprintable(character: ByteString): ByteString {
+  return printableText(character) === undefined
+    ? [...character].map(escapeByte).join('')
+    : character;
+}
+
 /** Lines of results with escapes in place of all that a terminal would obey or garble. */
 export function forTerminal(lines: ByteString): ByteString {
-  return lines.replace(ONE_CHARACTER, (character) =>
-    character === '\n' || character === '\0' || printableText(character) !== undefined
-      ? character
-      : [...character].map(escapeByte).join(''),
+  return lines.replace(NOT_PLAIN, (run) =>
+    printableText(run) !== undefined ? run : run.replace(ONE_CHARACTER, escapeUnprintable),
   );
 }
 

@@ -15,6 +15,8 @@ const { resolve } = process.getBuiltinModule('node:path');
 
 // For each status, so that a flood of new files never crowds out a corrupt one.
 const MOST_ROWS = 200_000;
+// However long the names are, all statuses must fit in one string, of at most 2^29 characters.
+const MOST_CHARACTERS = 32_000_000;
 // Digests make a row several times as long, and a report has to fit in a mail.
 const MOST_DETAILED_ROWS = 2000;
 
@@ -22,6 +24,7 @@ const MOST_DETAILED_ROWS = 2000;
 export class ScanReport {
   readonly #name: string;
   readonly #groups = FINDING_STATUSES.map((status) => ({ status, rows: [] as Row[] }));
+  readonly #characters = new Map<string, number>();
 
   constructor(root: string | Buffer) {
     this.#name = visibleName(toBuffer(resolve(toByteString(process.cwd()), toByteString(root))));
@@ -30,8 +33,11 @@ export class ScanReport {
   /** An `ok` file is left out. */
   add(finding: Finding): void {
     const rows = this.#groups.find(({ status }) => status === finding.status)?.rows;
-    if (rows && rows.length < MOST_ROWS)
-      rows.push(rowOf(finding, rows.length < MOST_DETAILED_ROWS));
+    const characters = this.#characters.get(finding.status) ?? 0;
+    if (!rows || rows.length === MOST_ROWS || characters >= MOST_CHARACTERS) return;
+    const row = rowOf(finding, rows.length < MOST_DETAILED_ROWS);
+    rows.push(row);
+    this.#characters.set(finding.status, characters + row[0].length + (row[1]?.length ?? 0));
   }
 
   /** `runs` is from `baselineRuns`, after the scan. Without it, the page has no history. */

@@ -207,3 +207,9 @@ test('past the limit, the page says what it leaves out', async (t) => {
   t.true(page.includes('zz/rotten'));
   t.true(page.includes('This is 101 of 200,006.'));
 });
+
+test('long names reach the limit sooner', async (t) => {
+  const findings = Array(8005).fill({ status: 'new', path: Buffer.alloc(4000, 'x') });
+  const page = readFileSync(await madeUpReport(t, '/a', findings), 'utf8');
+  t.true(page.includes('Only 8,000 of the 8,005 findings'));
+});
