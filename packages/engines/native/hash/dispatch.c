@@ -23,8 +23,8 @@ static const char *force_set(const char *name) {
     forced_set = *set;
     return NULL;
   }
-  return "it must be one of avx512, avx2, shani, clmul, neon, armv8, baseline, openssl, portable, "
-         "reference and off";
+  return "it must be one of avx512, avx512vl, avx2, shani, clmul, neon, armv8, baseline, openssl, "
+         "portable, reference and off";
 }
 
 const char *select_kernels(const char *choice) {

@@ -78,7 +78,7 @@ typedef struct {
   unsigned speed[NUM_CORES];
 } kernel;
 
-#define MAX_KERNELS 12
+#define MAX_KERNELS 16
 
 typedef struct {
   const char *name;

@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <stdlib.h>
 #include <time.h>
+#include <unistd.h>
 
 #include "crew.h"
 #include "file.h"
@@ -10,6 +11,7 @@
 // The buffers of one thread's lanes should stay in its L2 cache between the read and the hash.
 #define THREAD_BUFFER_BYTES (256 * 1024)
 #define MIN_READ_BYTES (32 * 1024)
+#define LARGE_CACHE_BYTES (1024 * 1024)
 #define MAX_READ_BYTES (128 * 1024)
 #define SMALLEST_BUFFER_BYTES (8 * 1024)
 #define CACHE_LINE_BYTES 64
@@ -38,10 +40,21 @@ bool job_is_hungry(const job *job) {
   return true;
 }
 
+// With 1 MiB of L2 cache, half as many reads save a tenth of the time on Skylake.
+static size_t min_read_bytes(void) {
+  static atomic_size_t known;
+  if (known) return known;
+  long cache_bytes = 0;
+#ifdef _SC_LEVEL2_CACHE_SIZE
+  cache_bytes = sysconf(_SC_LEVEL2_CACHE_SIZE);
+#endif
+  return known = cache_bytes >= LARGE_CACHE_BYTES ? 2 * MIN_READ_BYTES : MIN_READ_BYTES;
+}
+
 static size_t choose_buffer_bytes(const job *job) {
   if (!job->is_file) return 0;
   size_t bytes = THREAD_BUFFER_BYTES / job->batch->lanes;
-  if (bytes < MIN_READ_BYTES) bytes = MIN_READ_BYTES;
+  if (bytes < min_read_bytes()) bytes = min_read_bytes();
   if (bytes > MAX_READ_BYTES) bytes = MAX_READ_BYTES;
   if (!job->is_seekable || job->before.size >= (double)bytes) return bytes;
   // With room to spare, so that the first fill also finds the end.

@@ -7,6 +7,7 @@ import { ROOT, run, unless } from '#testing';
 const CHECK = fileURLToPath(new URL('check-choice.js', import.meta.url));
 const SETS = [
   'avx512',
+  'avx512vl',
   'avx2',
   'shani',
   'clmul',
@@ -72,7 +73,13 @@ const cpuFlags = existsSync('/proc/cpuinfo')
 unless(!cpuFlags && 'needs CPU feature flags of x86 Linux', test)(
   'CPUID agrees with Linux',
   (t) => {
-    const flagOf = { avx512: 'avx512bw', avx2: 'avx2', shani: 'sha_ni', clmul: 'pclmulqdq' };
+    const flagOf = {
+      avx512: 'avx512bw',
+      avx512vl: 'avx512vl',
+      avx2: 'avx2',
+      shani: 'sha_ni',
+      clmul: 'pclmulqdq',
+    };
     for (const [set, flag] of Object.entries(flagOf))
       t.is(isSupported(set), cpuFlags.includes(flag), set);
   },

@@ -4,6 +4,7 @@
 #endif
 
 #include "../lanes/avx512_traits.h"
+#define VECTOR_BYTES 64
 #define WITH_SUFFIX(name) name##_baseline
 #define LANE_TARGET
 #define IS_EMULATED

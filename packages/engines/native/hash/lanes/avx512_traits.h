@@ -1,5 +1,4 @@
 // What shapes the AVX-512 kernels. The baseline build shares it, and so tests the same source.
-#define VECTOR_BYTES 64
 #define HAS_ROTATE
 #define HAS_BIT_SELECT
 #define HAS_TERNARY_LOGIC

@@ -12,15 +12,16 @@
 #define SHA512_SIGMA1(x) LOGIC(XOR3, VROTR64(x, 19), VROTR64(x, 61), (x) >> 6)
 
 #define DEFINE_SHA2(name, NAME, bits)                                                           \
+  INLINE void name##_expand(vec##bits w[16], int i) {                                           \
+    w[i] += NAME##_SIGMA0(w[(i + 1) % 16]) + w[(i + 9) % 16] + NAME##_SIGMA1(w[(i + 14) % 16]); \
+  }                                                                                             \
+                                                                                                \
   INLINE void name##_steps(vec##bits v[8], vec##bits w[16], const uint##bits##_t *k,            \
                            bool expands) {                                                      \
     HIDE(k);                                                                                    \
     UNROLL for (int i = 0; i < 16; i++) {                                                       \
       KEEP_IN_MEMORY(w);                                                                        \
-      if (expands) {                                                                            \
-        w[i] +=                                                                                 \
-            NAME##_SIGMA0(w[(i + 1) % 16]) + w[(i + 9) % 16] + NAME##_SIGMA1(w[(i + 14) % 16]); \
-      }                                                                                         \
+      if (expands) name##_expand(w, i);                                                         \
       vec##bits a = v[(16 - i) % 8], b = v[(17 - i) % 8], c = v[(18 - i) % 8];                  \
       vec##bits e = v[(20 - i) % 8], f = v[(21 - i) % 8], g = v[(22 - i) % 8];                  \
       vec##bits sum = v[(23 - i) % 8] + (w[i] + k[i]);                                          \
