@@ -1,8 +1,10 @@
-import type { LibraryContext } from '#engines';
+import { type LibraryContext, lazyImport } from '#engines';
 import type { FileDigests } from '#engines/pool';
 import type { MethodFields } from '#protocol';
 import type { Logger } from './logger.js';
 import type { HeldDigest, Operation, Request } from './operation.js';
+
+const loadDevices = lazyImport('#daemon/devices', () => import('#daemon/devices'));
 
 export interface FileDevice {
   /** Gives nothing if software should hash the file after all. Never rejects. */
@@ -32,5 +34,5 @@ export async function startHardware(
 ): Promise<Hardware | undefined> {
   const hasDevices = library.engines.some(({ origin }) => origin === 'device');
   if (!hasDevices && !library.config?.hasSection('daemon_keys')) return undefined;
-  return (await import('#daemon/devices')).startDevices(library, log, previous);
+  return (await loadDevices()).startDevices(library, log, previous);
 }

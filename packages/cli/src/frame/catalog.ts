@@ -1,11 +1,10 @@
-import { fileURLToPath } from 'node:url';
 import { quoteName } from '#integrity/names';
 import { type Command, UsageError } from '../command.js';
 
 const { existsSync, readdirSync, readFileSync } = process.getBuiltinModule('node:fs');
 
 // Shared code is built into the folder that holds main.js, beside `commands`.
-const COMMANDS_FOLDER = new URL('./commands/', import.meta.url);
+const COMMANDS_FOLDER = `${import.meta.dirname}/commands`;
 
 export function commandNames(): string[] {
   return readdirSync(COMMANDS_FOLDER)
@@ -34,9 +33,9 @@ function unknownCommand(typed: string): UsageError {
 }
 
 export async function loadCommand(name: string): Promise<Command> {
-  const file = /^[a-z][a-z-]*$/.test(name) && new URL(`${name}.js`, COMMANDS_FOLDER);
+  const file = /^[a-z][a-z-]*$/.test(name) && `${COMMANDS_FOLDER}/${name}.js`;
   if (!file || !existsSync(file)) throw unknownCommand(name);
-  return require(fileURLToPath(file));
+  return require(file);
 }
 
 export function loadAllCommands(): Promise<[name: string, Command][]> {
@@ -44,5 +43,5 @@ export function loadAllCommands(): Promise<[name: string, Command][]> {
 }
 
 export function version(): string {
-  return JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8')).version;
+  return JSON.parse(readFileSync(`${import.meta.dirname}/../../package.json`, 'utf8')).version;
 }

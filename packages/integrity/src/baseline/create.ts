@@ -1,5 +1,5 @@
 import { quoteBytes, toByteString } from '#integrity/names';
-import { DigestdError, getAlgorithm, invalidArgument } from '#sdk';
+import { DigestdError, getAlgorithm, invalidArgument, loadCrypto } from '#sdk';
 import { conclude } from './conclude.js';
 import { databasePath, keyBelow, rootPrefix } from './location.js';
 import { type Run, withRun } from './run.js';
@@ -10,12 +10,12 @@ import { sealAndSign } from './signature.js';
 import type { Settings } from './store/store.js';
 import type { ScanOptions, ScanSummary, ScopeOptions } from './types.js';
 
-export interface CreateOptions extends Omit<ScanOptions, 'publicKey'>, ScopeOptions {
+export interface CreateBaselineOptions extends Omit<ScanOptions, 'publicKey'>, ScopeOptions {
   /** The default is SHA-256. */
   readonly algorithms?: readonly string[];
 }
 
-function settingsFor(root: string | Buffer, options: CreateOptions): Settings {
+function settingsFor(root: string | Buffer, options: CreateBaselineOptions): Settings {
   const { algorithms = ['sha256'], include = [], exclude = [], oneFileSystem = false } = options;
   const specs = algorithms.map((name) => getAlgorithm(name));
   if (!specs.some(({ digestBytes }) => digestBytes > 0)) {
@@ -39,13 +39,13 @@ function exists(message: string): DigestdError {
 export async function withNewBaseline(
   command: 'baseline' | 'import',
   root: string | Buffer,
-  options: CreateOptions,
+  options: CreateBaselineOptions,
   fill: (run: Run) => Promise<Tally>,
 ): Promise<ScanSummary> {
   const settings = settingsFor(root, options);
   const tree = newTreeNotes(rootPrefix(root), 0);
   const { privateKey } = options;
-  if (privateKey !== undefined) await (await import('#sdk/crypto')).loadPublicKey(privateKey);
+  if (privateKey !== undefined) await (await loadCrypto()).loadPublicKey(privateKey);
   return withRun(command, root, { settings, tree }, options, async (run) => {
     const { store } = run;
     const name = quoteBytes(store.path);
@@ -70,7 +70,7 @@ export async function withNewBaseline(
 /** Records every file and link under `root`. One that cannot be read is a finding, and left out. */
 export function createBaseline(
   root: string | Buffer,
-  options: CreateOptions = {},
+  options: CreateBaselineOptions = {},
 ): Promise<ScanSummary> {
   return withNewBaseline('baseline', root, options, (run) => new Recording(run).run());
 }

@@ -1,5 +1,5 @@
 export { type AcceptOptions, acceptChanges } from './accept.js';
-export { type CreateOptions, createBaseline } from './create.js';
+export { type CreateBaselineOptions, createBaseline } from './create.js';
 export { type DuplicateGroup, type DuplicatesOptions, findDuplicates } from './duplicates.js';
 export { type ExportOptions, exportBaseline } from './exchange/export.js';
 export { type ImportOptions, importBaseline } from './exchange/import.js';

@@ -1,5 +1,5 @@
 import { quoteBytes } from '#integrity/names';
-import { DigestdError } from '#sdk';
+import { DigestdError, loadCrypto } from '#sdk';
 import type { KeySource } from '#sdk/crypto';
 import type { Store } from './store/store.js';
 import type { ScanSummary } from './types.js';
@@ -15,7 +15,7 @@ export async function checkSignature(
   key: KeySource | undefined,
 ): Promise<ScanSummary['signature']> {
   if (key === undefined) return store.signature ? 'unchecked' : 'none';
-  const { verify } = await import('#sdk/crypto');
+  const { verify } = await loadCrypto();
   if (store.signature && (await verify(null, messageFor(store.seal!), key, store.signature))) {
     return 'valid';
   }
@@ -29,6 +29,6 @@ export async function checkSignature(
 export async function sealAndSign(store: Store, key: KeySource | undefined): Promise<void> {
   const seal = store.reseal();
   if (key === undefined) return;
-  const { sign } = await import('#sdk/crypto');
+  const { sign } = await loadCrypto();
   store.signature = await sign(null, messageFor(seal), key);
 }

@@ -1,9 +1,11 @@
 import type { SignatureOptions } from '#integrity/signature';
-import { DigestdError } from '#sdk';
+import { DigestdError, lazyImport } from '#sdk';
 import { Armour, withoutUnsignedEnd } from './armour.js';
 import type { ReadingOptions } from './check-items.js';
 import { BadLine } from './layout.js';
 import { readLines, withoutByteOrderMark } from './lines.js';
+
+const loadSignature = lazyImport('#integrity/signature', () => import('#integrity/signature'));
 
 /** Whether the entries that we will read are just those that gpgv says are signed. */
 async function isAllSigned(list: Buffer, signedText: Buffer): Promise<boolean> {
@@ -23,7 +25,7 @@ async function isAllSigned(list: Buffer, signedText: Buffer): Promise<boolean> {
 export async function authenticator(
   options: SignatureOptions,
 ): Promise<ReadingOptions['authenticate']> {
-  const authenticate = await (await import('#integrity/signature')).listAuthenticator(options);
+  const authenticate = await (await loadSignature()).listAuthenticator(options);
   return async (name, chunks) => {
     const { list, signedText } = await authenticate(name, chunks);
     if (!signedText || (await isAllSigned(list, signedText))) return [list];

@@ -1,6 +1,6 @@
 import type { KeyObject } from 'node:crypto';
 import { DigestdError, type EngineKey, hasCode, nodeCrypto } from '#engines';
-import { asBuffer, selectEngine, toBytes } from '#sdk';
+import { asBuffer, loadDevices, selectEngine, toBytes } from '#sdk';
 import { allowOptions, type EngineOptions } from './engine-choice.js';
 
 export type PrivateKey = KeyObject | EngineKey;
@@ -102,7 +102,7 @@ async function decryptKey(der: Buffer, pem: string | undefined, { passphrase }: 
 async function loadFromEngine(name: string, options: KeyOptions): Promise<EngineKey> {
   const { passphrase } = options;
   if (isKeyUri(name)) {
-    const key = await (await import('#sdk/devices')).loadDeviceKey(name, options);
+    const key = await (await loadDevices()).loadDeviceKey(name, options);
     if (key) return key;
   }
   const { engine } = selectEngine(

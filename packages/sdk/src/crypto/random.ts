@@ -1,5 +1,5 @@
 import { cipherModule, DigestdError } from '#engines';
-import { asBuffer, type OffloadOptions, selectEngine } from '#sdk';
+import { asBuffer, loadDevices, type OffloadOptions, selectEngine } from '#sdk';
 import { requireCount } from './bytes.js';
 import { allowOptions, type EngineOptions } from './engine-choice.js';
 
@@ -32,5 +32,5 @@ export async function deviceRandomBytes(
 ): Promise<Buffer> {
   allowOptions(options, 'offload', 'priority', 'signal');
   requireCount(length, 'length', 0);
-  return (await import('#sdk/devices')).drawDeviceRandom(length, options);
+  return (await loadDevices()).drawDeviceRandom(length, options);
 }

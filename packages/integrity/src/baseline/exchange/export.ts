@@ -7,6 +7,7 @@ import { type FileRecord, isLinkMode, UNKNOWN } from '../record.js';
 import { checkSignature } from '../signature.js';
 import { Store } from '../store/store.js';
 import type { BaselineOptions } from '../types.js';
+import { loadSum } from './parts.js';
 
 export interface ExportOptions extends BaselineOptions {
   /** The default is `gnu`, or `bsd` for several algorithms. */
@@ -20,7 +21,7 @@ export async function* exportBaseline(
   root: string | Buffer,
   { database, publicKey, format, algorithms }: ExportOptions = {},
 ): AsyncGenerator<Buffer, void> {
-  const { listWriter } = await import('#integrity/sum');
+  const { listWriter } = await loadSum();
   const store = Store.open(databasePath(root, database), 'read');
   try {
     await checkSignature(store, publicKey);

@@ -1,7 +1,7 @@
 import { toByteString, toFilePath } from '#integrity/names';
 import { pathFilter } from '#integrity/walk';
 import { invalidArgument, throwIfAborted } from '#sdk';
-import { type CreateOptions, withNewBaseline } from '../create.js';
+import { type CreateBaselineOptions, withNewBaseline } from '../create.js';
 import { type FileRecord, isFileMode, isLinkMode, makeRecord, UNKNOWN } from '../record.js';
 import type { Run } from '../run.js';
 import { inspect } from '../scan/inspect.js';
@@ -13,7 +13,7 @@ import { type ListedFile, ListedFiles } from './listed-files.js';
 
 const { readlinkSync } = process.getBuiltinModule('node:fs');
 
-export interface ImportOptions extends CreateOptions {
+export interface ImportOptions extends CreateBaselineOptions {
   /** What the digests are, where the list does not say. */
   readonly algorithms?: readonly string[];
   readonly stripPrefix?: string | Buffer;

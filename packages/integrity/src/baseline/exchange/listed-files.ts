@@ -4,6 +4,7 @@ import { DigestdError, getAlgorithm } from '#sdk';
 import { isPlainKey, keyBelow, rootPrefix } from '../location.js';
 import { type PathKey, UNKNOWN } from '../record.js';
 import { type Database, openScratch } from '../store/sqlite.js';
+import { loadLists, loadSum } from './parts.js';
 
 const { existsSync } = process.getBuiltinModule('node:fs');
 const { posix } = process.getBuiltinModule('node:path');
@@ -49,8 +50,8 @@ export class ListedFiles {
 
   /** No path means standard input. */
   async add(path: ByteString | undefined, asked: readonly string[], stripPrefix?: ByteString) {
-    const { ListReader, locate } = await import('#integrity/lists');
-    const { readChunks } = await import('#integrity/sum');
+    const { ListReader, locate } = await loadLists();
+    const { readChunks } = await loadSum();
     const label = path === undefined ? 'standard input' : quoteBytes(path);
     const reader = new ListReader({
       name: path ?? '-',
