@@ -41,13 +41,15 @@ const char *select_kernels(const char *choice) {
 }
 
 // The bytes a second that `count` streams get from a kernel. A forced set wins wherever it has a
-// fitting kernel, and lanes of other sets stay out.
+// fitting kernel, and lanes of other sets stay out. Each of its kernels gets the count that just
+// fills it, so that a test can reach them all.
 static double merit(const kernel *candidate, unsigned count) {
+  if (count == 1 && candidate->lanes > 1) return 0;
   double filled = count < candidate->lanes ? (double)count / candidate->lanes : 1;
   double speed = candidate->speed[cpu.core] * filled;
   if (!forced_set) return speed;
   if (candidate->set != forced_set) return candidate->lanes == 1 ? speed : 0;
-  return count == 1 && candidate->lanes > 1 ? 0 : 1e9 + speed + min_size(count, candidate->lanes);
+  return (count == candidate->lanes ? 2e9 : 1e9) + speed + min_size(count, candidate->lanes);
 }
 
 static size_t best_candidate(const kernel *kernels, const kernel_status status[], unsigned count) {
