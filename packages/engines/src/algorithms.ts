@@ -5,7 +5,7 @@ import { suggest } from './suggest.js';
 export { ALGORITHMS, type AlgorithmSpec };
 
 /** The longest digest that a name or `outputBytes` may ask of an XOF. */
-export const MAX_OUTPUT_BYTES = 1 << 20;
+const MAX_OUTPUT_BYTES = 1 << 20;
 
 export function namesOf(spec: AlgorithmSpec): string[] {
   return [spec.name, spec.tag, ...spec.aliases];

@@ -13,6 +13,7 @@ export interface ConfigEntry extends ConfigPlace {
 /** A configuration file that has been read. The part before any `[name]` is section `default`. */
 export interface Config {
   readonly file: string;
+  readonly sectionNames: readonly string[];
   hasSection(name: string): boolean;
   /** In the file's order. Empty if there is no such section. */
   section(name: string): readonly ConfigEntry[];

@@ -1,4 +1,4 @@
-export const SYSTEM_SOCKET = '/run/digestd/digestd.sock';
+const SYSTEM_SOCKET = '/run/digestd/digestd.sock';
 
 /** Where the daemon's socket may be, the first choice first. */
 export function socketPaths(): [string, ...string[]] {

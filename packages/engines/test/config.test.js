@@ -10,7 +10,7 @@ const START = 'openssl_conf = init\n[init]\n';
 
 function write(t, text, others = {}) {
   const folder = tempFolder(t);
-  copyFileSync(join(ROOT, 'examples/example-engine.js'), join(folder, 'engine.mjs'));
+  copyFileSync(join(ROOT, 'examples/example-engine.mjs'), join(folder, 'engine.mjs'));
   for (const [name, content] of Object.entries({ 'main.cnf': text, ...others })) {
     mkdirSync(dirname(join(folder, name)), { recursive: true });
     writeFileSync(join(folder, name), content);
@@ -137,6 +137,8 @@ const ERRORS = [
   ['.pragma abspath:true\n.include x.cnf', 2, /not an absolute path/],
   ['openssl_conf = absent', 1, /no section \[absent\]/],
   ['engines = list\n[list]', 1, /openssl_conf/],
+  ['OPENSSL_CONF = init\n[init]\nproviders = list\n[list]', 3, /no openssl_conf is set/],
+  ['[Daemon]\nthreads = 1', 2, /spelt \[daemon\]/],
   [`${START}engine = x`, 3, /Did you mean "engines"/],
   [`${START}alg_section = a\n[a]\ndefault_properties = a==b`, 5, /Bad property query/],
   [`${START}providers = p\n[p]\nlegasy = l\n[l]\nactivate = 1`, 5, /"legacy"/],

@@ -3,7 +3,7 @@ import test from 'ava';
 import { defaultLibrary } from 'digestd';
 import { conformanceChecks } from 'digestd/engines';
 import { unless } from '#testing';
-import createExample from '../../../examples/example-engine.js';
+import createExample from '../../../examples/example-engine.mjs';
 
 async function failuresOf(engine, options) {
   const failures = [];

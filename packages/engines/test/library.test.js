@@ -13,9 +13,9 @@ import {
 } from 'digestd';
 import { methodFromRecipe } from '#engines';
 import { oracleHex, ROOT, tempFolder } from '#testing';
-import createExample from '../../../examples/example-engine.js';
+import createExample from '../../../examples/example-engine.mjs';
 
-const EXAMPLE = join(ROOT, 'examples/example-engine.js');
+const EXAMPLE = join(ROOT, 'examples/example-engine.mjs');
 const UNSUPPORTED = { code: 'ERR_DIGESTD_UNSUPPORTED' };
 
 function withEngine(parts = {}) {

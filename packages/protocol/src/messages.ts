@@ -8,13 +8,13 @@ export const PROTOCOL_VERSION = 1;
 export const MIN_FRAME_BYTES = 16 * 1024;
 /** No daemon sends a larger frame. */
 export const MAX_DAEMON_FRAME_BYTES = 4 * 1024 * 1024;
-export const MAX_FILE_ALGORITHMS = 32;
-export const MAX_SHARED_RANGES = 64;
+const MAX_FILE_ALGORITHMS = 32;
+const MAX_SHARED_RANGES = 64;
 
 export const readHello = record({ protocol: text, versions: list(count, 1, 64) });
 
 /** What one connection may have under way. */
-export const readCredit = record({
+const readCredit = record({
   frameBytes: count,
   requests: count,
   descriptors: count,

@@ -2,7 +2,9 @@
 #include "dispatch.h"
 
 // Two blocks or more, to show that the chain is carried over, and every loop of a CRC.
-#define MESSAGE_BYTES (2 * MAX_BLOCK_BYTES + 11)
+#define LANE_BYTES (2 * MAX_BLOCK_BYTES + 11)
+// One stream may go in groups of 512 bytes. This is two of them, and a part of a third.
+#define SINGLE_BYTES (2 * 512 + 3 * 64 + 11)
 // Lanes read overlapping stretches of one message, at odd distances.
 #define LANE_STRIDE 7
 
@@ -14,9 +16,10 @@ static void fill_with_noise(uint8_t *bytes, size_t len, uint64_t seed) {
 }
 
 bool matches_reference(const kernel_family *family, const kernel *candidate) {
-  uint8_t message[MESSAGE_BYTES + MAX_LANES * LANE_STRIDE];
+  uint8_t message[SINGLE_BYTES + LANE_STRIDE];
   _Alignas(16) uint8_t got[MAX_LANES][MAX_CHAIN_BYTES], wanted[MAX_LANES][MAX_CHAIN_BYTES];
-  size_t num_blocks = MESSAGE_BYTES / family->block_bytes;
+  _Static_assert(LANE_BYTES + MAX_LANES * LANE_STRIDE < SINGLE_BYTES, "lanes fit the message");
+  size_t num_blocks = (candidate->lanes == 1 ? SINGLE_BYTES : LANE_BYTES) / family->block_bytes;
   size_t chains_len = candidate->lanes * MAX_CHAIN_BYTES;
   fill_with_noise(message, sizeof message, 1);
   fill_with_noise((uint8_t *)got, chains_len, 2);

@@ -146,6 +146,7 @@ export function readConfig(path: string): Config {
   const { sections } = reader;
   return {
     file,
+    sectionNames: [...sections.keys()],
     hasSection: (name) => sections.has(name),
     section: (name) => [...(sections.get(name)?.values() ?? [])],
   };

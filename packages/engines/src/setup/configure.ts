@@ -135,14 +135,30 @@ const MODULES = new Map([
   ['engines', configureEngines],
 ]);
 
+const DAEMON_SECTIONS = ['daemon', 'daemon_keys'];
+
+/** Settings that nothing would read, though they look as if they applied. */
+function refuseUnread(config: Config, hasStart: boolean): void {
+  for (const section of config.sectionNames) {
+    const entries = config.section(section);
+    const meant = DAEMON_SECTIONS.find((name) => name === section.toLowerCase());
+    if (meant && meant !== section && entries[0]) {
+      throw configError(entries[0], `the section [${section}] must be spelt [${meant}]`);
+    }
+    const stray = entries.find(({ name, value }) => MODULES.has(name) && config.hasSection(value));
+    if (stray && !hasStart) {
+      throw configError(
+        stray,
+        `${stray.name} belongs in the section that openssl_conf names, and no openssl_conf is set`,
+      );
+    }
+  }
+}
+
 /** Applies the section that `openssl_conf` names. Other sections are left to their readers. */
 export function configure(library: LibraryContext, config: Config): void {
-  const top = config.section('default');
-  const start = find(top, 'openssl_conf');
-  const stray = top.find(({ name, value }) => MODULES.has(name) && config.hasSection(value));
-  if (!start && stray) {
-    throw configError(stray, `${stray.name} belongs in the section that openssl_conf names`);
-  }
+  const start = find(config.section('default'), 'openssl_conf');
+  refuseUnread(config, start !== undefined);
   // Here alone, OpenSSL has it at the end: `engines.2`.
   for (const entry of start ? sectionOf(config, start, /\.[^.]*$/) : []) {
     const apply = MODULES.get(entry.name);

@@ -41,7 +41,7 @@ export interface SocketAddon {
   releaseSharedMemory(mapped: Buffer): void;
 }
 
-export function whyNoSockets(): string | undefined {
+function whyNoSockets(): string | undefined {
   return process.platform === 'linux' ? whyNoAddon() : 'the daemon runs on Linux only';
 }
 

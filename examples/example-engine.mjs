@@ -1,7 +1,7 @@
 // An engine to start your own from. It does SHA-1 and SHA-256 with node:crypto, where a real one
 // would call its device or library.
 //
-//   echo abc | digestd dgst -engine ./example-engine.js -sha1
+//   echo abc | digestd dgst -engine ./example-engine.mjs -sha1
 import { createHash } from 'node:crypto';
 import { appendFileSync } from 'node:fs';
 
