@@ -1,3 +1,5 @@
+/// <reference types="node" preserve="true" />
+export type { Awaitable } from './core/awaitable.js';
 export { Bio } from './core/bio.js';
 export { FilterBio } from './core/filter-bio.js';
 export type * from './core/types.js';

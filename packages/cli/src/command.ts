@@ -1,4 +1,4 @@
-import type { HashBatches } from '#integrity/shard';
+import type { HashBatches } from '#integrity/baseline';
 
 export interface OptionSpec {
   readonly help: string;

@@ -1,2 +1,3 @@
+/// <reference types="node" preserve="true" />
 export type { DaemonOptions, DaemonSettings, DaemonStatus, Limits, Logger } from '#daemon';
 export { Daemon } from '#daemon';

@@ -68,7 +68,7 @@ test('only a read-only, regular, local file is hashed', async (t) => {
 test("nothing is opened or loaded at a client's word", async (t) => {
   const { socket } = await ownDaemon(t);
   const client = await RawClient.greeted(t, socket);
-  const path = join(ROOT, 'examples/example-engine.js');
+  const path = join(ROOT, 'examples/example-engine.mjs');
   const descriptors = [openFile(t)];
   t.is(await client.outcome({ ...fileRequest('md5'), path }), 'ERR_DIGESTD_PROTOCOL');
   for (const method of [{ engine: path }, { engine: 'example', module: { path, steps: [] } }]) {

@@ -1,3 +1,4 @@
+/// <reference types="node" preserve="true" />
 export {
   type BagFinding,
   type BagInfo,
@@ -11,7 +12,7 @@ export {
 } from '#integrity/bag';
 export {
   type AcceptableStatus,
-  type AcceptOptions,
+  type AcceptChangesOptions,
   acceptChanges,
   type BaselineChange,
   type BaselineOptions,
@@ -22,7 +23,7 @@ export {
   createBaseline,
   type DuplicateGroup,
   type DuplicatesOptions,
-  type ExportOptions,
+  type ExportBaselineOptions,
   exportBaseline,
   type FileDescription,
   type FileStatus,
@@ -30,7 +31,7 @@ export {
   type FindingStatus,
   findDuplicates,
   type HistoryOptions,
-  type ImportOptions,
+  type ImportBaselineOptions,
   importBaseline,
   type MetadataField,
   type Repair,
@@ -43,7 +44,7 @@ export {
   type ScopeOptions,
   type SignBaselineOptions,
   signBaseline,
-  type VerifyOptions,
+  type VerifyBaselineOptions,
   verifyBaseline,
 } from '#integrity/baseline';
 export {
@@ -53,10 +54,12 @@ export {
   checkList,
   type DigestTreeOptions,
   digestTree,
+  type EntryStatus,
   type TreeDigest,
   type WriteListOptions,
   type WrittenList,
   writeList,
 } from '#integrity/lists';
+export type { HashingOptions } from '#integrity/options';
 export { ScanReport } from '#integrity/report';
 export type { ListFormat, SkipReason } from '#integrity/sum';

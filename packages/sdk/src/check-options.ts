@@ -7,6 +7,10 @@ const FOREIGN_OPTIONS: Readonly<Record<string, string>> = {
   xoflen: 'Use outputBytes.',
   length: 'Use outputBytes.',
   dkLen: 'Use outputBytes.',
+  digestSize: 'Use outputBytes.',
+  size: 'Use outputBytes.',
+  person: 'Use personalization.',
+  partSize: 'Use partBytes.',
   provider: "Use properties: 'provider=NAME'.",
   propquery: 'Use properties.',
   encoding: 'Give bytes, and call toString on the result.',
@@ -20,21 +24,30 @@ const FOREIGN_OPTIONS: Readonly<Record<string, string>> = {
   parallelization: 'Use parallelism.',
 };
 
-function refuse(name: string, known: readonly string[]): never {
-  const advice = Object.hasOwn(FOREIGN_OPTIONS, name)
-    ? ` ${FOREIGN_OPTIONS[name]}`
-    : suggest(name, known) || ` The options are ${known.join(', ')}.`;
-  throw invalidArgument(`There is no option ${JSON.stringify(name)}.${advice}`);
-}
+/** Those of every call that digests, so that one object can serve them all. */
+const DIGEST_OPTIONS = [
+  ...['engine', 'properties', 'library', 'offload', 'priority', 'signal', 'flags'],
+  ...['outputBytes', 'key', 'context', 'salt', 'personalization', 'padType'],
+  ...['ordered', 'threads', 'regularOnly', 'bypassCache', 'maxBytesPerSecond', 'onProgress'],
+  ...['partBytes', 'thresholdBytes'],
+];
 
-/** Without `known` it refuses only foreign names, as digests share their options with other calls. */
-export function checkOptions(options: object | undefined, known?: readonly string[]): void {
+/** Refuses a name that is not `known`. `remedies` has advice for the likely ones. */
+export function checkOptions(
+  options: object | undefined,
+  known: readonly string[] = DIGEST_OPTIONS,
+  remedies = FOREIGN_OPTIONS,
+): void {
   if (options === undefined) return;
   if (typeof options !== 'object' || options === null || ArrayBuffer.isView(options)) {
     throw invalidArgument('Options come by name, in an object');
   }
   for (const name in options) {
-    const isWrong = known ? !known.includes(name) : Object.hasOwn(FOREIGN_OPTIONS, name);
-    if (isWrong && options[name as never] !== undefined) refuse(name, known ?? []);
+    if (known.includes(name) || options[name as never] === undefined) continue;
+    if (name === 'withoutStats' && known === DIGEST_OPTIONS) continue;
+    const advice = Object.hasOwn(remedies, name)
+      ? ` ${remedies[name]}`
+      : suggest(name, known) || ` The options are ${known.join(', ')}.`;
+    throw invalidArgument(`There is no option ${JSON.stringify(name)}.${advice}`);
   }
 }

@@ -16,6 +16,7 @@ function openReader(source: ChunkSource): Reader {
   const given = Object(source);
   const stream = typeof given.stream === 'function' ? given.stream() : given;
   if (typeof stream.getReader === 'function') {
+    if (stream.locked) throw invalidArgument('This stream has already been read, or is being read');
     const reader = stream.getReader();
     return { next: () => reader.read(), cancel: () => reader.cancel() };
   }

@@ -1,4 +1,4 @@
-export type { LibraryOptions } from '#engines';
+export type { ErrorCode, LibraryOptions } from '#engines';
 export {
   ALGORITHMS,
   type AlgorithmSpec,

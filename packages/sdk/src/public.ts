@@ -1,3 +1,4 @@
+/// <reference types="node" preserve="true" />
 export type {
   Algorithm,
   BytesLike,
@@ -7,8 +8,10 @@ export type {
   DigestDescriptor,
   DigestInput,
   DigestOptions,
+  ErrorCode,
   FailedFile,
   FileInput,
+  FilePath,
   FileRequest,
   FileResult,
   FileStat,
@@ -16,6 +19,7 @@ export type {
   HashedFile,
   LibraryOptions,
   MethodOptions,
+  OffloadOptions,
   S3EtagOptions,
 } from '#sdk';
 export {
@@ -36,12 +40,14 @@ export type {
   BytesToKeyOptions,
   CipherDescriptor,
   CipherKeying,
+  CipherMode,
   CipherOptions,
   EngineOptions,
   Envelope,
   EnvelopeHeader,
   HkdfOptions,
   KeyOptions,
+  KeyPadding,
   KeySource,
   Pbkdf2Options,
   PrivateKey,

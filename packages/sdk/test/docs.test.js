@@ -22,7 +22,7 @@ function project(t) {
   mkdirSync(join(folder, 'node_modules'));
   symlinkSync(ROOT, join(folder, 'node_modules/digestd'));
   writeFileSync(join(folder, 'package.json'), '{ "type": "module" }');
-  copyFileSync(join(ROOT, 'examples/example-engine.js'), join(folder, 'example-engine.js'));
+  copyFileSync(join(ROOT, 'examples/example-engine.mjs'), join(folder, 'example-engine.mjs'));
   return folder;
 }
 

@@ -10,7 +10,7 @@ export interface OutputFlags {
   readonly quiet?: true;
 }
 
-export function printLines(lines: readonly string[]): void {
+function printLines(lines: readonly string[]): void {
   for (const line of lines) stdout.write(`${line}\n`);
 }
 

@@ -52,7 +52,7 @@ export default defineCommand({
   async run({ flags, operands: [root = Buffer.from('.'), ...paths] }) {
     if (flags.runs && paths.length > 0) throw new UsageError('--runs takes no PATH');
     const options = { database: flags.db, paths: paths.length > 0 ? paths : undefined };
-    const runs = await baselineRuns(root, options);
+    const runs = await baselineRuns(root, { database: flags.db });
     const changes = baselineChanges(root, options);
     let change = flags.runs ? undefined : (await changes.next()).value;
     for (const run of runs) {

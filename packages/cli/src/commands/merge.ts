@@ -104,7 +104,7 @@ function tellOfGaps({ files, readAgain }: ShardSet): void {
     const count = readAgain.get(file.index);
     if (!count) continue;
     warn(
-      `read ${counted(count, 'file')} that shard ${shardName(file)} had not seen as they are now`,
+      `read ${counted(count, 'file')} that shard ${shardName(file)} had not seen in the present state`,
     );
   }
 }

@@ -1,4 +1,4 @@
-import { type ByteString, quoteName, toBuffer, toByteString } from '#integrity/names';
+import { type ByteString, quoteName, toByteString } from '#integrity/names';
 import type { AtomicFile } from '#integrity/output';
 import {
   type Batches,
@@ -119,7 +119,7 @@ async function warnOfMisleadingName(
 async function writeList(
   { flags, operands, source }: SumLine,
   file?: AtomicFile,
-  signatures: readonly Buffer[] = [],
+  find: typeof findFiles = findFiles,
 ) {
   const output = file ?? stdout;
   const recursive = Boolean(flags.recursive || flags.update || flags.tree);
@@ -130,15 +130,11 @@ async function writeList(
     ...filterOptions(flags),
     recursive,
     skipLinks: flags['skip-links'],
-    omit: [
-      ...(file?.paths ?? (recursive ? stdoutPaths() : [])),
-      ...signatures,
-      ...(source?.omit ?? []),
-    ],
+    omit: [...(file?.paths ?? (recursive ? stdoutPaths() : [])), ...(source?.omit ?? [])],
     hashBatches: source?.hashBatches,
   };
   const paths = (): Batches<ByteString> => (from ? withNamesFrom(names, from) : [names]);
-  const found = () => findFiles(paths(), options);
+  const found = () => find(paths(), options);
   // A bar would write over what the user types.
   const showsProgress = !(names.includes('-') && isTerminal(0));
   const job = { found, isRepeatable: !from, showsProgress, output, options };
@@ -161,13 +157,12 @@ async function writeList(
 }
 
 async function writeListTo(path: Buffer, line: SumLine): Promise<boolean> {
-  const { flags, operands } = line;
-  const { refuseInputAsOutput, signaturePathsOf } = await import('#integrity/lists');
-  await refuseInputAsOutput(toByteString(path), operands.map(toByteString));
-  const signatures = signaturePathsOf(toByteString(path)).map(toBuffer);
+  const { flags } = line;
+  const { findFilesFor } = await import('#integrity/lists');
+  const find = findFilesFor.bind(undefined, toByteString(path));
   const { withOutputFile } = await import('../terminal/output-file.js');
   return withOutputFile(path, async (file) => {
-    const { files, failures } = await writeList(line, file, signatures);
+    const { files, failures } = await writeList(line, file, find);
     // Neither a mistyped path nor a disk that is not mounted may cost the old list.
     if (files === 0) file.discard();
     const isInVain = files === 0 && (failures > 0 || !flags.update);

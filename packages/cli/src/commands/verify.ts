@@ -1,7 +1,7 @@
 import {
   ACCEPTABLE_STATUSES,
   FINDING_STATUSES,
-  type VerifyOptions,
+  type VerifyBaselineOptions,
   verifyBaseline,
 } from '#integrity/baseline';
 import {
@@ -45,7 +45,7 @@ const OPTIONS = {
   ...QUEUE_OPTIONS,
 } as const satisfies OptionSpecs;
 
-function verifyOptions(flags: Flags<typeof OPTIONS>): VerifyOptions {
+function verifyOptions(flags: Flags<typeof OPTIONS>): VerifyBaselineOptions {
   const duration = (name: 'budget' | 'max-age') =>
     flags[name] === undefined ? undefined : parseDuration(`--${name}`, flags[name]);
   if (flags.quick && flags.budget) throw new UsageError('--quick and --budget exclude each other');

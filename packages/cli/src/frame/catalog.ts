@@ -6,7 +6,7 @@ const { existsSync, readdirSync, readFileSync } = process.getBuiltinModule('node
 // Shared code is built into the folder that holds main.js, beside `commands`.
 const COMMANDS_FOLDER = `${import.meta.dirname}/commands`;
 
-export function commandNames(): string[] {
+function commandNames(): string[] {
   return readdirSync(COMMANDS_FOLDER)
     .filter((file) => file.endsWith('.js'))
     .map((file) => file.slice(0, -'.js'.length))

@@ -125,10 +125,9 @@ const B3SUM = defineCommand({
     const count = flags['num-threads'] ?? '0';
     const [mode, rival] = ['check', 'keyed', 'derive-key'].filter((name) => name in flags);
     if (rival) throw new UsageError(`--${mode} cannot be used with --${rival}`);
-    const hashing = {
+    const hashing: HashOptions = {
       threads: count === '0' ? undefined : parseCount('--num-threads', count),
-      key: flags.keyed && (await readBlake3Key(operands)),
-      context: flags['derive-key'],
+      keying: { key: flags.keyed && (await readBlake3Key(operands)), context: flags['derive-key'] },
     };
     const { name } = withLength(
       getAlgorithm('blake3'),

@@ -1,7 +1,8 @@
+import type { HashBatches } from '#integrity/baseline';
 import { type CheckItem, type CheckPlan, judge, readCheckItems } from '#integrity/lists';
 import { type ByteString, quoteBytes, systemText, toByteString } from '#integrity/names';
 import type { Output } from '#integrity/output';
-import { type HashBatches, parseShard, ShardWriter, shardOf } from '#integrity/shard';
+import { parseShard, ShardWriter, shardOf } from '#integrity/shard';
 import { type Batches, type FoundItem, hashInOrder } from '#integrity/sum';
 import { counted } from '../baselines/wording.js';
 import { EXIT_FINDINGS, EXIT_OK, UsageError } from '../command.js';

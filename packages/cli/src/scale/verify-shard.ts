@@ -1,4 +1,9 @@
-import { resolveFile, rootPrefix, type VerifyOptions, verifyShard } from '#integrity/baseline';
+import {
+  resolveFile,
+  rootPrefix,
+  type VerifyBaselineOptions,
+  verifyShard,
+} from '#integrity/baseline';
 import { toBuffer } from '#integrity/names';
 import type { DigestSource } from '../command.js';
 import { runShard, type ShardLine } from './run-shard.js';
@@ -7,7 +12,7 @@ import { runShard, type ShardLine } from './run-shard.js';
 export function runVerifyShard(
   root: Buffer,
   given: ShardLine['flags'] & { readonly db?: Buffer },
-  options: VerifyOptions,
+  options: VerifyBaselineOptions,
   source: DigestSource | undefined,
 ): Promise<number> {
   const flags = given.db ? { ...given, db: toBuffer(resolveFile(given.db)) } : given;

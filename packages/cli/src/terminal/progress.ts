@@ -20,7 +20,7 @@ function fractionDone({ bytes, files, totalBytes, totalFiles }: ProgressFigures)
 }
 
 /** `earlier` is how things stood `elapsedMs` ago. Parts that do not fit `columns` are left out. */
-export function progressLine(
+function progressLine(
   now: ProgressFigures,
   earlier: ProgressFigures,
   elapsedMs: number,

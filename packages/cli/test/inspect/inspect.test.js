@@ -4,7 +4,7 @@ import test from 'ava';
 import { ALGORITHMS } from '#engines';
 import { digestd, needsPrograms, ROOT, run, startDaemon, tempFolder, unless } from '#testing';
 
-const EXAMPLE = join(ROOT, 'examples/example-engine.js');
+const EXAMPLE = join(ROOT, 'examples/example-engine.mjs');
 
 function records(...args) {
   return digestd([...args, '--json'])

@@ -12,6 +12,7 @@ test('one file is checked against a pasted digest', (t) => {
     `a ${MD5}`,
     `${MD5.toUpperCase()} a`,
     `a sha3-256:${SHA3}`,
+    `a ${MD5.match(/../g).join(':')}`,
     `--digest ${sri} a`,
   ]) {
     t.like(shell(`digestd check ${words}`), { status: 0, stdout: 'a: OK\n' }, words);

@@ -40,6 +40,25 @@ test('nor its signature, which must be made again and could never match', (t) =>
   t.is(shell('digestd sum -r . -o list; digestd sum --update list; cat list').stdout, lines('./a'));
 });
 
+test('a file that is taken for the signature is not dropped in silence, nor from a tree', (t) => {
+  const shell = workspace(t, { a: 'abc', 'backup.gpg': 'data' });
+  t.regex(shell('digestd sum a backup.gpg -o backup').stderr, /backup\.gpg.*signature of the list/);
+  const tree = shell('rm backup; digestd sum --tree .').stdout;
+  t.is(shell('digestd sum --tree . -o backup; cat backup').stdout, tree);
+});
+
+test('a list does not replace an input, however that is named', (t) => {
+  const shell = workspace(t, { a: 'abc', b: 'abc' });
+  for (const line of [
+    "printf 'b\\na\\n' | digestd sum --files-from - -o a",
+    'digestd sum -o a < a',
+  ]) {
+    const { stdout, stderr } = shell(`${line}; echo $?; cat a; ls -A | wc -l`);
+    t.is(stdout, '2\nabc2\n');
+    t.regex(stderr, /a file to hash/);
+  }
+});
+
 linux('nor does one that the shell opened', (t) => {
   t.is(workspace(t, { a: 'abc' })('digestd sum -r . > list; cat list').stdout, lines('./a'));
 });

@@ -147,21 +147,21 @@ test('a signature with no key, or a mistyped option, never passes for success', 
 
 test('-engine runs the digest through a module, and says when it leaves one to software', (t) => {
   const cwd = tempFolder(t);
-  copyFileSync(join(ROOT, 'examples/example-engine.js'), join(cwd, 'example-engine.js'));
+  copyFileSync(join(ROOT, 'examples/example-engine.mjs'), join(cwd, 'example-engine.mjs'));
   writeFileSync(join(cwd, 'package.json'), '{ "type": "module" }');
   writeFileSync(
     join(cwd, 'traced.js'),
-    `import create from './example-engine.js';
+    `import create from './example-engine.mjs';
     export default () => { const it = create(); it.control('TRACE_FILE', 'trace'); return it; };`,
   );
   const dgst = (engine, name) =>
     digestd(['dgst', '-engine', engine, name], { cwd, input: 'abc\n' });
   const line = (name) => `${name}(stdin)= ${createHash(name).update('abc\n').digest('hex')}\n`;
-  t.like(dgst('./example-engine.js', '-sha1'), { status: 0, stdout: line('SHA1'), stderr: '' });
+  t.like(dgst('./example-engine.mjs', '-sha1'), { status: 0, stdout: line('SHA1'), stderr: '' });
   t.is(dgst('./traced.js', '-sha1').stdout, line('SHA1'));
   t.regex(readFileSync(join(cwd, 'trace'), 'utf8'), /^sha1 4\n$/m);
 
-  const fallen = dgst('./example-engine.js', '-md5');
+  const fallen = dgst('./example-engine.mjs', '-md5');
   t.is(fallen.stdout, line('MD5'));
   t.regex(fallen.stderr, /does not offer md5; using software/);
   t.like(dgst('./absent.js', '-sha1'), { status: 1, stdout: '' });

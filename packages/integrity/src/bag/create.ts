@@ -1,4 +1,5 @@
 import { type ByteString, quoteBytes, toBuffer, toByteString, toFilePath } from '#integrity/names';
+import { allowOnly, HASHING_OPTIONS } from '#integrity/options';
 import { DigestdError, getAlgorithm, invalidArgument, messageOf, throwIfAborted } from '#sdk';
 import { parentOf, resolveFile, rootPrefix } from '../baseline/location.js';
 import { copiedFolderMode, copyFiles, copyFolders } from './copy.js';
@@ -150,6 +151,14 @@ export async function createBag(
   folder: string | Buffer,
   options: CreateBagOptions = {},
 ): Promise<BagPayload> {
+  allowOnly(options, [
+    ...HASHING_OPTIONS,
+    'onFinding',
+    'onProgress',
+    'algorithms',
+    'info',
+    'destination',
+  ]);
   const algorithms = chooseAlgorithms(options.algorithms);
   checkInfo(options.info ?? []);
   const { destination, signal } = options;

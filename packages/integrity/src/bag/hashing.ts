@@ -1,11 +1,5 @@
-import {
-  digestFileBatches,
-  type FileRequest,
-  type FileResult,
-  type FilesOptions,
-  type HashedFile,
-} from '#sdk';
-import { READ_OPTIONS } from '../baseline/types.js';
+import { hashingOptionsOf } from '#integrity/options';
+import { digestFileBatches, type FileRequest, type FileResult, type HashedFile } from '#sdk';
 import type { BagOptions } from './types.js';
 
 const FILE_ERRORS = ['ERR_DIGESTD_IO', 'ERR_DIGESTD_NOT_REGULAR_FILE'];
@@ -18,10 +12,9 @@ export async function* hashFiles<Request extends FileRequest>(
   totalFiles?: number,
 ): AsyncGenerator<FileResult<Request>[], void> {
   const { onProgress } = options;
-  const reading: FilesOptions = Object.fromEntries(READ_OPTIONS.map((key) => [key, options[key]]));
   let files = 0;
   for await (const results of digestFileBatches(algorithms, batches, {
-    ...reading,
+    ...hashingOptionsOf(options),
     regularOnly: true,
     onProgress: onProgress && ((bytes) => onProgress({ files, bytes, totalFiles })),
   })) {

@@ -1,5 +1,5 @@
-import type { FilesOptions } from '#sdk';
-import type { READ_OPTIONS, ScanProgress } from '../baseline/types.js';
+import type { HashingOptions } from '#integrity/options';
+import type { ScanProgress } from '../baseline/types.js';
 
 /** Every status but `warning` makes a bag invalid. */
 export type BagStatus =
@@ -22,7 +22,7 @@ export interface BagFinding {
   readonly message: string;
 }
 
-export interface BagOptions extends Pick<FilesOptions, (typeof READ_OPTIONS)[number]> {
+export interface BagOptions extends HashingOptions {
   /** While a bag is created, there are only warnings: anything worse is thrown. */
   readonly onFinding?: (finding: BagFinding) => void;
   readonly onProgress?: (progress: ScanProgress) => void;

@@ -1,4 +1,5 @@
 import { type ByteString, systemCodeOf, toBuffer } from '#integrity/names';
+import { allowOnly, HASHING_OPTIONS } from '#integrity/options';
 import type { HashedFile } from '#sdk';
 import { rootPrefix } from '../baseline/location.js';
 import { checkCompleteness } from './completeness.js';
@@ -137,6 +138,7 @@ export async function validateBag(
   root: string | Buffer,
   options: BagOptions = {},
 ): Promise<BagVerdict> {
+  allowOnly(options, [...HASHING_OPTIONS, 'onFinding', 'onProgress']);
   const findings = new Findings(options);
   const bag = await openBag(rootPrefix(root), findings, options);
   const payload = bag ? await checkBag(bag, options) : { algorithms: [], bytes: 0, files: 0 };

@@ -1,7 +1,9 @@
 import { type ByteString, quoteBytes, toBuffer, toByteString } from '#integrity/names';
+import { allowOnly } from '#integrity/options';
 import { invalidArgument } from '#sdk';
 import { conclude } from './conclude.js';
 import { isPlainKey, keyFromRoot, keyOfOpenable, matchesAbove } from './location.js';
+import { UPDATE_OPTIONS } from './option-names.js';
 import type { PathKey } from './record.js';
 import { checkCanRecord, type Run, withRun } from './run.js';
 import { scan } from './scan/scan.js';
@@ -10,7 +12,7 @@ import type { ScanOptions, ScanSummary } from './types.js';
 
 const { lstatSync } = process.getBuiltinModule('node:fs');
 
-export interface AcceptOptions extends ScanOptions {
+export interface AcceptChangesOptions extends ScanOptions {
   /** Files or folders: from the root, as findings name them, or else as the caller would open them. */
   readonly paths?: readonly (string | Buffer)[];
   /** The default is every status but `corrupt`, and that too for a file that `paths` has. */
@@ -42,8 +44,9 @@ function keyOf(run: Run, root: string | Buffer, path: ByteString): PathKey {
  */
 export async function acceptChanges(
   root: string | Buffer,
-  options: AcceptOptions = {},
+  options: AcceptChangesOptions = {},
 ): Promise<ScanSummary> {
+  allowOnly(options, [...UPDATE_OPTIONS, 'paths', 'statuses']);
   const { statuses } = options;
   checkStatuses(statuses, ACCEPTABLE_STATUSES);
   return withRun('accept', root, 'update', options, async (run) => {

@@ -1,7 +1,7 @@
 import { Absence, type Doubt } from './absence.js';
 import { Describer } from './describe.js';
 import { isWithin, matchesAbove } from './location.js';
-import { type FileRecord, makeRecord, type PathKey, SUSPECT } from './record.js';
+import { type FileRecord, makeRecord, type PathKey, SUSPECT, uncheckedRecord } from './record.js';
 import type { Run } from './run.js';
 import type { Difference } from './scan/differences.js';
 import type { FileStatus } from './statuses.js';
@@ -73,7 +73,10 @@ export class Acceptance {
       store.history.addChange(id!, describer.finding(difference));
       const record = replacementFor(difference, this.#choice);
       // What was read on a copy says nothing of the original.
-      edits.push({ key, record: record && !ledger.isKept ? makeRecord(record) : record });
+      edits.push({
+        key,
+        record: record && !ledger.isKept ? uncheckedRecord(record, record.size) : record,
+      });
       if (status === 'moved') edits.push({ key: difference.record!.key });
       if (edits.length < EDITS_AT_ONCE) continue;
       store.blocks.edit(edits);

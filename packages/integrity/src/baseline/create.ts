@@ -1,7 +1,9 @@
 import { quoteBytes, toByteString } from '#integrity/names';
+import { allowOnly } from '#integrity/options';
 import { DigestdError, getAlgorithm, invalidArgument, loadCrypto } from '#sdk';
 import { conclude } from './conclude.js';
 import { databasePath, keyBelow, rootPrefix } from './location.js';
+import { CREATE_OPTIONS } from './option-names.js';
 import { type Run, withRun } from './run.js';
 import { newTreeNotes } from './scan/ledger.js';
 import { Recording } from './scan/recording.js';
@@ -35,7 +37,7 @@ function exists(message: string): DigestdError {
   return new DigestdError('ERR_DIGESTD_BASELINE_EXISTS', message);
 }
 
-/** Makes a baseline that `fill` gives its records. It never replaces a finished one. */
+/** @internal Makes a baseline that `fill` gives its records. It never replaces a finished one. */
 export async function withNewBaseline(
   command: 'baseline' | 'import',
   root: string | Buffer,
@@ -68,9 +70,10 @@ export async function withNewBaseline(
 }
 
 /** Records every file and link under `root`. One that cannot be read is a finding, and left out. */
-export function createBaseline(
+export async function createBaseline(
   root: string | Buffer,
   options: CreateBaselineOptions = {},
 ): Promise<ScanSummary> {
+  allowOnly(options, CREATE_OPTIONS);
   return withNewBaseline('baseline', root, options, (run) => new Recording(run).run());
 }

@@ -1,9 +1,19 @@
 import { type ByteString, quoteBytes, systemText, toBuffer, toFilePath } from '#integrity/names';
+import { allowOnly, SCOPE_OPTIONS } from '#integrity/options';
 import { walkTree } from '#integrity/walk';
-import { ioError } from '#sdk';
+import { invalidArgument, ioError, throwIfAborted } from '#sdk';
 import { Describer } from './describe.js';
 import { databasePath, rootPrefix } from './location.js';
-import { CLEAN, type Facts, isFileMode, isLinkMode, type PathKey } from './record.js';
+import { SCAN_OPTIONS } from './option-names.js';
+import {
+  CLEAN,
+  type Facts,
+  type FileRecord,
+  isFileMode,
+  isLinkMode,
+  type PathKey,
+} from './record.js';
+import { looksEdited } from './scan/classify.js';
 import { failureOf, wasFleeting } from './scan/failure.js';
 import { inspectAll } from './scan/inspect.js';
 import { Reader } from './scan/reader.js';
@@ -26,7 +36,7 @@ export interface DuplicateGroup {
   readonly digests: Readonly<Record<string, string>>;
   /** From the root, sorted. */
   readonly paths: readonly Buffer[];
-  /** What keeping one would free. Hard links count once, but a baseline does not know of them. */
+  /** What keeping one would free. Hard links count once. */
   readonly wastedBytes: number;
 }
 
@@ -103,15 +113,29 @@ async function addFromTree(
   return LIVE_ALGORITHMS;
 }
 
+function* recordedFiles(store: Store, prefix: ByteString, minBytes = 1): Generator<Visit[], void> {
+  for (const { records } of store.blocks.blocks()) {
+    yield records
+      .filter(({ mode, size }) => !isLinkMode(mode) && size >= minBytes)
+      .map((record) => new Visit(record.key, toFilePath(prefix + record.key), record));
+  }
+}
+
+/** Whoever keeps one file of a group must not be left with one that is gone, or known to differ. */
+function isAsRecorded(visit: Visit, record: FileRecord): boolean {
+  if (visit.error || !isFileMode(visit.mode) || record.verdict !== CLEAN) return false;
+  return visit.size === record.size && !looksEdited(record, visit);
+}
+
 function addFromBaseline(root: string | Buffer, options: DuplicatesOptions, add: AddFile) {
-  const { database, publicKey, minBytes = 1 } = options;
-  return Store.use(databasePath(root, database), 'read', async (store) => {
-    await checkSignature(store, publicKey);
-    for (const { records } of store.blocks.blocks()) {
-      for (const record of records) {
-        // Whoever keeps one file of a group must not be left with one that is known to differ.
-        const isWhole = record.verdict === CLEAN;
-        if (isWhole && !isLinkMode(record.mode) && record.size >= minBytes) add(record);
+  const prefix = rootPrefix(root);
+  return Store.use(databasePath(root, options.database), 'read', async (store) => {
+    await checkSignature(store, options.publicKey);
+    const files = recordedFiles(store, prefix, options.minBytes);
+    for await (const visits of inspectAll(prefix, files, true)) {
+      throwIfAborted(options.signal);
+      for (const visit of visits) {
+        if (isAsRecorded(visit, visit.record!)) add(visit.record!, visit.inode);
       }
     }
     return store.settings.algorithms;
@@ -137,12 +161,25 @@ export async function* findDuplicates(
   root: string | Buffer,
   options: DuplicatesOptions = {},
 ): AsyncGenerator<DuplicateGroup, void> {
+  allowOnly(options, [
+    ...SCAN_OPTIONS,
+    ...SCOPE_OPTIONS,
+    'publicKey',
+    'onFinding',
+    'recorded',
+    'minBytes',
+  ]);
+  const isRecorded = options.recorded || options.database !== undefined;
+  const { include, exclude, oneFileSystem, publicKey } = options;
+  if (isRecorded && (include?.length || exclude?.length || oneFileSystem)) {
+    throw invalidArgument('The rules of a baseline cannot be changed');
+  }
+  if (!isRecorded && publicKey !== undefined) throw invalidArgument('A key needs a baseline');
   const scratch = openScratch(SCHEMA);
   try {
     const insert = scratch.prepare('INSERT INTO files VALUES (?, ?, ?, ?)');
     const add: AddFile = ({ key, size, content }, inode) =>
       insert.run(key, size, inode ?? null, toBuffer(content).toString('hex'));
-    const isRecorded = options.recorded || options.database !== undefined;
     const describer = new Describer(
       await (isRecorded
         ? addFromBaseline(root, options, add)

@@ -1,27 +1,30 @@
 import { type ByteString, quoteBytes, toByteString } from '#integrity/names';
+import { allowOnly } from '#integrity/options';
 import { invalidArgument } from '#sdk';
 import { databasePath, isPlainKey, isWithin, keyFromRoot, keyOfOpenable } from './location.js';
 import type { PathKey } from './record.js';
-import type { BaselineChange, BaselineRun } from './store/history.js';
 import { Store } from './store/store.js';
-import type { BaselineOptions } from './types.js';
+import type { BaselineChange, BaselineOptions, BaselineRun } from './types.js';
 
 export interface HistoryOptions extends Pick<BaselineOptions, 'database'> {
-  /** Only the changes to these files and folders, each named from the root or by its whole path. */
+  /** Only the changes to these files and folders, from the root, or as the caller would open them. */
   readonly paths?: readonly (string | Buffer)[];
 }
 
-function keyOf(root: string | Buffer, path: ByteString): PathKey {
-  const key = path.startsWith('/') ? keyOfOpenable(root, path) : keyFromRoot(path);
-  if (key === '' || (key !== undefined && isPlainKey(key))) return key;
-  throw invalidArgument(`${quoteBytes(path)} is not in the tree`);
+function keysOf(root: string | Buffer, path: ByteString): PathKey[] {
+  const keys = [path.startsWith('/') ? undefined : keyFromRoot(path), keyOfOpenable(root, path)]
+    .filter((key) => key !== undefined)
+    .filter((key) => key === '' || isPlainKey(key));
+  if (keys.length === 0) throw invalidArgument(`${quoteBytes(path)} is not in the tree`);
+  return keys;
 }
 
 /** Every run on the baseline, oldest first. */
-export function baselineRuns(
+export async function baselineRuns(
   root: string | Buffer,
   options: Pick<BaselineOptions, 'database'> = {},
 ): Promise<BaselineRun[]> {
+  allowOnly(options, ['database']);
   return Store.use(databasePath(root, options.database), 'read', (store) => store.history.runs());
 }
 
@@ -30,7 +33,8 @@ export async function* baselineChanges(
   root: string | Buffer,
   options: HistoryOptions = {},
 ): AsyncGenerator<BaselineChange, void> {
-  const keys = options.paths?.map((path) => keyOf(root, toByteString(path)));
+  allowOnly(options, ['database', 'paths']);
+  const keys = options.paths?.flatMap((path) => keysOf(root, toByteString(path)));
   const isWanted = (path: Buffer | undefined) =>
     path && keys?.some((key) => isWithin(toByteString(path), key));
   const store = Store.open(databasePath(root, options.database), 'read');

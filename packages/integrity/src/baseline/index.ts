@@ -1,10 +1,11 @@
-export { type AcceptOptions, acceptChanges } from './accept.js';
+export { type AcceptChangesOptions, acceptChanges } from './accept.js';
 export { type CreateBaselineOptions, createBaseline } from './create.js';
 export { type DuplicateGroup, type DuplicatesOptions, findDuplicates } from './duplicates.js';
-export { type ExportOptions, exportBaseline } from './exchange/export.js';
-export { type ImportOptions, importBaseline } from './exchange/import.js';
+export { type ExportBaselineOptions, exportBaseline } from './exchange/export.js';
+export { type ImportBaselineOptions, importBaseline } from './exchange/import.js';
 export { baselineChanges, baselineRuns, type HistoryOptions } from './history.js';
 export { databasePath, isPlainKey, realPath, resolveFile, rootPrefix } from './location.js';
+/** @internal */
 export { isRecent } from './pass.js';
 export {
   type Repair,
@@ -14,8 +15,15 @@ export {
 } from './repair/repair.js';
 export { isSettledBy, microseconds } from './scan/clock.js';
 export { type SignBaselineOptions, signBaseline } from './sign.js';
-export type { BaselineChange, BaselineRun } from './store/history.js';
+export {
+  ACCEPTABLE_STATUSES,
+  type AcceptableStatus,
+  FINDING_STATUSES,
+  type FileStatus,
+  type FindingStatus,
+} from './statuses.js';
+/** @internal Its types are those of an optional package. */
 export { type Database, openDatabase, openScratch } from './store/sqlite.js';
 export * from './types.js';
-export { type VerifyOptions, verifyBaseline } from './verify.js';
+export { type VerifyBaselineOptions, verifyBaseline } from './verify.js';
 export { isUnderSuspicion, verifyShard } from './verify-shard.js';

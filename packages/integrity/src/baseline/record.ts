@@ -38,6 +38,8 @@ export interface Check {
   seenCtimeUs: number;
   /** `CLEAN`, `SUSPECT`, or above both the fingerprint of the corrupt content that was read. */
   verdict: number;
+  /** The size of the recorded content, or `UNKNOWN`. An import may record a damaged file's size. */
+  provenSize: number;
 }
 
 export const CLEAN = 0;
@@ -50,11 +52,12 @@ export const NEVER_CHECKED: Readonly<Check> = {
   seenMtimeUs: UNKNOWN,
   seenCtimeUs: UNKNOWN,
   verdict: CLEAN,
+  provenSize: UNKNOWN,
 };
 
 export function makeRecord(facts: Facts, check: Check = NEVER_CHECKED): FileRecord {
   const { key, size, mtimeUs, mode, uid, gid, content, xattrs } = facts;
-  const { verifiedMs, seenMtimeUs, seenCtimeUs, verdict } = check;
+  const { verifiedMs, seenMtimeUs, seenCtimeUs, verdict, provenSize } = check;
   return {
     key,
     size,
@@ -68,7 +71,13 @@ export function makeRecord(facts: Facts, check: Check = NEVER_CHECKED): FileReco
     seenMtimeUs,
     seenCtimeUs,
     verdict,
+    provenSize,
   };
+}
+
+/** A record that no scan of this tree has checked. */
+export function uncheckedRecord(facts: Facts, provenSize: number): FileRecord {
+  return makeRecord(facts, { ...NEVER_CHECKED, provenSize });
 }
 
 export function byKey(a: { key: PathKey }, b: { key: PathKey }): number {

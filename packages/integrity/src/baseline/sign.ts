@@ -1,3 +1,4 @@
+import { allowOnly } from '#integrity/options';
 import type { KeySource } from '#sdk/crypto';
 import { checkCanRecord, commitRun, summarize, withRun } from './run.js';
 import { emptyTally } from './scan/tally.js';
@@ -12,10 +13,12 @@ export interface SignBaselineOptions extends BaselineOptions {
  * Signs a baseline as it is: for the first time, or with a new key. Give the old one as `publicKey`
  * to check the old signature first. No file is read.
  */
-export function signBaseline(
+export async function signBaseline(
   root: string | Buffer,
-  { privateKey, ...rest }: SignBaselineOptions,
+  options: SignBaselineOptions,
 ): Promise<ScanSummary> {
+  allowOnly(options, ['database', 'publicKey', 'privateKey']);
+  const { privateKey, ...rest } = options;
   return withRun('sign', root, 'update', rest, async (opened) => {
     const run = { ...opened, options: { privateKey } };
     checkCanRecord(run);

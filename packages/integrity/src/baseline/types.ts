@@ -1,14 +1,7 @@
+import type { HashingOptions } from '#integrity/options';
 import type { FileRequest, FileResult, FilesOptions } from '#sdk';
 import type { KeySource } from '#sdk/crypto';
-import type { FileStatus } from './statuses.js';
-
-export {
-  ACCEPTABLE_STATUSES,
-  type AcceptableStatus,
-  FINDING_STATUSES,
-  type FileStatus,
-  type FindingStatus,
-} from './statuses.js';
+import type { AcceptableStatus, FileStatus } from './statuses.js';
 
 export type MetadataField = 'mode' | 'owner' | 'target' | 'xattrs' | 'size';
 
@@ -74,6 +67,25 @@ export interface ScanSummary {
   readonly notes: readonly string[];
 }
 
+export interface BaselineRun {
+  readonly run: number;
+  readonly command: ScanSummary['command'];
+  readonly started: string;
+  /** Absent if the run was interrupted, or is still going on. */
+  readonly summary?: ScanSummary;
+}
+
+/** A change that a run recorded, or a file that it repaired. */
+export interface BaselineChange {
+  readonly path: Buffer;
+  readonly status: AcceptableStatus | 'repaired';
+  readonly run: number;
+  readonly time: string;
+  readonly from?: Buffer;
+  readonly old?: FileDescription;
+  readonly new?: FileDescription;
+}
+
 export interface ScanProgress {
   readonly files: number;
   readonly bytes: number;
@@ -95,22 +107,7 @@ export interface BaselineOptions {
   readonly publicKey?: KeySource;
 }
 
-/** The options of `digestFiles` that leave a digest as it is. */
-export const READ_OPTIONS = [
-  'threads',
-  'bypassCache',
-  'maxBytesPerSecond',
-  'offload',
-  'priority',
-  'engine',
-  'properties',
-  'library',
-  'signal',
-] as const;
-
-export interface ScanOptions
-  extends BaselineOptions,
-    Pick<FilesOptions, (typeof READ_OPTIONS)[number]> {
+export interface ScanOptions extends BaselineOptions, HashingOptions {
   /** Signs what this run records. */
   readonly privateKey?: KeySource;
   /** Called once the scan is over, in the order of the paths. */

@@ -3,13 +3,13 @@ import { CLEAN, type PathKey } from './record.js';
 import { withRun } from './run.js';
 import { scan } from './scan/scan.js';
 import { Visit } from './scan/visit.js';
-import type { VerifyOptions } from './verify.js';
+import type { VerifyBaselineOptions } from './verify.js';
 
 /** Scans some of the paths, and only reads the baseline. Gives the count of those that differ. */
 export function verifyShard(
   root: string | Buffer,
   select: (key: PathKey) => boolean,
-  options: VerifyOptions,
+  options: VerifyBaselineOptions,
 ): Promise<number> {
   return withRun('verify', root, 'read', options, async (run) => {
     await scan(run, { mode: options.quick ? 'quick' : 'full', select });

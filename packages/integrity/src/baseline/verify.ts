@@ -1,5 +1,7 @@
+import { allowOnly } from '#integrity/options';
 import { invalidArgument } from '#sdk';
 import { conclude } from './conclude.js';
+import { UPDATE_OPTIONS } from './option-names.js';
 import { endPass, joinPass } from './pass.js';
 import { checkCanRecord, type Run, withRun } from './run.js';
 import { type ScanPlan, scan } from './scan/scan.js';
@@ -12,7 +14,7 @@ import {
 } from './statuses.js';
 import type { ScanOptions, ScanSummary } from './types.js';
 
-export interface VerifyOptions extends ScanOptions {
+export interface VerifyBaselineOptions extends ScanOptions {
   /** Records the findings of these statuses, in the same pass. */
   readonly accept?: readonly AcceptableStatus[];
   /** The statuses that make `passed` false. The default is all of them. */
@@ -29,7 +31,17 @@ export interface VerifyOptions extends ScanOptions {
   readonly all?: boolean;
 }
 
-function checkVerifyOptions(options: VerifyOptions): void {
+function checkVerifyOptions(options: VerifyBaselineOptions): void {
+  allowOnly(options, [
+    ...UPDATE_OPTIONS,
+    'accept',
+    'failOn',
+    'quick',
+    'budgetMs',
+    'maxAgeMs',
+    'restart',
+    'all',
+  ]);
   checkStatuses(options.accept, ACCEPTABLE_STATUSES);
   checkStatuses(options.failOn, FINDING_STATUSES);
   if (options.quick && options.budgetMs !== undefined) {
@@ -40,7 +52,10 @@ function checkVerifyOptions(options: VerifyOptions): void {
   }
 }
 
-function planOf(run: Run, { quick, budgetMs, restart, all: listsOk }: VerifyOptions): ScanPlan {
+function planOf(
+  run: Run,
+  { quick, budgetMs, restart, all: listsOk }: VerifyBaselineOptions,
+): ScanPlan {
   if (budgetMs !== undefined) return { mode: 'budget', budgetMs, listsOk };
   if (quick) return { mode: 'quick', listsOk };
   return { mode: 'full', earlierRunsMs: new Set(joinPass(run, restart)), listsOk };
@@ -49,7 +64,7 @@ function planOf(run: Run, { quick, budgetMs, restart, all: listsOk }: VerifyOpti
 /** Compares a tree with its baseline. Findings go to `onFinding`; they do not make it reject. */
 export async function verifyBaseline(
   root: string | Buffer,
-  options: VerifyOptions = {},
+  options: VerifyBaselineOptions = {},
 ): Promise<ScanSummary> {
   checkVerifyOptions(options);
   const { accept, failOn, maxAgeMs } = options;

@@ -1,4 +1,5 @@
 import { type Paths, quoteBytes, systemText, toBuffer, toByteStrings } from '#integrity/names';
+import { allowOnly } from '#integrity/options';
 import { DigestdError } from '#sdk';
 import { readCheckItems } from './check-items.js';
 import { type CheckOptions, planCheck } from './check-plan.js';
@@ -10,6 +11,7 @@ import {
   judge,
 } from './check-verdicts.js';
 import { ExtraFiles } from './extra-files.js';
+import { TREE_OPTIONS } from './option-names.js';
 
 export type CheckResult =
   | {
@@ -52,6 +54,19 @@ export async function checkList(
   lists: Paths,
   options: CheckListOptions = {},
 ): Promise<CheckSummary> {
+  allowOnly(options, [
+    ...TREE_OPTIONS,
+    'algorithms',
+    'root',
+    'stripPrefix',
+    'recursive',
+    'extra',
+    'ignoreMissing',
+    'publicKey',
+    'signature',
+    'signatureDigest',
+    'onResult',
+  ]);
   const plan = await planCheck(toByteStrings(lists), options);
   const extras = options.extra ? new ExtraFiles(options) : undefined;
   const counts = {

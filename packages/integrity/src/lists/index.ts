@@ -7,7 +7,7 @@ export * from './extra-files.js';
 export { bareLayout, parseBareDigest } from './layouts/bare.js';
 export { DigestFirstLayout } from './layouts/digest-first.js';
 export { readLines } from './lines.js';
-export { algorithmOfListName, signaturePathsOf } from './list-names.js';
+export { algorithmOfListName } from './list-names.js';
 export * from './list-reader.js';
 export { locate, type Placement } from './locate.js';
 export * from './output-guard.js';

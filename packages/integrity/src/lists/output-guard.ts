@@ -1,12 +1,23 @@
-import { type ByteString, quoteBytes, toFilePath } from '#integrity/names';
-import { readChunks } from '#integrity/sum';
+import { type ByteString, quoteBytes, toBuffer, toFilePath } from '#integrity/names';
+import {
+  type Batches,
+  type FindOptions,
+  type FoundItem,
+  findFiles,
+  readChunks,
+} from '#integrity/sum';
+import { OmittedFiles } from '#integrity/walk';
 import { invalidArgument } from '#sdk';
+import { signaturePathsOf } from './list-names.js';
 import { ListReader } from './list-reader.js';
+
+const { fstatSync, statSync } = process.getBuiltinModule('node:fs');
 
 /** The same for every name of a file. Nothing unless it has data to lose. */
 function identityOf(path: ByteString): string | undefined {
   try {
-    const stat = process.getBuiltinModule('node:fs').statSync(toFilePath(path), { bigint: true });
+    const stat =
+      path === '-' ? fstatSync(0, { bigint: true }) : statSync(toFilePath(path), { bigint: true });
     return stat.isFile() && stat.size > 0n ? `${stat.dev}:${stat.ino}` : undefined;
   } catch {
     return undefined;
@@ -28,15 +39,35 @@ async function startsAsList(path: ByteString): Promise<boolean> {
 }
 
 /**
- * In `sum * -o LIST`, an output that is among the inputs is the list of an earlier run. If it is
- * anything else, that is a slip that would cost the user a file.
+ * Passes the inputs on. In `sum * -o LIST`, an output that is among them is the list of an earlier
+ * run. If it is anything else, that is a slip that would cost the user a file.
  */
-export async function refuseInputAsOutput(
-  output: ByteString,
-  inputs: readonly ByteString[],
-): Promise<void> {
+async function* refusingOutput(output: ByteString, inputs: Batches<ByteString>) {
   const replaced = identityOf(output);
-  if (!replaced || (await startsAsList(output))) return;
-  if (!inputs.some((input) => identityOf(input) === replaced)) return;
-  throw invalidArgument(`${quoteBytes(output)} is a file to hash, so the list cannot replace it`);
+  const hasDataToLose = replaced !== undefined && !(await startsAsList(output));
+  for await (const names of inputs) {
+    if (hasDataToLose && names.some((name) => identityOf(name) === replaced)) {
+      throw invalidArgument(
+        `${quoteBytes(output)} is a file to hash, so the list cannot replace it`,
+      );
+    }
+    yield names;
+  }
+}
+
+/** `findFiles` for the list that is written to `output`. */
+export async function* findFilesFor(
+  output: ByteString,
+  inputs: Batches<ByteString>,
+  options: FindOptions,
+): AsyncGenerator<FoundItem[], void> {
+  // A signature is made after its list, so it could never match.
+  const signatures = new OmittedFiles(signaturePathsOf(output).map(toBuffer));
+  for await (const items of findFiles(refusingOutput(output, inputs), options)) {
+    yield items.map((item) =>
+      item.kind === 'file' && signatures.hasPath(item.name)
+        ? { kind: 'skipped', name: item.name, reason: 'signature of the list' }
+        : item,
+    );
+  }
 }

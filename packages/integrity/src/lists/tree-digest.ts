@@ -6,6 +6,7 @@ import {
   toByteString,
   toFilePath,
 } from '#integrity/names';
+import { allowOnly, hashingOptionsOf } from '#integrity/options';
 import {
   type FoundItem,
   type HashOptions,
@@ -16,6 +17,7 @@ import {
 import { type WalkEntry, type WalkOptions, walkTree } from '#integrity/walk';
 import { DigestContext, DigestdError, digestSync, ioError } from '#sdk';
 import { asFolder } from './locate.js';
+import { TREE_OPTIONS } from './option-names.js';
 
 /** Starts what is hashed, so that another definition can never give the same digest. */
 const TREE_FORMAT = 'digestd-tree-1\0';
@@ -59,7 +61,8 @@ export async function hashTree(
   root: ByteString,
   options: DigestTreeOptions & { onSkip?(skip: Omission): void; onFiles?(count: number): void },
 ): Promise<TreeDigest> {
-  const contexts = algorithms.map((name) => new DigestContext(name, options));
+  const hashing = hashingOptionsOf(options);
+  const contexts = algorithms.map((name) => new DigestContext(name, hashing));
   const pathOf = (name: ByteString) => (name === '' ? root : asFolder(root) + name);
   let files = 0;
   let size = 0;
@@ -75,7 +78,7 @@ export async function hashTree(
   function digestsOf(item: TreeItem): readonly Buffer[] {
     if (item.kind === 'unreadable') fail(item.name, item.error);
     if (item.kind === 'link')
-      return algorithms.map((name) => digestSync(name, item.target, options));
+      return algorithms.map((name) => digestSync(name, item.target, hashing));
     if (item.kind === 'skipped') {
       options.onSkip?.({ name: pathOf(item.name), reason: item.reason });
       return [];
@@ -108,10 +111,11 @@ export async function hashTree(
 }
 
 /** One digest of a whole tree for each algorithm, as `digestd sum --tree` gives it. */
-export function digestTree(
+export async function digestTree(
   algorithms: string | readonly string[],
   root: string | Buffer,
   options: DigestTreeOptions = {},
 ): Promise<TreeDigest> {
+  allowOnly(options, TREE_OPTIONS);
   return hashTree([algorithms].flat(), toByteString(root), options);
 }

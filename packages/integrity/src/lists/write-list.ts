@@ -1,17 +1,17 @@
 import { type Paths, toBuffer, toByteString, toByteStrings } from '#integrity/names';
+import { allowOnly } from '#integrity/options';
 import { AtomicFile } from '#integrity/output';
 import {
   type FindOptions,
   type FormatOptions,
-  findFiles,
   type HashOptions,
   listWriter,
   type SkipReason,
   sumFiles,
 } from '#integrity/sum';
 import type { DigestdError } from '#sdk';
-import { signaturePathsOf } from './list-names.js';
-import { refuseInputAsOutput } from './output-guard.js';
+import { TREE_OPTIONS } from './option-names.js';
+import { findFilesFor } from './output-guard.js';
 import { startUpdate } from './update-list.js';
 
 export interface WriteListOptions extends FormatOptions, FindOptions, HashOptions {
@@ -32,8 +32,17 @@ export async function writeList(
   paths: Paths,
   options: WriteListOptions = {},
 ): Promise<WrittenList> {
+  allowOnly(options, [
+    ...TREE_OPTIONS,
+    'algorithms',
+    'format',
+    'binary',
+    'zero',
+    'recursive',
+    'skipLinks',
+    'update',
+  ]);
   const names = toByteStrings(paths);
-  await refuseInputAsOutput(toByteString(list), names);
   const file = new AtomicFile(list);
   try {
     const update = options.update
@@ -42,14 +51,10 @@ export async function writeList(
     const writer = update?.writer ?? listWriter(options);
     if (!update) file.writeByteString(writer.header);
     const recursive = options.recursive || options.update;
-    const found = findFiles([names], {
+    const found = findFilesFor(toByteString(list), [names], {
       ...options,
       recursive,
-      omit: [
-        ...file.paths,
-        ...signaturePathsOf(toByteString(list)).map(toBuffer),
-        ...(options.omit ?? []),
-      ],
+      omit: [...file.paths, ...(options.omit ?? [])],
     });
     const written = { files: 0, omitted: [] as WrittenList['omitted'] };
     await sumFiles(

@@ -1,8 +1,8 @@
+import type { HashBatches } from '#integrity/baseline';
 import { rootPrefix } from '#integrity/baseline';
 import { type ByteString, quoteBytes, toFilePath } from '#integrity/names';
 import {
   bytesOf,
-  type HashBatches,
   hashTheRest,
   resultFrom,
   stampOf,

@@ -147,6 +147,7 @@ export class Server {
 
   #describe(error: unknown): string {
     const text = messageOf(error).split('\n')[0] || String((error as { code?: string }).code);
+    if (text.startsWith('NOAUTH')) return 'it needs a password; set DIGESTD_QUEUE_PASSWORD';
     // A server that does not know a command repeats its arguments.
     const plain = text.replace(/, with args beginning with.*/, '');
     return this.#password ? plain.replaceAll(this.#password, '***') : plain;

@@ -1,5 +1,5 @@
-import type { BaselineRun } from '../baseline/store/history.js';
-import type { FindingStatus } from '../baseline/types.js';
+import type { FindingStatus } from '../baseline/statuses.js';
+import type { BaselineRun } from '../baseline/types.js';
 import { html, type Markup } from './markup.js';
 import { CHANGES, counted, figure, PROBLEMS, timeText, total } from './wording.js';
 

@@ -1,7 +1,7 @@
 import { toBuffer, toByteString } from '#integrity/names';
 import { messageOf } from '#sdk';
-import type { BaselineRun } from '../baseline/store/history.js';
-import { FINDING_STATUSES, type Finding, type ScanSummary } from '../baseline/types.js';
+import { FINDING_STATUSES } from '../baseline/statuses.js';
+import type { BaselineRun, Finding, ScanSummary } from '../baseline/types.js';
 import { documentOf } from './document.js';
 import { historySection } from './history.js';
 import { html } from './markup.js';

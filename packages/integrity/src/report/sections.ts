@@ -1,4 +1,5 @@
-import { FINDING_STATUSES, type ScanSummary } from '../baseline/types.js';
+import { FINDING_STATUSES } from '../baseline/statuses.js';
+import type { ScanSummary } from '../baseline/types.js';
 import { dataElement, html, type Markup } from './markup.js';
 import type { Groups } from './page/data.js';
 import { counted, figure, MEANINGS, sizeText, timeText, total } from './wording.js';

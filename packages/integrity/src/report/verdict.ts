@@ -1,4 +1,5 @@
-import { FINDING_STATUSES, type ScanSummary } from '../baseline/types.js';
+import { FINDING_STATUSES } from '../baseline/statuses.js';
+import type { ScanSummary } from '../baseline/types.js';
 import { counted, figure, PROBLEMS, total } from './wording.js';
 
 export interface Verdict {

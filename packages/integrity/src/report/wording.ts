@@ -1,5 +1,6 @@
 import { forTerminal, toBuffer, toByteString } from '#integrity/names';
-import type { FindingStatus, ScanSummary } from '../baseline/types.js';
+import type { FindingStatus } from '../baseline/statuses.js';
+import type { ScanSummary } from '../baseline/types.js';
 
 export const MEANINGS: Readonly<Record<FindingStatus, string>> = {
   corrupt: 'Content changed, though size and date did not',

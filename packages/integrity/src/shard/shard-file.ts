@@ -1,4 +1,5 @@
 // The format is in docs/scale-formats.md.
+import type { HashBatches } from '#integrity/baseline';
 import { readLines } from '#integrity/lists';
 import { type ByteString, quoteName, toByteString } from '#integrity/names';
 import type { Output } from '#integrity/output';
@@ -7,7 +8,7 @@ import { DigestdError, digestFileBatches, type FileRequest } from '#sdk';
 import type { DigestRow } from './digest-table.js';
 import { MAX_SHARDS, type Shard } from './shard.js';
 import { isSettled, type Stamp, stampOfRead } from './stamp.js';
-import { type HashBatches, packDigests } from './stand-in.js';
+import { packDigests } from './stand-in.js';
 
 const { createHash } = process.getBuiltinModule('node:crypto');
 

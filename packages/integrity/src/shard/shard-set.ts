@@ -1,3 +1,4 @@
+import type { HashBatches } from '#integrity/baseline';
 import { isRecent, isUnderSuspicion } from '#integrity/baseline';
 import { type ByteString, quoteBytes, quoteName, toFilePath } from '#integrity/names';
 import { DigestdError, type FileRequest, type FilesOptions, throwIfAborted } from '#sdk';
@@ -5,7 +6,7 @@ import { DigestTable } from './digest-table.js';
 import { shardName, shardOf } from './shard.js';
 import { MAX_WITNESSES, nameOfRequest, readShardFile, type ShardFile } from './shard-file.js';
 import { inodeOf, isSameStamp, looksLikeCopy, type Stamp, stampOf, statRegular } from './stamp.js';
-import { bytesOf, type HashBatches, hashTheRest, resultFrom } from './stand-in.js';
+import { bytesOf, hashTheRest, resultFrom } from './stand-in.js';
 
 const MOST_NAMED = 8;
 

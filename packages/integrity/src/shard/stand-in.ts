@@ -9,8 +9,6 @@ import {
   type HashedFile,
 } from '#sdk';
 
-export type { HashBatches } from '#integrity/baseline';
-
 /** Digests in hex, with commas between. */
 export function packDigests({ digests }: HashedFile): string {
   return digests.map((digest) => digest.toString('hex')).join();

@@ -19,7 +19,12 @@ export interface FindOptions extends WalkOptions {
   readonly skipLinks?: boolean;
 }
 
-export type SkipReason = 'special file' | 'link to a folder' | 'broken link' | 'other file system';
+export type SkipReason =
+  | 'special file'
+  | 'link to a folder'
+  | 'broken link'
+  | 'other file system'
+  | 'signature of the list';
 
 /** Each has the name that goes in a list. */
 export type FoundItem = { readonly name: ByteString } & (
@@ -30,7 +35,7 @@ export type FoundItem = { readonly name: ByteString } & (
 
 const BATCH_ITEMS = 1024;
 
-export function fileItem(
+function fileItem(
   name: ByteString,
   path: string | Buffer,
   stream?: FileItem['stream'],

@@ -1,4 +1,5 @@
-import type { HashBatches } from '#integrity/shard';
+import type { HashBatches } from '#integrity/baseline';
+import { type HashingOptions, hashingOptionsOf } from '#integrity/options';
 import {
   DigestContext,
   type DigestdError,
@@ -22,10 +23,11 @@ export interface FileItem extends FileRequest {
   outcome: Outcome | undefined;
 }
 
-export interface HashOptions
-  extends Omit<FilesOptions, 'ordered' | 'regularOnly' | 'key' | 'outputBytes'> {
+export interface HashOptions extends HashingOptions, Pick<FilesOptions, 'onProgress'> {
   /** @internal */
   readonly hashBatches?: HashBatches | undefined;
+  /** @internal For `b3sum`. No list or baseline can record a key, so no public call takes one. */
+  readonly keying?: Pick<FilesOptions, 'key' | 'context'> | undefined;
 }
 
 export type Batches<Item> = Iterable<readonly Item[]> | AsyncIterable<readonly Item[]>;
@@ -37,6 +39,10 @@ const STREAM_CHUNK_BYTES = 256 * 1024;
 
 function isFile(item: { kind: string }): item is FileItem {
   return item.kind === 'file';
+}
+
+function digestOptionsOf(options: HashOptions): FilesOptions {
+  return { ...hashingOptionsOf(options), ...options.keying };
 }
 
 async function* startingWith<Value>(first: Value, rest: AsyncIterable<Value>) {
@@ -57,10 +63,10 @@ function wouldFailEveryFile(
 async function hashStream(
   item: FileItem,
   algorithms: readonly string[],
-  options: FilesOptions,
+  options: HashOptions,
   onBytes: (size: number) => void,
 ): Promise<Outcome> {
-  const contexts = algorithms.map((name) => new DigestContext(name, options));
+  const contexts = algorithms.map((name) => new DigestContext(name, digestOptionsOf(options)));
   let size = 0;
   try {
     const path = item.stream === 'stdin' ? undefined : item.path;
@@ -83,7 +89,7 @@ async function hashStream(
 export async function* hashInOrder<Item extends { readonly kind: string }>(
   algorithms: readonly string[],
   batches: Batches<Item>,
-  options: FilesOptions & HashOptions,
+  options: HashOptions & Pick<FilesOptions, 'regularOnly'>,
 ): AsyncGenerator<Item[], void> {
   const { hashBatches = digestFileBatches } = options;
   const source =
@@ -137,7 +143,8 @@ export async function* hashInOrder<Item extends { readonly kind: string }>(
       options.onProgress && ((bytes: number) => options.onProgress!(bytesBefore + bytes));
     // Shards and the queue match another host's digest to a file by its `fstat`.
     const runOptions = {
-      ...options,
+      ...digestOptionsOf(options),
+      regularOnly: options.regularOnly,
       ordered: true,
       onProgress,
       withoutStats: !options.hashBatches,

@@ -1,4 +1,5 @@
 import { chmodSync, mkdirSync, renameSync, rmSync } from 'node:fs';
+import { relative } from 'node:path';
 import test from 'ava';
 import Database from 'better-sqlite3';
 import { baselineRuns } from 'digestd/integrity';
@@ -37,7 +38,9 @@ test('the nightly job records edits, keeps the old digests, and leaves damage', 
   t.deepEqual(statusesOf(await tree.changes({ paths: ['a.txt'] })), {
     'd/a.txt': 'moved',
   });
-  t.like(await tree.changes({ paths: [tree.path('fresh')] }), [{ status: 'new' }]);
+  for (const path of [tree.path('fresh'), relative('.', tree.path('fresh'))]) {
+    t.like(await tree.changes({ paths: [path] }), [{ status: 'new' }]);
+  }
   for (const path of [tree.outside, '../x']) {
     await t.throwsAsync(tree.changes({ paths: [path] }), { message: /not in the tree/ });
   }

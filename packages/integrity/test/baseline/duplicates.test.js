@@ -1,4 +1,4 @@
-import { linkSync, symlinkSync } from 'node:fs';
+import { linkSync, rmSync, symlinkSync } from 'node:fs';
 import test from 'ava';
 import { findDuplicates } from 'digestd/integrity';
 import { oracleHex } from '#testing';
@@ -46,9 +46,17 @@ test('a baseline gives the same groups without reading', async (t) => {
   const tree = new Tree(t, FILES);
   await tree.baseline();
   const live = await groupsOf(tree);
-  tree.write('a', 'else');
+  tree.rot('a');
   t.deepEqual(await groupsOf(tree, { recorded: true }), live);
   t.is((await groupsOf(tree)).length, 1);
+});
+
+test('a recorded file that is gone or edited is no copy of its twin', async (t) => {
+  const tree = new Tree(t, FILES);
+  await tree.baseline();
+  rmSync(tree.path('a'));
+  tree.write('d', 'edited');
+  t.deepEqual(await groupsOf(tree, { recorded: true }), []);
 });
 
 test('a file that a scan found damaged is no copy of its twin', async (t) => {

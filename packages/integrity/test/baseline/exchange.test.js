@@ -1,4 +1,4 @@
-import { existsSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { existsSync, rmSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
 import { exportBaseline, importBaseline } from 'digestd/integrity';
@@ -79,6 +79,26 @@ test('a file that was cut short at the import gets its true size once it is whol
   t.like((await tree.accept()).findings, [{ status: 'metadata', changes: ['size'] }]);
   tree.rot('a');
   t.deepEqual((await tree.verify()).statuses, { a: 'corrupt' });
+});
+
+for (const scansBetween of [0, 1]) {
+  test(`the wrong size of an import never lets rot pass for an edit (${scansBetween})`, async (t) => {
+    const tree = new Tree(t, { a: 'al' });
+    const nightly = async () => (await tree.verify({ accept: ['modified'] })).statuses;
+    await importText(tree, line('alpha', 'a'));
+    tree.write('a', 'alpha', statSync(tree.path('a')).mtimeMs / 1000);
+    if (scansBetween) t.deepEqual(await nightly(), { a: 'metadata' });
+    tree.rot('a');
+    t.deepEqual(await nightly(), { a: 'corrupt' });
+  });
+}
+
+test('a list’s own size is kept', async (t) => {
+  const tree = new Tree(t, { a: 'al' });
+  const entry = { path: 'a', size: 5, digests: { sha256: oracleHex('sha256', 'alpha') } };
+  await importText(tree, `${JSON.stringify(entry)}\n`);
+  tree.write('a', 'alpha');
+  t.true((await tree.verify()).passed);
 });
 
 test('names may start with the folder, a prefix to strip, or come from Windows', async (t) => {

@@ -160,7 +160,7 @@ test('passwords and users work, and are never printed', async (t) => {
     [at(`${encoded}@`), 0, /worker/],
     [at(`scan:${encoded}2@`), 0, /worker/],
     [at(`:${encoded}-wrong@`), 2, /WRONGPASS/],
-    [at(''), 2, /NOAUTH/],
+    [at(''), 2, /set DIGESTD_QUEUE_PASSWORD/],
     [at(`:${PASSWORD}@`), 2, /percent-encoded/],
     [at(`:${encoded}@`).replace(/3$/, '99'), 2, /DB index/],
     [`redis://:${encoded}@127.0.0.1:${await freePort()}`, 2, /ECONNREFUSED/],

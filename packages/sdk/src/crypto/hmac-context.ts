@@ -10,7 +10,7 @@ const OUTER_PAD = 0x5c;
 /** SP 800-131A, section 10 */
 const MIN_FIPS_KEY_BYTES = 14;
 
-export function checkedMacKey(method: DigestMethod, key: BytesLike): Uint8Array {
+function checkedMacKey(method: DigestMethod, key: BytesLike): Uint8Array {
   const bytes = toBytes(key);
   if (method.provider !== 'fips' || bytes.length >= MIN_FIPS_KEY_BYTES) return bytes;
   throw invalidArgument(

@@ -1,3 +1,4 @@
+export type { CipherMode } from '#engines/ciphers';
 export { constantTimeEqual } from './bytes.js';
 export * from './cipher-context.js';
 export { type CipherDescriptor, fetchCipher } from './cipher-method.js';
@@ -6,6 +7,7 @@ export * from './des-crypt.js';
 export type { EngineOptions } from './engine-choice.js';
 export { HmacContext } from './hmac-context.js';
 export * from './kdf.js';
+export type { KeyPadding } from './key-wrap.js';
 export * from './keys.js';
 export * from './random.js';
 export * from './seal.js';

@@ -3,7 +3,7 @@ import {
   type Algorithm,
   asBuffer,
   type BytesLike,
-  type ChunkSource,
+  type DigestInput,
   forEachChunk,
   isBytesLike,
   toBytes,
@@ -140,11 +140,9 @@ export class VerifyContext {
   }
 }
 
-type Message = BytesLike | ChunkSource;
-
 async function feed(
   context: SignContext | VerifyContext,
-  message: Message,
+  message: DigestInput,
   signal?: AbortSignal,
 ): Promise<void> {
   try {
@@ -158,7 +156,7 @@ async function feed(
 
 export async function sign(
   algorithm: Algorithm | null,
-  message: Message,
+  message: DigestInput,
   key: KeySource,
   options?: SignOptions,
 ): Promise<Buffer> {
@@ -169,7 +167,7 @@ export async function sign(
 
 export async function verify(
   algorithm: Algorithm | null,
-  message: Message,
+  message: DigestInput,
   key: KeySource,
   signature: Uint8Array,
   options?: SignOptions,

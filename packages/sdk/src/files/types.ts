@@ -32,6 +32,8 @@ export interface FailedFile<Input extends FileInput = FileInput> {
   readonly input: Input;
   readonly path: FilePath;
   readonly error: DigestdError;
+  readonly size?: undefined;
+  readonly digests?: undefined;
 }
 
 export type FileResult<Input extends FileInput = FileInput> = HashedFile<Input> | FailedFile<Input>;

@@ -1,7 +1,8 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import type { HashBatches } from '#integrity/baseline';
 import { Coordinator, parseQueueUrl } from '#integrity/queue';
-import { type HashBatches, packDigests } from '#integrity/shard';
+import { packDigests } from '#integrity/shard';
 import { digestFileBatches } from '#sdk';
 import {
   type Bench,

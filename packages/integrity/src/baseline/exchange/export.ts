@@ -1,4 +1,5 @@
 import { quoteBytes, toBuffer } from '#integrity/names';
+import { allowOnly } from '#integrity/options';
 import type { ListFormat } from '#integrity/sum';
 import { DigestdError, getAlgorithm, invalidArgument, messageOf } from '#sdk';
 import { digestSplitter } from '../describe.js';
@@ -9,7 +10,7 @@ import { Store } from '../store/store.js';
 import type { BaselineOptions } from '../types.js';
 import { loadSum } from './parts.js';
 
-export interface ExportOptions extends BaselineOptions {
+export interface ExportBaselineOptions extends BaselineOptions {
   /** The default is `gnu`, or `bsd` for several algorithms. */
   readonly format?: ListFormat;
   /** Some of the baseline's. The default is all of them. */
@@ -19,8 +20,10 @@ export interface ExportOptions extends BaselineOptions {
 /** The recorded digests as a checksum list, piece by piece. Names are from the root; links are left out. */
 export async function* exportBaseline(
   root: string | Buffer,
-  { database, publicKey, format, algorithms }: ExportOptions = {},
+  options: ExportBaselineOptions = {},
 ): AsyncGenerator<Buffer, void> {
+  allowOnly(options, ['database', 'publicKey', 'format', 'algorithms']);
+  const { database, publicKey, format, algorithms } = options;
   const { listWriter } = await loadSum();
   const store = Store.open(databasePath(root, database), 'read');
   try {

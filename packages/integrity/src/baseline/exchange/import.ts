@@ -1,8 +1,17 @@
-import { toByteString, toFilePath } from '#integrity/names';
+import { type Paths, toByteString, toByteStrings, toFilePath } from '#integrity/names';
+import { allowOnly } from '#integrity/options';
 import { pathFilter } from '#integrity/walk';
 import { invalidArgument, throwIfAborted } from '#sdk';
 import { type CreateBaselineOptions, withNewBaseline } from '../create.js';
-import { type FileRecord, isFileMode, isLinkMode, makeRecord, UNKNOWN } from '../record.js';
+import { CREATE_OPTIONS } from '../option-names.js';
+import {
+  type FileRecord,
+  isFileMode,
+  isLinkMode,
+  makeRecord,
+  UNKNOWN,
+  uncheckedRecord,
+} from '../record.js';
 import type { Run } from '../run.js';
 import { inspect } from '../scan/inspect.js';
 import { ownFileTest, rulesOf } from '../scan/scope.js';
@@ -13,7 +22,7 @@ import { type ListedFile, ListedFiles } from './listed-files.js';
 
 const { readlinkSync } = process.getBuiltinModule('node:fs');
 
-export interface ImportOptions extends CreateBaselineOptions {
+export interface ImportBaselineOptions extends CreateBaselineOptions {
   /** What the digests are, where the list does not say. */
   readonly algorithms?: readonly string[];
   readonly stripPrefix?: string | Buffer;
@@ -21,13 +30,16 @@ export interface ImportOptions extends CreateBaselineOptions {
 
 const NO_STAT = { mtimeUs: UNKNOWN, mode: UNKNOWN, uid: 0, gid: 0, xattrs: undefined };
 
-/** The digest is the list's. The rest is the file's as it is now, so that a later edit shows. */
+/** The digest and any size are the list's. The rest is the file's as it is now, so that a later edit shows. */
 function recordFor(listed: ListedFile, visit: Visit): FileRecord {
   if (visit.error || !(isFileMode(visit.mode) || isLinkMode(visit.mode))) {
-    return makeRecord({ ...listed, ...NO_STAT });
+    return uncheckedRecord({ ...listed, ...NO_STAT }, listed.size);
   }
-  const content = isLinkMode(visit.mode) ? readlinkSync(visit.path, 'latin1') : listed.content;
-  return makeRecord({ ...visit, content });
+  if (isLinkMode(visit.mode)) {
+    return makeRecord({ ...visit, content: readlinkSync(visit.path, 'latin1') });
+  }
+  const size = listed.size === UNKNOWN ? visit.size : listed.size;
+  return uncheckedRecord({ ...visit, size, content: listed.content }, listed.size);
 }
 
 async function recordList(run: Run, listed: ListedFiles): Promise<Tally> {
@@ -65,14 +77,16 @@ async function recordList(run: Run, listed: ListedFiles): Promise<Tally> {
  */
 export async function importBaseline(
   root: string | Buffer,
-  lists: readonly (string | Buffer)[],
-  options: ImportOptions = {},
+  lists: Paths,
+  options: ImportBaselineOptions = {},
 ): Promise<ScanSummary> {
-  if (lists.length === 0) throw invalidArgument('An import needs a list');
+  allowOnly(options, [...CREATE_OPTIONS, 'stripPrefix']);
+  const paths = toByteStrings(lists);
+  if (paths.length === 0) throw invalidArgument('An import needs a list');
   const stripPrefix = options.stripPrefix && toByteString(options.stripPrefix);
   const listed = new ListedFiles(root);
   try {
-    for (const path of lists.map(toByteString)) {
+    for (const path of paths) {
       await listed.add(path === '-' ? undefined : path, options.algorithms ?? [], stripPrefix);
     }
     const settings = { ...options, algorithms: listed.commonAlgorithms() };

@@ -1,8 +1,10 @@
 import { type ByteString, quoteBytes, systemText, toBuffer, toFilePath } from '#integrity/names';
+import { allowOnly } from '#integrity/options';
 import { hasCode, invalidArgument, throwIfAborted } from '#sdk';
 import { folderName } from '../absence.js';
 import { Describer } from '../describe.js';
 import { isPlainKey, rootPrefix } from '../location.js';
+import { SCAN_OPTIONS } from '../option-names.js';
 import { type FileRecord, isLinkMode } from '../record.js';
 import { commitRun, type Run, summarize, withRun } from '../run.js';
 import type { Difference } from '../scan/differences.js';
@@ -127,6 +129,7 @@ export async function repairTree(
   root: string | Buffer,
   options: RepairOptions,
 ): Promise<RepairSummary> {
+  allowOnly(options, [...SCAN_OPTIONS, 'publicKey', 'omit', 'from', 'dryRun', 'quick', 'onRepair']);
   const copies = options.from.map((copy) => rootPrefix(copy));
   if (copies.length === 0) throw invalidArgument('A repair needs a copy to take files from');
   return withRun('repair', root, options.dryRun ? 'read' : 'update', options, async (run) => {

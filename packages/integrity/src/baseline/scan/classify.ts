@@ -18,7 +18,7 @@ const SLACK_US = 1000;
 const COARSE_STEPS_US = [10_000, 1_000_000, 2_000_000];
 
 /** Whether one time could be the other, as a coarser file system or archive keeps it. */
-export function isSameTime(aUs: number, bUs: number): boolean {
+function isSameTime(aUs: number, bUs: number): boolean {
   const gapUs = Math.abs(aUs - bUs);
   if (gapUs <= SLACK_US) return true;
   return COARSE_STEPS_US.some((step) => gapUs < step && (aUs % step === 0 || bUs % step === 0));
@@ -26,7 +26,7 @@ export function isSameTime(aUs: number, bUs: number): boolean {
 
 /** Whether the size or the mtime shows that something wrote to the file. */
 export function looksEdited(record: FileRecord, { size, mtimeUs }: Facts): boolean {
-  if (record.size !== UNKNOWN && record.size !== size) return true;
+  if (record.provenSize !== UNKNOWN && record.provenSize !== size) return true;
   const times = [record.mtimeUs, record.seenMtimeUs].filter((time) => time !== UNKNOWN);
   return times.length > 0 && !times.some((time) => isSameTime(time, mtimeUs));
 }
@@ -44,7 +44,7 @@ export function metadataChanges(record: Facts, found: Facts): MetadataField[] | 
   const target = isLink && record.content !== found.content;
   const xattrs =
     record.xattrs !== found.xattrs && record.xattrs !== undefined && found.xattrs !== undefined;
-  // An import takes the size of a file that may be damaged. Left so, rot would pass for an edit.
+  // An import takes the size of a file that may be damaged.
   const size = !isLink && record.size !== found.size && record.content === found.content;
   if (!(mode || owner || target || xattrs || size)) return undefined;
   const changed = { mode, owner, target, xattrs, size };
@@ -73,7 +73,8 @@ export function classify(record: FileRecord, found: Facts): FileStatus {
 /** Whether `stat` gives no reason to read the file, leaving its ctime aside. */
 export function looksUnchanged(record: FileRecord, visit: Visit): boolean {
   if (visit.error || record.verdict !== CLEAN || !isSameType(record, visit)) return false;
-  if (isLinkMode(visit.mode)) return false;
+  if (isLinkMode(visit.mode) || (record.size !== UNKNOWN && record.size !== visit.size))
+    return false;
   const isAsSeen = visit.mtimeUs === record.seenMtimeUs && visit.size === record.size;
   return (isAsSeen || !looksEdited(record, visit)) && !metadataChanges(record, visit);
 }
@@ -89,6 +90,7 @@ export function markVerified(record: FileRecord, visit: Visit, runStartMs: numbe
   record.seenMtimeUs = visit.mtimeUs;
   record.seenCtimeUs = visit.isSettled ? visit.ctimeUs : UNKNOWN;
   record.verdict = CLEAN;
+  record.provenSize = visit.size;
 }
 
 /** The record of a file that was just read. */

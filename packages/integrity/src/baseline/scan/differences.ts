@@ -30,14 +30,20 @@ const PAGE_ROWS = 1024;
 function pack(file: FileRecord | undefined): string | null {
   if (!file) return null;
   const { key, size, mtimeUs, mode, uid, gid, content, xattrs } = file;
-  const check = [file.verifiedMs, file.seenMtimeUs, file.seenCtimeUs, file.verdict];
+  const check = [
+    file.verifiedMs,
+    file.seenMtimeUs,
+    file.seenCtimeUs,
+    file.verdict,
+    file.provenSize,
+  ];
   return JSON.stringify([key, size, mtimeUs, mode, uid, gid, content, xattrs, check]);
 }
 
 function unpack(json: string | null | undefined): FileRecord | undefined {
   if (!json) return undefined;
   const [key, size, mtimeUs, mode, uid, gid, content, xattrs, check] = JSON.parse(json);
-  const [verifiedMs, seenMtimeUs, seenCtimeUs, verdict] = check;
+  const [verifiedMs, seenMtimeUs, seenCtimeUs, verdict, provenSize] = check;
   return {
     key,
     size,
@@ -51,6 +57,7 @@ function unpack(json: string | null | undefined): FileRecord | undefined {
     seenMtimeUs,
     seenCtimeUs,
     verdict,
+    provenSize,
   };
 }
 

@@ -1,3 +1,4 @@
+import { hashingOptionsOf } from '#integrity/options';
 import {
   DigestdError,
   digestFileBatches,
@@ -7,7 +8,7 @@ import {
   ioError,
 } from '#sdk';
 import { isFileMode, isLinkMode } from '../record.js';
-import { READ_OPTIONS, type ScanOptions } from '../types.js';
+import type { ScanOptions } from '../types.js';
 import { microseconds } from './clock.js';
 import { hasVanished } from './failure.js';
 import { HardLinks } from './hard-links.js';
@@ -64,7 +65,7 @@ export class Reader {
     const { hashBatches = digestFileBatches } = given;
     const bytesBefore = this.bytesRead;
     const options: FilesOptions = {
-      ...Object.fromEntries(READ_OPTIONS.map((name) => [name, given[name]])),
+      ...hashingOptionsOf(given),
       ordered: false,
       regularOnly: true,
       onProgress: given.onProgress && ((bytes) => this.#events.bytes?.(bytesBefore + bytes)),

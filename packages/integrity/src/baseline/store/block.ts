@@ -6,7 +6,7 @@ export const MAX_BLOCK_RECORDS = 1024;
 const MAX_BLOCK_BYTES = 1 << 20;
 
 const HEADER_BYTES = 40;
-const CHECK_BYTES = 32;
+const CHECK_BYTES = 40;
 
 function textBytes({ key, content, xattrs }: FileRecord): number {
   return key.length + content.length + (xattrs?.length ?? 0);
@@ -39,6 +39,7 @@ export function encodeChecks(records: readonly FileRecord[]): Buffer {
     view.setFloat64(at + 8, record.seenMtimeUs, true);
     view.setFloat64(at + 16, record.seenCtimeUs, true);
     view.setFloat64(at + 24, record.verdict, true);
+    view.setFloat64(at + 32, record.provenSize, true);
     at += CHECK_BYTES;
   }
   return Buffer.from(view.buffer);
@@ -80,6 +81,7 @@ export function decodeBlock(count: number, data: Buffer, checks: Buffer): FileRe
       seenMtimeUs: checkView.getFloat64(checkAt + 8, true),
       seenCtimeUs: checkView.getFloat64(checkAt + 16, true),
       verdict: checkView.getFloat64(checkAt + 24, true),
+      provenSize: checkView.getFloat64(checkAt + 32, true),
     });
   }
   return textAt === text.length ? records : undefined;

@@ -1,25 +1,12 @@
 import type { AcceptableStatus } from '../statuses.js';
-import type { FileDescription, Finding, ScanSummary } from '../types.js';
+import type {
+  BaselineChange,
+  BaselineRun,
+  FileDescription,
+  Finding,
+  ScanSummary,
+} from '../types.js';
 import type { Database } from './sqlite.js';
-
-export interface BaselineRun {
-  readonly run: number;
-  readonly command: ScanSummary['command'];
-  readonly started: string;
-  /** Absent if the run was interrupted, or is still going on. */
-  readonly summary?: ScanSummary;
-}
-
-/** A change that a run recorded, or a file that it repaired. */
-export interface BaselineChange {
-  readonly path: Buffer;
-  readonly status: AcceptableStatus | 'repaired';
-  readonly run: number;
-  readonly time: string;
-  readonly from?: Buffer;
-  readonly old?: FileDescription;
-  readonly new?: FileDescription;
-}
 
 interface ChangeRow {
   path: Buffer;

@@ -2,7 +2,7 @@ import { type ByteString, quoteBytes } from '#integrity/names';
 import { DigestdError } from '#sdk';
 import { type Database, damaged } from './sqlite.js';
 
-export const BASELINE_FORMAT = 1;
+const BASELINE_FORMAT = 1;
 // "dgst"
 const APPLICATION_ID = 0x64677374;
 

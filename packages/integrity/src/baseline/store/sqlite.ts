@@ -15,7 +15,7 @@ function connect(file: string, options?: Sqlite.Options): Database {
     if (sqliteCode(error)) throw error;
     throw new DigestdError(
       'ERR_DIGESTD_MISSING_DEPENDENCY',
-      `Baselines need the package better-sqlite3, which did not load (${messageOf(error).split('\n')[0]}). Install digestd with its optional dependencies.`,
+      `This needs the package better-sqlite3, which did not load (${messageOf(error).split('\n')[0]}). Install digestd with its optional dependencies.`,
       { cause: error },
     );
   }

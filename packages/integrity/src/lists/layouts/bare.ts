@@ -4,13 +4,13 @@ import { findAlgorithm } from '#sdk';
 import { toHex } from '../digests.js';
 import { BadLine, type Layout, type WrittenDigest } from '../layout.js';
 
-const SPACED_BYTES = /^([\da-f]{2} ){7,}[\da-f]{2}$/i;
+const SPACED_BYTES = /^([\da-f]{2}[ :]){7,}[\da-f]{2}$/i;
 const PREFIXED = /^(?:([\w/-]+)[-:] ?|([\w/-]*)\(stdin\)= ?)([A-Za-z\d+/]+={0,2})$/;
 
 /** Hex (old certutil spaces its bytes), base64, SRI, `sha256:HEX`, or OpenSSL's `(stdin)= HEX`. */
 export function parseBareDigest(line: ByteString): WrittenDigest | undefined {
   const text = line.trim();
-  if (SPACED_BYTES.test(text)) return { text: text.replaceAll(' ', '') };
+  if (SPACED_BYTES.test(text)) return { text: text.replace(/[ :]/g, '') };
   if (text.length >= 8 && toHex(text)) return { text };
   const [, prefix, tag = prefix, digest = ''] = PREFIXED.exec(text) ?? [];
   const isTagKnown = !tag || findAlgorithm(tag);

@@ -1,0 +1,62 @@
+// A mistyped option that is passed over can skip a signature, or turn a dry run into a real one.
+import { checkOptions, type FilesOptions, invalidArgument } from '#sdk';
+
+/** The options of `digestFiles` that leave a digest as it is. */
+export type HashingOptions = Pick<
+  FilesOptions,
+  | 'threads'
+  | 'bypassCache'
+  | 'maxBytesPerSecond'
+  | 'offload'
+  | 'priority'
+  | 'engine'
+  | 'properties'
+  | 'library'
+  | 'signal'
+>;
+
+export const HASHING_OPTIONS = [
+  'threads',
+  'bypassCache',
+  'maxBytesPerSecond',
+  'offload',
+  'priority',
+  'engine',
+  'properties',
+  'library',
+  'signal',
+] as const;
+
+export const SCOPE_OPTIONS = ['include', 'exclude', 'oneFileSystem'] as const;
+
+const ARRAY_OPTIONS = [
+  'accept',
+  'algorithms',
+  'exclude',
+  'failOn',
+  'from',
+  'include',
+  'info',
+  'omit',
+  'paths',
+  'statuses',
+];
+
+export function hashingOptionsOf(options: HashingOptions): HashingOptions {
+  return Object.fromEntries(HASHING_OPTIONS.map((name) => [name, options[name]]));
+}
+
+type Forgotten<Options, Name> = Exclude<keyof Options, Name | 'hashBatches' | 'keying'>;
+
+/** Refuses any other option. It compiles only if `names` has each one of the type. */
+export function allowOnly<Options extends object, const Name extends keyof Options & string>(
+  options: Options,
+  names: readonly Name[] & Record<Forgotten<Options, Name>, 'is missing'>,
+): void {
+  const isInternal = typeof options === 'object' && options !== null && 'hashBatches' in options;
+  checkOptions(options, isInternal ? [...names, 'hashBatches'] : names, {});
+  for (const [name, value] of Object.entries(options ?? {})) {
+    if (value === undefined || Array.isArray(value) || !ARRAY_OPTIONS.includes(name)) continue;
+    throw invalidArgument(`The option "${name}" takes an array`);
+  }
+}
