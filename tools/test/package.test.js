@@ -60,13 +60,16 @@ function checkRequire(t, cwd) {
   t.is(node(cwd, ['-p', script]), `${oracleHex('sha256', 'abc')}\n`);
 }
 
+/** With Node's types, and none of the others that we build with. */
 function checkTypes(t, cwd) {
+  const typeRoot = tempFolder(t);
+  symlinkSync(join(ROOT, 'node_modules/@types/node'), join(typeRoot, 'node'));
   const { status, stdout } = run(
     process.execPath,
     [
       join(ROOT, 'node_modules/typescript/bin/tsc'),
       ...['--noEmit', '--strict', '--module', 'nodenext', '--target', 'es2022'],
-      ...['--typeRoots', join(ROOT, 'node_modules/@types'), '--types', 'node'],
+      ...['--typeRoots', typeRoot],
       ...['typed.mts', 'typed.cts'],
     ],
     { cwd },

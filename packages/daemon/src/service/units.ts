@@ -77,6 +77,13 @@ function shipped(name: string): string {
   return UNIT_HEADER + readFileSync(packagePath(`systemd/${name}`), 'utf8');
 }
 
+/** A user's manager cannot join groups, and its user namespace would hide those that the user has. */
+function dropIn(name: string, scope: UnitOptions['scope']): string {
+  const text = shipped(`drop-ins/${name}.conf`);
+  if (scope === 'system') return text;
+  return text.replace(/^SupplementaryGroups=.*$/m, 'PrivateUsers=no');
+}
+
 function userUnitFolder(): string {
   const configured = process.env.XDG_CONFIG_HOME ?? '';
   return join(isAbsolute(configured) ? configured : join(homedir(), '.config'), 'systemd/user');
@@ -92,7 +99,7 @@ export function unitFiles(options: UnitOptions): UnitFile[] {
     { path: join(folder, 'digestd.service'), text: serviceUnit(options) },
     ...dropIns.map((name) => ({
       path: join(folder, `digestd.service.d/${name}.conf`),
-      text: shipped(`drop-ins/${name}.conf`),
+      text: dropIn(name, scope),
     })),
     ...(scope === 'system' ? [group] : []),
   ];

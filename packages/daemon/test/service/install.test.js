@@ -31,6 +31,8 @@ for (const scope of ['system', 'user']) {
     const flags = dropIns.flatMap((file) => ['--drop-in', file.replace('.conf', '')]);
     const { folder } = install(t, scope, '--config', config, ...flags);
     t.deepEqual(readdirSync(join(folder, 'digestd.service.d')), dropIns);
+    const devices = readFileSync(join(folder, 'digestd.service.d/devices.conf'), 'utf8');
+    t.is(/^SupplementaryGroups=/m.test(devices), scope === 'system');
     const units = ['digestd.socket', 'digestd.service'].map((name) => join(folder, name));
     const { status, stderr } = analyze(t, scope, ['verify', ...units]);
     t.is(status, 0, stderr);
