@@ -117,9 +117,15 @@ class Batch {
   }
 }
 
+function sizeInMemory(input: BytesLike): number {
+  // V8 inlines `length`, but calls out for `byteLength`.
+  if (input instanceof Uint8Array) return input.length;
+  return typeof input === 'string' ? 0 : (input?.byteLength ?? 0);
+}
+
 function bytesInMemory(inputs: readonly BytesLike[]): number {
   let total = 0;
-  for (const input of inputs) total += typeof input === 'string' ? 0 : (input?.byteLength ?? 0);
+  for (let i = 0; i < inputs.length; i++) total += sizeInMemory(inputs[i]!);
   return total;
 }
 
