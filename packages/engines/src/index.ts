@@ -14,6 +14,7 @@ export * from './lazy.js';
 export * from './libraries.js';
 export * from './library.js';
 export * from './method.js';
+export { nextTurn } from './next-turn.js';
 export * from './openssl.js';
 export { isPortable } from './params.js';
 export * from './properties.js';

@@ -41,20 +41,52 @@ test.serial('streams of one process, in any cuts, match OpenSSL', (t) =>
   checkRandomStreams(t, { streams: 150, maxBytes: MiB }),
 );
 
-test.serial('the event loop turns while large input is hashed', async (t) => {
-  const data = seededBytes(32 * MiB);
-  for (const algorithm of ['sha256', 'ripemd160']) {
-    await digest(algorithm, data.subarray(0, MiB));
-    let turns = 0;
-    const timer = setInterval(() => turns++, 1);
+/** Counts the event loop's turns until the test ends. */
+function countTurns(t) {
+  const loop = { turns: 0 };
+  let next;
+  const count = () => {
+    loop.turns++;
+    next = setImmediate(count);
+  };
+  count();
+  t.teardown(() => clearImmediate(next));
+  return loop;
+}
+
+/** Lets the other threads get ahead of this one. */
+const block = (ms) => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ms);
+
+for (const algorithm of ['sha256', 'ripemd160']) {
+  test.serial(`the event loop turns while a slow caller feeds ${algorithm}`, async (t) => {
+    const data = seededBytes(48 * MiB);
+    const loop = countTurns(t);
     const context = new DigestContext(algorithm);
-    for (let at = 0; at < data.length; at += 4096)
-      await context.update(data.subarray(at, at + 4096));
+    const seen = new Set();
+    for (let at = 0; at < data.length; at += MiB / 8) {
+      await context.update(data.subarray(at, at + MiB / 8));
+      if (at >= 8 * MiB) seen.add(loop.turns);
+      block(0.5);
+    }
     t.is((await context.final()).toString('hex'), oracleHex(algorithm, data));
-    clearInterval(timer);
-    t.true(turns > 2, algorithm);
-  }
-});
+    // A stream gathers 8 MiB at most before it waits.
+    t.true(seen.size >= 4, `${seen.size} turns`);
+  });
+
+  test.serial(`the event loop turns between a slow caller's files: ${algorithm}`, async (t) => {
+    const [{ path }] = seededFiles(tempFolder(t), [600_000]);
+    const loop = countTurns(t);
+    const caller = async () => {
+      for (let round = 0; round < 10; round++) {
+        const before = loop.turns;
+        await digestFile(algorithm, path);
+        t.true(loop.turns > before);
+        block(10);
+      }
+    };
+    await Promise.all(Array.from({ length: 4 }, caller));
+  });
+}
 
 test.serial('BLAKE3 across threads is BLAKE3', async (t) => {
   const files = seededFiles(tempFolder(t), [16 * MiB, 18 * MiB + 1025]);

@@ -1,4 +1,4 @@
-import { DigestdError, loadAddon } from '#engines';
+import { DigestdError, loadAddon, nextTurn } from '#engines';
 import type { LaneAddon } from './native.js';
 import type { Submission } from './outcome.js';
 import { JobRecords } from './records.js';
@@ -61,13 +61,14 @@ class LaneLedger {
   #wanted = 0;
   #threads = 0;
   #isWakeDue = false;
+  #isCollectionDue = false;
   #uncollected = 0;
   #timer: NodeJS.Timeout | undefined;
   #timerMs = 0;
 
   constructor(addon: LaneAddon) {
     this.addon = addon;
-    addon.openLanes(() => this.#collect());
+    addon.openLanes(() => void this.#collectSoon());
   }
 
   submit(
@@ -130,6 +131,15 @@ class LaneLedger {
     if (this.#uncollected === 0) return;
     this.#applyThreadLimit();
     this.addon.tendLaneThreads();
+    void this.#collectSoon();
+  }
+
+  /** At most once in a turn of the loop, however often the lanes call. */
+  async #collectSoon(): Promise<void> {
+    if (this.#isCollectionDue) return;
+    this.#isCollectionDue = true;
+    await nextTurn();
+    this.#isCollectionDue = false;
     this.#collect();
   }
 

@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import type { Piscina } from 'piscina';
-import { requireUnbundled } from '#engines';
+import { nextTurn, requireUnbundled } from '#engines';
 import type { Priority } from './outcome.js';
 import { MAX_THREADS } from './thread-limit.js';
 import { Turns } from './turns.js';
@@ -81,6 +81,7 @@ export async function runTask(
   } finally {
     clearInterval(watch?.timer);
     endTurn();
+    await nextTurn();
   }
 }
 

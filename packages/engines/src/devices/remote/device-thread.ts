@@ -5,6 +5,7 @@ import {
   SHARE_ENV,
   Worker,
 } from 'node:worker_threads';
+import { nextTurn } from '#engines';
 import { entryPath, START_TIMEOUT_MS } from './entry-path.js';
 import { type Reply, type Request, resultOf } from './objects.js';
 
@@ -65,7 +66,9 @@ export class DeviceThread {
     const id = this.#nextId++;
     this.#port.postMessage({ id, body: request });
     this.#port.ref();
-    return resultOf(await new Promise<Reply>((resolve) => this.#waiting.set(id, resolve)));
+    const reply = await new Promise<Reply>((resolve) => this.#waiting.set(id, resolve));
+    await nextTurn();
+    return resultOf(reply);
   }
 
   /** Sends a request whose reply nobody waits for. */
