@@ -41,6 +41,21 @@ test.serial('streams of one process, in any cuts, match OpenSSL', (t) =>
   checkRandomStreams(t, { streams: 150, maxBytes: MiB }),
 );
 
+test.serial('the event loop turns while large input is hashed', async (t) => {
+  const data = seededBytes(32 * MiB);
+  for (const algorithm of ['sha256', 'ripemd160']) {
+    await digest(algorithm, data.subarray(0, MiB));
+    let turns = 0;
+    const timer = setInterval(() => turns++, 1);
+    const context = new DigestContext(algorithm);
+    for (let at = 0; at < data.length; at += 4096)
+      await context.update(data.subarray(at, at + 4096));
+    t.is((await context.final()).toString('hex'), oracleHex(algorithm, data));
+    clearInterval(timer);
+    t.true(turns > 2, algorithm);
+  }
+});
+
 /** Counts the event loop's turns until the test ends. */
 function countTurns(t) {
   const loop = { turns: 0 };
