@@ -2,8 +2,8 @@
 const { setImmediate } = process.getBuiltinModule('node:timers');
 
 /**
- * Await this before handing on what another thread sent. Node delivers up to 1000 such results in a
- * row, so a caller that is slower than the thread would keep every timer and socket waiting.
+ * Lets timers, signals and sockets be heard. Await it in long work, and before handing on what
+ * another thread sent: Node delivers up to 1000 such results in a row, with no turn between them.
  */
 export function nextTurn(): Promise<void> {
   return new Promise((resolve) => setImmediate(resolve));

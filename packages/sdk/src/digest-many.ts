@@ -1,4 +1,10 @@
-import { type DigestMethod, invalidArgument, manyInBackground, throwIfAborted } from '#engines';
+import {
+  type DigestMethod,
+  invalidArgument,
+  manyInBackground,
+  nextTurn,
+  throwIfAborted,
+} from '#engines';
 import {
   asBuffer,
   type BytesLike,
@@ -92,7 +98,7 @@ class Batch {
     const isAlone = isFirst && this.#next === this.#inputs.length;
     if (isAlone || !this.#method.fitsLanes || messages.some(canShrink)) {
       this.#place(this.#method.many(messages), places);
-      if (!isAlone) await new Promise((resolve) => setImmediate(resolve));
+      if (!isAlone) await nextTurn();
       return;
     }
     // A caller that transfers the memory right after its call must not do so under the lanes.

@@ -15,6 +15,7 @@ export {
   lazyModule,
   loadAddon,
   messageOf,
+  nextTurn,
   suggest,
   throwIfAborted,
   withLength,

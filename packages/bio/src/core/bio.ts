@@ -1,8 +1,7 @@
-import { type BytesLike, invalidArgument } from '#sdk';
+import { type BytesLike, invalidArgument, nextTurn } from '#sdk';
 import { type Awaitable, andThen, promised } from './awaitable.js';
 import { BioHooks } from './bio-hooks.js';
 import { toBuffer } from './bytes.js';
-import { nextLoopTurn } from './condition.js';
 import { checkWhole, freed } from './errors.js';
 import { Turns } from './turns.js';
 import type {
@@ -246,7 +245,7 @@ export abstract class Bio extends BioHooks {
     }
     const reason = this.explainRetry(direction);
     // Without this pause, a caller's retry loop would starve the I/O that it is waiting for.
-    return nextLoopTurn().then(() => {
+    return nextTurn().then(() => {
       this.#retryReason = reason;
       return result;
     });

@@ -25,10 +25,6 @@ export class Condition {
   }
 }
 
-export function nextLoopTurn(): Promise<void> {
-  return new Promise((resolve) => setImmediate(resolve));
-}
-
 /** The wait of a BIO that has no way to learn when it is ready. */
 export function pollInterval(): Promise<void> {
   return new Promise((resolve) => setTimeout(resolve, 4));

@@ -1,8 +1,8 @@
 import type { Duplex } from 'node:stream';
 import type { ConnectionOptions, TLSSocket, TlsOptions } from 'node:tls';
-import { DigestdError, messageOf } from '#sdk';
+import { DigestdError, messageOf, nextTurn } from '#sdk';
 import type { Bio } from '../core/bio.js';
-import { Condition, nextLoopTurn } from '../core/condition.js';
+import { Condition } from '../core/condition.js';
 import { truncated } from '../core/errors.js';
 import { Channel } from '../streams/channel.js';
 import { Port } from '../streams/port.js';
@@ -131,7 +131,7 @@ export class TlsSession {
     } catch (error) {
       failure = error as Error;
     }
-    await nextLoopTurn();
+    await nextTurn();
     if (this.channel) return this.channel.cutOff(failure);
     this.#handshakeFailure ??= failure;
     this.#changed.notify();

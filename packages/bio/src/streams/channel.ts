@@ -1,7 +1,7 @@
 import type { Readable, Writable } from 'node:stream';
-import { bytesOfChunk } from '#sdk';
+import { bytesOfChunk, nextTurn } from '#sdk';
 import { NO_BYTES, toBuffer } from '../core/bytes.js';
-import { Condition, nextLoopTurn } from '../core/condition.js';
+import { Condition } from '../core/condition.js';
 import { closed, truncated } from '../core/errors.js';
 import { Inbox } from '../core/inbox.js';
 import type { Direction } from '../core/types.js';
@@ -75,7 +75,7 @@ export class Channel {
       await this.ready('read');
     }
     // The stream reports an end that it has been given on a later tick.
-    if (this.#cutOff && this.pending === 0) await nextLoopTurn();
+    if (this.#cutOff && this.pending === 0) await nextTurn();
     // Bytes that the caller has no room for stay in the stream, for whoever has it after `free`.
     if (this.#input.length === 0) this.#pull(maxBytes);
     if (this.#input.length > 0) return this.#input.take(maxBytes);

@@ -51,9 +51,12 @@ export default defineCommand({
   ],
   async run({ flags, operands: [root = Buffer.from('.'), ...paths] }) {
     if (flags.runs && paths.length > 0) throw new UsageError('--runs takes no PATH');
-    const options = { database: flags.db, paths: paths.length > 0 ? paths : undefined };
-    const runs = await baselineRuns(root, { database: flags.db });
-    const changes = baselineChanges(root, options);
+    const database = flags.db;
+    const runs = await baselineRuns(root, { database });
+    const changes = baselineChanges(root, {
+      database,
+      paths: paths.length > 0 ? paths : undefined,
+    });
     let change = flags.runs ? undefined : (await changes.next()).value;
     for (const run of runs) {
       const isShown = paths.length === 0 || (change?.run === run.run && !flags.json);

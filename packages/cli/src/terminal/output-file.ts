@@ -1,4 +1,5 @@
 import { AtomicFile } from '#integrity/output';
+import { nextTurn } from '#sdk';
 import { beforeInterrupt } from './signals.js';
 
 /** The file appears if `write` returns. If it throws, or the user interrupts, the old one stays. */
@@ -13,7 +14,7 @@ export async function withOutputFile<Result>(
     file = new AtomicFile(path, options);
     const result = await write(file);
     // A producer that the same Ctrl-C killed looks like the end of the input: hear the signal first.
-    await new Promise(setImmediate);
+    await nextTurn();
     file.commit();
     return result;
   } finally {

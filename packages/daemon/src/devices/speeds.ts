@@ -1,4 +1,4 @@
-import type { LibraryContext } from '#engines';
+import { type LibraryContext, nextTurn } from '#engines';
 import { type Connection, measureDevice, measureSpeed } from '#engines/devices';
 import { SlicedDigest } from '#engines/pool';
 
@@ -48,6 +48,6 @@ export class Speeds {
     } catch {
       // Only the device has this algorithm, so nobody gets it without asking for the device.
     }
-    await new Promise(setImmediate);
+    await nextTurn();
   }
 }

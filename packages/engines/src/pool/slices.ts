@@ -1,4 +1,4 @@
-import { type DigestMethod, type DigestState, type EngineDigest, lacks } from '#engines';
+import { type DigestMethod, type DigestState, type EngineDigest, lacks, nextTurn } from '#engines';
 
 const SLICE_MS = 1;
 const FIRST_PIECE_BYTES = 4096;
@@ -9,7 +9,7 @@ let spentMs = 0;
 let lastTurn: Promise<unknown> = Promise.resolve();
 
 function takeTurn(): Promise<unknown> {
-  lastTurn = lastTurn.then(() => new Promise(setImmediate));
+  lastTurn = lastTurn.then(nextTurn);
   return lastTurn;
 }
 

@@ -1,5 +1,4 @@
-import type { HashBatches } from '#integrity/baseline';
-import { rootPrefix } from '#integrity/baseline';
+import { type HashBatches, rootPrefix } from '#integrity/baseline';
 import { type ByteString, quoteBytes, toFilePath } from '#integrity/names';
 import {
   bytesOf,
@@ -9,7 +8,13 @@ import {
   stampOfRead,
   statRegular,
 } from '#integrity/shard';
-import { type FileRequest, type FileResult, type FilesOptions, invalidArgument } from '#sdk';
+import {
+  type FileRequest,
+  type FileResult,
+  type FilesOptions,
+  invalidArgument,
+  nextTurn,
+} from '#sdk';
 import type { QueueAddress } from './address.js';
 import { CHANGING } from './batch-reader.js';
 import { Dispatcher } from './dispatcher.js';
@@ -106,7 +111,7 @@ export class Coordinator {
         yield { size: parcel.requests.length, results: this.#settle(parcel, algorithms, options) };
       }
       // The walk never waits, and answers and beats need their turn.
-      await new Promise(setImmediate);
+      await nextTurn();
     }
   }
 

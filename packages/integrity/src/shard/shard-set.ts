@@ -1,5 +1,4 @@
-import type { HashBatches } from '#integrity/baseline';
-import { isRecent, isUnderSuspicion } from '#integrity/baseline';
+import { type HashBatches, isRecent, isUnderSuspicion } from '#integrity/baseline';
 import { type ByteString, quoteBytes, quoteName, toFilePath } from '#integrity/names';
 import { DigestdError, type FileRequest, type FilesOptions, throwIfAborted } from '#sdk';
 import { DigestTable } from './digest-table.js';

@@ -7,6 +7,7 @@ import {
   type FileRequest,
   type FilesOptions,
   hasCode,
+  nextTurn,
   throwIfAborted,
 } from '#sdk';
 import { readChunks } from './read-chunks.js';
@@ -158,7 +159,7 @@ export async function* hashInOrder<Item extends { readonly kind: string }>(
       yield takeFinished();
       // While results are always ready, nothing else would let signals and timers be heard.
       if (Date.now() < nextTurnMs) continue;
-      await new Promise(setImmediate);
+      await nextTurn();
       nextTurnMs = Date.now() + LONGEST_TURN_MS;
     }
   }

@@ -1,4 +1,4 @@
-import { DigestdError, invalidArgument, messageOf, nodeCrypto } from '#engines';
+import { DigestdError, invalidArgument, messageOf, nextTurn, nodeCrypto } from '#engines';
 import { type Algorithm, type BytesLike, toBytes } from '#sdk';
 import { requireCount } from './bytes.js';
 import {
@@ -96,7 +96,7 @@ export async function pbkdf2(
       for (let round = 0; round < iterations; round++) {
         link = key.mac(link);
         for (let i = 0; i < block.length; i++) block[i]! ^= link[i]!;
-        if (++done % ITERATIONS_PER_TURN === 0) await new Promise(setImmediate);
+        if (++done % ITERATIONS_PER_TURN === 0) await nextTurn();
       }
     }
     return output;

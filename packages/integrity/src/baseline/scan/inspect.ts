@@ -1,5 +1,5 @@
 import { type ByteString, toBuffer } from '#integrity/names';
-import { ioError, loadAddon } from '#sdk';
+import { ioError, loadAddon, nextTurn } from '#sdk';
 import { CLEAN } from '../record.js';
 import { isSettledBy, microseconds } from './clock.js';
 import type { Visit } from './visit.js';
@@ -88,7 +88,7 @@ export async function inspect(
     await inspectNatively(addon, prefix, visits, trustsCtime);
   } else {
     visits.forEach(inspectPlainly);
-    await new Promise(setImmediate);
+    await nextTurn();
   }
   for (const visit of visits) visit.isSettled = isSettledBy(visit.ctimeUs, nowMs);
   return visits;
