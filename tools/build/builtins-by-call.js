@@ -1,4 +1,4 @@
-const NAMED_IMPORT = /^import \{([^}]*)\} from ("node:[\w/]+");$/gm;
+const IMPORT = /^import (?:([\w$]+),? )?(?:\{([^}]*)\} )?from ("node:[\w/]+");$/gm;
 const REQUIRE = /(?<![\w.$])require(?=\("node:[\w/]+"\))/g;
 
 /**
@@ -9,11 +9,10 @@ const REQUIRE = /(?<![\w.$])require(?=\("node:[\w/]+"\))/g;
 export const builtinsByCall = {
   name: 'builtins-by-call',
   renderChunk: (code) =>
-    code
-      .replace(REQUIRE, 'process.getBuiltinModule')
-      .replace(
-        NAMED_IMPORT,
-        (_, names, module) =>
-          `const {${names.replaceAll(' as ', ': ')}} = process.getBuiltinModule(${module});`,
-      ),
+    code.replace(REQUIRE, 'process.getBuiltinModule').replace(IMPORT, (_, whole, names, module) =>
+      [whole, names && `{${names.replaceAll(' as ', ': ')}}`]
+        .filter(Boolean)
+        .map((binding) => `const ${binding} = process.getBuiltinModule(${module});`)
+        .join(' '),
+    ),
 };

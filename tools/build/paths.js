@@ -6,5 +6,5 @@ export const DIST = join(ROOT, 'dist');
 export const MODULES = join(ROOT, 'node_modules');
 /** What the build keeps between runs. */
 export const CACHE = join(ROOT, '.cache');
-export const NATIVE_SOURCE = join(ROOT, 'packages/engines/native');
+export const NATIVE_SOURCE = join(ROOT, 'packages/system/native');
 export const ADDON_FILE = join(DIST, `native/digestd-${process.platform}-${process.arch}.node`);

@@ -8,7 +8,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "../../packages/engines/native/hash/construction.h"
+#include "../../packages/system/native/hash/construction.h"
 
 #define MAX_INPUT_BYTES (4 << 20)
 

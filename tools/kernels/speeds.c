@@ -1,7 +1,7 @@
 // Prints the speed of every kernel that this CPU runs, beside the figure in catalog.c.
 #include <stdio.h>
 
-#include "../../packages/engines/native/hash/dispatch.h"
+#include "../../packages/system/native/hash/dispatch.h"
 #include "timing.h"
 
 #define LANE_BYTES 16384

@@ -8,7 +8,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "../../packages/engines/native/hash/stream.h"
+#include "../../packages/system/native/hash/stream.h"
 #include "timing.h"
 
 #define NUM_TRIES 20

@@ -25,8 +25,8 @@ import {
   validateBag,
   verifyBaseline,
 } from 'digestd/integrity';
+import { readBatch } from '#cluster/queue';
 import { parseSettings } from '#engines/devices';
-import { readBatch } from '#integrity/queue';
 import { CLI, digestd, needsPrograms, run, tempFolder, unless } from '#testing';
 import { libraryWith, needsSoftHsm, PIN, SOFTHSM, softHsm } from '../testing/devices.js';
 

@@ -1,5 +1,5 @@
 /// <reference types="node" preserve="true" />
-export type { Awaitable } from './core/awaitable.js';
+export type { Awaitable } from '#system';
 export { Bio } from './core/bio.js';
 export { FilterBio } from './core/filter-bio.js';
 export type * from './core/types.js';

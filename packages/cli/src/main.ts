@@ -1,5 +1,4 @@
-import { systemCodeOf } from '#integrity/names';
-import { messageOf } from '#sdk';
+import { messageOf, systemCodeOf } from '#system';
 import { EXIT_FAILED, EXIT_FINDINGS, EXIT_OK, UsageError } from './command.js';
 import { argumentBytes } from './frame/arguments.js';
 import { loadAllCommands, loadCommand, version } from './frame/catalog.js';

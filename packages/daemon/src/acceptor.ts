@@ -1,5 +1,5 @@
-import { ioError } from '#engines';
-import { EAGAIN, READABLE, socketAddon, type Watch } from '#engines/socket';
+import { ioError, type Watch } from '#system';
+import { EAGAIN, READABLE, socketAddon } from '#system/socket';
 import type { Logger } from './logger.js';
 
 const ACCEPTS_PER_TURN = 64;

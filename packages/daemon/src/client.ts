@@ -1,7 +1,7 @@
 import type { DigestMethod, LibraryContext } from '#engines';
 import { EngineChannel, LaneChannel, type Priority } from '#engines/pool';
-import { type Peer, socketAddon } from '#engines/socket';
 import type { MethodFields } from '#protocol';
+import { type Peer, socketAddon } from '#system/socket';
 import type { Hardware } from './hardware.js';
 import { Account, type Limits, type Usage } from './limits.js';
 import type { Logger } from './logger.js';

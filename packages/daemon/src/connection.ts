@@ -1,5 +1,3 @@
-import { DigestdError, messageOf } from '#engines';
-import { UnixSocket } from '#engines/socket';
 import {
   encodeFrame,
   type Frame,
@@ -12,6 +10,8 @@ import {
   readHello,
   type Welcome,
 } from '#protocol';
+import { DigestdError, messageOf } from '#system';
+import { UnixSocket } from '#system/socket';
 import type { Client } from './client.js';
 import { DescriptorInbox } from './descriptor-inbox.js';
 import { errorFrame, Requests } from './requests.js';

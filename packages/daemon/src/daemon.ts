@@ -1,8 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { DigestdError, defaultLibrary, type LibraryContext, socketPaths } from '#engines';
+import { defaultLibrary, type LibraryContext } from '#engines';
 import { claimThreads, describeWorkers } from '#engines/pool';
-import { type Peer, peerOf, socketAddon } from '#engines/socket';
 import { type DaemonStatus, encodeFrame } from '#protocol';
+import { DigestdError, socketPaths } from '#system';
+import { type Peer, peerOf, socketAddon } from '#system/socket';
 import { Acceptor } from './acceptor.js';
 import { Client, type Commons } from './client.js';
 import { Connection } from './connection.js';

@@ -1,6 +1,6 @@
-import type { DigestdError } from '#engines';
 import { LaneChannel } from '#engines/pool';
 import { MAX_FRAME_DESCRIPTORS, ProtocolError } from '#protocol';
+import type { DigestdError } from '#system';
 import type { Account } from './limits.js';
 
 // One send's worth may come ahead of its frames, and the next send may follow in the same read.

@@ -1,10 +1,11 @@
-import { type LibraryContext, lazyImport } from '#engines';
+import type { LibraryContext } from '#engines';
 import type { FileDigests } from '#engines/pool';
 import type { MethodFields } from '#protocol';
+import { lazy } from '#system';
 import type { Logger } from './logger.js';
 import type { HeldDigest, Operation, Request } from './operation.js';
 
-const loadDevices = lazyImport('#daemon/devices', () => import('#daemon/devices'));
+const loadDevices = lazy('#daemon/devices', () => import('#daemon/devices'));
 
 export interface FileDevice {
   /** Gives nothing if software should hash the file after all. Never rejects. */

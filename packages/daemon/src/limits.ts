@@ -1,5 +1,5 @@
-import { DigestdError, invalidArgument } from '#engines';
 import { type Credit, MIN_FRAME_BYTES } from '#protocol';
+import { DigestdError, invalidArgument } from '#system';
 
 const KiB = 1024;
 const MiB = 1024 * KiB;

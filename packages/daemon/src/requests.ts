@@ -1,4 +1,3 @@
-import { DigestdError, hasCode, messageOf } from '#engines';
 import type { Priority } from '#engines/pool';
 import {
   type Fields,
@@ -8,6 +7,7 @@ import {
   ProtocolError,
   readRequest,
 } from '#protocol';
+import { DigestdError, hasCode, messageOf } from '#system';
 import type { Client } from './client.js';
 import type { DescriptorInbox } from './descriptor-inbox.js';
 import type { Reply, Request } from './operation.js';

@@ -1,8 +1,8 @@
 import { chmodSync, chownSync, closeSync, lstatSync, openSync, unlinkSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { DigestdError, describeErrno, ioError } from '#engines';
-import { checkSocketPath, socketAddon } from '#engines/socket';
+import { DigestdError, describeErrno, ioError } from '#system';
+import { checkSocketPath, socketAddon } from '#system/socket';
 
 const LOCK_ATTEMPTS = 100;
 const LOCK_RETRY_MS = 10;

@@ -11,8 +11,8 @@ import { join } from 'node:path';
 import ava from 'ava';
 import { Daemon } from 'digestd/daemon';
 import fc from 'fast-check';
-import { socketAddon } from '#engines/socket';
 import { encodeFrame, FrameType } from '#protocol';
+import { socketAddon } from '#system/socket';
 import { countDescriptors, oracleHex, ROOT, run, startDaemon, tempFolder, waitFor } from '#testing';
 import { fileRequest, HELLO, lastBytes, ownDaemon, RawClient } from './support/raw-client.js';
 

@@ -1,7 +1,7 @@
 import { openSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
-import { socketAddon } from '#engines/socket';
+import { socketAddon } from '#system/socket';
 import { needsPrograms, oracleHex, ROOT, run, startDaemon, tempFolder, unless } from '#testing';
 import { ownDaemon, RawClient } from './support/raw-client.js';
 

@@ -1,6 +1,5 @@
+import { DigestdError, invalidArgument, suggest } from '#system';
 import { ALGORITHMS, type AlgorithmSpec } from './algorithm-table.js';
-import { DigestdError, invalidArgument } from './errors.js';
-import { suggest } from './suggest.js';
 
 export { ALGORITHMS, type AlgorithmSpec };
 

@@ -1,13 +1,5 @@
-import { loadAddon } from './addon.js';
+import { loadAddon } from '#system';
 import type { DigestMethod } from './method.js';
-
-interface BatchFunctions {
-  hashMessagesInBackground(
-    name: string,
-    messages: readonly Uint8Array[],
-    out: Uint8Array,
-  ): Promise<boolean>;
-}
 
 /**
  * `method.many`, off this thread, for a method that fits the lanes. `digests` is filled once `done`
@@ -16,7 +8,7 @@ interface BatchFunctions {
 export function manyInBackground(method: DigestMethod, messages: readonly Uint8Array[]) {
   const { name, digestBytes } = method.spec;
   const digests = Buffer.allocUnsafeSlow(messages.length * digestBytes);
-  const hashing = loadAddon<BatchFunctions>()!.hashMessagesInBackground(name, messages, digests);
+  const hashing = loadAddon()!.hashMessagesInBackground(name, messages, digests);
   const done = hashing.then((isHashed) => {
     if (!isHashed) digests.set(method.many(messages));
   });

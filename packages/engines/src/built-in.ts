@@ -1,12 +1,12 @@
+import { lazy } from '#system';
 import type { EngineSlot } from './engine-handle.js';
-import { lazyModule } from './lazy.js';
 import type * as Legacy from './legacy/index.js';
 import type * as Noble from './noble/index.js';
 import { opensslEngine } from './openssl.js';
 import { simdEngine } from './simd/engine.js';
 
-const noble = lazyModule<typeof Noble>('#engines/noble', () => require('#engines/noble'));
-const legacy = lazyModule<typeof Legacy>('#engines/legacy', () => require('#engines/legacy'));
+const noble = lazy<typeof Noble>('#engines/noble', () => require('#engines/noble'));
+const legacy = lazy<typeof Legacy>('#engines/legacy', () => require('#engines/legacy'));
 
 // For these, the addon runs one stream as fast as OpenSSL does, costs less for each call, and saves
 // loading node:crypto. Compare with `digestd speed -engine simd` and `-engine openssl`.

@@ -1,5 +1,5 @@
+import { DigestdError } from '#system';
 import type { AlgorithmSpec } from './algorithm-table.js';
-import { DigestdError } from './errors.js';
 import type { DigestState } from './state.js';
 
 /** For `importDigest`: refuses a state whose parts do not have this algorithm's lengths. */

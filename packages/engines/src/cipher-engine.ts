@@ -1,5 +1,5 @@
 import type { KeyObject } from 'node:crypto';
-import { lazyModule } from './lazy.js';
+import { lazy } from '#system';
 
 export interface CipherParams {
   readonly direction: 'encrypt' | 'decrypt';
@@ -57,9 +57,8 @@ export interface CipherAbilities {
 }
 
 /** The cipher table and the software ciphers. A program that only hashes never loads them. */
-export const cipherModule = lazyModule<typeof import('./ciphers/index.js')>(
-  '#engines/ciphers',
-  () => require('#engines/ciphers'),
+export const cipherModule = lazy<typeof import('./ciphers/index.js')>('#engines/ciphers', () =>
+  require('#engines/ciphers'),
 );
 
 /** Gives a built-in software engine its ciphers, which load at their first use. */

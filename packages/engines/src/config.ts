@@ -1,4 +1,4 @@
-import { DigestdError } from './errors.js';
+import { DigestdError } from '#system';
 
 export interface ConfigPlace {
   readonly file: string;

@@ -1,6 +1,6 @@
+import { lazy } from '#system';
 import type * as Devices from './devices/index.js';
 import type { DeviceSetup, Engine } from './engine.js';
-import { lazyModule } from './lazy.js';
 
 export const DEVICE_DRIVERS: readonly string[] = [
   'cryptoauth',
@@ -9,9 +9,7 @@ export const DEVICE_DRIVERS: readonly string[] = [
   'afalg',
 ];
 
-const devicesModule = lazyModule<typeof Devices>('#engines/devices', () =>
-  require('#engines/devices'),
-);
+const devicesModule = lazy<typeof Devices>('#engines/devices', () => require('#engines/devices'));
 
 /** Making the engine starts nothing. */
 export function deviceEngine(setup: DeviceSetup): Engine {

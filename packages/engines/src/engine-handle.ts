@@ -1,7 +1,6 @@
+import { DigestdError, hasCode, invalidArgument, messageOf, suggest } from '#system';
 import type { Engine } from './engine.js';
-import { DigestdError, hasCode, invalidArgument, messageOf } from './errors.js';
 import type { Properties } from './properties.js';
-import { suggest } from './suggest.js';
 
 /**
  * `software` engines are ours, and stand in for each other. A `module` was loaded by path, a

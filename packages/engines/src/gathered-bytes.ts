@@ -1,4 +1,4 @@
-import { DigestdError } from './errors.js';
+import { DigestdError } from '#system';
 
 /**
  * A message for a call that takes it only whole. It lies in one piece of memory, so the count of

@@ -1,9 +1,8 @@
+import { DigestdError, lazy } from '#system';
 import type { Config } from './config.js';
 import { DEVICE_DRIVERS } from './device-slot.js';
 import type { Engine } from './engine.js';
 import type { EngineHandle } from './engine-handle.js';
-import { DigestdError } from './errors.js';
-import { lazyModule } from './lazy.js';
 import type { DigestMethod } from './method.js';
 import { isPortable } from './params.js';
 import { formatQuery, parseQuery } from './properties.js';
@@ -14,9 +13,7 @@ import type { EngineChoice, Need } from './selection.js';
 import type * as Setup from './setup/index.js';
 
 /** What a program that only hashes never loads: configuration, modules and users' providers. */
-export const setupModule = lazyModule<typeof Setup>('#engines/setup', () =>
-  require('#engines/setup'),
-);
+export const setupModule = lazy<typeof Setup>('#engines/setup', () => require('#engines/setup'));
 
 export interface LibraryOptions {
   /** The providers to start with. The default is `default` and `legacy`. */

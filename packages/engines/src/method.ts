@@ -1,7 +1,7 @@
+import { DigestdError } from '#system';
 import type { AlgorithmSpec } from './algorithm-table.js';
 import type { DigestParams, Engine, EngineDigest } from './engine.js';
 import type { SetupStep } from './engine-handle.js';
-import { DigestdError } from './errors.js';
 import type { DigestState } from './state.js';
 
 /** All that another thread needs to make the same method. It survives `structuredClone`. */

@@ -1,15 +1,7 @@
 import type * as Crypto from 'node:crypto';
+import { DigestdError, nodeCrypto } from '#system';
 import { withCiphers } from './cipher-engine.js';
 import type { Engine, EngineDigest } from './engine.js';
-import { DigestdError } from './errors.js';
-
-let loaded: typeof Crypto | undefined;
-
-/** `node:crypto` takes milliseconds to load, which a run on the lanes need not pay. */
-export function nodeCrypto(): typeof Crypto {
-  loaded ??= process.getBuiltinModule('node:crypto');
-  return loaded;
-}
 
 // Node refuses an update of 2 GiB or more.
 const MAX_UPDATE_BYTES = 1 << 30;

@@ -1,6 +1,6 @@
+import { invalidArgument } from '#system';
 import type { AlgorithmSpec } from './algorithm-table.js';
 import type { DigestParams, Engine } from './engine.js';
-import { invalidArgument } from './errors.js';
 
 /** True unless a parameter beside the length is set: those stay on the caller's thread. */
 export function isPortable(params: DigestParams | undefined): boolean {

@@ -1,4 +1,4 @@
-import { DigestdError } from './errors.js';
+import { DigestdError } from '#system';
 
 /** One term of a query, in the language of OpenSSL's property(7). */
 export interface Clause {

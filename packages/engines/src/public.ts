@@ -15,9 +15,9 @@ export type {
   ProviderDigest,
   SignParams,
 } from '#engines';
-export { DigestdError } from '#engines';
 export {
   type ConformanceCheck,
   type ConformanceOptions,
   conformanceChecks,
 } from '#engines/conformance';
+export { DigestdError } from '#system';

@@ -1,6 +1,6 @@
+import { DigestdError, suggest } from '#system';
 import { BUILT_IN_ENGINES } from './built-in.js';
 import { EngineHandle, type EngineSlot } from './engine-handle.js';
-import { DigestdError } from './errors.js';
 import { mergeQueries, parseQuery, type Query, scoreMatch } from './properties.js';
 import {
   type EngineChoice,
@@ -12,7 +12,6 @@ import {
   select,
   tellsEnginesApart,
 } from './selection.js';
-import { suggest } from './suggest.js';
 
 export const BUILT_IN_PROVIDERS: readonly string[] = ['default', 'legacy', 'fips'];
 

@@ -1,6 +1,6 @@
+import { DigestdError } from '#system';
 import type { Engine } from './engine.js';
 import type { EngineHandle } from './engine-handle.js';
-import { DigestdError } from './errors.js';
 import { formatQuery, type Properties, type Query, scoreMatch } from './properties.js';
 
 export type WorkKind = 'digest' | 'cipher' | 'random' | 'key';

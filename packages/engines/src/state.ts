@@ -1,5 +1,5 @@
+import { DigestdError } from '#system';
 import type { AlgorithmSpec } from './algorithms.js';
-import { DigestdError } from './errors.js';
 
 /** A digest stopped half way, in a form that every engine with `importDigest` can go on from. */
 export interface DigestState {

@@ -1,10 +1,11 @@
-import { invalidArgument } from '#engines';
+import { types } from 'node:util';
+import { invalidArgument } from '#system';
 
 /** Bytes in memory. A string stands for its UTF-8. */
 export type BytesLike = string | ArrayBufferView | ArrayBufferLike;
 
 function isArrayBuffer(value: unknown): value is ArrayBufferLike {
-  return process.getBuiltinModule('node:util').types.isAnyArrayBuffer(value);
+  return types.isAnyArrayBuffer(value);
 }
 
 export function isBytesLike(value: unknown): value is BytesLike {

@@ -1,5 +1,5 @@
 // An option that is passed over gives another digest or key than the caller meant, with no error.
-import { invalidArgument, suggest } from '#engines';
+import { invalidArgument, suggest } from '#system';
 
 /** What `node:crypto`, OpenSSL and other libraries call our options, and what to do here. */
 const FOREIGN_OPTIONS: Readonly<Record<string, string>> = {

@@ -1,6 +1,5 @@
-import { invalidArgument, throwIfAborted } from '#engines';
+import { invalidArgument, nodeStream, throwIfAborted, untilAborted } from '#system';
 import { type BytesLike, toBytes } from './bytes.js';
-import { untilAborted } from './offload/abort.js';
 
 /** A Node or Web stream, a Blob, or anything else that gives bytes piece by piece. */
 export type ChunkSource =
@@ -44,10 +43,7 @@ export function bytesOfChunk(chunk: unknown, encoding?: BufferEncoding | null): 
 
 function wasReadBefore(source: ChunkSource): boolean {
   if ('readableDidRead' in source) return source.readableDidRead === true;
-  return (
-    'getReader' in source &&
-    process.getBuiltinModule('node:stream').Readable.isDisturbed(source as never)
-  );
+  return 'getReader' in source && nodeStream().Readable.isDisturbed(source as never);
 }
 
 /** Asks for a chunk only when `take` is done with the last. `signal` also ends a stalled source. */

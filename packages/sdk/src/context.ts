@@ -1,14 +1,6 @@
-import {
-  type ContextParams,
-  DigestdError,
-  type DigestMethod,
-  invalidArgument,
-  isPortable,
-  throwIfAborted,
-  unpackState,
-} from '#engines';
+import { type ContextParams, type DigestMethod, isPortable, unpackState } from '#engines';
+import { DigestdError, invalidArgument, SerialQueue, throwIfAborted } from '#system';
 import { asBuffer, type BytesLike, checkStillWhole, toBytes } from './bytes.js';
-import { CallQueue } from './call-queue.js';
 import { checkOptions } from './check-options.js';
 import { type DigestDescriptor, describeMethod } from './descriptor.js';
 import { type RunningDigest, startDigest } from './offload/running-digest.js';
@@ -61,7 +53,7 @@ export class DigestContext {
   #message: Message = { bytesHashed: 0 };
   #flags: Set<ContextFlag>;
   #isKeyWiped = false;
-  readonly #queue = new CallQueue();
+  readonly #queue = new SerialQueue();
 
   constructor(algorithm: Algorithm, options: ContextOptions = {}) {
     this.#options = withOwnKey(options);
@@ -131,7 +123,7 @@ export class DigestContext {
     }
     const ended = this.#message;
     this.#message = { bytesHashed: 0 };
-    return this.#queue.run(() => release(ended));
+    return this.#queue.call(() => release(ended));
   }
 
   /** `reset`, with another algorithm. It keeps the options, but for the last one's parameters. */
@@ -228,7 +220,7 @@ export class DigestContext {
     const { key } = this.#options;
     message.finished = true;
     this.#isKeyWiped = key !== undefined;
-    return this.#queue.run(() => {
+    return this.#queue.call(() => {
       key?.fill(0);
       release(message);
     });
@@ -266,7 +258,7 @@ export class DigestContext {
       message.running ??= startDigest(method, { ...options, exportable });
       return call(message.running);
     };
-    return this.#queue.run(task, spoils ? (error) => spoil(message, error) : undefined);
+    return this.#queue.call(task, spoils ? (error) => spoil(message, error) : undefined);
   }
 
   /** Spoils the message, in its turn. */

@@ -1,10 +1,5 @@
-import {
-  type DigestMethod,
-  defaultLibrary,
-  invalidArgument,
-  isPortable,
-  type LibraryContext,
-} from '#engines';
+import { type DigestMethod, defaultLibrary, isPortable, type LibraryContext } from '#engines';
+import { invalidArgument } from '#system';
 import { checkOptions } from './check-options.js';
 import type { MethodOptions } from './options.js';
 

@@ -1,10 +1,5 @@
-import {
-  type DigestMethod,
-  invalidArgument,
-  manyInBackground,
-  nextTurn,
-  throwIfAborted,
-} from '#engines';
+import { type DigestMethod, manyInBackground } from '#engines';
+import { invalidArgument, nextTurn, throwIfAborted } from '#system';
 import {
   asBuffer,
   type BytesLike,

@@ -1,6 +1,7 @@
 import type { BinaryToTextEncoding, Hash, HashOptions } from 'node:crypto';
 import type { TransformCallback } from 'node:stream';
-import { DigestdError, type EngineDigest } from '#engines';
+import type { EngineDigest } from '#engines';
+import { DigestdError, nodeStream } from '#system';
 import { asBuffer, type BytesLike, isBytesLike, toBytes } from './bytes.js';
 import { nodeError, wrongType } from './node-errors.js';
 
@@ -18,7 +19,7 @@ function decode(data: BytesLike, encoding: BufferEncoding | undefined): Uint8Arr
 
 // Made at its first use, so that importing the SDK does not load `node:stream`.
 function defineClass() {
-  const { Transform } = process.getBuiltinModule('node:stream');
+  const { Transform } = nodeStream();
 
   return class DigestStream extends Transform {
     readonly #digest: EngineDigest;

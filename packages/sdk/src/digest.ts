@@ -1,4 +1,4 @@
-import { throwIfAborted } from '#engines';
+import { throwIfAborted } from '#system';
 import { asBuffer, type BytesLike, isBytesLike, toBytes } from './bytes.js';
 import { checkOptions } from './check-options.js';
 import { type ChunkSource, forEachChunk } from './chunks.js';

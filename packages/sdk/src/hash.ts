@@ -1,5 +1,6 @@
 import type { Hash, HashOptions } from 'node:crypto';
-import { type DigestMethod, nodeCrypto } from '#engines';
+import type { DigestMethod } from '#engines';
+import { nodeCrypto } from '#system';
 import { checkXofLength } from './context.js';
 import { digestStream } from './digest-stream.js';
 import { lookUpAsNode, nodeError, wrongType } from './node-errors.js';

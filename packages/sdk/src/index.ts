@@ -1,23 +1,12 @@
-export type { ErrorCode, LibraryOptions } from '#engines';
+// How the packages above the SDK name algorithms and choose engines.
 export {
   ALGORITHMS,
   type AlgorithmSpec,
-  abortError,
-  DigestdError,
   defaultLibrary,
   findAlgorithm,
   getAlgorithm,
-  hasCode,
-  invalidArgument,
-  ioError,
   LibraryContext,
-  lazyImport,
-  lazyModule,
-  loadAddon,
-  messageOf,
-  nextTurn,
-  suggest,
-  throwIfAborted,
+  type LibraryOptions,
   withLength,
 } from '#engines';
 export * from './bytes.js';
@@ -32,7 +21,6 @@ export * from './digest-stream.js';
 export type * from './files/types.js';
 export * from './hash.js';
 export * from './node-errors.js';
-export * from './offload/abort.js';
 export * from './offload/daemon-finder.js';
 export * from './offload/options.js';
 export * from './offload/running-digest.js';

@@ -1,5 +1,5 @@
 // Code written for `node:crypto` tests its classes and codes, so the drop-ins throw those.
-import { DigestdError, hasCode, messageOf } from '#engines';
+import { DigestdError, hasCode, messageOf } from '#system';
 
 export function nodeError(Class: ErrorConstructor, code: `ERR_${string}`, message: string): Error {
   return Object.assign(new Class(message), { code });

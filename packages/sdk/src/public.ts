@@ -8,7 +8,6 @@ export type {
   DigestDescriptor,
   DigestInput,
   DigestOptions,
-  ErrorCode,
   FailedFile,
   FileInput,
   FilePath,
@@ -25,7 +24,6 @@ export type {
 export {
   createHash,
   DigestContext,
-  DigestdError,
   defaultLibrary,
   digest,
   digestFile,
@@ -80,3 +78,4 @@ export {
   VerifyContext,
   verify,
 } from '#sdk/crypto';
+export { DigestdError, type ErrorCode } from '#system';

@@ -1,4 +1,4 @@
-import { invalidArgument } from '#engines';
+import { invalidArgument } from '#system';
 import { isBytesLike } from './bytes.js';
 import { forEachChunk } from './chunks.js';
 import type { DigestInput } from './digest.js';

@@ -1,10 +1,5 @@
-import {
-  type AlgorithmSpec,
-  DigestdError,
-  type DigestState,
-  nodeCrypto,
-  packState,
-} from '#engines';
+import { type AlgorithmSpec, type DigestState, packState } from '#engines';
+import { DigestdError, nodeCrypto } from '#system';
 
 // The layout is in docs/sdk.md, under "The exported state".
 const MAGIC = 'DGST';

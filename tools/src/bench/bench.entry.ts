@@ -11,7 +11,7 @@ import {
 import { tmpdir } from 'node:os';
 import { basename, dirname, join } from 'node:path';
 import { parseArgs } from 'node:util';
-import { messageOf } from '#engines';
+import { messageOf } from '#system';
 import { drawChart } from './chart.js';
 import type { Finding } from './finding.js';
 import { CACHE, describeMachine, isInstalled } from './machine.js';

@@ -2,7 +2,8 @@
 import { createHash } from 'node:crypto';
 import { createReadStream, readdirSync, readFileSync, readlinkSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { DigestContext, digest, digestFile, digestFiles, messageOf } from '#sdk';
+import { DigestContext, digest, digestFile, digestFiles } from '#sdk';
+import { messageOf } from '#system';
 import { type ClientReport, picker, SAMPLE_BYTES, samplePath } from './plan.js';
 
 const CALLERS = 3;

@@ -1,4 +1,4 @@
-import type { Awaitable } from './awaitable.js';
+import type { Awaitable } from '#system';
 import type { Bio } from './bio.js';
 import { pollInterval } from './condition.js';
 import { unsupported } from './errors.js';

@@ -1,9 +1,8 @@
-import { type BytesLike, invalidArgument, nextTurn } from '#sdk';
-import { type Awaitable, andThen, promised } from './awaitable.js';
+import type { BytesLike } from '#sdk';
+import { type Awaitable, andThen, invalidArgument, nextTurn, promised, SerialQueue } from '#system';
 import { BioHooks } from './bio-hooks.js';
 import { toBuffer } from './bytes.js';
 import { checkWhole, freed } from './errors.js';
-import { Turns } from './turns.js';
 import type {
   BioCallback,
   BioEvent,
@@ -30,8 +29,8 @@ export abstract class Bio extends BioHooks {
   /** Whether `free` also closes the file, socket or stream that this BIO wraps. */
   closeOnFree = true;
 
-  readonly #reads = new Turns();
-  readonly #writes = new Turns();
+  readonly #reads = new SerialQueue();
+  readonly #writes = new SerialQueue();
   #next: Bio | undefined;
   #previous: Bio | undefined;
   #retryReason: RetryReason | undefined;

@@ -1,21 +1,15 @@
+import { Signal } from '#system';
 import { freed } from './errors.js';
 
-/** Lets operations sleep until the state of a BIO changes. */
-export class Condition {
-  #sleepers: (() => void)[] = [];
+/** Lets operations sleep until the state of a BIO changes, or the BIO is freed. */
+export class Condition extends Signal {
   #abandoned = false;
 
-  readonly notify = (): void => {
-    if (this.#sleepers.length === 0) return;
-    for (const wake of this.#sleepers.splice(0)) wake();
-  };
-
-  async until(holds: () => unknown): Promise<void> {
-    for (;;) {
+  override until(holds: () => unknown): Promise<void> {
+    return super.until(() => {
       if (this.#abandoned) throw freed();
-      if (holds()) return;
-      await new Promise<void>((resolve) => this.#sleepers.push(resolve));
-    }
+      return holds();
+    });
   }
 
   /** Fails every wait, now and later. */

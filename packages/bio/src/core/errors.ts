@@ -1,4 +1,4 @@
-import { DigestdError, invalidArgument } from '#sdk';
+import { DigestdError, invalidArgument } from '#system';
 
 export function unsupported(bio: object, operation: string): DigestdError {
   const message = `${bio.constructor.name} does not support ${operation}`;

@@ -1,5 +1,4 @@
-import { DigestdError } from '#sdk';
-import type { Awaitable } from './awaitable.js';
+import { type Awaitable, DigestdError } from '#system';
 import { Bio } from './bio.js';
 import type { Direction, ReadOptions, RetryReason } from './types.js';
 

@@ -1,12 +1,8 @@
 import { close, read, write } from 'node:fs';
 import type { FileHandle } from 'node:fs/promises';
-import { DigestdError, hasCode, ioError, loadAddon } from '#sdk';
+import { DigestdError, hasCode, ioError, loadAddon } from '#system';
 import { NO_BYTES } from '../core/bytes.js';
 import { checkWhole, freed } from '../core/errors.js';
-
-interface SeekAddon {
-  seekDescriptor(fd: number, offset: number, isRelative: boolean): number;
-}
 
 const MAX_CALL_BYTES = 16 * 1024 * 1024;
 
@@ -81,7 +77,7 @@ export class Descriptor {
   }
 
   #moveSharedOffset(offset: number, isRelative: boolean): number {
-    const addon = loadAddon<SeekAddon>();
+    const addon = loadAddon();
     if (!addon) {
       const message = `Seeking in ${this.#name} needs the native addon. Run "digestd doctor".`;
       throw new DigestdError('ERR_DIGESTD_UNSUPPORTED', message);

@@ -1,14 +1,13 @@
 import { fstatSync } from 'node:fs';
 import type { FileHandle } from 'node:fs/promises';
 import { checkOptions } from '#sdk';
-import type { Awaitable } from '../core/awaitable.js';
+import { type Awaitable, SerialQueue } from '#system';
 import { Bio } from '../core/bio.js';
 import { NO_BYTES } from '../core/bytes.js';
 import { pollInterval } from '../core/condition.js';
 import { unsupported } from '../core/errors.js';
 import { Inbox, type Refill } from '../core/inbox.js';
 import { Outbox } from '../core/outbox.js';
-import { Turns } from '../core/turns.js';
 import type { CloseOptions, ReadOptions } from '../core/types.js';
 import { Descriptor } from './descriptor.js';
 import { type FileAccess, hasPositions, openFile } from './open-file.js';
@@ -28,7 +27,7 @@ export class FileBio extends Bio {
   readonly #input = new Inbox();
   readonly #output = new Outbox();
   // Reads and writes share one position, so here they cannot overlap.
-  readonly #turns = new Turns();
+  readonly #turns = new SerialQueue();
   readonly #descriptor: Descriptor;
   #access: FileAccess = { writable: true, appends: false };
   #readBytes = FIRST_READ_BYTES;

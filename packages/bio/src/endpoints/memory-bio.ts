@@ -1,5 +1,6 @@
 import { constants } from 'node:buffer';
-import { type BytesLike, checkOptions, DigestdError, invalidArgument, isBytesLike } from '#sdk';
+import { type BytesLike, checkOptions, isBytesLike } from '#sdk';
+import { DigestdError, invalidArgument } from '#system';
 import { Bio } from '../core/bio.js';
 import { ByteStore } from '../core/byte-store.js';
 import { lineLength, NO_BYTES, toBuffer } from '../core/bytes.js';

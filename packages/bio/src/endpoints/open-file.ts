@@ -1,6 +1,6 @@
 import { fstatSync, open, type Stats } from 'node:fs';
 import { promisify } from 'node:util';
-import { invalidArgument, ioError } from '#sdk';
+import { invalidArgument, ioError } from '#system';
 import { Descriptor } from './descriptor.js';
 
 export interface FileAccess {

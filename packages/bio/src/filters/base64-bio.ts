@@ -1,5 +1,5 @@
 import { checkOptions } from '#sdk';
-import type { Awaitable } from '../core/awaitable.js';
+import type { Awaitable } from '#system';
 import type { Direction } from '../core/types.js';
 import { Base64Decoder } from './base64-decoder.js';
 import { Base64Encoder } from './base64-encoder.js';

@@ -1,4 +1,4 @@
-import { DigestdError } from '#sdk';
+import { DigestdError } from '#system';
 import { NEWLINE, NO_BYTES } from '../core/bytes.js';
 import { truncated } from '../core/errors.js';
 import type { Coder } from './codec-bio.js';

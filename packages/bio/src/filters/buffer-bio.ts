@@ -1,5 +1,5 @@
 import { type BytesLike, checkOptions } from '#sdk';
-import type { Awaitable } from '../core/awaitable.js';
+import type { Awaitable } from '#system';
 import { toBuffer } from '../core/bytes.js';
 import { checkWhole } from '../core/errors.js';
 import { FilterBio } from '../core/filter-bio.js';

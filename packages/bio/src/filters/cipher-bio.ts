@@ -1,6 +1,6 @@
-import { checkOptions, DigestdError, invalidArgument } from '#sdk';
+import { checkOptions } from '#sdk';
 import { CipherContext, type CipherOptions } from '#sdk/crypto';
-import type { Awaitable } from '../core/awaitable.js';
+import { type Awaitable, DigestdError, invalidArgument } from '#system';
 import { NO_BYTES } from '../core/bytes.js';
 import { checkWhole, closed, truncated } from '../core/errors.js';
 import type { Direction } from '../core/types.js';

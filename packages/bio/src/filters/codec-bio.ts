@@ -1,4 +1,4 @@
-import type { Awaitable } from '../core/awaitable.js';
+import type { Awaitable } from '#system';
 import { unsupported } from '../core/errors.js';
 import { FilterBio } from '../core/filter-bio.js';
 import { Inbox } from '../core/inbox.js';

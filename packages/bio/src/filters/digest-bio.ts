@@ -1,4 +1,5 @@
-import { type Algorithm, type ContextOptions, DigestContext, DigestdError } from '#sdk';
+import { type Algorithm, type ContextOptions, DigestContext } from '#sdk';
+import { DigestdError } from '#system';
 import { unsupported } from '../core/errors.js';
 import { FilterBio } from '../core/filter-bio.js';
 import { Inbox } from '../core/inbox.js';

@@ -1,5 +1,5 @@
 import { checkOptions } from '#sdk';
-import type { Awaitable } from '../core/awaitable.js';
+import type { Awaitable } from '#system';
 import { NEWLINE } from '../core/bytes.js';
 import { checkWhole } from '../core/errors.js';
 import { FilterBio } from '../core/filter-bio.js';

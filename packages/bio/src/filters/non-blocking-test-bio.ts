@@ -1,4 +1,4 @@
-import type { Awaitable } from '../core/awaitable.js';
+import type { Awaitable } from '#system';
 import { NO_BYTES } from '../core/bytes.js';
 import { checkWhole } from '../core/errors.js';
 import { FilterBio } from '../core/filter-bio.js';

@@ -1,5 +1,5 @@
 import { checkOptions } from '#sdk';
-import type { Awaitable } from '../core/awaitable.js';
+import type { Awaitable } from '#system';
 import { ByteStore } from '../core/byte-store.js';
 import { NEWLINE } from '../core/bytes.js';
 import { checkSeek, checkWhole, unsupported } from '../core/errors.js';

@@ -1,11 +1,11 @@
 import type { Server, Socket } from 'node:net';
-import { checkOptions, ioError } from '#sdk';
+import { checkOptions } from '#sdk';
+import { ioError, nodeNet, SerialQueue } from '#system';
 import type { Bio } from '../core/bio.js';
 import { NO_BYTES } from '../core/bytes.js';
 import { Condition } from '../core/condition.js';
 import { freed } from '../core/errors.js';
 import { FilterBio } from '../core/filter-bio.js';
-import { Turns } from '../core/turns.js';
 import type { BlockingOptions, Direction, ReadOptions, RetryReason } from '../core/types.js';
 import { type Address, formatAddress, parseAddress } from './address.js';
 import { SocketBio } from './socket-bio.js';
@@ -27,7 +27,7 @@ export class AcceptBio extends FilterBio {
   readonly #options: AcceptOptions;
   readonly #waiting: Socket[] = [];
   readonly #changed = new Condition();
-  readonly #accepts = new Turns();
+  readonly #accepts = new SerialQueue();
   #server: Server | undefined;
   #listening: Promise<void> | undefined;
   #freed = false;
@@ -52,8 +52,7 @@ export class AcceptBio extends FilterBio {
     if (this.#freed) throw freed();
     this.#listening ??= new Promise((resolve, reject) => {
       const options = { allowHalfOpen: true, noDelay: true, pauseOnConnect: true };
-      this.#server = process
-        .getBuiltinModule('node:net')
+      this.#server = nodeNet()
         .createServer(options, (socket) => this.#queue(socket))
         .on('error', (error) => {
           if (!this.#server?.listening) this.#listening = undefined;

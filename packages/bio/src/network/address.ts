@@ -1,4 +1,4 @@
-import { invalidArgument } from '#sdk';
+import { invalidArgument } from '#system';
 
 export type Address =
   { readonly host: string | undefined; readonly port: number } | { readonly path: string };

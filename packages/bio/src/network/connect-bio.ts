@@ -1,5 +1,5 @@
 import type { Socket } from 'node:net';
-import { ioError } from '#sdk';
+import { ioError, nodeNet } from '#system';
 import type { BlockingOptions, CloseOptions } from '../core/types.js';
 import { Channel } from '../streams/channel.js';
 import { ChannelBio } from '../streams/channel-bio.js';
@@ -37,7 +37,7 @@ export class ConnectBio extends ChannelBio {
   /** @internal */
   protected override open(): Channel {
     if (this.channel) return this.channel;
-    const net = process.getBuiltinModule('node:net');
+    const net = nodeNet();
     const socket = net.connect({ ...this.#target, allowHalfOpen: true, noDelay: true });
     this.#socket = socket;
     this.channel = new Channel({ readable: socket, writable: socket }, (error) => {

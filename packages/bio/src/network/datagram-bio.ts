@@ -1,5 +1,7 @@
 import type { RemoteInfo, Socket } from 'node:dgram';
-import { checkOptions, invalidArgument, ioError } from '#sdk';
+import { once } from 'node:events';
+import { checkOptions } from '#sdk';
+import { invalidArgument, ioError, nodeDgram } from '#system';
 import { Bio } from '../core/bio.js';
 import { NO_BYTES } from '../core/bytes.js';
 import { Condition } from '../core/condition.js';
@@ -57,8 +59,7 @@ export class DatagramBio extends Bio {
     const remote = connect ? udpAddress(connect, parsePeerAddress) : undefined;
     if (!local && !remote) throw invalidArgument('A DatagramBio needs bind, connect or both');
     const isIPv6 = [local, remote].some((address) => address?.host?.includes(':'));
-    const socket = process.getBuiltinModule('node:dgram').createSocket(isIPv6 ? 'udp6' : 'udp4');
-    const { once } = process.getBuiltinModule('node:events');
+    const socket = nodeDgram().createSocket(isIPv6 ? 'udp6' : 'udp4');
     try {
       const bio = new DatagramBio(socket, { closeOnFree: true, ...rest });
       if (local) await once(socket.bind(local.port, local.host), 'listening');

@@ -1,5 +1,6 @@
 import { constants } from 'node:os';
-import { checkOptions, DigestdError, ioError, loadAddon } from '#sdk';
+import { checkOptions } from '#sdk';
+import { DigestdError, ioError, loadAddon } from '#system';
 import { Bio } from '../core/bio.js';
 import { pollInterval } from '../core/condition.js';
 import { LineBufferBio } from '../filters/line-buffer-bio.js';
@@ -7,10 +8,6 @@ import { parsePeerAddress } from './address.js';
 import { ConnectBio } from './connect-bio.js';
 import { DatagramBio } from './datagram-bio.js';
 import { type LogOptions, SyslogFormat } from './syslog-format.js';
-
-interface DatagramAddon {
-  sendDatagram(path: Buffer, message: Buffer): number;
-}
 
 const MAX_TEXT_BYTES = 2000;
 
@@ -69,7 +66,7 @@ class MessageSink extends Bio {
 
   /** Gives `false` if the socket is a stream's. */
   async #sendDatagram(message: Buffer): Promise<boolean> {
-    const addon = loadAddon<DatagramAddon>();
+    const addon = loadAddon();
     if (!addon) {
       const problem = 'Logging to a Unix socket needs the native addon. Run "digestd doctor".';
       throw new DigestdError('ERR_DIGESTD_UNSUPPORTED', problem);

@@ -1,4 +1,4 @@
-import { invalidArgument } from '#sdk';
+import { invalidArgument } from '#system';
 
 export interface LogOptions {
   /** The program's name in the log. The default is `application`, as in OpenSSL. */

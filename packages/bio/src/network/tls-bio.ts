@@ -1,5 +1,5 @@
 import type { TLSSocket } from 'node:tls';
-import { invalidArgument } from '#sdk';
+import { invalidArgument, nodeNet } from '#system';
 import { NO_BYTES } from '../core/bytes.js';
 import { unsupported } from '../core/errors.js';
 import { FilterBio } from '../core/filter-bio.js';
@@ -108,7 +108,7 @@ export class TlsBio extends FilterBio {
       }
       throw invalidArgument('A TLS client needs the option "host", to check the certificate by');
     }
-    const isName = process.getBuiltinModule('node:net').isIP(host) === 0;
+    const isName = nodeNet().isIP(host) === 0;
     const servername = options.servername ?? (isName ? host : undefined);
     return { isServer: false, options: { ...options, host, servername } };
   }

@@ -1,6 +1,6 @@
 import type { Duplex } from 'node:stream';
 import type { ConnectionOptions, TLSSocket, TlsOptions } from 'node:tls';
-import { DigestdError, messageOf, nextTurn } from '#sdk';
+import { DigestdError, messageOf, nextTurn, nodeStream, nodeTls } from '#system';
 import type { Bio } from '../core/bio.js';
 import { Condition } from '../core/condition.js';
 import { truncated } from '../core/errors.js';
@@ -35,7 +35,7 @@ export class TlsSession {
     this.#transport = transport;
     this.#port = Port.on(transport, {});
     this.#ignoresEof = role.options.ignoreUnexpectedEof ?? false;
-    this.#wire = new (process.getBuiltinModule('node:stream').Duplex)({
+    this.#wire = new (nodeStream().Duplex)({
       read: () => void this.#receive(),
       writev: (chunks, done) => {
         this.#send(Buffer.concat(chunks.map(({ chunk }) => chunk))).then(() => done(), done);
@@ -71,9 +71,7 @@ export class TlsSession {
   // `rejectUnauthorized` is spelled out, so that NODE_TLS_REJECT_UNAUTHORIZED cannot turn it off.
   #connect(options: ClientOptions): void {
     const rejectUnauthorized = options.rejectUnauthorized !== false;
-    const socket = process
-      .getBuiltinModule('node:tls')
-      .connect({ ...options, rejectUnauthorized, socket: this.#wire });
+    const socket = nodeTls().connect({ ...options, rejectUnauthorized, socket: this.#wire });
     this.socket = socket;
     socket.once('secureConnect', () => this.#secure(socket));
     socket.on('error', (error) => this.#failHandshake(error));
@@ -81,8 +79,7 @@ export class TlsSession {
 
   // Only a server checks clients' certificates. This one never listens.
   #serve(options: ServerOptions): void {
-    process
-      .getBuiltinModule('node:tls')
+    nodeTls()
       .createServer(options, (socket) => this.#secure(socket))
       .on('tlsClientError', (error, { authorizationError }) => {
         const refusal = `the client's certificate was refused (${authorizationError})`;

@@ -1,5 +1,6 @@
 import type { Readable, Writable } from 'node:stream';
-import { bytesOfChunk, nextTurn } from '#sdk';
+import { bytesOfChunk } from '#sdk';
+import { nextTurn } from '#system';
 import { NO_BYTES, toBuffer } from '../core/bytes.js';
 import { Condition } from '../core/condition.js';
 import { closed, truncated } from '../core/errors.js';

@@ -1,5 +1,5 @@
 import type { Readable, Writable } from 'node:stream';
-import { invalidArgument, ioError } from '#sdk';
+import { invalidArgument, ioError, nodeStream } from '#system';
 import type { BlockingOptions, CloseOptions } from '../core/types.js';
 import { Channel, type ChannelEnds } from './channel.js';
 import { ChannelBio } from './channel-bio.js';
@@ -15,7 +15,7 @@ function hasMethod(value: unknown, name: string): boolean {
 }
 
 function endsOf(stream: AnyStream): ChannelEnds {
-  const node = process.getBuiltinModule('node:stream');
+  const node = nodeStream();
   if (hasMethod(stream, 'getReader')) return { readable: node.Readable.fromWeb(stream as never) };
   if (hasMethod(stream, 'getWriter')) return { writable: node.Writable.fromWeb(stream as never) };
   if (hasMethod(stream, 'on')) {

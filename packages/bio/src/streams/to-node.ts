@@ -1,10 +1,9 @@
 import type { Duplex, DuplexOptions, Readable, Writable } from 'node:stream';
+import { nodeStream } from '#system';
 import type { Bio } from '../core/bio.js';
 import { type AdapterOptions, CHUNK_BYTES, Port } from './port.js';
 
 type Callback = (error?: Error | null) => void;
-
-const nodeStream = () => process.getBuiltinModule('node:stream');
 
 // An error in a stream's own listeners must not come back as the rejection of a promise.
 function report(outcome: Promise<unknown>, callback: Callback): void {

@@ -1,7 +1,6 @@
+import fs from 'node:fs';
 import { withMetrics } from './metrics.js';
 import { withReport } from './report.js';
-
-const fs = process.getBuiltinModule('node:fs');
 
 const DATABASE_START = 'SQLite format 3';
 

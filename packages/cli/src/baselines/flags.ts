@@ -1,10 +1,9 @@
+import { existsSync } from 'node:fs';
 import { databasePath, resolveFile, type ScanOptions } from '#integrity/baseline';
 import { quoteName } from '#integrity/names';
 import { type Flags, type OptionSpecs, UsageError } from '../command.js';
 import { HASHING_OPTIONS, hashingOptions } from '../flags/hashing.js';
 import { parseSize } from '../flags/units.js';
-
-const { existsSync } = process.getBuiltinModule('node:fs');
 
 export const DATABASE_OPTIONS = {
   db: { value: 'FILE', bytes: true, help: 'The baseline (default: DIR/.digestd.db)' },

@@ -1,6 +1,6 @@
 import type { ScanOptions } from '#integrity/baseline';
 import { quoteName } from '#integrity/names';
-import { messageOf } from '#sdk';
+import { messageOf } from '#system';
 import type { Flags, OptionSpecs } from '../command.js';
 
 export const KEY_OPTIONS = {

@@ -1,8 +1,7 @@
+import { resolve } from 'node:path';
 import type { ScanSummary } from '#integrity/baseline';
-import { hasCode } from '#sdk';
+import { hasCode } from '#system';
 import { withOutputFile } from '../terminal/output-file.js';
-
-const { resolve } = process.getBuiltinModule('node:path');
 
 async function metricsText(root: Buffer, summary: ScanSummary | undefined): Promise<string> {
   const { Gauge, Registry } = await import('prom-client');

@@ -1,12 +1,11 @@
+import { statSync } from 'node:fs';
 import { baselineRuns, type Finding, type ScanSummary } from '#integrity/baseline';
 import { quoteName } from '#integrity/names';
 import { AtomicFile } from '#integrity/output';
-import { hasCode, messageOf } from '#sdk';
+import { hasCode, messageOf } from '#system';
 import { UsageError } from '../command.js';
 import { withOutputFile } from '../terminal/output-file.js';
 import { warn } from '../terminal/streams.js';
-
-const { statSync } = process.getBuiltinModule('node:fs');
 
 /** A scan may take hours, so a report that cannot be written is refused before it. */
 function refuseUnwritable(file: Buffer): void {

@@ -7,7 +7,8 @@ import {
   validateBag,
 } from '#integrity/bag';
 import { rootPrefix } from '#integrity/baseline';
-import { jsonLine, quoteName, toByteString } from '#integrity/names';
+import { jsonLine, quoteName } from '#integrity/names';
+import { toByteString } from '#system';
 import { JSON_OPTIONS, READ_OPTIONS, readOptions, soleFolder } from '../baselines/flags.js';
 import { exitStatus, withProgress } from '../baselines/scan-output.js';
 import { counted, statusLine } from '../baselines/wording.js';

@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs';
 import {
   bareLayout,
   type CheckOptions,
@@ -5,7 +6,8 @@ import {
   parseBareDigest,
   planCheck,
 } from '#integrity/lists';
-import { type ByteString, quoteBytes, toBuffer, toByteString, toFilePath } from '#integrity/names';
+import { quoteBytes } from '#integrity/names';
+import { type ByteString, toBuffer, toByteString, toFilePath } from '#system';
 import { defineCommand, type Flags, type OptionSpecs, UsageError } from '../command.js';
 import { HASHING_OPTIONS, hashingOptions } from '../flags/hashing.js';
 import { isShard, SHARD_OPTIONS } from '../flags/scale.js';
@@ -59,7 +61,7 @@ const DAMAGED_DIGEST = /^([\da-z]{32,}|[\da-f]{8,}(\.\.\.|\xe2\x80\xa6))$/i;
 
 function isPastedDigest(word: ByteString): boolean {
   const looksLikeOne = parseBareDigest(word) !== undefined || DAMAGED_DIGEST.test(word);
-  return looksLikeOne && !process.getBuiltinModule('node:fs').existsSync(toFilePath(word));
+  return looksLikeOne && !existsSync(toFilePath(word));
 }
 
 /** `FILE DIGEST`, in either order, or `--digest`: a list of one line. */

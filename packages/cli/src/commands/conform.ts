@@ -1,6 +1,7 @@
-import { defaultLibrary, messageOf } from '#engines';
+import { defaultLibrary } from '#engines';
 import { conformanceChecks } from '#engines/conformance';
 import { jsonLine } from '#integrity/names';
+import { messageOf } from '#system';
 import { defineCommand, EXIT_FINDINGS, EXIT_OK, UsageError } from '../command.js';
 import { parseSize } from '../flags/units.js';
 import { stdout } from '../terminal/streams.js';

@@ -1,5 +1,6 @@
 import { type DuplicateGroup, type Finding, findDuplicates } from '#integrity/baseline';
-import { jsonLine, quoteName, toByteString, toText } from '#integrity/names';
+import { jsonLine, quoteName } from '#integrity/names';
+import { toByteString, toText } from '#system';
 import {
   DATABASE_OPTIONS,
   JSON_OPTIONS,

@@ -1,8 +1,8 @@
 import { Base64Bio, Bio, CipherBio } from '#bio';
 import { CIPHERS } from '#engines/ciphers';
 import type { Output } from '#integrity/output';
-import { hasCode, messageOf } from '#sdk';
 import { CipherContext, fetchCipher } from '#sdk/crypto';
+import { hasCode, messageOf } from '#system';
 import { defineCommand, EXIT_OK, UsageError } from '../command.js';
 import { parseOpensslArgs, withOpensslStatus } from '../openssl/args.js';
 import { withDestination } from '../openssl/destination.js';

@@ -1,3 +1,4 @@
+import { statSync } from 'node:fs';
 import { importBaseline } from '#integrity/baseline';
 import { DATABASE_OPTIONS, JSON_OPTIONS } from '../baselines/flags.js';
 import { SIGN_OPTIONS, withKeys } from '../baselines/keys.js';
@@ -9,8 +10,6 @@ import {
   FILTER_OPTIONS,
   filterOptions,
 } from '../lists/options.js';
-
-const { statSync } = process.getBuiltinModule('node:fs');
 
 export default defineCommand({
   summary: 'Make a baseline from checksum lists',

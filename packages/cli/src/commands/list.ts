@@ -1,5 +1,6 @@
-import { defaultLibrary, type LibraryContext, suggest } from '#engines';
+import { defaultLibrary, type LibraryContext } from '#engines';
 import { jsonLine, quoteName } from '#integrity/names';
+import { suggest } from '#system';
 import { defineCommand, EXIT_OK, type OptionSpecs, UsageError } from '../command.js';
 import { version } from '../frame/catalog.js';
 import { deviceLines } from '../inspect/device-lines.js';

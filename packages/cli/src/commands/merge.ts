@@ -1,6 +1,9 @@
+import { existsSync } from 'node:fs';
+import { resolve } from 'node:path';
+import { type ShardFile, ShardSet, shardName } from '#cluster/shard';
 import { rootPrefix } from '#integrity/baseline';
-import { type ByteString, quoteName, toBuffer, toByteString, toText } from '#integrity/names';
-import { type ShardFile, ShardSet, shardName } from '#integrity/shard';
+import { quoteName } from '#integrity/names';
+import { type ByteString, toBuffer, toByteString, toText } from '#system';
 import { type Outputs, writeFailure } from '../baselines/failure.js';
 import { counted } from '../baselines/wording.js';
 import { type Command, defineCommand, type OptionSpecs, UsageError } from '../command.js';
@@ -11,9 +14,6 @@ import { parseOptions } from '../frame/parse-options.js';
 import { CARRIED_OPTIONS } from '../scale/shard-options.js';
 import { warn } from '../terminal/streams.js';
 import verify from './verify.js';
-
-const { existsSync } = process.getBuiltinModule('node:fs');
-const { resolve } = process.getBuiltinModule('node:path');
 
 // A shard this old may be left from the night before.
 const STALE_MS = 12 * 3_600_000;

@@ -1,8 +1,8 @@
 import { accessSync, existsSync, mkdirSync, readFileSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { dropInNames, UNIT_HEADER, type UnitFile, unitFiles } from '#daemon/service';
-import { DigestdError, ioError } from '#engines';
 import { quoteName } from '#integrity/names';
+import { DigestdError, ioError } from '#system';
 import { defineCommand, EXIT_OK, UsageError } from '../command.js';
 import { withOutputFile } from '../terminal/output-file.js';
 import { stdout } from '../terminal/streams.js';

@@ -1,7 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { jsonLine } from '#integrity/names';
-import { findDaemon, messageOf } from '#sdk';
+import { findDaemon } from '#sdk';
 import { type DaemonStatus, fetchStatus } from '#sdk/client';
+import { messageOf } from '#system';
 import { defineCommand, EXIT_OK, UsageError } from '../command.js';
 import { statusText } from '../service/status-text.js';
 import { stdout, warn } from '../terminal/streams.js';

@@ -1,4 +1,4 @@
-import { type ByteString, quoteName, toByteString } from '#integrity/names';
+import { quoteName } from '#integrity/names';
 import type { AtomicFile } from '#integrity/output';
 import {
   type Batches,
@@ -10,6 +10,7 @@ import {
   readChunks,
 } from '#integrity/sum';
 import { getAlgorithm } from '#sdk';
+import { type ByteString, toByteString } from '#system';
 import {
   defineCommand,
   EXIT_FINDINGS,

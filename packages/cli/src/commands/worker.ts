@@ -26,7 +26,7 @@ export default defineCommand({
     if (flags.queue === undefined || !flags.root || operands.length > 0) {
       throw new UsageError('give --queue URL and --root DIR, and no operand');
     }
-    const { parseQueueUrl, runWorker } = await import('#integrity/queue');
+    const { parseQueueUrl, runWorker } = await import('#cluster/queue');
     const stop = new AbortController();
     for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => stop.abort());
     await runWorker({

@@ -1,3 +1,5 @@
+import { readFileSync } from 'node:fs';
+
 /**
  * The arguments after the script's name, as the bytes that were typed. Node decodes them as UTF-8
  * and loses whatever is not; Linux still has the originals.
@@ -8,7 +10,7 @@ export function argumentBytes(): Buffer[] {
   if (!words.some((word) => word.includes('\ufffd'))) return decoded;
   let commandLine: string;
   try {
-    commandLine = process.getBuiltinModule('node:fs').readFileSync('/proc/self/cmdline', 'latin1');
+    commandLine = readFileSync('/proc/self/cmdline', 'latin1');
   } catch {
     return decoded;
   }

@@ -1,7 +1,7 @@
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { quoteName } from '#integrity/names';
+import { nearestName } from '#system';
 import { type Command, UsageError } from '../command.js';
-
-const { existsSync, readdirSync, readFileSync } = process.getBuiltinModule('node:fs');
 
 // Shared code is built into the folder that holds main.js, beside `commands`.
 const COMMANDS_FOLDER = `${import.meta.dirname}/commands`;
@@ -13,21 +13,11 @@ function commandNames(): string[] {
     .sort();
 }
 
-function sharedLetters(left: string, right: string): number {
-  const unused = [...right];
-  return [...left].filter((letter) => {
-    const at = unused.indexOf(letter);
-    return at >= 0 && unused.splice(at, 1);
-  }).length;
-}
-
 function unknownCommand(typed: string): UsageError {
-  const near = commandNames().filter(
-    (name) =>
-      (typed.length > 1 && name.startsWith(typed)) ||
-      sharedLetters(name, typed.toLowerCase()) >= Math.max(name.length, typed.length, 3) - 1,
-  );
-  const hint = near.length > 0 ? `; did you mean ${near.join(' or ')}?` : '';
+  const names = commandNames();
+  const begun = names.find((name) => typed.length > 1 && name.startsWith(typed));
+  const near = begun ?? nearestName(typed, names);
+  const hint = near ? `; did you mean ${near}?` : '';
   // An option in the wrong place may have a password in its value.
   return new UsageError(`unknown command ${quoteName(typed.replace(/=.*/s, ''))}${hint}`);
 }

@@ -1,8 +1,10 @@
 // Short runs are left alone, as a changed V8 flag makes Node's own modules load more slowly.
+import { nodeV8, nodeVm } from '#system';
+
 const LONG_RUN_MS = 2000;
 
 function setFlag(flag: string): void {
-  process.getBuiltinModule('node:v8').setFlagsFromString(flag);
+  nodeV8().setFlagsFromString(flag);
 }
 
 /** V8 lets garbage reach four times the live heap, which is most of a long check's memory. */
@@ -14,5 +16,5 @@ export function keepHeapSmall(): void {
 export function collectGarbage(): void {
   if (process.uptime() * 1000 < LONG_RUN_MS) return;
   setFlag('--expose-gc');
-  process.getBuiltinModule('node:vm').runInNewContext('gc()');
+  nodeVm().runInNewContext('gc()');
 }

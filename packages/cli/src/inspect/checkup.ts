@@ -1,20 +1,14 @@
 import { existsSync } from 'node:fs';
-import {
-  configuredLibrary,
-  describeKernels,
-  LibraryContext,
-  messageOf,
-  socketPaths,
-  whyNoAddon,
-} from '#engines';
+import { configuredLibrary, describeKernels, LibraryContext } from '#engines';
 import { usableCpus } from '#engines/pool';
 import { daemonMayAnswer, findDaemon, offloadMode } from '#sdk';
 import { fetchStatus } from '#sdk/client';
+import { messageOf, nodeOs, socketPaths, whyNoAddon } from '#system';
 
 const DAEMON_WAIT_MS = 5000;
 
 export function examineCpu() {
-  const cpus = process.getBuiltinModule('node:os').cpus();
+  const cpus = nodeOs().cpus();
   const facts = { model: cpus[0]?.model.trim() ?? process.arch, usable: usableCpus() };
   try {
     const kernels = describeKernels();

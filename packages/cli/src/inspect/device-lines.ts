@@ -1,5 +1,6 @@
 import type { DeviceReport } from '#engines/devices';
-import { forTerminal, toByteString, toText } from '#integrity/names';
+import { forTerminal } from '#integrity/names';
+import { toByteString, toText } from '#system';
 import { formatSize } from '../flags/units.js';
 import { alignColumns } from './table.js';
 

@@ -6,11 +6,11 @@ import {
   type EngineHandle,
   type EngineHealth,
   type LibraryContext,
-  messageOf,
   type Need,
   specOf,
   testKnownAnswer,
 } from '#engines';
+import { messageOf } from '#system';
 
 /** An algorithm, and where a fetch finds it. */
 export interface Offer {

@@ -6,9 +6,10 @@ import {
   othersOfItsLength,
   type UnreadableLine,
 } from '#integrity/lists';
-import { type ByteString, quoteBytes, systemText } from '#integrity/names';
+import { quoteBytes, systemText } from '#integrity/names';
 import { escapeName } from '#integrity/sum';
-import type { AlgorithmSpec, DigestdError } from '#sdk';
+import type { AlgorithmSpec } from '#sdk';
+import type { ByteString, DigestdError } from '#system';
 import { stdout, warn } from '../terminal/streams.js';
 
 export interface ReportSettings {

@@ -5,8 +5,8 @@ import {
   type ListedFile,
   type UnreadableLine,
 } from '#integrity/lists';
-import { type ByteString, jsonLine, systemText, toBuffer } from '#integrity/names';
-import type { DigestdError } from '#sdk';
+import { jsonLine, systemText } from '#integrity/names';
+import { type ByteString, type DigestdError, toBuffer } from '#system';
 import { stdout } from '../terminal/streams.js';
 import { CheckReport } from './check-report.js';
 

@@ -1,3 +1,4 @@
+import { statSync } from 'node:fs';
 import type { Batches, FileItem, HashOptions } from '#integrity/sum';
 import type { Progress } from '../terminal/progress.js';
 
@@ -27,9 +28,7 @@ async function total(items: Items, weigh: (file: FileItem) => number): Promise<n
 /** Not a number for a pipe or a device, whose end nobody knows. */
 function sizeOf({ stream, path }: FileItem): number {
   try {
-    const stat = process
-      .getBuiltinModule('node:fs')
-      .statSync(stream === 'stdin' ? '/dev/stdin' : path);
+    const stat = statSync(stream === 'stdin' ? '/dev/stdin' : path);
     return stat.isFile() ? stat.size : stat.isDirectory() ? 0 : Number.NaN;
   } catch {
     return 0;

@@ -1,3 +1,4 @@
+import { statSync } from 'node:fs';
 import {
   type CheckListener,
   type CheckOptions,
@@ -8,7 +9,7 @@ import {
   judge,
   readCheckItems,
 } from '#integrity/lists';
-import { toFilePath } from '#integrity/names';
+import { toFilePath } from '#system';
 import { EXIT_FAILED, EXIT_FINDINGS, EXIT_OK } from '../command.js';
 import { collectGarbage, keepHeapSmall } from '../frame/heap.js';
 import { Progress } from '../terminal/progress.js';
@@ -26,7 +27,6 @@ export interface CheckJob {
 
 /** The items once more, for the progress bar, unless a list can be read only once. */
 function itemsAgain({ sources, reading }: CheckPlan) {
-  const { statSync } = process.getBuiltinModule('node:fs');
   const again = [...sources()];
   const isRepeatable = again.every(
     (source) =>

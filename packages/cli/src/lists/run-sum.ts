@@ -1,4 +1,4 @@
-import { type ByteString, jsonLine, quoteBytes, systemText, toBuffer } from '#integrity/names';
+import { jsonLine, quoteBytes, systemText } from '#integrity/names';
 import type { Output } from '#integrity/output';
 import {
   type Batches,
@@ -8,6 +8,7 @@ import {
   type Omission,
   sumFiles,
 } from '#integrity/sum';
+import { type ByteString, toBuffer } from '#system';
 import { Progress } from '../terminal/progress.js';
 import { stdout, warn } from '../terminal/streams.js';
 import { measureInBackground, withProgress } from './measure.js';

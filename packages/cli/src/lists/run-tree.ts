@@ -1,9 +1,8 @@
 import { hashTree, treeItems } from '#integrity/lists';
-import type { ByteString } from '#integrity/names';
 import type { Output } from '#integrity/output';
 import type { HashOptions, ListWriter } from '#integrity/sum';
 import type { WalkOptions } from '#integrity/walk';
-import { hasCode, messageOf } from '#sdk';
+import { type ByteString, hasCode, messageOf } from '#system';
 import { Progress } from '../terminal/progress.js';
 import { warn } from '../terminal/streams.js';
 import { measureInBackground, withProgress } from './measure.js';

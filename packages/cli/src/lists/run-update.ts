@@ -1,6 +1,7 @@
 import { startUpdate } from '#integrity/lists';
-import { quoteName, toByteString } from '#integrity/names';
+import { quoteName } from '#integrity/names';
 import type { FormatOptions } from '#integrity/sum';
+import { toByteString } from '#system';
 import { warn } from '../terminal/streams.js';
 import { assumptionNotice } from './check-report.js';
 import { runSum, type SumJob } from './run-sum.js';

@@ -1,5 +1,5 @@
 // What digestd is when it is called through a link with another tool's name.
-import { type ByteString, toBuffer, toByteString } from '#integrity/names';
+
 import {
   findFiles,
   type HashOptions,
@@ -8,6 +8,7 @@ import {
   readChunks,
 } from '#integrity/sum';
 import { getAlgorithm, withLength } from '#sdk';
+import { type ByteString, toBuffer, toByteString } from '#system';
 import { type Command, defineCommand, EXIT_FINDINGS, EXIT_OK, UsageError } from '../command.js';
 import { parseCount } from '../flags/units.js';
 import { stdout } from '../terminal/streams.js';

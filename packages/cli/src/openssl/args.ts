@@ -1,5 +1,5 @@
-import { quoteName, systemCodeOf } from '#integrity/names';
-import { messageOf } from '#sdk';
+import { quoteName } from '#integrity/names';
+import { messageOf, systemCodeOf } from '#system';
 import { type Flags, type OptionSpecs, UsageError } from '../command.js';
 import { stdout, warn } from '../terminal/streams.js';
 

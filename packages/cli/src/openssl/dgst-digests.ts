@@ -1,5 +1,6 @@
 import type { Output } from '#integrity/output';
-import { type DigestOptions, digest, digestFiles, hasCode, messageOf, resolveMethod } from '#sdk';
+import { type DigestOptions, digest, digestFiles, resolveMethod } from '#sdk';
+import { hasCode, messageOf } from '#system';
 import { EXIT_OK, UsageError } from '../command.js';
 import { parseCount } from '../flags/units.js';
 import { warn } from '../terminal/streams.js';

@@ -1,6 +1,7 @@
-import { quoteName, toByteString } from '#integrity/names';
+import { quoteName } from '#integrity/names';
 import type { Output } from '#integrity/output';
 import type { AlgorithmSpec } from '#sdk';
+import { toByteString } from '#system';
 import { stdout } from '../terminal/streams.js';
 import { namesFile } from './destination.js';
 import type { DgstFlags } from './dgst-options.js';

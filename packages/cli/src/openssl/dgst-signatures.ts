@@ -1,6 +1,6 @@
 import { quoteName } from '#integrity/names';
 import type { Output } from '#integrity/output';
-import { getAlgorithm, messageOf } from '#sdk';
+import { getAlgorithm } from '#sdk';
 import {
   checkEdDsaLength,
   defaultDigest,
@@ -13,6 +13,7 @@ import {
   type SignOptions,
   VerifyContext,
 } from '#sdk/crypto';
+import { messageOf } from '#system';
 import { EXIT_OK, UsageError } from '../command.js';
 import { askSecret } from '../terminal/secret-prompt.js';
 import { EXIT_OPENSSL_FAILED } from './args.js';

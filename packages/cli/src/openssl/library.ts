@@ -1,4 +1,5 @@
-import { defaultLibrary, hasCode, messageOf } from '#sdk';
+import { defaultLibrary } from '#sdk';
+import { hasCode, messageOf } from '#system';
 import type { Flags, OptionSpecs } from '../command.js';
 import { warn } from '../terminal/streams.js';
 

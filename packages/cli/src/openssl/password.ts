@@ -1,7 +1,7 @@
 import { closeSync, openSync, readSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { quoteName } from '#integrity/names';
-import { hasCode, ioError } from '#sdk';
+import { hasCode, ioError } from '#system';
 import { UsageError } from '../command.js';
 import { warn } from '../terminal/streams.js';
 

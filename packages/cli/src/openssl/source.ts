@@ -1,7 +1,7 @@
 import { statSync } from 'node:fs';
 import { FileBio } from '#bio';
-import { quoteName, systemCodeOf, systemText } from '#integrity/names';
-import { DigestdError } from '#sdk';
+import { quoteName, systemText } from '#integrity/names';
+import { DigestdError, systemCodeOf } from '#system';
 import { namesFile } from './destination.js';
 
 /** Far more than any key or signature, so that a mistaken `/dev/zero` is refused at once. */

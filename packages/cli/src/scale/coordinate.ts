@@ -1,5 +1,6 @@
-import { type ByteString, toBuffer, toByteString } from '#integrity/names';
-import { Coordinator, Journal, parseQueueUrl } from '#integrity/queue';
+import { realpathSync, statSync } from 'node:fs';
+import { Coordinator, Journal, parseQueueUrl } from '#cluster/queue';
+import { type ByteString, toBuffer, toByteString } from '#system';
 import { type Outputs, writeFailure } from '../baselines/failure.js';
 import { soleFolder } from '../baselines/flags.js';
 import { counted } from '../baselines/wording.js';
@@ -8,8 +9,6 @@ import type { ScaleFlags } from '../flags/scale.js';
 import { parseDuration } from '../flags/units.js';
 import { warn } from '../terminal/streams.js';
 import { watchWorkers } from './worker-progress.js';
-
-const { realpathSync, statSync } = process.getBuiltinModule('node:fs');
 
 interface Line {
   readonly flags: ScaleFlags &

@@ -1,16 +1,16 @@
+import { realpathSync, statSync } from 'node:fs';
+import { parseShard, ShardWriter, shardOf } from '#cluster/shard';
 import type { HashBatches } from '#integrity/baseline';
 import { type CheckItem, type CheckPlan, judge, readCheckItems } from '#integrity/lists';
-import { type ByteString, quoteBytes, systemText, toByteString } from '#integrity/names';
+import { quoteBytes, systemText } from '#integrity/names';
 import type { Output } from '#integrity/output';
-import { parseShard, ShardWriter, shardOf } from '#integrity/shard';
 import { type Batches, type FoundItem, hashInOrder } from '#integrity/sum';
+import { type ByteString, toByteString } from '#system';
 import { counted } from '../baselines/wording.js';
 import { EXIT_FINDINGS, EXIT_OK, UsageError } from '../command.js';
 import type { ScaleFlags } from '../flags/scale.js';
 import { stdout, warn } from '../terminal/streams.js';
 import { CARRIED_OPTIONS, LOCAL_OPTIONS } from './shard-options.js';
-
-const { realpathSync, statSync } = process.getBuiltinModule('node:fs');
 
 /** An argument whose bytes only this process gets. */
 const OWN_STREAM = /^(--(files-from|key|signature)=)?(-|\/dev\/stdin|\/(dev|proc\/self)\/fd\/\d+)$/;

@@ -4,7 +4,7 @@ import {
   type VerifyBaselineOptions,
   verifyShard,
 } from '#integrity/baseline';
-import { toBuffer } from '#integrity/names';
+import { toBuffer } from '#system';
 import type { DigestSource } from '../command.js';
 import { runShard, type ShardLine } from './run-shard.js';
 

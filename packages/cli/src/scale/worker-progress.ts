@@ -1,4 +1,4 @@
-import type { Coordinator, WorkerFigures } from '#integrity/queue';
+import type { Coordinator, WorkerFigures } from '#cluster/queue';
 import { counted } from '../baselines/wording.js';
 import { formatSize } from '../flags/units.js';
 import { isTerminal, warn } from '../terminal/streams.js';

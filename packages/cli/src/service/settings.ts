@@ -1,10 +1,12 @@
 // What `serve` is told by its flags, and by the [daemon] section of the configuration.
+
 import { dirname, resolve } from 'node:path';
 import { DEFAULT_LIMITS } from '#daemon';
 import { LOG_LEVELS, type ServiceSettings } from '#daemon/service';
-import { type ConfigEntry, configError, configuredLibrary, messageOf, suggest } from '#engines';
+import { type ConfigEntry, configError, configuredLibrary } from '#engines';
 import { MAX_THREADS } from '#engines/pool';
 import { quoteName } from '#integrity/names';
+import { messageOf, nodeChildProcess, suggest } from '#system';
 import { UsageError } from '../command.js';
 import { parseCount, parseDuration, parseSize } from '../flags/units.js';
 
@@ -25,7 +27,7 @@ function parseThreads(name: string, text: string): number {
 
 function parseGroup(name: string, text: string): number {
   if (/^\d{1,9}$/.test(text)) return Number(text);
-  const { spawnSync } = process.getBuiltinModule('node:child_process');
+  const { spawnSync } = nodeChildProcess();
   const { stdout } = spawnSync('getent', ['group', '--', text], { encoding: 'utf8' });
   const id = stdout?.split(':')[2];
   if (id) return Number(id);

@@ -1,5 +1,5 @@
 import { AtomicFile } from '#integrity/output';
-import { nextTurn } from '#sdk';
+import { nextTurn } from '#system';
 import { beforeInterrupt } from './signals.js';
 
 /** The file appears if `write` returns. If it throws, or the user interrupts, the old one stays. */

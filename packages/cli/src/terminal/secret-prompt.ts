@@ -1,4 +1,5 @@
 import { openSync, writeSync } from 'node:fs';
+import { nodeTty } from '#system';
 import { dieBy } from './signals.js';
 
 const CTRL_C = '\x03';
@@ -13,7 +14,7 @@ export async function askSecret(prompt: string): Promise<string | undefined> {
   } catch {
     return undefined;
   }
-  const terminal = new (process.getBuiltinModule('node:tty').ReadStream)(fd);
+  const terminal = new (nodeTty().ReadStream)(fd);
   terminal.setRawMode(true).setEncoding('utf8');
   writeSync(fd, prompt);
   const typed: string[] = [];

@@ -1,6 +1,7 @@
 // Plain descriptors: `process.stdout` is slow to load, and queues without limit for a slow pipe.
-import { systemCodeOf } from '#integrity/names';
+import { realpathSync } from 'node:fs';
 import { isTerminal, Output, writeFully } from '#integrity/output';
+import { systemCodeOf } from '#system';
 
 const ERASE_LINE = '\r\x1b[K';
 
@@ -50,7 +51,7 @@ export const stdout = new StandardOutput(1, 'standard output');
 /** The path of the file that standard output goes to, if it has one, for a walk to leave out. */
 export function stdoutPaths(): Buffer[] {
   try {
-    return [process.getBuiltinModule('node:fs').realpathSync.native('/dev/stdout', 'buffer')];
+    return [realpathSync.native('/dev/stdout', 'buffer')];
   } catch {
     return [];
   }

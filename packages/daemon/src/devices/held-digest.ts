@@ -1,6 +1,6 @@
 import { type HeldDigest, holdInSoftware, type Request } from '#daemon';
-import { DigestdError } from '#engines';
 import type { AsyncDigest } from '#engines/devices';
+import { DigestdError } from '#system';
 
 /** Software that stands beside a device, or in for it, on the client's share of the lanes. */
 export function softwareFor(request: Request): (algorithm: string) => AsyncDigest {

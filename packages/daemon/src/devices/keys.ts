@@ -1,6 +1,6 @@
 import { execFile } from 'node:child_process';
 import { promisify } from 'node:util';
-import { type Config, type ConfigEntry, configError, DigestdError, messageOf } from '#engines';
+import { type Config, type ConfigEntry, configError } from '#engines';
 import {
   type DevicePool,
   loadPooledKey,
@@ -8,6 +8,7 @@ import {
   type PooledKey,
   parseKeyName,
 } from '#engines/devices';
+import { DigestdError, messageOf } from '#system';
 
 export interface KeyGrant {
   /** It may hold a PIN: never log it. */

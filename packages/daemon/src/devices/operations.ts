@@ -1,5 +1,5 @@
 import type { Logger, Operation, Request } from '#daemon';
-import { DigestdError, getAlgorithm, invalidArgument, type SignParams } from '#engines';
+import { getAlgorithm, type SignParams } from '#engines';
 import {
   type DevicePool,
   drawRandom,
@@ -7,6 +7,7 @@ import {
   matchEngines,
 } from '#engines/devices';
 import { field } from '#protocol';
+import { DigestdError, invalidArgument } from '#system';
 import type { KeyRing } from './keys.js';
 
 const { count, optional, record, text } = field;

@@ -1,6 +1,7 @@
-import { type LibraryContext, nextTurn } from '#engines';
+import type { LibraryContext } from '#engines';
 import { type Connection, measureDevice, measureSpeed } from '#engines/devices';
 import { SlicedDigest } from '#engines/pool';
+import { nextTurn } from '#system';
 
 const SOFTWARE_SAMPLE_BYTES = 1 << 20;
 /** A device must win by more than the noise of one measurement. */

@@ -1,6 +1,6 @@
-import { DigestdError, invalidArgument, ioError } from '#engines';
-import { socketAddon } from '#engines/socket';
 import { byteLengthOf, ProtocolError, readAdvanceRequest, readShareRequest } from '#protocol';
+import { DigestdError, invalidArgument, ioError } from '#system';
+import { socketAddon } from '#system/socket';
 import type { Client } from '../client.js';
 import { discardDescriptor } from '../descriptor-inbox.js';
 import type { Reply, Request } from '../operation.js';

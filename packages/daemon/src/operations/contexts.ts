@@ -1,5 +1,6 @@
-import { DigestdError, invalidArgument, unpackState } from '#engines';
+import { unpackState } from '#engines';
 import { readContext, readContextRequest, readOpenRequest } from '#protocol';
+import { DigestdError, invalidArgument } from '#system';
 import type { Account } from '../limits.js';
 import type { HeldDigest, Operation, Reply, Request } from '../operation.js';
 import { holdInSoftware } from '../software-digest.js';

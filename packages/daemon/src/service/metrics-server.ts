@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import type { IncomingMessage } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import type { DaemonStatus, Logger } from '#daemon';
-import { ioError } from '#engines';
+import { ioError, nodeHttp } from '#system';
 import { metricsText } from './metrics.js';
 
 const LOOPBACK = '127.0.0.1';
@@ -25,7 +25,7 @@ export async function serveMetrics(
   status: () => DaemonStatus,
   log: Logger,
 ): Promise<string> {
-  const { createServer } = process.getBuiltinModule('node:http');
+  const { createServer } = nodeHttp();
   const server = createServer(async (request, response) => {
     try {
       const [code, text] = refusalOf(request) ?? [200, await metricsText(status())];

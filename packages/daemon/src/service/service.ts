@@ -1,6 +1,7 @@
 import type { Logger } from 'pino';
 import { Daemon, type Limits } from '#daemon';
-import { type LibraryContext, messageOf, socketPaths } from '#engines';
+import type { LibraryContext } from '#engines';
+import { messageOf, socketPaths } from '#system';
 import { createLog, type LogLevel } from './log.js';
 import { serveMetrics } from './metrics-server.js';
 import { Notifier, takePassedSocket } from './systemd.js';

@@ -1,10 +1,5 @@
 // The daemon's side of sd_notify(3), sd_watchdog_enabled(3) and sd_listen_fds(3).
-import { DigestdError, ioError, loadAddon } from '#engines';
-
-interface SystemdCalls {
-  sendDatagram(address: Uint8Array, message: Uint8Array): number;
-  listenerAddress(fd: number): Buffer | undefined;
-}
+import { DigestdError, ioError, loadAddon } from '#system';
 
 const FIRST_PASSED_FD = 3;
 
@@ -23,7 +18,7 @@ export interface PassedSocket {
 /** The listening socket that the service manager opened for us, if it did. */
 export function takePassedSocket(): PassedSocket | undefined {
   const [pid, count] = ['LISTEN_PID', 'LISTEN_FDS', 'LISTEN_FDNAMES'].map(takeVariable);
-  const addon = loadAddon<SystemdCalls>();
+  const addon = loadAddon();
   if (!addon || Number(pid) !== process.pid || !Number(count)) return undefined;
   const address = Number(count) === 1 ? addon.listenerAddress(FIRST_PASSED_FD) : undefined;
   // An abstract address has no file mode, so anyone could connect to it.
@@ -67,7 +62,7 @@ export class Notifier {
   #send(message: string): void {
     if (!this.#address) return;
     const address = Buffer.from(this.#address.replace(/^@/, '\0'));
-    const sent = loadAddon<SystemdCalls>()?.sendDatagram(address, Buffer.from(message)) ?? 0;
+    const sent = loadAddon()?.sendDatagram(address, Buffer.from(message)) ?? 0;
     if (sent < 0) this.#onFailure(ioError(`Cannot notify ${this.#address}`, sent));
   }
 }

@@ -2,7 +2,7 @@ import { readdirSync, readFileSync, realpathSync, statSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { dirname, isAbsolute, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { invalidArgument } from '#engines';
+import { invalidArgument } from '#system';
 
 /** The first line of each file that `digestd service install` writes, and may write again. */
 export const UNIT_HEADER =

@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { Daemon } from 'digestd/daemon';
-import { connectSocket, UnixSocket } from '#engines/socket';
 import { encodeFrame, FrameDecoder, FrameType } from '#protocol';
+import { connectSocket, UnixSocket } from '#system/socket';
 import { tempFolder, waitFor } from '#testing';
 
 export const HELLO = { type: FrameType.hello, fields: { protocol: 'digestd', versions: [1] } };

@@ -1,4 +1,4 @@
-import { DigestdError } from '#engines';
+import { DigestdError } from '#system';
 
 export function badTag(): DigestdError {
   return new DigestdError(

@@ -1,4 +1,5 @@
-import { DigestdError, getAlgorithm } from '#engines';
+import { getAlgorithm } from '#engines';
+import { DigestdError } from '#system';
 
 /** Every value here is under 128 bytes, so its length takes one byte. */
 function der(tag: number, ...content: ArrayLike<number>[]): number[] {

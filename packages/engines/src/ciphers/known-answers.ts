@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
-import { type CipherAbilities, type CipherParams, DigestdError, hasCode } from '#engines';
+import type { CipherAbilities, CipherParams } from '#engines';
+import { DigestdError, hasCode } from '#system';
 import type { CipherSpec } from './table.js';
 
 /** The start of the SHA-256 of what OpenSSL 3.0 makes of the message below, tag included. */

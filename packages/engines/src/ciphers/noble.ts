@@ -4,18 +4,17 @@ import {
   type CipherParams,
   type EngineCipher,
   GatheredBytes,
-  lazyModule,
 } from '#engines';
+import { lazy } from '#system';
 import { badTag } from './bad-tag.js';
 import { type BlockCipher, runInMode } from './modes.js';
 import { CIPHERS, getCipher } from './table.js';
 
-const aes = lazyModule<typeof import('@noble/ciphers/aes.js')>('@noble/ciphers/aes.js', () =>
+const aes = lazy<typeof import('@noble/ciphers/aes.js')>('@noble/ciphers/aes.js', () =>
   require('@noble/ciphers/aes.js'),
 );
-const chacha = lazyModule<typeof import('@noble/ciphers/chacha.js')>(
-  '@noble/ciphers/chacha.js',
-  () => require('@noble/ciphers/chacha.js'),
+const chacha = lazy<typeof import('@noble/ciphers/chacha.js')>('@noble/ciphers/chacha.js', () =>
+  require('@noble/ciphers/chacha.js'),
 );
 
 /** Web Crypto gives no more in one call. */

@@ -1,4 +1,4 @@
-import { DigestdError, suggest } from '#engines';
+import { DigestdError, suggest } from '#system';
 
 export type BlockMode = 'ecb' | 'cbc' | 'ctr' | 'ofb' | 'cfb' | 'cfb1' | 'cfb8';
 

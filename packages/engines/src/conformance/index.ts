@@ -1,11 +1,5 @@
-import {
-  type Engine,
-  findAlgorithm,
-  invalidArgument,
-  LibraryContext,
-  setupModule,
-  specOf,
-} from '#engines';
+import { type Engine, findAlgorithm, LibraryContext, setupModule, specOf } from '#engines';
+import { invalidArgument } from '#system';
 import { cipherChecks, keyCheck, randomCheck } from './ciphers.js';
 import { digestChecks } from './digests.js';
 import { type Check, type ConformanceCheck, expect } from './support.js';

@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { DigestdError } from '#engines';
+import { DigestdError } from '#system';
 
 /** One check of an engine, for any test runner: `test(title, run)`. It throws if the check fails. */
 export interface ConformanceCheck {

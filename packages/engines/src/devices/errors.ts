@@ -1,4 +1,4 @@
-import { DigestdError, hasCode } from '#engines';
+import { DigestdError, hasCode } from '#system';
 
 /** There is no device to use. The message gives the remedy. */
 export function unavailable(message: string): DigestdError {

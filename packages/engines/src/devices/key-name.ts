@@ -1,4 +1,4 @@
-import { invalidArgument } from '#engines';
+import { invalidArgument } from '#system';
 
 /** A `pkcs11:` URI (RFC 7512), or a `cryptoauth:` name in the same syntax. */
 export interface KeyName {

@@ -1,4 +1,5 @@
-import { type DeviceSetup, type DigestdError, invalidArgument } from '#engines';
+import type { DeviceSetup } from '#engines';
+import { type DigestdError, invalidArgument } from '#system';
 
 export type DriverName = keyof typeof DRIVER_SETTINGS;
 

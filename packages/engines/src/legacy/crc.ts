@@ -1,3 +1,4 @@
+import { nodeZlib } from '#system';
 import { type BlockHash, viewOf } from './block-digest.js';
 
 /** The chain is the checksum so far, big-endian, and nothing is left to do at the end. */
@@ -67,7 +68,7 @@ function reflectedCrc(bytes: 4 | 8, polynomial: bigint): BlockHash {
 const MAX_ZLIB_BYTES = 1 << 30;
 
 export const crc32 = checksum(4, (chainBytes, data) => {
-  const zlib = process.getBuiltinModule('node:zlib');
+  const zlib = nodeZlib();
   const chain = viewOf(chainBytes);
   for (let offset = 0; offset < data.length; offset += MAX_ZLIB_BYTES) {
     const part = data.subarray(offset, offset + MAX_ZLIB_BYTES);

@@ -8,24 +8,20 @@ import {
   type Engine,
   type EngineDigest,
   getAlgorithm,
-  lazyModule,
   withCiphers,
 } from '#engines';
+import { lazy } from '#system';
 import { type MerkleDamgard, readState, writeState } from './state.js';
 
-const legacy = lazyModule<typeof Legacy>('@noble/hashes/legacy.js', () =>
+const legacy = lazy<typeof Legacy>('@noble/hashes/legacy.js', () =>
   require('@noble/hashes/legacy.js'),
 );
-const sha2 = lazyModule<typeof Sha2>('@noble/hashes/sha2.js', () =>
-  require('@noble/hashes/sha2.js'),
-);
-const sha3 = lazyModule<typeof Sha3>('@noble/hashes/sha3.js', () =>
-  require('@noble/hashes/sha3.js'),
-);
-const blake2 = lazyModule<typeof Blake2>('@noble/hashes/blake2.js', () =>
+const sha2 = lazy<typeof Sha2>('@noble/hashes/sha2.js', () => require('@noble/hashes/sha2.js'));
+const sha3 = lazy<typeof Sha3>('@noble/hashes/sha3.js', () => require('@noble/hashes/sha3.js'));
+const blake2 = lazy<typeof Blake2>('@noble/hashes/blake2.js', () =>
   require('@noble/hashes/blake2.js'),
 );
-const blake3 = lazyModule<typeof Blake3>('@noble/hashes/blake3.js', () =>
+const blake3 = lazy<typeof Blake3>('@noble/hashes/blake3.js', () =>
   require('@noble/hashes/blake3.js'),
 );
 

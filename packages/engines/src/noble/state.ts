@@ -1,4 +1,5 @@
-import { type AlgorithmSpec, checkState, DigestdError, type DigestState } from '#engines';
+import { type AlgorithmSpec, checkState, type DigestState } from '#engines';
+import { DigestdError } from '#system';
 
 /** The protected members of noble's `HashMD`. The known-answer test notices if they change. */
 export interface MerkleDamgard {

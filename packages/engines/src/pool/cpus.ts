@@ -1,4 +1,5 @@
 import { readFileSync } from 'node:fs';
+import { nodeOs } from '#system';
 
 function readWords(path: string): number[] {
   try {
@@ -41,9 +42,6 @@ let cpus: number | undefined;
 
 /** The CPUs that the process may really use: its affinity, cut by its quota. */
 export function usableCpus(): number {
-  cpus ??= Math.min(
-    process.getBuiltinModule('node:os').availableParallelism(),
-    Math.ceil(cgroupCpus()),
-  );
+  cpus ??= Math.min(nodeOs().availableParallelism(), Math.ceil(cgroupCpus()));
   return cpus;
 }

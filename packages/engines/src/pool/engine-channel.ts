@@ -1,4 +1,5 @@
-import { DigestdError, type DigestMethod, type ErrorCode, messageOf } from '#engines';
+import type { DigestMethod } from '#engines';
+import { DigestdError, type ErrorCode, messageOf } from '#system';
 import type { FileOutcome, FileSource, Submission } from './outcome.js';
 import { type HereOptions, readHere } from './read-here.js';
 import { threadLimit } from './thread-limit.js';

@@ -1,6 +1,5 @@
 import { type BigIntStats, constants } from 'node:fs';
-import { loadAddon } from '#engines';
-import type { LaneAddon } from './native.js';
+import { loadAddon } from '#system';
 import type { FileStat } from './outcome.js';
 
 /** As in the lanes: enough to hide the cost of a call, and little enough to stay in the cache. */
@@ -27,10 +26,10 @@ export function toFileStat(stats: BigIntStats): FileStat {
 }
 
 export function dropCachedPages(fd: number): void {
-  loadAddon<LaneAddon>()?.dropCachedPages(fd);
+  loadAddon()?.dropCachedPages(fd);
 }
 
 /** 0 unless the file is on a disk that is known to spin. */
 export function spinningDiskId(stats: BigIntStats): number {
-  return loadAddon<LaneAddon>()?.spinningDiskId(Number(stats.dev)) ?? 0;
+  return loadAddon()?.spinningDiskId(Number(stats.dev)) ?? 0;
 }

@@ -1,11 +1,13 @@
 // Reads a file of any kind without blocking this thread.
+
 import type { BigIntStats } from 'node:fs';
+import fs from 'node:fs';
 import type { Readable } from 'node:stream';
+import { setTimeout } from 'node:timers/promises';
 import { promisify } from 'node:util';
-import { hasCode } from '#engines';
+import { hasCode, nodeNet, nodeWorkerThreads } from '#system';
 import { READ_BYTES } from './file-access.js';
 
-const fs = process.getBuiltinModule('node:fs');
 const open = promisify(fs.open);
 const read = promisify(fs.read);
 const stat = promisify(fs.stat);
@@ -26,7 +28,6 @@ export interface Pipe {
 export async function pause(waitMs: number, signal: AbortSignal): Promise<void> {
   signal.throwIfAborted();
   if (waitMs <= 0) return;
-  const { setTimeout } = process.getBuiltinModule('node:timers/promises');
   await setTimeout(Math.min(waitMs, MAX_TIMER_MS), undefined, { signal });
 }
 
@@ -83,12 +84,12 @@ export async function openIfPipe(
   signal: AbortSignal,
 ): Promise<Pipe | undefined> {
   // Only Linux's poll waits for the first writer. A worker would close the descriptor once more.
-  const { isMainThread } = process.getBuiltinModule('node:worker_threads');
+  const { isMainThread } = nodeWorkerThreads();
   if (process.platform !== 'linux' || !isMainThread) return undefined;
   const stats = await stat(path, { bigint: true });
   if (!stats.isFIFO()) return undefined;
   const fd = await open(path, fs.constants.O_RDONLY | fs.constants.O_NONBLOCK);
-  const { Socket } = process.getBuiltinModule('node:net');
+  const { Socket } = nodeNet();
   try {
     const chunks = new Socket({ fd, writable: false, signal });
     // An abort is reported by the next read.

@@ -1,6 +1,7 @@
 // A worker of the pool: it hashes regular files on the engines that have no lanes.
 import { closeSync, fstatSync, lstatSync, openSync, readSync, statSync } from 'node:fs';
-import { type DigestMethod, type EngineDigest, messageOf, methodFromRecipe } from '#engines';
+import { type DigestMethod, type EngineDigest, methodFromRecipe } from '#engines';
+import { messageOf } from '#system';
 import {
   dropCachedPages,
   openFlags,

@@ -1,5 +1,4 @@
-import { DigestdError, loadAddon, nextTurn } from '#engines';
-import type { LaneAddon } from './native.js';
+import { type Addon, DigestdError, loadAddon, nextTurn } from '#system';
 import type { Submission } from './outcome.js';
 import { JobRecords } from './records.js';
 import { threadLimit } from './thread-limit.js';
@@ -53,7 +52,7 @@ export class LaneBatch implements Submission {
 
 /** This thread's account with the lanes: what it has submitted, and who waits for it. */
 class LaneLedger {
-  readonly addon: LaneAddon;
+  readonly addon: Addon;
   readonly #ids = new IdPool();
   readonly #batches = new Map<number, LaneBatch>();
   readonly #records = new JobRecords(RECORDS_PER_COLLECTION);
@@ -66,7 +65,7 @@ class LaneLedger {
   #timer: NodeJS.Timeout | undefined;
   #timerMs = 0;
 
-  constructor(addon: LaneAddon) {
+  constructor(addon: Addon) {
     this.addon = addon;
     addon.openLanes(() => void this.#collectSoon());
   }
@@ -184,7 +183,7 @@ let ledger: LaneLedger | undefined;
 
 export function laneLedger(): LaneLedger {
   if (ledger) return ledger;
-  const addon = loadAddon<LaneAddon>();
+  const addon = loadAddon();
   if (!addon) throw new DigestdError('ERR_DIGESTD_NO_ADDON', 'The lanes need the native addon');
   ledger = new LaneLedger(addon);
   return ledger;

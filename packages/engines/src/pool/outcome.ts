@@ -1,4 +1,4 @@
-import { DigestdError, ioError } from '#engines';
+import { DigestdError, ioError } from '#system';
 
 export type Priority = 'interactive' | 'bulk';
 

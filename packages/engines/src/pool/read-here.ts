@@ -1,11 +1,12 @@
+import fs from 'node:fs';
 import { promisify } from 'node:util';
-import { type DigestMethod, hasCode } from '#engines';
+import type { DigestMethod } from '#engines';
+import { hasCode } from '#system';
 import { dropCachedPages, openFlags, spinningDiskId, toFileStat } from './file-access.js';
 import { openIfPipe, type Pipe, pause, readChunks } from './file-chunks.js';
 import type { Failure, FileDigests, FileOutcome, FileSource, ReadOptions } from './outcome.js';
 import { SlicedDigest } from './slices.js';
 
-const fs = process.getBuiltinModule('node:fs');
 const open = promisify(fs.open);
 const fstat = promisify(fs.fstat);
 const close = promisify(fs.close);

@@ -1,4 +1,5 @@
-import { type DigestMethod, type DigestState, type EngineDigest, lacks, nextTurn } from '#engines';
+import { type DigestMethod, type DigestState, type EngineDigest, lacks } from '#engines';
+import { nextTurn } from '#system';
 
 const SLICE_MS = 1;
 const FIRST_PIECE_BYTES = 4096;

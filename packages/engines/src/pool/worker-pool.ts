@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import type { Piscina } from 'piscina';
-import { nextTurn, requireUnbundled } from '#engines';
+import { nextTurn, optional } from '#system';
 import type { Priority } from './outcome.js';
 import { MAX_THREADS } from './thread-limit.js';
 import { Turns } from './turns.js';
@@ -27,7 +27,7 @@ async function start(): Promise<boolean> {
     const entry = new URL('./hash.entry.js', import.meta.url);
     if (!existsSync(entry)) return false;
     // A user's bundle has no worker file, and so no use for it.
-    const library = requireUnbundled('piscina') as typeof import('piscina');
+    const library = optional<typeof import('piscina')>('piscina');
     pool = new library.Piscina({
       filename: entry.href,
       // `runTask` keeps to the limit, which can change.

@@ -1,4 +1,5 @@
-import { DigestdError, type Engine, findAlgorithm, type OwnAlgorithm } from '#engines';
+import { type Engine, findAlgorithm, type OwnAlgorithm } from '#engines';
+import { DigestdError } from '#system';
 
 /** A list is a promise that these calls exist. */
 const NEEDS = [

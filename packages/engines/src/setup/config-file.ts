@@ -1,6 +1,7 @@
 import { closeSync, openSync, readdirSync, readSync, realpathSync, statSync } from 'node:fs';
 import { dirname, isAbsolute, join, resolve } from 'node:path';
-import { type Config, type ConfigEntry, type ConfigPlace, configError, ioError } from '#engines';
+import { type Config, type ConfigEntry, type ConfigPlace, configError } from '#engines';
+import { ioError } from '#system';
 import { expandValue, logicalLines } from './config-syntax.js';
 
 const MAX_TOTAL_BYTES = 1 << 20;

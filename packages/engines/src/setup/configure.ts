@@ -5,11 +5,9 @@ import {
   configError,
   DEVICE_DRIVERS,
   type EngineHandle,
-  hasCode,
   type LibraryContext,
-  messageOf,
-  suggest,
 } from '#engines';
+import { hasCode, messageOf, suggest } from '#system';
 import { parseBoolean } from './config-file.js';
 import { addDevice, addModuleEngine, isSharedLibrary } from './modules.js';
 import { loadProvider } from './providers.js';

@@ -1,4 +1,5 @@
-import { cipherModule, findAlgorithm, invalidArgument, suggest } from '#engines';
+import { cipherModule, findAlgorithm } from '#engines';
+import { invalidArgument, suggest } from '#system';
 
 const KEY_KINDS = ['PKEY', 'PKEY_CRYPTO', 'PKEY_ASN1', 'RSA', 'DSA', 'DH', 'EC', 'ECDSA', 'ECDH'];
 

@@ -3,17 +3,13 @@ import { basename, resolve } from 'node:path';
 import {
   DEVICE_DRIVERS,
   type DeviceSetup,
-  DigestdError,
   deviceEngine,
   type Engine,
   type EngineHandle,
-  hasCode,
-  invalidArgument,
   type LibraryContext,
-  messageOf,
   type Properties,
-  suggest,
 } from '#engines';
+import { DigestdError, hasCode, invalidArgument, messageOf, suggest } from '#system';
 import { checkEngine } from './check-engine.js';
 
 export function isSharedLibrary(path: string): boolean {

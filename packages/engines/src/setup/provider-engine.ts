@@ -1,5 +1,4 @@
 import {
-  DigestdError,
   digestWhole,
   type Engine,
   type EngineDigest,
@@ -10,6 +9,7 @@ import {
   type ProviderDigest,
   parseDefinition,
 } from '#engines';
+import { DigestdError } from '#system';
 import { checkOwnAlgorithm, incomplete, isIdentifier } from './check-engine.js';
 
 const STREAMING_CALLS = ['newContext', 'init', 'update', 'final'] as const;

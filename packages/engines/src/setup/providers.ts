@@ -1,15 +1,13 @@
 import { resolve } from 'node:path';
 import {
   BUILT_IN_PROVIDERS,
-  DigestdError,
   type EngineHandle,
-  invalidArgument,
   isModulePath,
   type LibraryContext,
   type Properties,
   type Provider,
-  suggest,
 } from '#engines';
+import { DigestdError, invalidArgument, suggest } from '#system';
 import { addDevice, isSharedLibrary, loadDefinition, stemOf } from './modules.js';
 import { providerEngine } from './provider-engine.js';
 

@@ -1,4 +1,5 @@
-import { type KernelReport, kernelFunctions, whyNoKernels } from './native.js';
+import type { KernelReport } from '#system';
+import { kernelFunctions, whyNoKernels } from './native.js';
 
 export interface KernelFamilyReport {
   /** Those that share these kernels. */

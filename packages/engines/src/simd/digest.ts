@@ -1,13 +1,13 @@
+import { type Addon, DigestdError } from '#system';
 import type { AlgorithmSpec } from '../algorithms.js';
 import type { EngineDigest } from '../engine.js';
-import { DigestdError } from '../errors.js';
 import { type DigestState, packState, unpackState } from '../state.js';
-import { type KernelFunctions, MAX_DIGEST_BYTES, MAX_STATE_BYTES } from './native.js';
+import { MAX_DIGEST_BYTES, MAX_STATE_BYTES } from './native.js';
 
 export interface KernelAlgorithm {
   readonly spec: AlgorithmSpec;
   readonly index: number;
-  readonly native: KernelFunctions;
+  readonly native: Addon;
 }
 
 // Allocating a buffer that C can see costs more than hashing a short message, so they are reused.

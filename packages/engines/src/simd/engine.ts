@@ -1,18 +1,17 @@
-import { loadAddon } from '../addon.js';
+import { DigestdError, loadAddon } from '#system';
 import { getAlgorithm } from '../algorithms.js';
 import type { Engine } from '../engine.js';
-import { DigestdError } from '../errors.js';
 import { acceptsParams } from '../params.js';
 import { startBlake2b } from './blake2b.js';
 import { digestOnce, type KernelAlgorithm, KernelDigest } from './digest.js';
 import { digestMany } from './many.js';
-import { type KernelFunctions, kernelFunctions, whyNoKernels } from './native.js';
+import { kernelFunctions, whyNoKernels } from './native.js';
 
 let names: readonly string[] | undefined;
 const algorithms = new Map<string, KernelAlgorithm>();
 
 function kernelNames(): readonly string[] {
-  names ??= loadAddon<KernelFunctions>()?.kernelAlgorithms() ?? [];
+  names ??= loadAddon()?.kernelAlgorithms() ?? [];
   return names;
 }
 

@@ -6,7 +6,7 @@ import { describeKernels, simdEngine } from '#engines';
 import { needsPrograms, ROOT, run, seededBytes, tempFolder, unless } from '#testing';
 import { EDGE_LENGTHS, expectedHex } from './oracle.js';
 
-const HASH = join(ROOT, 'packages/engines/native/hash');
+const HASH = join(ROOT, 'packages/system/native/hash');
 const SOURCES = readdirSync(HASH, { recursive: true })
   .filter((file) => file.endsWith('.c') && file !== 'binding.c')
   .map((file) => join(HASH, file));

@@ -3,7 +3,8 @@ import { readFileSync } from 'node:fs';
 import { blake2b } from '@noble/hashes/blake2.js';
 import test from 'ava';
 import fc from 'fast-check';
-import { getAlgorithm, loadAddon, packState, simdEngine, unpackState } from '#engines';
+import { getAlgorithm, packState, simdEngine, unpackState } from '#engines';
+import { loadAddon } from '#system';
 import { needsPrograms, run, seededBytes, unless } from '#testing';
 import { expectedHex } from './oracle.js';
 

@@ -1,12 +1,12 @@
-import { type ByteString, isAscii, systemText, toFilePath, toText } from '#integrity/names';
+import { statSync } from 'node:fs';
+import { systemText } from '#integrity/names';
 import { walkTree } from '#integrity/walk';
+import { type ByteString, isAscii, toFilePath, toText } from '#system';
 import { realPath } from '../baseline/location.js';
 import type { Findings } from './findings.js';
 import { isPayload, MANIFEST_NAME, PAYLOAD } from './format.js';
 import { NameIndex, NameTable } from './name-index.js';
 import { NameList } from './name-list.js';
-
-const { statSync } = process.getBuiltinModule('node:fs');
 
 function composed(path: ByteString): string | undefined {
   return isAscii(path) ? undefined : toText(path)?.normalize('NFC');

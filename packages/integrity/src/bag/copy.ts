@@ -1,8 +1,7 @@
-import { type ByteString, quoteBytes, toBuffer } from '#integrity/names';
-import { ioError, throwIfAborted } from '#sdk';
+import fs from 'node:fs';
+import { quoteBytes } from '#integrity/names';
+import { type ByteString, ioError, throwIfAborted, toBuffer } from '#system';
 import { attempt, makeFolder } from './disk.js';
-
-const fs = process.getBuiltinModule('node:fs');
 
 // As many as Node has threads for file work: their waits for the disk then overlap.
 const COPIES_AT_ONCE = 4;

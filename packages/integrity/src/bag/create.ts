@@ -1,6 +1,16 @@
-import { type ByteString, quoteBytes, toBuffer, toByteString, toFilePath } from '#integrity/names';
+import { quoteBytes } from '#integrity/names';
 import { allowOnly, HASHING_OPTIONS } from '#integrity/options';
-import { DigestdError, getAlgorithm, invalidArgument, messageOf, throwIfAborted } from '#sdk';
+import { getAlgorithm } from '#sdk';
+import {
+  type ByteString,
+  DigestdError,
+  invalidArgument,
+  messageOf,
+  throwIfAborted,
+  toBuffer,
+  toByteString,
+  toFilePath,
+} from '#system';
 import { parentOf, resolveFile, rootPrefix } from '../baseline/location.js';
 import { copiedFolderMode, copyFiles, copyFolders } from './copy.js';
 import { exists, makeFolder, namesIn, removeFolder, syncFolder } from './disk.js';

@@ -1,8 +1,7 @@
 // The few changes that a bag's creation makes to folders. Each error names its step.
-import { type ByteString, quoteBytes, systemCodeOf, toBuffer } from '#integrity/names';
-import { DigestdError, ioError } from '#sdk';
-
-const fs = process.getBuiltinModule('node:fs');
+import fs from 'node:fs';
+import { quoteBytes } from '#integrity/names';
+import { type ByteString, DigestdError, ioError, systemCodeOf, toBuffer } from '#system';
 
 export function attempt<Result>(verb: string, path: ByteString, step: (path: Buffer) => Result) {
   try {

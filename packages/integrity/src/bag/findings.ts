@@ -1,4 +1,5 @@
-import { type ByteString, systemText, toBuffer } from '#integrity/names';
+import { systemText } from '#integrity/names';
+import { type ByteString, toBuffer } from '#system';
 import type { BagOptions, BagStatus } from './types.js';
 
 /** Counts findings as it passes them on. A verdict comes from these counts alone. */

@@ -1,6 +1,7 @@
 // The names and spellings that RFC 8493 fixes.
-import type { ByteString } from '#integrity/names';
+
 import { ALGORITHMS, type AlgorithmSpec } from '#sdk';
+import type { ByteString } from '#system';
 
 export const DECLARATION = 'bagit.txt';
 export const INFO = 'bag-info.txt';

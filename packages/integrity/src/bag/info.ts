@@ -1,5 +1,5 @@
-import { type ByteString, quoteBytes, quoteName } from '#integrity/names';
-import { invalidArgument } from '#sdk';
+import { quoteBytes, quoteName } from '#integrity/names';
+import { type ByteString, invalidArgument } from '#system';
 import { MAX_LINE_BYTES } from '../lists/lines.js';
 import type { Bag } from './declaration.js';
 import { INFO } from './format.js';

@@ -1,4 +1,5 @@
-import { type ByteString, quoteBytes, toText } from '#integrity/names';
+import { quoteBytes } from '#integrity/names';
+import { type ByteString, toText } from '#system';
 import type { Bag } from './declaration.js';
 import { decodeLineEnds, decodePath, leavesBag } from './format.js';
 

@@ -1,5 +1,6 @@
-import { type ByteString, quoteBytes } from '#integrity/names';
+import { quoteBytes } from '#integrity/names';
 import type { AlgorithmSpec } from '#sdk';
+import type { ByteString } from '#system';
 import type { Bag } from './declaration.js';
 import { isPayload, MANIFEST_NAME, manifestAlgorithm } from './format.js';
 import { type Listed, ListedPaths } from './listed-paths.js';

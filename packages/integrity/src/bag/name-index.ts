@@ -1,4 +1,4 @@
-import type { ByteString } from '#integrity/names';
+import type { ByteString } from '#system';
 import { NameList } from './name-list.js';
 
 const FIRST_SLOTS = 64;

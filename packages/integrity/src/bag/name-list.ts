@@ -1,5 +1,4 @@
-import type { ByteString } from '#integrity/names';
-import { DigestdError } from '#sdk';
+import { type ByteString, DigestdError } from '#system';
 
 const MOST_NAMES = 10_000_000;
 const MOST_GIB = 2;

@@ -1,4 +1,5 @@
-import { type ByteString, isAscii, quoteBytes, toByteString, toText } from '#integrity/names';
+import { quoteBytes } from '#integrity/names';
+import { type ByteString, isAscii, toByteString, toText } from '#system';
 import type { Findings } from './findings.js';
 import { NameIndex } from './name-index.js';
 

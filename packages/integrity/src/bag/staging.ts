@@ -5,12 +5,11 @@
 //   bagit.txt alone      `data` is in place, and the tag files are following, bagit.txt last
 //
 // `undo` takes the same steps backwards, so it too may be cut short anywhere.
-import { type ByteString, quoteBytes, systemCodeOf, toBuffer } from '#integrity/names';
-import { DigestdError } from '#sdk';
+import fs from 'node:fs';
+import { quoteBytes } from '#integrity/names';
+import { type ByteString, DigestdError, systemCodeOf, toBuffer } from '#system';
 import { attempt, exists, makeFolder, moveAll, namesIn, removeFile, removeFolder } from './disk.js';
 import { DECLARATION, INFO, MANIFEST_NAME, PAYLOAD } from './format.js';
-
-const fs = process.getBuiltinModule('node:fs');
 
 /** Whether the staged payload is the user's own files, or copies of them. */
 export type Method = 'move' | 'copy';

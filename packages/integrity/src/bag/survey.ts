@@ -1,14 +1,13 @@
-import { type ByteString, quoteBytes, systemText, toFilePath, toText } from '#integrity/names';
+import { lstatSync } from 'node:fs';
+import { quoteBytes, systemText } from '#integrity/names';
 import { type WalkEntry, walkTree } from '#integrity/walk';
-import { DigestdError } from '#sdk';
+import { type ByteString, DigestdError, toFilePath, toText } from '#system';
 import { attempt } from './disk.js';
 import type { Findings } from './findings.js';
 import { PAYLOAD } from './format.js';
 import { NameList } from './name-list.js';
 import { portabilityCheck } from './portability.js';
 import { isStagingName } from './staging.js';
-
-const { lstatSync } = process.getBuiltinModule('node:fs');
 
 const MOST_NAMED_OBSTACLES = 20;
 

@@ -1,5 +1,11 @@
-import { type ByteString, toBuffer, toByteString } from '#integrity/names';
-import { hasCode, messageOf, throwIfAborted } from '#sdk';
+import {
+  type ByteString,
+  hasCode,
+  messageOf,
+  throwIfAborted,
+  toBuffer,
+  toByteString,
+} from '#system';
 import {
   MAX_LINE_BYTES,
   OVERLONG_LINE,

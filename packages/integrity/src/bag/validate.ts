@@ -1,6 +1,7 @@
-import { type ByteString, systemCodeOf, toBuffer } from '#integrity/names';
+import { lstatSync } from 'node:fs';
 import { allowOnly, HASHING_OPTIONS } from '#integrity/options';
 import type { HashedFile } from '#sdk';
+import { type ByteString, systemCodeOf, toBuffer } from '#system';
 import { rootPrefix } from '../baseline/location.js';
 import { checkCompleteness } from './completeness.js';
 import { Contents } from './contents.js';
@@ -12,8 +13,6 @@ import { type Oxum, readOxum } from './info.js';
 import { Manifest } from './manifest.js';
 import { isInterrupted } from './staging.js';
 import type { BagOptions, BagVerdict } from './types.js';
-
-const { lstatSync } = process.getBuiltinModule('node:fs');
 
 const BATCH_FILES = 1024;
 

@@ -1,6 +1,6 @@
-import { type ByteString, toBuffer, toFilePath } from '#integrity/names';
 import { AtomicFile } from '#integrity/output';
 import { digestSync } from '#sdk';
+import { type ByteString, toBuffer, toFilePath } from '#system';
 import { DECLARATION_TEXT } from './declaration.js';
 import { DECLARATION, encodePath, INFO, manifestName } from './format.js';
 import { hashFiles } from './hashing.js';

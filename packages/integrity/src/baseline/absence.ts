@@ -1,10 +1,10 @@
-import { quoteBytes, systemText, toBuffer } from '#integrity/names';
+import { lstatSync, opendirSync } from 'node:fs';
+import { quoteBytes, systemText } from '#integrity/names';
+import { toBuffer } from '#system';
 import { parentOf } from './location.js';
 import type { FileRecord, PathKey } from './record.js';
 import type { Run } from './run.js';
 import { hasVanished } from './scan/failure.js';
-
-const { lstatSync, opendirSync } = process.getBuiltinModule('node:fs');
 
 /** A reason to think that a missing file was not deleted. */
 export interface Doubt {

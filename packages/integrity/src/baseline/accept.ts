@@ -1,6 +1,7 @@
-import { type ByteString, quoteBytes, toBuffer, toByteString } from '#integrity/names';
+import { lstatSync } from 'node:fs';
+import { quoteBytes } from '#integrity/names';
 import { allowOnly } from '#integrity/options';
-import { invalidArgument } from '#sdk';
+import { type ByteString, invalidArgument, toBuffer, toByteString } from '#system';
 import { conclude } from './conclude.js';
 import { isPlainKey, keyFromRoot, keyOfOpenable, matchesAbove } from './location.js';
 import { UPDATE_OPTIONS } from './option-names.js';
@@ -9,8 +10,6 @@ import { checkCanRecord, type Run, withRun } from './run.js';
 import { scan } from './scan/scan.js';
 import { ACCEPTABLE_STATUSES, type AcceptableStatus, checkStatuses } from './statuses.js';
 import type { ScanOptions, ScanSummary } from './types.js';
-
-const { lstatSync } = process.getBuiltinModule('node:fs');
 
 export interface AcceptChangesOptions extends ScanOptions {
   /** Files or folders: from the root, as findings name them, or else as the caller would open them. */

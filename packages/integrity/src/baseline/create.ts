@@ -1,6 +1,7 @@
-import { quoteBytes, toByteString } from '#integrity/names';
+import { quoteBytes } from '#integrity/names';
 import { allowOnly } from '#integrity/options';
-import { DigestdError, getAlgorithm, invalidArgument, loadCrypto } from '#sdk';
+import { getAlgorithm, loadCrypto } from '#sdk';
+import { DigestdError, invalidArgument, toByteString } from '#system';
 import { conclude } from './conclude.js';
 import { databasePath, keyBelow, rootPrefix } from './location.js';
 import { CREATE_OPTIONS } from './option-names.js';

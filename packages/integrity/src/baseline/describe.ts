@@ -1,5 +1,5 @@
-import { type ByteString, toBuffer } from '#integrity/names';
 import { getAlgorithm } from '#sdk';
+import { type ByteString, toBuffer } from '#system';
 import { type Facts, isLinkMode, permissionsOf, UNKNOWN } from './record.js';
 import type { Difference } from './scan/differences.js';
 import type { FileDescription, Finding } from './types.js';

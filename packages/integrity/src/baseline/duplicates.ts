@@ -1,7 +1,14 @@
-import { type ByteString, quoteBytes, systemText, toBuffer, toFilePath } from '#integrity/names';
+import { quoteBytes, systemText } from '#integrity/names';
 import { allowOnly, SCOPE_OPTIONS } from '#integrity/options';
 import { walkTree } from '#integrity/walk';
-import { invalidArgument, ioError, throwIfAborted } from '#sdk';
+import {
+  type ByteString,
+  invalidArgument,
+  ioError,
+  throwIfAborted,
+  toBuffer,
+  toFilePath,
+} from '#system';
 import { Describer } from './describe.js';
 import { databasePath, rootPrefix } from './location.js';
 import { SCAN_OPTIONS } from './option-names.js';

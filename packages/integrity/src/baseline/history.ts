@@ -1,6 +1,6 @@
-import { type ByteString, quoteBytes, toByteString } from '#integrity/names';
+import { quoteBytes } from '#integrity/names';
 import { allowOnly } from '#integrity/options';
-import { invalidArgument } from '#sdk';
+import { type ByteString, invalidArgument, toByteString } from '#system';
 import { databasePath, isPlainKey, isWithin, keyFromRoot, keyOfOpenable } from './location.js';
 import type { PathKey } from './record.js';
 import { Store } from './store/store.js';

@@ -1,9 +1,8 @@
-import { type ByteString, quoteBytes, toBuffer, toByteString } from '#integrity/names';
-import { DigestdError, ioError } from '#sdk';
+import { existsSync, realpathSync, statSync } from 'node:fs';
+import { posix } from 'node:path';
+import { quoteBytes } from '#integrity/names';
+import { type ByteString, DigestdError, ioError, toBuffer, toByteString } from '#system';
 import type { PathKey } from './record.js';
-
-const { existsSync, realpathSync, statSync } = process.getBuiltinModule('node:fs');
-const { posix } = process.getBuiltinModule('node:path');
 
 export const DATABASE_NAME = '.digestd.db';
 /** Where `repair` keeps a damaged file: a folder of this name beside it. */

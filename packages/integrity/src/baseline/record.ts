@@ -1,4 +1,4 @@
-import type { ByteString } from '#integrity/names';
+import type { ByteString } from '#system';
 
 /** A path below the root, with `/` between its names. */
 export type PathKey = ByteString;

@@ -1,5 +1,5 @@
-import { type ByteString, quoteBytes } from '#integrity/names';
-import { DigestdError, loadAddon } from '#sdk';
+import { quoteBytes } from '#integrity/names';
+import { type ByteString, DigestdError, loadAddon } from '#system';
 import { databasePath, rootPrefix } from './location.js';
 import { Differences } from './scan/differences.js';
 import { canReadXattrs } from './scan/inspect.js';

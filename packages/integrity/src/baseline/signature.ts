@@ -1,6 +1,7 @@
 import { quoteBytes } from '#integrity/names';
-import { DigestdError, loadCrypto } from '#sdk';
+import { loadCrypto } from '#sdk';
 import type { KeySource } from '#sdk/crypto';
+import { DigestdError } from '#system';
 import type { Store } from './store/store.js';
 import type { ScanSummary } from './types.js';
 

@@ -1,4 +1,4 @@
-import { invalidArgument } from '#sdk';
+import { invalidArgument } from '#system';
 
 export const FINDING_STATUSES = [
   'corrupt',

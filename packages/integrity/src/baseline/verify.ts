@@ -1,5 +1,5 @@
 import { allowOnly } from '#integrity/options';
-import { invalidArgument } from '#sdk';
+import { invalidArgument } from '#system';
 import { conclude } from './conclude.js';
 import { UPDATE_OPTIONS } from './option-names.js';
 import { endPass, joinPass } from './pass.js';

@@ -1,5 +1,5 @@
 // The wrapping of a clearsigned text (RFC 9580, section 7).
-import type { ByteString } from '#integrity/names';
+import type { ByteString } from '#system';
 import { BadLine } from './layout.js';
 
 const MESSAGE_START = '-----BEGIN PGP SIGNED MESSAGE-----';

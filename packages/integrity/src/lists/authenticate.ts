@@ -1,11 +1,11 @@
 import type { SignatureOptions } from '#integrity/signature';
-import { DigestdError, lazyImport } from '#sdk';
+import { DigestdError, lazy } from '#system';
 import { Armour, withoutUnsignedEnd } from './armour.js';
 import type { ReadingOptions } from './check-items.js';
 import { BadLine } from './layout.js';
 import { readLines, withoutByteOrderMark } from './lines.js';
 
-const loadSignature = lazyImport('#integrity/signature', () => import('#integrity/signature'));
+const loadSignature = lazy('#integrity/signature', () => import('#integrity/signature'));
 
 /** Whether the entries that we will read are just those that gpgv says are signed. */
 async function isAllSigned(list: Buffer, signedText: Buffer): Promise<boolean> {

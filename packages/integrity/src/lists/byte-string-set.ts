@@ -1,4 +1,4 @@
-import type { ByteString } from '#integrity/names';
+import { type ByteString, nodeCrypto } from '#system';
 
 const FIRST_SLOTS = 1024;
 const SLOT_WORDS = 3;
@@ -23,7 +23,7 @@ function wordAt(bytes: ByteString, start: number): number {
  * strangers, the odds of one mistake are below 1 in 10 billion.
  */
 export class ByteStringSet {
-  readonly #crypto = process.getBuiltinModule('node:crypto');
+  readonly #crypto = nodeCrypto();
   readonly #salt = this.#crypto.randomBytes(12).toString('base64');
   /** Open addressing. Only a free slot starts with 0. */
   #slots = new Int32Array(FIRST_SLOTS * SLOT_WORDS);

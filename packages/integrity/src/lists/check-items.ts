@@ -1,7 +1,9 @@
 // The first half of a check: from lists to the files that must be hashed.
-import { type ByteString, quoteBytes, toFilePath } from '#integrity/names';
+
+import { quoteBytes } from '#integrity/names';
 import { type FileItem, readChunks } from '#integrity/sum';
-import { type AlgorithmSpec, DigestdError } from '#sdk';
+import type { AlgorithmSpec } from '#sdk';
+import { type ByteString, DigestdError, toFilePath } from '#system';
 import type { Layout } from './layout.js';
 import type { Chunks } from './lines.js';
 import { sidecarSubject } from './list-names.js';

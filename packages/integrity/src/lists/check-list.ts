@@ -1,6 +1,6 @@
-import { type Paths, quoteBytes, systemText, toBuffer, toByteStrings } from '#integrity/names';
+import { quoteBytes, systemText } from '#integrity/names';
 import { allowOnly } from '#integrity/options';
-import { DigestdError } from '#sdk';
+import { DigestdError, type Paths, toBuffer, toByteStrings } from '#system';
 import { readCheckItems } from './check-items.js';
 import { type CheckOptions, planCheck } from './check-plan.js';
 import {

@@ -1,8 +1,11 @@
-import { type ByteString, quoteName, toByteString, toFilePath } from '#integrity/names';
+import { statSync } from 'node:fs';
+import { posix } from 'node:path';
+import { quoteName } from '#integrity/names';
 import type { SignatureOptions } from '#integrity/signature';
 import type { HashOptions } from '#integrity/sum';
 import type { WalkOptions } from '#integrity/walk';
-import { getAlgorithm, invalidArgument, ioError } from '#sdk';
+import { getAlgorithm } from '#sdk';
+import { type ByteString, invalidArgument, ioError, toByteString, toFilePath } from '#system';
 import { authenticator } from './authenticate.js';
 import type { FailedPath, ListSource, ReadingOptions } from './check-items.js';
 import { findLists } from './find-lists.js';
@@ -40,11 +43,11 @@ function placementOf({ root, stripPrefix }: CheckOptions): Placement {
   const folder = asFolder(toByteString(root));
   try {
     // Were it absent, so would be every file, and `ignoreMissing` would hide the cause.
-    process.getBuiltinModule('node:fs').statSync(toFilePath(folder));
+    statSync(toFilePath(folder));
   } catch (error) {
     throw ioError(`Cannot use ${quoteName(root)} as the root`, error);
   }
-  const absolute = process.getBuiltinModule('node:path').posix.resolve(currentFolder(), folder);
+  const absolute = posix.resolve(currentFolder(), folder);
   return { folder, absoluteFolder: asFolder(absolute), stripPrefix: prefix };
 }
 

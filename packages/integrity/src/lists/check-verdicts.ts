@@ -1,7 +1,8 @@
 // The second half of a check: from hashed files to verdicts.
-import { type ByteString, systemCodeOf } from '#integrity/names';
+
 import { type Batches, type HashOptions, hashInOrder } from '#integrity/sum';
-import type { AlgorithmSpec, DigestdError } from '#sdk';
+import type { AlgorithmSpec } from '#sdk';
+import { type ByteString, type DigestdError, systemCodeOf } from '#system';
 import type { CheckItem, ListedFile } from './check-items.js';
 import { hashIrregularFiles } from './irregular-files.js';
 import type { ListReader, UnreadableLine } from './list-reader.js';

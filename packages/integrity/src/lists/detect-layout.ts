@@ -1,4 +1,4 @@
-import type { ByteString } from '#integrity/names';
+import type { ByteString } from '#system';
 import type { Layout } from './layout.js';
 import { bareLayout, parseBareDigest } from './layouts/bare.js';
 import { certutilLayout, startsCertutil } from './layouts/certutil.js';

@@ -1,5 +1,6 @@
-import { type ByteString, quoteBytes } from '#integrity/names';
+import { quoteBytes } from '#integrity/names';
 import { ALGORITHMS, type AlgorithmSpec, findAlgorithm, withLength } from '#sdk';
+import type { ByteString } from '#system';
 import { BadLine, type WrittenDigest } from './layout.js';
 
 const HEX = /^[\da-f]+$/i;

@@ -1,6 +1,5 @@
-import { type ByteString, toByteString, toFilePath } from '#integrity/names';
 import { walkTree } from '#integrity/walk';
-import type { DigestdError } from '#sdk';
+import { type ByteString, type DigestdError, toByteString, toFilePath } from '#system';
 import type { CheckOptions } from './check-plan.js';
 import { signaturePathsOf } from './list-names.js';
 import { PathSet } from './path-set.js';

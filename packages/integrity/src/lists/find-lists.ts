@@ -1,6 +1,6 @@
-import { type ByteString, toByteString, toFilePath } from '#integrity/names';
+import { statSync } from 'node:fs';
 import { type WalkOptions, walkTree } from '#integrity/walk';
-import { DigestdError } from '#sdk';
+import { type ByteString, DigestdError, toByteString, toFilePath } from '#system';
 import type { FailedPath, ListSource } from './check-items.js';
 import { isListName } from './list-names.js';
 
@@ -31,7 +31,7 @@ export function* findLists(
 
 function leadsToFile(path: string | Buffer): boolean {
   try {
-    return process.getBuiltinModule('node:fs').statSync(path).isFile();
+    return statSync(path).isFile();
   } catch {
     return false;
   }

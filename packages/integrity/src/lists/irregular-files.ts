@@ -1,6 +1,7 @@
 // A pipe or /dev/zero in the place of a listed file would hold up a check for ever.
+import { statSync } from 'node:fs';
 import { type HashOptions, hashInOrder } from '#integrity/sum';
-import { hasCode, ioError } from '#sdk';
+import { hasCode, ioError } from '#system';
 import type { CheckItem, ListedFile } from './check-items.js';
 
 // A list has these because its maker meant them.
@@ -8,7 +9,7 @@ const NAMED_STREAM = /^\/dev\/(null|stdin|fd\/\d+)$/;
 
 function isWorthReading(file: ListedFile): boolean {
   try {
-    const stat = process.getBuiltinModule('node:fs').statSync(file.path);
+    const stat = statSync(file.path);
     const mayNeverEnd = stat.isFIFO() || stat.isCharacterDevice();
     return !mayNeverEnd || NAMED_STREAM.test(file.located.path);
   } catch (error) {

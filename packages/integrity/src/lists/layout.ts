@@ -1,5 +1,5 @@
-import type { ByteString } from '#integrity/names';
 import type { ListFormat } from '#integrity/sum';
+import type { ByteString } from '#system';
 
 /** Thrown for a line that cannot be read. Not an Error: a list can have a million of them. */
 export class BadLine {

@@ -1,5 +1,4 @@
-import { type ByteString, toByteString } from '#integrity/names';
-import { DigestdError } from '#sdk';
+import { type ByteString, DigestdError, toByteString } from '#system';
 
 export const MAX_LINE_BYTES = 64 * 1024;
 // Damage to a list, such as a hole of zeros, is shorter. A device such as /dev/zero never ends.

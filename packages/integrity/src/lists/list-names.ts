@@ -1,6 +1,7 @@
 // What the name of a list says about it.
-import type { ByteString } from '#integrity/names';
+
 import { type AlgorithmSpec, findAlgorithm } from '#sdk';
+import type { ByteString } from '#system';
 
 const TOOL_STEMS: Readonly<Record<string, string>> = { b2: 'blake2b', b3: 'blake3', sfv: 'crc32' };
 const WRAPPER_SUFFIXES = /(\.(txt|asc))+$/i;

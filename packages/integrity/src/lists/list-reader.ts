@@ -1,6 +1,6 @@
-import type { ByteString } from '#integrity/names';
 import type { ListFormat } from '#integrity/sum';
-import { type AlgorithmSpec, DigestdError } from '#sdk';
+import type { AlgorithmSpec } from '#sdk';
+import { type ByteString, DigestdError } from '#system';
 import { Armour, startsArmour } from './armour.js';
 import { detectLayout } from './detect-layout.js';
 import { AlgorithmChooser } from './digests.js';

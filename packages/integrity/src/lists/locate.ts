@@ -1,7 +1,7 @@
 // From the name in a list to the file on this machine.
-import { type ByteString, quoteBytes, toByteString, toFilePath, toText } from '#integrity/names';
-
-const fs = process.getBuiltinModule('node:fs');
+import fs from 'node:fs';
+import { quoteBytes } from '#integrity/names';
+import { type ByteString, toByteString, toFilePath, toText } from '#system';
 
 const MAY_HAVE_OTHER_SPELLINGS = /[\\\x80-\xff]|^[A-Za-z]:\//;
 const WINDOWS_ROOT = /^([A-Za-z]:[\\/]|\\\\)/;

@@ -1,4 +1,5 @@
-import { type ByteString, quoteBytes, toBuffer, toFilePath } from '#integrity/names';
+import { fstatSync, statSync } from 'node:fs';
+import { quoteBytes } from '#integrity/names';
 import {
   type Batches,
   type FindOptions,
@@ -7,11 +8,9 @@ import {
   readChunks,
 } from '#integrity/sum';
 import { OmittedFiles } from '#integrity/walk';
-import { invalidArgument } from '#sdk';
+import { type ByteString, invalidArgument, toBuffer, toFilePath } from '#system';
 import { signaturePathsOf } from './list-names.js';
 import { ListReader } from './list-reader.js';
-
-const { fstatSync, statSync } = process.getBuiltinModule('node:fs');
 
 /** The same for every name of a file. Nothing unless it has data to lose. */
 function identityOf(path: ByteString): string | undefined {

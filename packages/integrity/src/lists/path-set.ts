@@ -1,12 +1,12 @@
-import type { ByteString } from '#integrity/names';
+import { realpathSync } from 'node:fs';
+import { posix } from 'node:path';
+import type { ByteString } from '#system';
 import { ByteStringSet } from './byte-string-set.js';
-
-const { posix } = process.getBuiltinModule('node:path');
 
 const NEEDS_NORMALIZING = /(^|\/)\.\.?(\/|$)|\/\//;
 
 export function currentFolder(): ByteString {
-  return process.getBuiltinModule('node:fs').realpathSync.native('.', 'latin1');
+  return realpathSync.native('.', 'latin1');
 }
 
 /** Paths, each the same however it is spelled: `a`, `./a`, or from the top. */

@@ -1,5 +1,4 @@
-import type { ByteString } from '#integrity/names';
-import { invalidArgument } from '#sdk';
+import { type ByteString, invalidArgument } from '#system';
 import {
   type Chunks,
   MAX_LINE_BYTES,

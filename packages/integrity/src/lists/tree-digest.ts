@@ -1,11 +1,5 @@
-import {
-  type ByteString,
-  quoteBytes,
-  systemText,
-  toBuffer,
-  toByteString,
-  toFilePath,
-} from '#integrity/names';
+import { readlinkSync } from 'node:fs';
+import { quoteBytes, systemText } from '#integrity/names';
 import { allowOnly, hashingOptionsOf } from '#integrity/options';
 import {
   type FoundItem,
@@ -15,7 +9,15 @@ import {
   type Omission,
 } from '#integrity/sum';
 import { type WalkEntry, type WalkOptions, walkTree } from '#integrity/walk';
-import { DigestContext, DigestdError, digestSync, ioError } from '#sdk';
+import { DigestContext, digestSync } from '#sdk';
+import {
+  type ByteString,
+  DigestdError,
+  ioError,
+  toBuffer,
+  toByteString,
+  toFilePath,
+} from '#system';
 import { asFolder } from './locate.js';
 import { TREE_OPTIONS } from './option-names.js';
 
@@ -39,7 +41,7 @@ function treeItem(entry: WalkEntry): TreeItem | undefined {
   const name = entry.relativePath;
   if (entry.kind !== 'link') return itemOfEntry(entry, name);
   try {
-    const target = process.getBuiltinModule('node:fs').readlinkSync(entry.path, 'buffer');
+    const target = readlinkSync(entry.path, 'buffer');
     return { kind: 'link', name, target };
   } catch (error) {
     return { kind: 'unreadable', name, error: ioError('Cannot read the link', error) };

@@ -1,4 +1,5 @@
-import { type ByteString, quoteBytes, toFilePath } from '#integrity/names';
+import { existsSync } from 'node:fs';
+import { quoteBytes } from '#integrity/names';
 import type { Output } from '#integrity/output';
 import {
   type Batches,
@@ -8,7 +9,8 @@ import {
   listWriter,
   readChunks,
 } from '#integrity/sum';
-import { type AlgorithmSpec, DigestdError, getAlgorithm } from '#sdk';
+import { type AlgorithmSpec, getAlgorithm } from '#sdk';
+import { type ByteString, DigestdError, toFilePath } from '#system';
 import { algorithmOfListName } from './list-names.js';
 import { ListReader } from './list-reader.js';
 import { PathSet } from './path-set.js';
@@ -34,7 +36,7 @@ async function copyOldList(list: ByteString, reader: ListReader, output: Output)
 
   async function* copying() {
     const path = toFilePath(list);
-    if (!process.getBuiltinModule('node:fs').existsSync(path)) return;
+    if (!existsSync(path)) return;
     for await (const chunk of readChunks(path)) {
       output.write(chunk);
       lastByte = chunk.at(-1);

@@ -1,4 +1,3 @@
-import { type Paths, toBuffer, toByteString, toByteStrings } from '#integrity/names';
 import { allowOnly } from '#integrity/options';
 import { AtomicFile } from '#integrity/output';
 import {
@@ -9,7 +8,7 @@ import {
   type SkipReason,
   sumFiles,
 } from '#integrity/sum';
-import type { DigestdError } from '#sdk';
+import { type DigestdError, type Paths, toBuffer, toByteString, toByteStrings } from '#system';
 import { TREE_OPTIONS } from './option-names.js';
 import { findFilesFor } from './output-guard.js';
 import { startUpdate } from './update-list.js';

@@ -1,4 +1,3 @@
-export * from './byte-string.js';
 export * from './json-line.js';
 export * from './quote.js';
 export * from './system-text.js';

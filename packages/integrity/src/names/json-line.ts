@@ -1,4 +1,4 @@
-import { toText } from './byte-string.js';
+import { toText } from '#system';
 
 // JSON allows these raw, but a terminal obeys them: DEL, C1, line separators, direction overrides.
 const STEERS_TERMINALS = /[\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069]/g;

@@ -1,4 +1,4 @@
-import { type ByteString, toByteString, toText } from './byte-string.js';
+import { type ByteString, toByteString, toText } from '#system';
 
 const ONE_CHARACTER =
   /[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}|[\xf0-\xf4][\x80-\xbf]{3}|./gs;

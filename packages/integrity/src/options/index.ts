@@ -1,5 +1,6 @@
 // A mistyped option that is passed over can skip a signature, or turn a dry run into a real one.
-import { checkOptions, type FilesOptions, invalidArgument } from '#sdk';
+import { checkOptions, type FilesOptions } from '#sdk';
+import { invalidArgument } from '#system';
 
 /** The options of `digestFiles` that leave a digest as it is. */
 export type HashingOptions = Pick<

@@ -1,8 +1,7 @@
-import { quoteName, toBuffer, toByteString } from '#integrity/names';
-import { ioError } from '#sdk';
+import fs from 'node:fs';
+import { quoteName } from '#integrity/names';
+import { ioError, toBuffer, toByteString } from '#system';
 import { Output } from './output.js';
-
-const fs = process.getBuiltinModule('node:fs');
 
 interface Replacement {
   readonly partial: Buffer;

@@ -1,7 +1,6 @@
-import { type ByteString, forTerminal, systemCodeOf } from '#integrity/names';
-import { ioError } from '#sdk';
-
-const { fstatSync, writeSync } = process.getBuiltinModule('node:fs');
+import { fstatSync, writeSync } from 'node:fs';
+import { forTerminal } from '#integrity/names';
+import { type ByteString, ioError, nodeTty, systemCodeOf } from '#system';
 
 const BUFFER_BYTES = 64 * 1024;
 const LONGEST_PAUSE_MS = 32;
@@ -13,7 +12,7 @@ export function isTerminal(fd: number): boolean {
   // `node:tty` loads all of streams and sockets, so the two usual cases are told by their numbers.
   const major = process.platform === 'linux' ? (stats.rdev >> 8) & 0xfff : undefined;
   if (major === LINUX_MAJORS.devNull) return false;
-  return major === LINUX_MAJORS.pseudoTerminal || process.getBuiltinModule('node:tty').isatty(fd);
+  return major === LINUX_MAJORS.pseudoTerminal || nodeTty().isatty(fd);
 }
 
 /** Writes all of `data`, and waits while a non-blocking descriptor is full. Throws Node's errors. */

@@ -1,10 +1,9 @@
+import { readFileSync } from 'node:fs';
 import { digestSync } from '#sdk';
 import { html, Markup, scriptElement } from './markup.js';
 import { STYLE } from './style.js';
 import type { Verdict } from './verdict.js';
 import { timeText } from './wording.js';
-
-const { readFileSync } = process.getBuiltinModule('node:fs');
 
 export interface Subject {
   /** The folder that was scanned, as it is to be shown. */

@@ -1,5 +1,5 @@
-import { toBuffer, toByteString } from '#integrity/names';
-import { messageOf } from '#sdk';
+import { resolve } from 'node:path';
+import { messageOf, toBuffer, toByteString } from '#system';
 import { FINDING_STATUSES } from '../baseline/statuses.js';
 import type { BaselineRun, Finding, ScanSummary } from '../baseline/types.js';
 import { documentOf } from './document.js';
@@ -10,8 +10,6 @@ import { rowOf } from './rows.js';
 import { aboutSection, findingsSection } from './sections.js';
 import { verdictOf } from './verdict.js';
 import { visibleName } from './wording.js';
-
-const { resolve } = process.getBuiltinModule('node:path');
 
 // For each status, so that a flood of new files never crowds out a corrupt one.
 const MOST_ROWS = 200_000;

@@ -1,4 +1,5 @@
-import { forTerminal, toBuffer, toByteString } from '#integrity/names';
+import { forTerminal } from '#integrity/names';
+import { toBuffer, toByteString } from '#system';
 import type { FindingStatus } from '../baseline/statuses.js';
 import type { ScanSummary } from '../baseline/types.js';
 

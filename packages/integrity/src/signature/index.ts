@@ -1,7 +1,8 @@
-import { type ByteString, quoteBytes, toFilePath } from '#integrity/names';
+import { existsSync } from 'node:fs';
+import { quoteBytes } from '#integrity/names';
 import { readChunks } from '#integrity/sum';
-import { DigestdError } from '#sdk';
 import { isKeyUri, loadPublicKey, verify } from '#sdk/crypto';
+import { type ByteString, DigestdError, toFilePath } from '#system';
 import type { Chunks } from '../lists/lines.js';
 import { signaturePathsOf } from '../lists/list-names.js';
 import { asKeyring, runGpgv } from './openpgp.js';
@@ -40,7 +41,6 @@ async function readWhole(chunks: Chunks): Promise<Buffer> {
 }
 
 async function readSignature(listName: ByteString, given: string | Buffer | undefined) {
-  const { existsSync } = process.getBuiltinModule('node:fs');
   const beside = listName === '-' ? [] : signaturePathsOf(listName).map(toFilePath);
   const path = given ?? beside.find((candidate) => existsSync(candidate));
   if (path === undefined) {

@@ -2,7 +2,7 @@ import { spawnSync } from 'node:child_process';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { hasCode, ioError } from '#sdk';
+import { hasCode, ioError } from '#system';
 import { badSignature } from './refusal.js';
 
 const ARMOURED_KEYS = /-----BEGIN PGP PUBLIC KEY BLOCK-----(.*?)-----END PGP/gs;

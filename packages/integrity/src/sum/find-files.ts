@@ -1,5 +1,5 @@
 import type { BigIntStats } from 'node:fs';
-import { type ByteString, systemCodeOf, toByteString, toFilePath } from '#integrity/names';
+import fs from 'node:fs';
 import {
   OmittedFiles,
   pathFilter,
@@ -7,10 +7,15 @@ import {
   type WalkOptions,
   walkTree,
 } from '#integrity/walk';
-import { type DigestdError, ioError } from '#sdk';
+import {
+  type ByteString,
+  type DigestdError,
+  ioError,
+  systemCodeOf,
+  toByteString,
+  toFilePath,
+} from '#system';
 import type { Batches, FileItem } from './hash-in-order.js';
-
-const fs = process.getBuiltinModule('node:fs');
 
 export interface FindOptions extends WalkOptions {
   /** Takes a folder for all the files under it. */

@@ -1,15 +1,7 @@
 import type { HashBatches } from '#integrity/baseline';
 import { type HashingOptions, hashingOptionsOf } from '#integrity/options';
-import {
-  DigestContext,
-  type DigestdError,
-  digestFileBatches,
-  type FileRequest,
-  type FilesOptions,
-  hasCode,
-  nextTurn,
-  throwIfAborted,
-} from '#sdk';
+import { DigestContext, digestFileBatches, type FileRequest, type FilesOptions } from '#sdk';
+import { type DigestdError, hasCode, nextTurn, throwIfAborted } from '#system';
 import { readChunks } from './read-chunks.js';
 
 export type Outcome =

@@ -1,5 +1,6 @@
-import { type ByteString, jsonLine, toBuffer, toByteString } from '#integrity/names';
-import { type AlgorithmSpec, DigestdError, getAlgorithm, invalidArgument } from '#sdk';
+import { jsonLine } from '#integrity/names';
+import { type AlgorithmSpec, getAlgorithm } from '#sdk';
+import { type ByteString, DigestdError, invalidArgument, toBuffer, toByteString } from '#system';
 
 export const LIST_FORMATS = ['gnu', 'bsd', 'sfv', 'hashdeep', 'csv', 'json'] as const;
 export type ListFormat = (typeof LIST_FORMATS)[number];

@@ -1,7 +1,6 @@
-import { quoteName, systemCodeOf } from '#integrity/names';
-import { ioError } from '#sdk';
-
-const fs = process.getBuiltinModule('node:fs');
+import fs from 'node:fs';
+import { quoteName } from '#integrity/names';
+import { ioError, systemCodeOf } from '#system';
 
 const CHUNK_BYTES = 64 * 1024;
 const RETRY_MS = 2;

@@ -1,5 +1,4 @@
-import type { ByteString } from '#integrity/names';
-import type { DigestdError } from '#sdk';
+import type { ByteString, DigestdError } from '#system';
 import type { FindOptions, FoundItem, SkipReason } from './find-files.js';
 import { type Batches, type HashOptions, hashInOrder } from './hash-in-order.js';
 import type { ListWriter } from './list-writer.js';

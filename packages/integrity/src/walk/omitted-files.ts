@@ -1,9 +1,9 @@
-import { type ByteString, toByteString, toFilePath } from '#integrity/names';
+import { statSync } from 'node:fs';
+import { type ByteString, toByteString, toFilePath } from '#system';
 
 /** The same for every spelling of a folder's path. */
 function identityOf(folder: ByteString): string | undefined {
   try {
-    const { statSync } = process.getBuiltinModule('node:fs');
     const { dev, ino } = statSync(toFilePath(folder || '.'), { bigint: true });
     return `${dev}:${ino}`;
   } catch {

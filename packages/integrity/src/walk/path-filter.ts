@@ -1,9 +1,7 @@
 import type { Ignore } from 'ignore';
-import { type ByteString, toByteString } from '#integrity/names';
+import { type ByteString, lazy, toByteString } from '#system';
 
-import { lazyModule } from '#sdk';
-
-const loadIgnore = lazyModule<(options: object) => Ignore>('ignore', () => require('ignore'));
+const loadIgnore = lazy<(options: object) => Ignore>('ignore', () => require('ignore'));
 
 /** Each pattern is a line of a `.gitignore` file at the root of the tree. */
 export interface FilterOptions {

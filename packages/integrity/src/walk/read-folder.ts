@@ -1,10 +1,7 @@
 import type { Dirent } from 'node:fs';
-import { type ByteString, quoteBytes, toBuffer, toByteString } from '#integrity/names';
-import { ioError, loadAddon } from '#sdk';
-
-interface FolderFunctions {
-  readFolder(pathWithNul: Buffer, followLink: boolean): Buffer | number;
-}
+import { opendirSync } from 'node:fs';
+import { quoteBytes } from '#integrity/names';
+import { type ByteString, ioError, loadAddon, toBuffer, toByteString } from '#system';
 
 const SLICE_BYTES = 32 * 1024;
 
@@ -16,7 +13,7 @@ function recordOf(entry: Dirent): ByteString {
 
 function readWithoutAddon(path: ByteString): Buffer {
   const options = { encoding: 'buffer' as BufferEncoding, bufferSize: 256 };
-  const folder = process.getBuiltinModule('node:fs').opendirSync(toBuffer(path), options);
+  const folder = opendirSync(toBuffer(path), options);
   const records: ByteString[] = [];
   try {
     for (let entry = folder.readSync(); entry; entry = folder.readSync()) {
@@ -46,8 +43,7 @@ export class FolderListing {
   constructor(path: ByteString, followLink: boolean) {
     try {
       const packed =
-        loadAddon<FolderFunctions>()?.readFolder(toBuffer(`${path}\0`), followLink) ??
-        readWithoutAddon(path);
+        loadAddon()?.readFolder(toBuffer(`${path}\0`), followLink) ?? readWithoutAddon(path);
       if (typeof packed === 'number') throw ioError(`Cannot read ${quoteBytes(path)}`, packed);
       this.#packed = packed;
     } catch (error) {

@@ -1,5 +1,13 @@
-import { type ByteString, quoteBytes, toByteString, toFilePath } from '#integrity/names';
-import { type DigestdError, ioError, throwIfAborted } from '#sdk';
+import { statSync } from 'node:fs';
+import { quoteBytes } from '#integrity/names';
+import {
+  type ByteString,
+  type DigestdError,
+  ioError,
+  throwIfAborted,
+  toByteString,
+  toFilePath,
+} from '#system';
 import { OmittedFiles } from './omitted-files.js';
 import { type FilterOptions, pathFilter } from './path-filter.js';
 import { FolderListing } from './read-folder.js';
@@ -34,7 +42,7 @@ const BATCH_ENTRIES = 1024;
 
 function deviceOf(path: ByteString): bigint {
   try {
-    return process.getBuiltinModule('node:fs').statSync(toFilePath(path), { bigint: true }).dev;
+    return statSync(toFilePath(path), { bigint: true }).dev;
   } catch (error) {
     throw ioError(`Cannot read ${quoteBytes(path)}`, error);
   }

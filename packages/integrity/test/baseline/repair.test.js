@@ -10,7 +10,7 @@ import {
 } from 'node:fs';
 import test from 'ava';
 import { repairTree } from 'digestd/integrity';
-import { loadAddon } from '#sdk';
+import { loadAddon } from '#system';
 import { digestdUnprivileged, recordedTree, statusesOf, Tree } from './tree.js';
 
 async function repair(tree, copies, options) {

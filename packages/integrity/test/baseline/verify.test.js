@@ -11,7 +11,8 @@ import {
 } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
-import { digestFileBatches, loadAddon } from '#sdk';
+import { digestFileBatches } from '#sdk';
+import { loadAddon } from '#system';
 import { needsPrograms, oracleHex, run, unless } from '#testing';
 import { FILES, manyFiles, recordedTree, Tree } from './tree.js';
 

@@ -1,8 +1,10 @@
 // The daemon's operations as functions. Each checks that the answer fits what was asked.
-import { DigestdError, type DigestMethod, unpackState } from '#engines';
+
+import { type DigestMethod, unpackState } from '#engines';
 import type { FileDigests, Priority } from '#engines/pool';
-import { socketAddon } from '#engines/socket';
 import { byteLengthOf, type MethodFields, readFileReply } from '#protocol';
+import { DigestdError } from '#system';
+import { socketAddon } from '#system/socket';
 import type { DaemonConnection } from './connection.js';
 import type { Exchange } from './exchange.js';
 

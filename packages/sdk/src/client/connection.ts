@@ -1,5 +1,3 @@
-import { DigestdError, type ErrorCode, messageOf } from '#engines';
-import { connectSocket, peerOf, socketAddon, UnixSocket } from '#engines/socket';
 import {
   encodeFrame,
   type Fields,
@@ -16,6 +14,8 @@ import {
   readWelcome,
   type Welcome,
 } from '#protocol';
+import { DigestdError, type ErrorCode, messageOf } from '#system';
+import { connectSocket, peerOf, socketAddon, UnixSocket } from '#system/socket';
 import { CreditQueue, type DaemonReply, type DaemonRequest, Exchange } from './exchange.js';
 import { Heartbeat, SILENCE_LIMIT_MS } from './heartbeat.js';
 

@@ -1,7 +1,7 @@
 import { type DigestMethod, type DigestState, packState, unpackState } from '#engines';
 import { readContext } from '#protocol';
 import type { OffloadOptions, RunningDigest } from '#sdk';
-import { onAbort, untilAborted } from '#sdk';
+import { onAbort, untilAborted } from '#system';
 import { cut, methodFields, misfit } from './calls.js';
 import type { DaemonConnection } from './connection.js';
 import type { DaemonReply, DaemonRequest } from './exchange.js';

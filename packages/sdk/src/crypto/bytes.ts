@@ -1,4 +1,4 @@
-import { invalidArgument, nodeCrypto } from '#engines';
+import { invalidArgument, nodeCrypto } from '#system';
 
 /** `node:crypto` refuses 2 GiB or more in one call. A multiple of every block size. */
 const MAX_PIECE_BYTES = 1 << 30;

@@ -1,6 +1,7 @@
-import { DigestdError, type EngineCipher, invalidArgument } from '#engines';
+import type { EngineCipher } from '#engines';
 import type { ByteRange } from '#engines/ciphers';
 import { asBuffer, type BytesLike, checkOptions, toBytes } from '#sdk';
+import { DigestdError, invalidArgument } from '#system';
 import { inPieces, requireBytes } from './bytes.js';
 import { type CipherDescriptor, type CipherMethod, resolveCipher } from './cipher-method.js';
 import { allowOptions, type EngineOptions } from './engine-choice.js';

@@ -1,6 +1,7 @@
 import type { BinaryLike, Hmac, KeyObject } from 'node:crypto';
 import type { TransformOptions } from 'node:stream';
-import { type EngineDigest, nodeCrypto } from '#engines';
+import { types } from 'node:util';
+import type { EngineDigest } from '#engines';
 import {
   type Algorithm,
   digestStream,
@@ -10,6 +11,7 @@ import {
   toBytes,
   wrongType,
 } from '#sdk';
+import { nodeCrypto } from '#system';
 import {
   type EngineOptions,
   engineOptionsOf,
@@ -21,7 +23,7 @@ import { HmacContext } from './hmac-context.js';
 function secretOf(key: BinaryLike | KeyObject, encoding?: BufferEncoding): Uint8Array {
   if (typeof key === 'string') return Buffer.from(key, encoding);
   if (isBytesLike(key)) return new Uint8Array(toBytes(key));
-  const { isCryptoKey, isKeyObject } = process.getBuiltinModule('node:util').types;
+  const { isCryptoKey, isKeyObject } = types;
   const object: unknown = isCryptoKey(key) ? nodeCrypto().KeyObject.from(key) : key;
   if (!isKeyObject(object)) throw wrongType('The key must be a string, bytes or a secret key');
   if (object.type === 'secret') return object.export();

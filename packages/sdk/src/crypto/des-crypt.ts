@@ -1,5 +1,6 @@
-import { cipherModule, invalidArgument } from '#engines';
+import { cipherModule } from '#engines';
 import { type BytesLike, toBytes } from '#sdk';
+import { invalidArgument } from '#system';
 import { allowOptions, type EngineOptions, requireBuiltIn } from './engine-choice.js';
 
 /**

@@ -1,10 +1,6 @@
-import {
-  type DigestMethod,
-  type EngineChoice,
-  invalidArgument,
-  type LibraryContext,
-} from '#engines';
+import type { DigestMethod, EngineChoice, LibraryContext } from '#engines';
 import { type Algorithm, checkOptions, resolveLocalMethod, selectEngine } from '#sdk';
+import { invalidArgument } from '#system';
 
 export interface EngineOptions extends EngineChoice {
   readonly library?: LibraryContext;

@@ -1,6 +1,8 @@
 // RFC 2104
-import { DigestdError, type DigestMethod, type EngineDigest, invalidArgument } from '#engines';
+
+import type { DigestMethod, EngineDigest } from '#engines';
 import { type Algorithm, asBuffer, type BytesLike, toBytes } from '#sdk';
+import { DigestdError, invalidArgument } from '#system';
 import { constantTimeEqual } from './bytes.js';
 import { allowOptions, type EngineOptions, resolveCryptographicDigest } from './engine-choice.js';
 

@@ -1,5 +1,5 @@
-import { DigestdError, invalidArgument, messageOf, nextTurn, nodeCrypto } from '#engines';
 import { type Algorithm, type BytesLike, toBytes } from '#sdk';
+import { DigestdError, invalidArgument, messageOf, nextTurn, nodeCrypto } from '#system';
 import { requireCount } from './bytes.js';
 import {
   allowOptions,

@@ -1,6 +1,6 @@
 // RFC 8017, section 7
 import type { KeyObject } from 'node:crypto';
-import { DigestdError, invalidArgument, messageOf, nodeCrypto } from '#engines';
+import { DigestdError, invalidArgument, messageOf, nodeCrypto } from '#system';
 
 export type KeyPadding = 'oaep' | 'pkcs1';
 

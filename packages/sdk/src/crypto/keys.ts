@@ -1,6 +1,7 @@
 import type { KeyObject } from 'node:crypto';
-import { DigestdError, type EngineKey, hasCode, nodeCrypto } from '#engines';
+import type { EngineKey } from '#engines';
 import { asBuffer, loadDevices, selectEngine, toBytes } from '#sdk';
+import { DigestdError, hasCode, nodeCrypto } from '#system';
 import { allowOptions, type EngineOptions } from './engine-choice.js';
 
 export type PrivateKey = KeyObject | EngineKey;

@@ -1,5 +1,5 @@
 // PKCS#7: RFC 5652, section 6.3
-import { DigestdError } from '#engines';
+import { DigestdError } from '#system';
 
 /** The last block: `tail`, which is short of a block, and its padding. */
 export function pad(tail: Uint8Array, blockBytes: number): Buffer {

@@ -1,5 +1,6 @@
-import { cipherModule, DigestdError } from '#engines';
+import { cipherModule } from '#engines';
 import { asBuffer, loadDevices, type OffloadOptions, selectEngine } from '#sdk';
+import { DigestdError } from '#system';
 import { requireCount } from './bytes.js';
 import { allowOptions, type EngineOptions } from './engine-choice.js';
 

@@ -1,6 +1,6 @@
 import type { KeyObject } from 'node:crypto';
-import { DigestdError, invalidArgument } from '#engines';
 import { type BytesLike, toBytes } from '#sdk';
+import { DigestdError, invalidArgument } from '#system';
 import { requireBytes, requireCount } from './bytes.js';
 import { CipherContext } from './cipher-context.js';
 import { fetchCipher } from './cipher-method.js';

@@ -1,18 +1,15 @@
 import type { KeyObject } from 'node:crypto';
 import {
   cipherModule,
-  DigestdError,
   type DigestMethod,
   type EngineDigest,
   type EngineKey,
   GatheredBytes,
-  invalidArgument,
-  messageOf,
-  nodeCrypto,
   opensslEngine,
   type SignParams,
 } from '#engines';
 import { type Algorithm, asBuffer } from '#sdk';
+import { DigestdError, invalidArgument, messageOf, nodeCrypto } from '#system';
 import { constantTimeEqual, inPieces, requireCount } from './bytes.js';
 import { requireBuiltIn, resolveCryptographicDigest } from './engine-choice.js';
 import { isEngineKey, type KeyOptions } from './keys.js';

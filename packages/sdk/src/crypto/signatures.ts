@@ -1,4 +1,3 @@
-import { DigestdError, throwIfAborted } from '#engines';
 import {
   type Algorithm,
   asBuffer,
@@ -7,8 +6,8 @@ import {
   forEachChunk,
   isBytesLike,
   toBytes,
-  untilAborted,
 } from '#sdk';
+import { DigestdError, throwIfAborted, untilAborted } from '#system';
 import { requireBytes } from './bytes.js';
 import { allowOptions, engineOptionsOf } from './engine-choice.js';
 import { isEngineKey, isKeyName, type KeySource, loadPrivateKey, loadPublicKey } from './keys.js';

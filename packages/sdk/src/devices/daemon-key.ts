@@ -1,7 +1,8 @@
-import { DigestdError, type EngineKey } from '#engines';
+import type { EngineKey } from '#engines';
 import { publicKeyFromDer } from '#engines/devices';
 import { findDaemon } from '#sdk';
 import { checkEdDsaLength } from '#sdk/crypto';
+import { DigestdError } from '#system';
 
 async function connect() {
   const connection = (await findDaemon('always'))!;

@@ -1,6 +1,6 @@
-import { hasCode } from '#engines';
 import { daemonMayAnswer, findDaemon, type OffloadOptions, offloadMode } from '#sdk';
 import type { DaemonConnection } from '#sdk/client';
+import { hasCode } from '#system';
 
 const LACKS_DEVICE = ['UNKNOWN_ENGINE', 'UNKNOWN_ALGORITHM', 'UNSUPPORTED', 'DEVICE_UNAVAILABLE'];
 

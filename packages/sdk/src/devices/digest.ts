@@ -1,7 +1,8 @@
 import { type DigestMethod, type DigestState, lacks } from '#engines';
 import { type AsyncDigest, openLocalDigest } from '#engines/devices';
-import { loadClient, offloadMode, type RunningDigest, type StartOptions, untilAborted } from '#sdk';
+import { loadClient, offloadMode, type RunningDigest, type StartOptions } from '#sdk';
 import type { DaemonConnection } from '#sdk/client';
+import { untilAborted } from '#system';
 import { onDaemonOrHere } from './daemon.js';
 import { chooseSetups } from './engines.js';
 import { sparingCredit } from './spare-credit.js';

@@ -1,6 +1,7 @@
-import { type DeviceSetup, defaultLibrary, type EngineKey, hasCode } from '#engines';
+import { type DeviceSetup, defaultLibrary, type EngineKey } from '#engines';
 import { loadLocalKey, parseKeyName } from '#engines/devices';
 import type { KeyOptions } from '#sdk/crypto';
+import { hasCode } from '#system';
 import { loadDaemonKey } from './daemon-key.js';
 import { chooseSetups, deviceEnginesOf } from './engines.js';
 

@@ -1,8 +1,9 @@
-import { DEVICE_DRIVERS, DigestdError, defaultLibrary } from '#engines';
+import { DEVICE_DRIVERS, defaultLibrary } from '#engines';
 import { drawLocalRandom, MAX_DAEMON_RANDOM_BYTES } from '#engines/devices';
-import { type OffloadOptions, untilAborted } from '#sdk';
+import type { OffloadOptions } from '#sdk';
 import { type DaemonConnection, misfit } from '#sdk/client';
 import type { EngineOptions } from '#sdk/crypto';
+import { DigestdError, untilAborted } from '#system';
 import { onDaemonOrHere } from './daemon.js';
 import { chooseSetups, deviceEnginesOf } from './engines.js';
 

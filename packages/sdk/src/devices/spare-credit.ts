@@ -1,9 +1,10 @@
 // In the daemon, an update that waits for a device's slot keeps its share of the client's credit.
 // With enough of them, the digests that have the slots could send nothing, and so never end.
-import { throwIfAborted } from '#engines';
+
 import { MAX_SLOTLESS_BYTES, Slots } from '#engines/devices';
-import { type RunningDigest, untilAborted } from '#sdk';
+import type { RunningDigest } from '#sdk';
 import type { DaemonConnection } from '#sdk/client';
+import { throwIfAborted, untilAborted } from '#system';
 
 /** By the end of so many bytes, a digest has its slot. */
 const HEAD_BYTES = MAX_SLOTLESS_BYTES + 1;

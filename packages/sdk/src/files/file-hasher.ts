@@ -1,4 +1,4 @@
-import { type DigestMethod, hasCode } from '#engines';
+import type { DigestMethod } from '#engines';
 import {
   EngineChannel,
   type FileDigests,
@@ -19,9 +19,9 @@ import {
   isDaemonFailure,
   loadClient,
   type OffloadMode,
-  onAbort,
   startDigest,
 } from '#sdk';
+import { hasCode, onAbort } from '#system';
 
 type Listener = (index: number, outcome: FileOutcome) => void;
 

@@ -1,4 +1,4 @@
-import { type DigestdError, invalidArgument, ioError } from '#engines';
+import { type DigestdError, invalidArgument, ioError } from '#system';
 import type { FileInput, FileInputs, FilePath } from './types.js';
 
 const INPUTS_PER_BATCH = 256;

@@ -1,16 +1,8 @@
 import type { FileHandle } from 'node:fs/promises';
 import { fileURLToPath } from 'node:url';
-import { ioError, throwIfAborted } from '#engines';
 import { errorFor, type FileOutcome, type FileSource } from '#engines/pool';
-import {
-  type Algorithm,
-  type DigestOptions,
-  findDaemon,
-  offloadMode,
-  onAbort,
-  resolveMethod,
-  untilAborted,
-} from '#sdk';
+import { type Algorithm, type DigestOptions, findDaemon, offloadMode, resolveMethod } from '#sdk';
+import { ioError, onAbort, throwIfAborted, untilAborted } from '#system';
 import { FileHasher } from './file-hasher.js';
 import { describePath, errorForNul, pathOf } from './inputs.js';
 import type { FilePath } from './types.js';

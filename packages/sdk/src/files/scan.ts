@@ -1,13 +1,7 @@
-import { DigestdError, type DigestMethod, invalidArgument, throwIfAborted } from '#engines';
+import type { DigestMethod } from '#engines';
 import { claimThreads, errorFor, type FileOutcome, MAX_THREADS, threadLimit } from '#engines/pool';
-import {
-  type Algorithm,
-  findDaemon,
-  offloadMode,
-  onAbort,
-  resolveMethod,
-  untilAborted,
-} from '#sdk';
+import { type Algorithm, findDaemon, offloadMode, resolveMethod } from '#sdk';
+import { DigestdError, invalidArgument, onAbort, throwIfAborted, untilAborted } from '#system';
 import { endsTheCall, FileHasher } from './file-hasher.js';
 import { describePath, errorForNul, pathOf } from './inputs.js';
 import { ResultWindow } from './result-window.js';

@@ -1,5 +1,5 @@
-import type { DigestdError } from '#engines';
 import type { FileStat } from '#engines/pool';
+import type { DigestdError } from '#system';
 import type { DigestOptions } from '../options.js';
 
 export type FilePath = string | Buffer;

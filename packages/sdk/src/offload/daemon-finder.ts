@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
-import { DigestdError, hasCode, messageOf, socketPaths } from '#engines';
 import type { DaemonConnection } from '#sdk/client';
+import { DigestdError, hasCode, messageOf, socketPaths } from '#system';
 import { loadClient } from '../parts.js';
 import type { OffloadMode } from './options.js';
 import { DAEMON_FROM_BYTES } from './thresholds.js';

@@ -1,4 +1,4 @@
-import { invalidArgument } from '#engines';
+import { invalidArgument } from '#system';
 
 export type OffloadMode = 'auto' | 'always' | 'never';
 

@@ -3,9 +3,9 @@ import {
   type DigestMethod,
   type DigestState,
   type EngineDigest,
-  hasCode,
   lacks,
 } from '#engines';
+import { hasCode } from '#system';
 import { checkStillWhole } from '../bytes.js';
 import { loadRelay } from '../parts.js';
 import { type OffloadOptions, offloadMode } from './options.js';

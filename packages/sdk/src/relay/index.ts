@@ -4,7 +4,6 @@ import {
   type DigestState,
   type EngineDigest,
   packState,
-  throwIfAborted,
 } from '#engines';
 import { SlicedDigest } from '#engines/pool';
 import {
@@ -15,6 +14,7 @@ import {
   type RunningDigest,
   type StartOptions,
 } from '#sdk';
+import { throwIfAborted } from '#system';
 import { RelayedDigest } from './relayed-digest.js';
 
 /** Picks the way for a digest that has outgrown this thread (`here`), or may not start on it. */

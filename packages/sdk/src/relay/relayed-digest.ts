@@ -1,6 +1,4 @@
 import {
-  abortError,
-  DigestdError,
   type DigestMethod,
   type DigestState,
   type EngineDigest,
@@ -15,10 +13,9 @@ import {
   type OffloadMode,
   type OffloadOptions,
   offloadMode,
-  onAbort,
   type RunningDigest,
-  untilAborted,
 } from '#sdk';
+import { abortError, DigestdError, onAbort, untilAborted } from '#system';
 import { Backlog } from './backlog.js';
 import { findWay, OWN_LANES, type Run, type StreamWay } from './stream-ways.js';
 

@@ -16,7 +16,7 @@ import {
 } from '#tools/bench';
 
 const ROOT = fileURLToPath(new URL('../..', import.meta.resolve('#tools/bench')));
-const HASH = join(ROOT, 'packages/engines/native/hash');
+const HASH = join(ROOT, 'packages/system/native/hash');
 const LABELS: Record<string, string> = {
   md5: 'MD5',
   sha1: 'SHA-1',

@@ -1,8 +1,8 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { Coordinator, parseQueueUrl } from '#cluster/queue';
+import { packDigests } from '#cluster/shard';
 import type { HashBatches } from '#integrity/baseline';
-import { Coordinator, parseQueueUrl } from '#integrity/queue';
-import { packDigests } from '#integrity/shard';
 import { digestFileBatches } from '#sdk';
 import {
   type Bench,

@@ -1,15 +1,9 @@
 import { closeSync, readFileSync, readSync } from 'node:fs';
-import { describeErrno, type EngineDigest, findAlgorithm } from '#engines';
+import { type EngineDigest, findAlgorithm } from '#engines';
+import { type Addon, describeErrno } from '#system';
 import { failed, unavailable } from '../errors.js';
 import type { DeviceSettings } from '../settings.js';
 import { type Driver, FAST_SLICE_BYTES, requireAddon } from './driver.js';
-
-/** Each returns a count or a negated errno. */
-interface AfalgCalls {
-  afalgOpen(driver: string): number;
-  afalgCopy(fd: number): number;
-  afalgSend(fd: number, data: Uint8Array): number;
-}
 
 interface KernelDigest {
   readonly algorithm: string;
@@ -40,7 +34,7 @@ export function parseProcCrypto(text: string): KernelDigest[] {
 }
 
 /** 0, or why the kernel will not run this driver. Asking loads the driver's module. */
-function tryDriver(calls: AfalgCalls, driver: string): number {
+function tryDriver(calls: Addon, driver: string): number {
   const fd = calls.afalgOpen(driver);
   if (fd >= 0) closeSync(fd);
   return Math.min(fd, 0);
@@ -48,7 +42,7 @@ function tryDriver(calls: AfalgCalls, driver: string): number {
 
 function chooseDrivers({ options }: DeviceSettings): KernelDigest[] {
   if (process.platform !== 'linux') throw unavailable('only Linux has AF_ALG');
-  const calls = requireAddon<AfalgCalls>();
+  const calls = requireAddon();
   const [code, reason] = describeErrno(tryDriver(calls, 'sha1'));
   if (['EAFNOSUPPORT', 'EPERM', 'EACCES'].includes(code)) {
     throw unavailable(
@@ -74,7 +68,7 @@ function check(result: number): number {
   return result;
 }
 
-function kernelDigest(calls: AfalgCalls, fd: number, digestBytes: number): EngineDigest {
+function kernelDigest(calls: Addon, fd: number, digestBytes: number): EngineDigest {
   let isOpen = true;
   const dispose = () => {
     if (isOpen) closeSync(fd);
@@ -107,7 +101,7 @@ export const afalgDriver: Driver = {
   },
 
   open(settings, { name }) {
-    const calls = requireAddon<AfalgCalls>();
+    const calls = requireAddon();
     const drivers = new Map(chooseDrivers(settings).map((entry) => [entry.algorithm, entry]));
     return {
       id: settings.id,

@@ -1,5 +1,5 @@
-import { createRequire } from 'node:module';
-import { type Engine, type EngineKey, loadAddon, messageOf, whyNoAddon } from '#engines';
+import type { Engine, EngineKey } from '#engines';
+import { type Addon, loadAddon, messageOf, optional, whyNoAddon } from '#system';
 import { unavailable } from '../errors.js';
 import type { DeviceSettings } from '../settings.js';
 
@@ -43,18 +43,15 @@ export interface Driver {
 export const FAST_SLICE_BYTES = 1 << 20;
 
 export function requireOptional<Module>(name: string): Module {
-  try {
-    return createRequire(import.meta.url)(name);
-  } catch (error) {
-    const [reason] = messageOf(error).split('\n');
-    throw unavailable(
-      `the optional package ${name} did not load (${reason}). Install digestd again with its optional dependencies and their install scripts`,
-    );
-  }
+  return optional(name, (_, cause) =>
+    unavailable(
+      `the optional package ${name} did not load (${messageOf(cause).split('\n')[0]}). Install digestd again with its optional dependencies and their install scripts`,
+    ),
+  );
 }
 
-export function requireAddon<Functions>(): Functions {
-  const addon = loadAddon<Functions>();
+export function requireAddon(): Addon {
+  const addon = loadAddon();
   if (addon) return addon;
   throw unavailable(`it needs the native addon, and ${whyNoAddon()}. See "digestd doctor"`);
 }

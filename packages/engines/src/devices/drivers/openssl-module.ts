@@ -1,24 +1,12 @@
 import { existsSync } from 'node:fs';
 import { basename, resolve } from 'node:path';
-import { type EngineDigest, findAlgorithm, messageOf, type OwnAlgorithm } from '#engines';
+import { type EngineDigest, findAlgorithm, type OwnAlgorithm } from '#engines';
+import { type Addon, type ModuleHandle, messageOf } from '#system';
 import { unavailable } from '../errors.js';
 import type { DeviceSettings } from '../settings.js';
 import { type Driver, FAST_SLICE_BYTES, requireAddon } from './driver.js';
 
-type Handle = object;
-
-interface ModuleCalls {
-  moduleLoad(path: string): 'ENGINE' | 'provider';
-  moduleControl(name: string, value: string | undefined): void;
-  moduleStart(): { handle: Handle; names: string[]; digestBytes: number; blockBytes: number }[];
-  moduleDigestInit(digest: Handle): Handle;
-  moduleDigestCopy(context: Handle): Handle;
-  moduleDigestUpdate(context: Handle, data: Uint8Array): void;
-  moduleDigestFinal(context: Handle): Buffer;
-  moduleDigestReset(context: Handle): void;
-}
-
-function moduleDigest(calls: ModuleCalls, context: Handle): EngineDigest {
+function moduleDigest(calls: Addon, context: ModuleHandle): EngineDigest {
   return {
     update: (data) => calls.moduleDigestUpdate(context, data),
     final() {
@@ -31,7 +19,7 @@ function moduleDigest(calls: ModuleCalls, context: Handle): EngineDigest {
   };
 }
 
-function load(calls: ModuleCalls, path: string, commands: DeviceSettings['moduleCommands']) {
+function load(calls: Addon, path: string, commands: DeviceSettings['moduleCommands']) {
   try {
     const kind = calls.moduleLoad(path);
     for (const [name, value] of commands) {
@@ -48,7 +36,7 @@ function load(calls: ModuleCalls, path: string, commands: DeviceSettings['module
 }
 
 /** An ENGINE lists its MACs among its digests. Without a key, they do not run. */
-function runsWithoutKey(calls: ModuleCalls, handle: Handle): boolean {
+function runsWithoutKey(calls: Addon, handle: ModuleHandle): boolean {
   try {
     const digest = moduleDigest(calls, calls.moduleDigestInit(handle));
     digest.update(Uint8Array.of(0));
@@ -70,9 +58,9 @@ export const opensslModuleDriver: Driver = {
   },
 
   open(settings, { address, name }) {
-    const calls = requireAddon<ModuleCalls>();
+    const calls = requireAddon();
     const { kind, digests } = load(calls, address, settings.moduleCommands);
-    const handles = new Map<string, Handle>();
+    const handles = new Map<string, ModuleHandle>();
     const algorithms: OwnAlgorithm[] = [];
     for (const { handle, names, ...sizes } of digests) {
       const known = names.map((name) => findAlgorithm(name)).find(Boolean);

@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { DigestdError, hasCode, messageOf } from '#engines';
+import { DigestdError, hasCode, messageOf } from '#system';
 import type { FoundDevice } from '../drivers/driver.js';
 import { failed, isFailure, needsLogin } from '../errors.js';
 import type { DeviceInfo } from '../remote/host.js';

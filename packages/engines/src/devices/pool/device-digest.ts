@@ -1,4 +1,4 @@
-import { DigestdError } from '#engines';
+import { DigestdError } from '#system';
 import { type Handed, ROOT } from '../remote/objects.js';
 import type { CallOptions, Connection } from './connection.js';
 

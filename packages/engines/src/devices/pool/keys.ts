@@ -1,4 +1,5 @@
-import { invalidArgument, type SignParams } from '#engines';
+import type { SignParams } from '#engines';
+import { invalidArgument } from '#system';
 import { keyNotFound, unavailable, unsupported } from '../errors.js';
 import { parseKeyName } from '../key-name.js';
 import { type Handed, ROOT } from '../remote/objects.js';

@@ -1,7 +1,7 @@
 import { open } from 'node:fs/promises';
 import { basename, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { DigestdError } from '#engines';
+import { DigestdError } from '#system';
 
 export interface Pin {
   readonly value: string;

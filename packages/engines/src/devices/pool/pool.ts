@@ -1,4 +1,4 @@
-import { hasCode, messageOf } from '#engines';
+import { hasCode, messageOf } from '#system';
 import type { FoundDevice } from '../drivers/driver.js';
 import { isFailure } from '../errors.js';
 import type { DeviceInfo } from '../remote/host.js';

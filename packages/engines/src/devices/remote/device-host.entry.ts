@@ -1,11 +1,11 @@
 // The child process of one device. Its parent sends one request at a time.
-import { loadAddon } from '#engines';
+import { loadAddon } from '#system';
 import { Host } from './host.js';
 import { ObjectServer, type Request } from './objects.js';
 
 const PROGRESS_INTERVAL_MS = 20;
 
-loadAddon<{ dieWithParent(): void }>()?.dieWithParent();
+loadAddon()?.dieWithParent();
 // These go to a whole process group. The parent may want to finish its work first.
 for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => {});
 process.on('disconnect', () => process.exit());

@@ -5,7 +5,7 @@ import {
   SHARE_ENV,
   Worker,
 } from 'node:worker_threads';
-import { nextTurn } from '#engines';
+import { nextTurn } from '#system';
 import { entryPath, START_TIMEOUT_MS } from './entry-path.js';
 import { type Reply, type Request, resultOf } from './objects.js';
 

@@ -1,5 +1,5 @@
 import { type ChildProcess, fork } from 'node:child_process';
-import { messageOf } from '#engines';
+import { messageOf } from '#system';
 import { failed } from '../errors.js';
 import { entryPath, START_TIMEOUT_MS } from './entry-path.js';
 import { type Reply, type Request, resultOf } from './objects.js';

@@ -1,16 +1,14 @@
 import {
   type CipherParams,
-  DigestdError,
   digestWhole,
   type EngineDigest,
   findAlgorithm,
-  hasCode,
-  messageOf,
   type OwnAlgorithm,
   specOf,
   testKnownAnswer,
 } from '#engines';
 import { getCipher, testCipher, testRandom } from '#engines/ciphers';
+import { DigestdError, hasCode, messageOf } from '#system';
 import { afalgDriver } from '../drivers/afalg.js';
 import { cryptoauthDriver } from '../drivers/cryptoauth/driver.js';
 import type { DeviceEngine, DeviceTraits, Driver, FoundDevice } from '../drivers/driver.js';

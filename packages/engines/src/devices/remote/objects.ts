@@ -1,5 +1,5 @@
 // Method calls on objects in another process or thread.
-import { DigestdError, type ErrorCode, messageOf } from '#engines';
+import { DigestdError, type ErrorCode, messageOf } from '#system';
 
 export interface Request {
   /** 0 is the root. The others were handed over by earlier calls. */

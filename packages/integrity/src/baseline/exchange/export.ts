@@ -1,7 +1,8 @@
-import { quoteBytes, toBuffer } from '#integrity/names';
+import { quoteBytes } from '#integrity/names';
 import { allowOnly } from '#integrity/options';
 import type { ListFormat } from '#integrity/sum';
-import { DigestdError, getAlgorithm, invalidArgument, messageOf } from '#sdk';
+import { getAlgorithm } from '#sdk';
+import { DigestdError, invalidArgument, messageOf, toBuffer } from '#system';
 import { digestSplitter } from '../describe.js';
 import { databasePath } from '../location.js';
 import { type FileRecord, isLinkMode, UNKNOWN } from '../record.js';

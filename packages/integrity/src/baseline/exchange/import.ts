@@ -1,7 +1,14 @@
-import { type Paths, toByteString, toByteStrings, toFilePath } from '#integrity/names';
+import { readlinkSync } from 'node:fs';
 import { allowOnly } from '#integrity/options';
 import { pathFilter } from '#integrity/walk';
-import { invalidArgument, throwIfAborted } from '#sdk';
+import {
+  invalidArgument,
+  type Paths,
+  throwIfAborted,
+  toByteString,
+  toByteStrings,
+  toFilePath,
+} from '#system';
 import { type CreateBaselineOptions, withNewBaseline } from '../create.js';
 import { CREATE_OPTIONS } from '../option-names.js';
 import {
@@ -19,8 +26,6 @@ import { emptyTally, type Tally } from '../scan/tally.js';
 import { Visit } from '../scan/visit.js';
 import type { ScanSummary } from '../types.js';
 import { type ListedFile, ListedFiles } from './listed-files.js';
-
-const { readlinkSync } = process.getBuiltinModule('node:fs');
 
 export interface ImportBaselineOptions extends CreateBaselineOptions {
   /** What the digests are, where the list does not say. */

@@ -1,13 +1,13 @@
+import { existsSync } from 'node:fs';
+import { posix } from 'node:path';
 import type { ListEntry, Placement } from '#integrity/lists';
-import { type ByteString, quoteBytes, toBuffer, toByteString } from '#integrity/names';
-import { DigestdError, getAlgorithm } from '#sdk';
+import { quoteBytes } from '#integrity/names';
+import { getAlgorithm } from '#sdk';
+import { type ByteString, DigestdError, toBuffer, toByteString } from '#system';
 import { isPlainKey, keyBelow, rootPrefix } from '../location.js';
 import { type PathKey, UNKNOWN } from '../record.js';
 import { type Database, openScratch } from '../store/sqlite.js';
 import { loadLists, loadSum } from './parts.js';
-
-const { existsSync } = process.getBuiltinModule('node:fs');
-const { posix } = process.getBuiltinModule('node:path');
 
 export interface ListedFile {
   readonly key: PathKey;

@@ -1,5 +1,5 @@
 // Only an import or an export needs these.
-import { lazyImport } from '#sdk';
+import { lazy } from '#system';
 
-export const loadLists = lazyImport('#integrity/lists', () => import('#integrity/lists'));
-export const loadSum = lazyImport('#integrity/sum', () => import('#integrity/sum'));
+export const loadLists = lazy('#integrity/lists', () => import('#integrity/lists'));
+export const loadSum = lazy('#integrity/sum', () => import('#integrity/sum'));

@@ -1,6 +1,13 @@
-import { type ByteString, quoteBytes, systemText, toBuffer, toFilePath } from '#integrity/names';
+import { quoteBytes, systemText } from '#integrity/names';
 import { allowOnly } from '#integrity/options';
-import { hasCode, invalidArgument, throwIfAborted } from '#sdk';
+import {
+  type ByteString,
+  hasCode,
+  invalidArgument,
+  throwIfAborted,
+  toBuffer,
+  toFilePath,
+} from '#system';
 import { folderName } from '../absence.js';
 import { Describer } from '../describe.js';
 import { isPlainKey, rootPrefix } from '../location.js';

@@ -1,13 +1,8 @@
-import { type ByteString, quoteBytes, systemCodeOf, toBuffer } from '#integrity/names';
-import { ioError, loadAddon } from '#sdk';
+import fs from 'node:fs';
+import { quoteBytes } from '#integrity/names';
+import { type ByteString, ioError, loadAddon, systemCodeOf, toBuffer } from '#system';
 import { ASIDE_FOLDER, nameOf, parentOf } from '../location.js';
 import { type FileRecord, isLinkMode, type PathKey, permissionsOf, UNKNOWN } from '../record.js';
-
-const fs = process.getBuiltinModule('node:fs');
-
-interface XattrWriter {
-  setXattr(path: Buffer, name: Buffer, value: Buffer): number;
-}
 
 const NO_HARD_LINKS = ['EPERM', 'ENOTSUP', 'EMLINK', 'ENOSYS'];
 
@@ -135,7 +130,7 @@ export class Restoration {
     // The copy of a read-only file is read-only, and only root could give that attributes.
     if (packed && !isLinkMode(this.#record.mode)) fs.chmodSync(toBuffer(this.staged), 0o600);
     for (const [name, value] of unpackXattrs(packed)) {
-      const result = loadAddon<XattrWriter>()!.setXattr(toBuffer(`${this.staged}\0`), name, value);
+      const result = loadAddon()!.setXattr(toBuffer(`${this.staged}\0`), name, value);
       if (result < 0) throw ioError('Cannot set an attribute', result);
     }
   }

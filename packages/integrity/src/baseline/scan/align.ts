@@ -1,6 +1,6 @@
-import { type ByteString, quoteBytes, systemText, toBuffer } from '#integrity/names';
+import { quoteBytes, systemText } from '#integrity/names';
 import { type WalkEntry, walkTree } from '#integrity/walk';
-import { ioError, throwIfAborted } from '#sdk';
+import { type ByteString, ioError, throwIfAborted, toBuffer } from '#system';
 import { keyBelow, resolveFile } from '../location.js';
 import type { FileRecord, PathKey } from '../record.js';
 import type { Block } from '../store/block-table.js';

@@ -1,5 +1,5 @@
-import { systemCodeOf, systemText } from '#integrity/names';
-import { hasCode } from '#sdk';
+import { systemText } from '#integrity/names';
+import { hasCode, systemCodeOf } from '#system';
 import type { Difference } from './differences.js';
 import type { Visit } from './visit.js';
 

@@ -1,4 +1,4 @@
-import type { ByteString } from '#integrity/names';
+import type { ByteString } from '#system';
 import type { Visit } from './visit.js';
 
 interface Inode {

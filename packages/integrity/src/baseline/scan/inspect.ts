@@ -1,14 +1,8 @@
-import { type ByteString, toBuffer } from '#integrity/names';
-import { ioError, loadAddon, nextTurn } from '#sdk';
+import { lstatSync } from 'node:fs';
+import { type Addon, type ByteString, ioError, loadAddon, nextTurn, toBuffer } from '#system';
 import { CLEAN } from '../record.js';
 import { isSettledBy, microseconds } from './clock.js';
 import type { Visit } from './visit.js';
-
-const { lstatSync } = process.getBuiltinModule('node:fs');
-
-interface Inspector {
-  inspectPaths(paths: Buffer, knownCtimesUs: Uint8Array): Promise<[rows: Buffer, xattrs: Buffer]>;
-}
 
 // The doubles of `inspected` in native/files/inspect.c.
 const ROW_FIELDS = 12;
@@ -19,7 +13,7 @@ export function canReadXattrs(): boolean {
 }
 
 async function inspectNatively(
-  addon: Inspector,
+  addon: Addon,
   prefix: ByteString,
   visits: readonly Visit[],
   trustsCtime: boolean,
@@ -83,7 +77,7 @@ export async function inspect(
   trustsCtime: boolean,
 ): Promise<Visit[]> {
   const nowMs = Date.now();
-  const addon = loadAddon<Inspector>();
+  const addon = loadAddon();
   if (addon && visits.length > 0) {
     await inspectNatively(addon, prefix, visits, trustsCtime);
   } else {

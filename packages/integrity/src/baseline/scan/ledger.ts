@@ -1,11 +1,10 @@
-import { type ByteString, toBuffer } from '#integrity/names';
+import { existsSync, statSync } from 'node:fs';
+import { type ByteString, toBuffer } from '#system';
 import { keyBelow } from '../location.js';
 import { NEVER_CHECKED } from '../record.js';
 import type { Block, BlockHead } from '../store/block-table.js';
 import { Checkpoints } from '../store/checkpoints.js';
 import type { Store, TreeNotes } from '../store/store.js';
-
-const { existsSync, statSync } = process.getBuiltinModule('node:fs');
 
 const MAX_UNSAVED_BLOCKS = 4;
 const DAY_MS = 86_400_000;

@@ -1,9 +1,8 @@
-import { type ByteString, toBuffer } from '#integrity/names';
+import { lstatSync } from 'node:fs';
+import { type ByteString, toBuffer } from '#system';
 import { isWithin, parentOf } from '../location.js';
 import type { PathKey } from '../record.js';
 import type { Visit } from './visit.js';
-
-const { lstatSync } = process.getBuiltinModule('node:fs');
 
 /** Knows which folders were mount points, so that an absent disk is not taken for deleted files. */
 export class Mounts {

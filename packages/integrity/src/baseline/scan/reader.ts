@@ -1,20 +1,13 @@
+import { readlinkSync } from 'node:fs';
 import { hashingOptionsOf } from '#integrity/options';
-import {
-  DigestdError,
-  digestFileBatches,
-  type FileResult,
-  type FilesOptions,
-  type HashedFile,
-  ioError,
-} from '#sdk';
+import { digestFileBatches, type FileResult, type FilesOptions, type HashedFile } from '#sdk';
+import { DigestdError, ioError } from '#system';
 import { isFileMode, isLinkMode } from '../record.js';
 import type { ScanOptions } from '../types.js';
 import { microseconds } from './clock.js';
 import { hasVanished } from './failure.js';
 import { HardLinks } from './hard-links.js';
 import type { Visit } from './visit.js';
-
-const { readlinkSync } = process.getBuiltinModule('node:fs');
 
 // Progress is saved between batches, so one must not take long.
 const MAX_BATCH_BYTES = 64 << 20;

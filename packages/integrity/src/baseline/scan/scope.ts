@@ -1,5 +1,5 @@
 // Which files of a tree are a baseline's business.
-import { type ByteString, toBuffer } from '#integrity/names';
+import { type ByteString, toBuffer } from '#system';
 import { ASIDE_FOLDER, DATABASE_NAME, keyBelow } from '../location.js';
 import type { PathKey } from '../record.js';
 import type { Settings, Store } from '../store/store.js';

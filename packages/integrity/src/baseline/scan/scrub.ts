@@ -1,5 +1,4 @@
-import { type ByteString, toFilePath } from '#integrity/names';
-import { throwIfAborted } from '#sdk';
+import { type ByteString, throwIfAborted, toFilePath } from '#system';
 import type { FileRecord } from '../record.js';
 import type { BlockHead } from '../store/block-table.js';
 import type { ScanOptions } from '../types.js';

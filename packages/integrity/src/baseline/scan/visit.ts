@@ -1,4 +1,4 @@
-import type { ByteString } from '#integrity/names';
+import type { ByteString } from '#system';
 import { type FileRecord, type PathKey, UNKNOWN } from '../record.js';
 import type { Block } from '../store/block-table.js';
 

@@ -1,4 +1,5 @@
-import { type ByteString, toBuffer } from '#integrity/names';
+import { createHash } from 'node:crypto';
+import { type ByteString, toBuffer } from '#system';
 import { isWithin } from '../location.js';
 import { byKey, type FileRecord, type PathKey } from '../record.js';
 import {
@@ -9,8 +10,6 @@ import {
   MAX_BLOCK_RECORDS,
 } from './block.js';
 import { type Database, damaged } from './sqlite.js';
-
-const { createHash } = process.getBuiltinModule('node:crypto');
 
 export interface BlockHead {
   readonly id: number;

@@ -1,5 +1,5 @@
-import { type ByteString, quoteBytes } from '#integrity/names';
-import { DigestdError } from '#sdk';
+import { quoteBytes } from '#integrity/names';
+import { type ByteString, DigestdError } from '#system';
 import { type Database, damaged } from './sqlite.js';
 
 const BASELINE_FORMAT = 1;

@@ -1,23 +1,27 @@
+import { closeSync, openSync } from 'node:fs';
 import type Sqlite from 'better-sqlite3';
-import { type ByteString, quoteBytes, toBuffer, toText } from '#integrity/names';
-import { requirePackage } from '#integrity/packages';
-import { DigestdError, invalidArgument, messageOf } from '#sdk';
+import { quoteBytes } from '#integrity/names';
+import {
+  type ByteString,
+  DigestdError,
+  invalidArgument,
+  messageOf,
+  missingPackage,
+  optional,
+  toBuffer,
+  toText,
+} from '#system';
 import { nameOf, parentOf } from '../location.js';
-
-const { closeSync, openSync } = process.getBuiltinModule('node:fs');
 
 export type Database = Sqlite.Database;
 
 function connect(file: string, options?: Sqlite.Options): Database {
+  const Driver = optional<typeof Sqlite>('better-sqlite3');
   try {
-    return new (requirePackage<typeof Sqlite>('better-sqlite3'))(file, options);
+    return new Driver(file, options);
   } catch (error) {
-    if (sqliteCode(error)) throw error;
-    throw new DigestdError(
-      'ERR_DIGESTD_MISSING_DEPENDENCY',
-      `This needs the package better-sqlite3, which did not load (${messageOf(error).split('\n')[0]}). Install digestd with its optional dependencies.`,
-      { cause: error },
-    );
+    // Its compiled part loads only now.
+    throw sqliteCode(error) ? error : missingPackage('better-sqlite3', error);
   }
 }
 

@@ -1,13 +1,12 @@
-import { type ByteString, quoteBytes, toBuffer } from '#integrity/names';
-import { DigestdError, hasCode } from '#sdk';
+import { accessSync, constants, existsSync } from 'node:fs';
+import { quoteBytes } from '#integrity/names';
+import { type ByteString, DigestdError, hasCode, toBuffer } from '#system';
 import { parentOf } from '../location.js';
 import type { PathKey } from '../record.js';
 import { BlockTable } from './block-table.js';
 import { HistoryTables } from './history.js';
 import { createSchema, hasSchema } from './schema.js';
 import { busy, type Database, damaged, explain, openDatabase } from './sqlite.js';
-
-const { accessSync, constants, existsSync } = process.getBuiltinModule('node:fs');
 
 /** Fixed when the baseline is made, and covered by its seal. */
 export interface Settings {

@@ -1,6 +1,7 @@
 // A digest with no name: a sidecar file, or one that the user pasted.
-import type { ByteString } from '#integrity/names';
+
 import { findAlgorithm } from '#sdk';
+import type { ByteString } from '#system';
 import { toHex } from '../digests.js';
 import { BadLine, type Layout, type WrittenDigest } from '../layout.js';
 

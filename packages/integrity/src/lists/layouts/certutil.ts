@@ -1,4 +1,4 @@
-import type { ByteString } from '#integrity/names';
+import type { ByteString } from '#system';
 import { BadLine, type Layout } from '../layout.js';
 import { parseBareDigest } from './bare.js';
 

@@ -1,5 +1,5 @@
 // Get-FileHash's CSV, which `sum` writes too, and what a spreadsheet makes of it.
-import type { ByteString } from '#integrity/names';
+import type { ByteString } from '#system';
 import { BadLine, type Layout } from '../layout.js';
 import { MAX_LINE_BYTES } from '../lines.js';
 

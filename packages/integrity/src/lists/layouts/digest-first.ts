@@ -1,7 +1,9 @@
 // Lines that stand alone: GNU's, BSD's, OpenSSL's, and magnet links. They may be mixed.
-import { type ByteString, quoteBytes } from '#integrity/names';
+
+import { quoteBytes } from '#integrity/names';
 import type { ListFormat } from '#integrity/sum';
 import { findAlgorithm } from '#sdk';
+import type { ByteString } from '#system';
 import { isWholeHex, toHex } from '../digests.js';
 import { BadLine, type Layout, type WrittenEntry } from '../layout.js';
 import { readMagnet } from './magnet.js';

@@ -1,4 +1,4 @@
-import { type ByteString, toByteString, toText } from '#integrity/names';
+import { type ByteString, toByteString, toText } from '#system';
 import { BadLine, type Layout, parseSize } from '../layout.js';
 
 export const JSON_START = /^\{\s*".*"(path|digests)"|^\{\s*"(path|digests|version)"/;

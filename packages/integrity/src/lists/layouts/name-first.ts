@@ -1,5 +1,5 @@
 // SFV, and RHash's lines with several digests.
-import type { ByteString } from '#integrity/names';
+import type { ByteString } from '#system';
 import { BadLine, type Layout } from '../layout.js';
 import { isTagged } from './digest-first.js';
 

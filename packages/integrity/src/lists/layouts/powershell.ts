@@ -1,5 +1,5 @@
 // What Get-FileHash prints, as a table and as a list.
-import type { ByteString } from '#integrity/names';
+import type { ByteString } from '#system';
 import { BadLine, type Layout, type WrittenEntry } from '../layout.js';
 import { MAX_LINE_BYTES } from '../lines.js';
 

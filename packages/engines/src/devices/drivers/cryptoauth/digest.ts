@@ -1,4 +1,5 @@
-import { DigestdError, type EngineDigest } from '#engines';
+import type { EngineDigest } from '#engines';
+import { DigestdError } from '#system';
 import { BLOCK_BYTES, type Chip } from './chip.js';
 
 /** Runs `work` with the chip to itself, and again from its start after a glitch. */

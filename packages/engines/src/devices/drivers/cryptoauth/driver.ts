@@ -1,5 +1,6 @@
 import type * as NodeHid from 'node-hid';
-import { type EngineKey, invalidArgument, messageOf } from '#engines';
+import type { EngineKey } from '#engines';
+import { invalidArgument, messageOf } from '#system';
 import { failed, keyNotFound, refused, unavailable } from '../../errors.js';
 import { parseKeyName } from '../../key-name.js';
 import { ecdsaSignatureDer, ecPublicKey } from '../der.js';

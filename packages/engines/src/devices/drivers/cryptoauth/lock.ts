@@ -1,5 +1,5 @@
 import { closeSync, openSync } from 'node:fs';
-import { describeErrno, hasCode, messageOf } from '#engines';
+import { describeErrno, hasCode, messageOf } from '#system';
 import { busy, failed, unavailable } from '../../errors.js';
 import { requireAddon } from '../driver.js';
 
@@ -57,7 +57,7 @@ export class KitLock {
   }
 
   #take(fd: number): void {
-    const { tryLockDevice } = requireAddon<{ tryLockDevice(fd: number): number }>();
+    const { tryLockDevice } = requireAddon();
     const deadlineMs = performance.now() + this.#waitMs;
     for (let result = tryLockDevice(fd); result < 0; result = tryLockDevice(fd)) {
       const [code, reason] = describeErrno(result);

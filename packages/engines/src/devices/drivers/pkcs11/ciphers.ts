@@ -1,7 +1,8 @@
 import { endianness } from 'node:os';
 import type { Mechanism } from 'pkcs11js';
-import { type CipherParams, DigestdError, type EngineCipher, GatheredBytes } from '#engines';
+import { type CipherParams, type EngineCipher, GatheredBytes } from '#engines';
 import { badTag } from '#engines/ciphers';
+import { DigestdError } from '#system';
 import { MAX_WHOLE_MESSAGE_BYTES } from '../../settings.js';
 import { asBuffer, ck, isReturnValue, type Token } from './token.js';
 

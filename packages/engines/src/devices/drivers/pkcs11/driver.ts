@@ -1,5 +1,5 @@
 import type { PKCS11 } from 'pkcs11js';
-import { messageOf } from '#engines';
+import { messageOf } from '#system';
 import { failed, unavailable } from '../../errors.js';
 import type { DeviceSettings } from '../../settings.js';
 import { type Driver, FAST_SLICE_BYTES, type FoundDevice } from '../driver.js';

@@ -1,8 +1,9 @@
 import { createPublicKey, type KeyObject, X509Certificate } from 'node:crypto';
 import { endianness } from 'node:os';
 import type { Mechanism, Template } from 'pkcs11js';
-import { type EngineKey, invalidArgument, type SignParams } from '#engines';
+import type { EngineKey, SignParams } from '#engines';
 import { digestInfo } from '#engines/ciphers';
+import { invalidArgument } from '#system';
 import { keyNotFound, unsupported } from '../../errors.js';
 import { parseKeyName } from '../../key-name.js';
 import { ecdsaSignatureDer, ecPublicKey } from '../der.js';

@@ -1,5 +1,5 @@
 import type * as Cryptoki from 'pkcs11js';
-import { DigestdError, messageOf } from '#engines';
+import { DigestdError, messageOf } from '#system';
 import { busy, failed, refused } from '../../errors.js';
 import { requireOptional } from '../driver.js';
 

@@ -1,2 +1,0 @@
-export * from './native.js';
-export * from './unix-socket.js';

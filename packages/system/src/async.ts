@@ -1,0 +1,114 @@
+// Small tools for waiting and taking turns.
+import timers from 'node:timers';
+
+// Taken now, so that an app's fake timers cannot hold up a result.
+const { setImmediate } = timers;
+
+export type Awaitable<Value> = Value | Promise<Value>;
+
+/**
+ * Lets timers, signals and sockets be heard. Await it in long work, and before handing on what
+ * another thread sent: Node delivers up to 1000 such results in a row, with no turn between them.
+ */
+export function nextTurn(): Promise<void> {
+  return new Promise((resolve) => setImmediate(resolve));
+}
+
+/** `then` that stays synchronous when it can, so a chain in memory costs few promises. */
+export function andThen<Value, Result>(
+  value: Awaitable<Value>,
+  step: (value: Value) => Awaitable<Result>,
+): Awaitable<Result> {
+  return value instanceof Promise ? value.then(step) : step(value);
+}
+
+export function promised<Result>(task: () => Awaitable<Result>): Promise<Result> {
+  try {
+    return Promise.resolve(task());
+  } catch (error) {
+    return Promise.reject(error);
+  }
+}
+
+/** Lets any number of callers sleep until something has changed. */
+export class Signal {
+  #next: Promise<void> | undefined;
+  #wake: (() => void) | undefined;
+
+  /** Wakes those who sleep now. It is not remembered for later ones. */
+  readonly notify = (): void => {
+    this.#wake?.();
+    this.#next = this.#wake = undefined;
+  };
+
+  /** Resolves at the next `notify`. */
+  next(): Promise<void> {
+    this.#next ??= new Promise((resolve) => {
+      this.#wake = resolve;
+    });
+    return this.#next;
+  }
+
+  /** Asks `holds` now, and after each `notify`. What it throws ends the wait. */
+  async until(holds: () => unknown): Promise<void> {
+    while (!holds()) await this.next();
+  }
+}
+
+/** Runs tasks one at a time, in the order given. With nothing ahead of it, a task runs at once. */
+export class SerialQueue {
+  #last: Promise<void> | undefined;
+
+  get isIdle(): boolean {
+    return this.#last === undefined;
+  }
+
+  /** Stays synchronous when it can. `onFailure` runs before the next task starts. */
+  run<Result>(
+    task: () => Awaitable<Result>,
+    onFailure?: (error: unknown) => void,
+  ): Awaitable<Result> {
+    let result: Awaitable<Result>;
+    try {
+      result = this.#last ? this.#last.then(task) : task();
+    } catch (error) {
+      onFailure?.(error);
+      throw error;
+    }
+    if (result instanceof Promise) this.#holdUntil(result, onFailure);
+    return result;
+  }
+
+  /** `run` that always gives a promise of its own, so a rejection that is ignored is reported. */
+  call<Result>(
+    task: () => Awaitable<Result>,
+    onFailure?: (error: unknown) => void,
+  ): Promise<Result> {
+    return promised(() => {
+      const result = this.run(task, onFailure);
+      return result instanceof Promise ? result.then() : result;
+    });
+  }
+
+  /** Takes one turn in both queues. */
+  runWith<Result>(other: SerialQueue, task: () => Awaitable<Result>): Awaitable<Result> {
+    const isBusy = this.#last ?? other.#last;
+    const result = isBusy ? Promise.all([this.#last, other.#last]).then(task) : task();
+    if (result instanceof Promise) {
+      this.#holdUntil(result);
+      other.#holdUntil(result);
+    }
+    return result;
+  }
+
+  #holdUntil(result: Promise<unknown>, onFailure?: (error: unknown) => void): void {
+    const release = () => {
+      if (this.#last === last) this.#last = undefined;
+    };
+    const last: Promise<void> = result.then(release, (error) => {
+      onFailure?.(error);
+      release();
+    });
+    this.#last = last;
+  }
+}
