@@ -47,6 +47,7 @@ export {
   type VerifyBaselineOptions,
   verifyBaseline,
 } from '#integrity/baseline';
+export type { ListFormat } from '#integrity/formats';
 export {
   type CheckListOptions,
   type CheckResult,
@@ -62,4 +63,4 @@ export {
 } from '#integrity/lists';
 export type { HashingOptions } from '#integrity/options';
 export { ScanReport } from '#integrity/report';
-export type { ListFormat, SkipReason } from '#integrity/sum';
+export type { SkipReason } from '#integrity/sum';

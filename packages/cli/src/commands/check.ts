@@ -1,11 +1,6 @@
 import { existsSync } from 'node:fs';
-import {
-  bareLayout,
-  type CheckOptions,
-  type ListSource,
-  parseBareDigest,
-  planCheck,
-} from '#integrity/lists';
+import { bareParser, parseBareDigest } from '#integrity/formats';
+import { type CheckOptions, type ListSource, planCheck } from '#integrity/lists';
 import { quoteBytes } from '#integrity/names';
 import { type ByteString, toBuffer, toByteString, toFilePath } from '#system';
 import { defineCommand, type Flags, type OptionSpecs, UsageError } from '../command.js';
@@ -76,7 +71,7 @@ function pastedList(flags: CheckFlags, names: readonly ByteString[]): ListSource
   const stray = ['recursive', 'root', 'strip-prefix', 'extra', 'key'].find((name) => name in flags);
   if (stray) throw new UsageError(`--${stray} is for a list, not for one digest`);
   if (!parseBareDigest(digest)) throw new UsageError(`${quoteBytes(digest)} is not a whole digest`);
-  return { name: 'command line', chunks: [toBuffer(digest)], layout: bareLayout(), subject };
+  return { name: 'command line', chunks: [toBuffer(digest)], layout: bareParser(), subject };
 }
 
 function checkOptions(flags: CheckFlags): CheckOptions {

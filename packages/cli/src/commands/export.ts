@@ -1,6 +1,6 @@
 import { exportBaseline } from '#integrity/baseline';
+import { LIST_FORMATS } from '#integrity/formats';
 import type { Output } from '#integrity/output';
-import { LIST_FORMATS } from '#integrity/sum';
 import { DATABASE_OPTIONS, optionalFolder, refuseDatabaseAsOutput } from '../baselines/flags.js';
 import { KEY_OPTIONS, withKeys } from '../baselines/keys.js';
 import { defineCommand, EXIT_OK, UsageError } from '../command.js';

@@ -103,13 +103,8 @@ async function* withNamesFrom(operands: ByteString[], file: Buffer): AsyncGenera
   yield* readNames(readChunks(file.toString() === '-' ? undefined : file));
 }
 
-/** Only the lines of the gnu format leave it to the list's name to tell their algorithm. */
-async function warnOfMisleadingName(
-  list: Buffer,
-  format: FormatOptions,
-  { algorithms }: ListWriter,
-) {
-  if ((format.format ?? 'gnu') !== 'gnu' || algorithms.length > 1) return;
+async function warnOfMisleadingName(list: Buffer, { algorithms, traits }: ListWriter) {
+  if (!traits.isUntagged) return;
   const named = (await import('#integrity/lists')).algorithmOfListName(toByteString(list));
   const { name, base } = getAlgorithm(algorithms[0]!);
   if (!named || [name, base?.name].includes(named.name)) return;
@@ -150,11 +145,11 @@ async function writeList(
   if (flags.update)
     return (await import('../lists/run-update.js')).runUpdate(flags.update, format, job);
   const writer = listWriter(format);
-  if (file) await warnOfMisleadingName(flags.output!, format, writer);
+  if (file) await warnOfMisleadingName(flags.output!, writer);
   output.writeByteString(writer.header);
   if (flags.tree)
     return (await import('../lists/run-tree.js')).runTree(names, writer, output, options);
-  return runSum({ ...job, writer, jsonErrors: format.format === 'json' && !file });
+  return runSum({ ...job, writer, jsonErrors: writer.traits.failure && !file });
 }
 
 async function writeListTo(path: Buffer, line: SumLine): Promise<boolean> {

@@ -1,3 +1,4 @@
+import { escapeName } from '#integrity/formats';
 import {
   type CheckedList,
   countEntries,
@@ -7,7 +8,6 @@ import {
   type UnreadableLine,
 } from '#integrity/lists';
 import { quoteBytes, systemText } from '#integrity/names';
-import { escapeName } from '#integrity/sum';
 import type { AlgorithmSpec } from '#sdk';
 import type { ByteString, DigestdError } from '#system';
 import { stdout, warn } from '../terminal/streams.js';

@@ -1,5 +1,5 @@
 // The options that `sum`, `check` and the stand-ins for other tools share.
-import type { FormatOptions } from '#integrity/sum';
+import type { FormatOptions } from '#integrity/formats';
 import { getAlgorithm, withLength } from '#sdk';
 import { type Flags, type OptionSpecs, UsageError } from '../command.js';
 import { parseCount } from '../flags/units.js';

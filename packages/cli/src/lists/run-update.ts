@@ -1,6 +1,6 @@
+import type { FormatOptions } from '#integrity/formats';
 import { startUpdate } from '#integrity/lists';
 import { quoteName } from '#integrity/names';
-import type { FormatOptions } from '#integrity/sum';
 import { toByteString } from '#system';
 import { warn } from '../terminal/streams.js';
 import { assumptionNotice } from './check-report.js';

@@ -1,6 +1,6 @@
+import { MAX_LINE_BYTES } from '#integrity/formats';
 import { quoteBytes, quoteName } from '#integrity/names';
 import { type ByteString, invalidArgument } from '#system';
-import { MAX_LINE_BYTES } from '../lists/lines.js';
 import type { Bag } from './declaration.js';
 import { INFO } from './format.js';
 import { readTagFile } from './tag-file.js';

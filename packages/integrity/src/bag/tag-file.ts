@@ -1,3 +1,4 @@
+import { MAX_LINE_BYTES } from '#integrity/formats';
 import {
   type ByteString,
   hasCode,
@@ -6,13 +7,7 @@ import {
   toBuffer,
   toByteString,
 } from '#system';
-import {
-  MAX_LINE_BYTES,
-  OVERLONG_LINE,
-  readLines,
-  type TextShape,
-  withoutByteOrderMark,
-} from '../lists/lines.js';
+import { OVERLONG_LINE, readLines, type TextShape, withoutByteOrderMark } from '../lists/lines.js';
 import { readChunks } from '../sum/read-chunks.js';
 import type { Contents } from './contents.js';
 import type { Findings } from './findings.js';

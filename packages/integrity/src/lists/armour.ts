@@ -1,6 +1,7 @@
 // The wrapping of a clearsigned text (RFC 9580, section 7).
+
+import { BadLine } from '#integrity/formats';
 import type { ByteString } from '#system';
-import { BadLine } from './layout.js';
 
 const MESSAGE_START = '-----BEGIN PGP SIGNED MESSAGE-----';
 const SIGNATURE_START = '-----BEGIN PGP SIGNATURE-----';

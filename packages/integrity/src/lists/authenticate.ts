@@ -1,8 +1,8 @@
+import { BadLine } from '#integrity/formats';
 import type { SignatureOptions } from '#integrity/signature';
 import { DigestdError, lazy } from '#system';
 import { Armour, withoutUnsignedEnd } from './armour.js';
 import type { ReadingOptions } from './check-items.js';
-import { BadLine } from './layout.js';
 import { readLines, withoutByteOrderMark } from './lines.js';
 
 const loadSignature = lazy('#integrity/signature', () => import('#integrity/signature'));

@@ -1,10 +1,10 @@
 // The first half of a check: from lists to the files that must be hashed.
 
+import type { LineParser } from '#integrity/formats';
 import { quoteBytes } from '#integrity/names';
 import { type FileItem, readChunks } from '#integrity/sum';
 import type { AlgorithmSpec } from '#sdk';
 import { type ByteString, DigestdError, toFilePath } from '#system';
-import type { Layout } from './layout.js';
 import type { Chunks } from './lines.js';
 import { sidecarSubject } from './list-names.js';
 import { type Assumption, type ListEntry, ListReader, type UnreadableLine } from './list-reader.js';
@@ -15,7 +15,7 @@ export interface ListSource {
   readonly name: ByteString;
   /** The list itself, if it is not to be read from `name`. */
   readonly chunks?: Chunks;
-  readonly layout?: Layout;
+  readonly layout?: LineParser;
   /** The file that a bare digest is of, if the list's name is not to say. */
   readonly subject?: ByteString;
   /** Where its names start, for a list that was found in a tree. */

@@ -1,10 +1,6 @@
+import { BASE32, BadLine, toHex, type WrittenDigest } from '#integrity/formats';
 import { quoteBytes } from '#integrity/names';
 import { ALGORITHMS, type AlgorithmSpec, findAlgorithm, withLength } from '#sdk';
-import type { ByteString } from '#system';
-import { BadLine, type WrittenDigest } from './layout.js';
-
-const HEX = /^[\da-f]+$/i;
-const BASE32 = /^([a-z2-7]+|[A-Z2-7]+)$/;
 
 /** What a digest is taken for when nothing names its algorithm, by its bytes. */
 const USUAL_ALGORITHMS: Readonly<Record<number, string>> = {
@@ -16,23 +12,6 @@ const USUAL_ALGORITHMS: Readonly<Record<number, string>> = {
   48: 'sha384',
   64: 'sha512',
 };
-
-const scratch = Buffer.alloc(64);
-
-/** Whether these bytes are up to 64 pairs of hex digits. On random ones, `HEX` is slower. */
-export function isWholeHex(text: ByteString): boolean {
-  return text !== '' && 2 * scratch.write(text, 'hex') === text.length;
-}
-
-/** Hex, or base64 that cannot be a word or damaged hex, in lower-case hex. */
-export function toHex(text: string): string | undefined {
-  if (isWholeHex(text) || HEX.test(text)) return text.toLowerCase();
-  const bytes = Buffer.from(text, 'base64');
-  if (bytes.length === 0 || bytes.toString('base64') !== text) return undefined;
-  const lettersPastHex = text.replace(/[\da-f]/gi, '').length;
-  const isSure = text.endsWith('=') || (text.length >= 32 && lettersPastHex > text.length / 4);
-  return isSure && !BASE32.test(text) ? bytes.toString('hex') : undefined;
-}
 
 export function othersOfItsLength(spec: AlgorithmSpec): AlgorithmSpec[] {
   return ALGORITHMS.filter((other) => other !== spec && other.digestBytes === spec.digestBytes);

@@ -1,11 +1,10 @@
+export { MixedParser as DigestFirstLayout } from '#integrity/formats';
 export * from './check-items.js';
 export * from './check-list.js';
 export * from './check-plan.js';
 export * from './check-verdicts.js';
 export { othersOfItsLength } from './digests.js';
 export * from './extra-files.js';
-export { bareLayout, parseBareDigest } from './layouts/bare.js';
-export { DigestFirstLayout } from './layouts/digest-first.js';
 export { readLines } from './lines.js';
 export { algorithmOfListName } from './list-names.js';
 export * from './list-reader.js';

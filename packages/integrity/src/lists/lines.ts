@@ -1,6 +1,6 @@
+import { MAX_LINE_BYTES } from '#integrity/formats';
 import { type ByteString, DigestdError, toByteString } from '#system';
 
-export const MAX_LINE_BYTES = 64 * 1024;
 // Damage to a list, such as a hole of zeros, is shorter. A device such as /dev/zero never ends.
 const MAX_SKIPPED_MIB = 64;
 

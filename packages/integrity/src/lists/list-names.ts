@@ -1,5 +1,6 @@
 // What the name of a list says about it.
 
+import { hasFormatSuffix } from '#integrity/formats';
 import { type AlgorithmSpec, findAlgorithm } from '#sdk';
 import type { ByteString } from '#system';
 
@@ -47,10 +48,8 @@ export function algorithmOfListName(path: ByteString): AlgorithmSpec | undefined
 /** Whether a search of a tree should take this file for a list. */
 export function isListName(path: ByteString): boolean {
   if (/\.asc$/i.test(path)) return false;
-  const isGeneric = /(^|[-_.])(CHECKSUMS?(\.txt)?|checksums\.txt)$|\.hashdeep$/.test(
-    baseName(path),
-  );
-  return isGeneric || parseName(path)?.isTelling === true;
+  const isGeneric = /(^|[-_.])(CHECKSUMS?(\.txt)?|checksums\.txt)$/.test(baseName(path));
+  return isGeneric || hasFormatSuffix(path) || parseName(path)?.isTelling === true;
 }
 
 /** The file that a sidecar such as `a.iso.sha256` is about: its own name less the suffix. */

@@ -1,20 +1,24 @@
-import type { ListFormat } from '#integrity/sum';
+import {
+  BadLine,
+  chooseParser,
+  type LineParser,
+  type ListFormat,
+  MAX_LINE_BYTES,
+  type WrittenEntry,
+} from '#integrity/formats';
 import type { AlgorithmSpec } from '#sdk';
 import { type ByteString, DigestdError } from '#system';
 import { Armour, startsArmour } from './armour.js';
-import { detectLayout } from './detect-layout.js';
 import { AlgorithmChooser } from './digests.js';
-import { BadLine, type Layout, type WrittenEntry } from './layout.js';
 import {
   type Chunks,
-  MAX_LINE_BYTES,
   OVERLONG_LINE,
   readLines,
   type TextShape,
   withoutByteOrderMark,
   withoutCarriageReturn,
 } from './lines.js';
-import { algorithmOfListName } from './list-names.js';
+import { algorithmOfListName, sidecarSubject } from './list-names.js';
 
 export interface ListEntry {
   readonly kind: 'entry';
@@ -52,7 +56,7 @@ export interface ReadOptions {
    * In place of the layout that the list seems to have. Armour is then not unwrapped, and any
    * number of unreadable lines may come first.
    */
-  readonly layout?: Layout | undefined;
+  readonly layout?: LineParser | undefined;
 }
 
 // Past this, it is some other file, such as the download itself, and more complaints would not help.
@@ -67,7 +71,7 @@ export class ListReader {
   readonly shape: TextShape = {};
   readonly chooser: AlgorithmChooser;
   readonly #options: ReadOptions;
-  #layout: Layout | undefined;
+  #layout: LineParser | undefined;
   #armour: Armour | undefined;
   #algorithms: readonly string[] = [];
   #lineNumber = 0;
@@ -127,12 +131,14 @@ export class ListReader {
     return withoutByteOrderMark(withoutCarriageReturn(line, this.shape));
   }
 
-  #detect(lines: readonly (ByteString | BadLine | undefined)[]): Layout | undefined {
+  #detect(lines: readonly (ByteString | BadLine | undefined)[]): LineParser | undefined {
     const texts = lines.filter((line) => typeof line === 'string').map((line) => this.#tidy(line));
     const sample = texts.filter(
       (line) => !isBlank(line) && line[0] !== '#' && line !== OVERLONG_LINE,
     );
-    return sample.length > 0 ? detectLayout(sample, this.#options.name) : undefined;
+    if (sample.length === 0) return undefined;
+    const { name } = this.#options;
+    return chooseParser({ lines: sample, name, isSidecar: sidecarSubject(name) !== undefined });
   }
 
   /** No line means the end of the list. */

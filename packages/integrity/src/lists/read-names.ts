@@ -1,7 +1,7 @@
+import { MAX_LINE_BYTES } from '#integrity/formats';
 import { type ByteString, invalidArgument } from '#system';
 import {
   type Chunks,
-  MAX_LINE_BYTES,
   OVERLONG_LINE,
   readLines,
   type TextShape,

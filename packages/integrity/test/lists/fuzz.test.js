@@ -1,8 +1,8 @@
 import { readdirSync } from 'node:fs';
 import test from 'ava';
 import fc from 'fast-check';
+import { LIST_FORMATS, listWriter } from '#integrity/formats';
 import { ListReader } from '#integrity/lists';
-import { LIST_FORMATS, listWriter } from '#integrity/sum';
 import { findAlgorithm } from '#sdk';
 import { seededBytes } from '#testing';
 import { FIXTURES, fixture, MD5 } from './support.js';
@@ -45,14 +45,16 @@ for (const options of [
 ]) {
   test(`any name that is written as ${JSON.stringify(options)} is read back`, async (t) => {
     const writer = listWriter(options);
-    const digests = writer.algorithms.map((name) => seededBytes(findAlgorithm(name).digestBytes));
+    const digests = writer.algorithms.map((name) =>
+      seededBytes(findAlgorithm(name).digestBytes).toString('hex'),
+    );
     const holdsLineEnds = !['sfv', 'hashdeep'].includes(options.format);
     const names = fc.array(
       oddName.filter((name) => holdsLineEnds || !/[\n\r]/.test(name)),
       { minLength: 1, maxLength: 3 },
     );
     const property = fc.asyncProperty(names, async (written) => {
-      const text = writer.header + written.map((name) => writer.entry(name, 3, digests)).join('');
+      const text = writer.header + written.map((name) => writer.line(name, 3, digests)).join('');
       const items = await read([Buffer.from(text, 'latin1')]);
       t.deepEqual(
         items.map(({ name, cause }) => cause ?? name.replace(/^\.\//, '')),

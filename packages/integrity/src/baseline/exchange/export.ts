@@ -1,6 +1,6 @@
+import type { ListFormat } from '#integrity/formats';
 import { quoteBytes } from '#integrity/names';
 import { allowOnly } from '#integrity/options';
-import type { ListFormat } from '#integrity/sum';
 import { getAlgorithm } from '#sdk';
 import { DigestdError, invalidArgument, messageOf, toBuffer } from '#system';
 import { digestSplitter } from '../describe.js';
@@ -9,7 +9,7 @@ import { type FileRecord, isLinkMode, UNKNOWN } from '../record.js';
 import { checkSignature } from '../signature.js';
 import { Store } from '../store/store.js';
 import type { BaselineOptions } from '../types.js';
-import { loadSum } from './parts.js';
+import { loadFormats } from './parts.js';
 
 export interface ExportBaselineOptions extends BaselineOptions {
   /** The default is `gnu`, or `bsd` for several algorithms. */
@@ -25,7 +25,7 @@ export async function* exportBaseline(
 ): AsyncGenerator<Buffer, void> {
   allowOnly(options, ['database', 'publicKey', 'format', 'algorithms']);
   const { database, publicKey, format, algorithms } = options;
-  const { listWriter } = await loadSum();
+  const { listWriter } = await loadFormats();
   const store = Store.open(databasePath(root, database), 'read');
   try {
     await checkSignature(store, publicKey);
@@ -38,14 +38,14 @@ export async function* exportBaseline(
     function entryOf({ key, size, content }: FileRecord): string {
       const digests = split(content);
       try {
-        if (size === UNKNOWN && (format === 'hashdeep' || format === 'json')) {
+        if (size === UNKNOWN && writer.traits.hasSizes) {
           throw invalidArgument(`the ${format} format needs its size, which was not imported`);
         }
         // Checkers take a lone dash for standard input.
-        return writer.entry(
+        return writer.line(
           key === '-' ? './-' : key,
           size,
-          places.map((at) => digests[at]!),
+          places.map((at) => digests[at]!.toString('hex')),
         );
       } catch (cause) {
         const message = `Cannot export ${quoteBytes(key)}: ${messageOf(cause)}`;

@@ -1,7 +1,12 @@
 // Get-FileHash's CSV, which `sum` writes too, and what a spreadsheet makes of it.
 import type { ByteString } from '#system';
-import { BadLine, type Layout } from '../layout.js';
-import { MAX_LINE_BYTES } from '../lines.js';
+import {
+  BadLine,
+  type LineParser,
+  MAX_LINE_BYTES,
+  startingSafely,
+  type WritableFormat,
+} from './format.js';
 
 const COLUMNS = ['algorithm', 'hash', 'path'];
 const SEPARATORS = [',', ';', '\t', '|'];
@@ -35,8 +40,7 @@ function isHeader(line: ByteString, separator: string): boolean {
   return COLUMNS.every((column) => titles.filter((title) => title === column).length === 1);
 }
 
-/** The layout, if this line is its header. */
-export function csvLayoutOf(header: ByteString): Layout | undefined {
+function byHeader(header: ByteString): LineParser | undefined {
   const separator = SEPARATORS.find((candidate) => isHeader(header, candidate));
   if (!separator) return undefined;
   const titles = titlesOf(header, separator);
@@ -74,3 +78,19 @@ export function csvLayoutOf(header: ByteString): Layout | undefined {
     },
   };
 }
+
+export const csv: WritableFormat = {
+  byHeader,
+  writing: {
+    start: (specs) => ({
+      header: '"Algorithm","Hash","Path"\n',
+      line(name, _size, digests) {
+        // A spreadsheet would run a cell that starts with one of these.
+        const cell = startingSafely(name, /^([=+@\s]|-.)/s).replaceAll('"', '""');
+        return specs
+          .map(({ tag }, at) => `"${tag}","${digests[at]!.toUpperCase()}","${cell}"\n`)
+          .join('');
+      },
+    }),
+  },
+};

@@ -2,8 +2,7 @@
 
 import { findAlgorithm } from '#sdk';
 import type { ByteString } from '#system';
-import { toHex } from '../digests.js';
-import { BadLine, type Layout, type WrittenDigest } from '../layout.js';
+import { BadLine, type Format, type LineParser, toHex, type WrittenDigest } from './format.js';
 
 const SPACED_BYTES = /^([\da-f]{2}[ :]){7,}[\da-f]{2}$/i;
 const PREFIXED = /^(?:([\w/-]+)[-:] ?|([\w/-]*)\(stdin\)= ?)([A-Za-z\d+/]+={0,2})$/;
@@ -20,7 +19,7 @@ export function parseBareDigest(line: ByteString): WrittenDigest | undefined {
     : undefined;
 }
 
-export function bareLayout(): Layout {
+export function bareParser(): LineParser {
   return {
     read(line) {
       const digest = parseBareDigest(line);
@@ -29,3 +28,12 @@ export function bareLayout(): Layout {
     },
   };
 }
+
+export const bare: Format = {
+  byLines: {
+    fits: (line) => parseBareDigest(line) !== undefined,
+    // In a sidecar, `SHA2-256(stdin)= …` names no file, and nor do spaces after a digest.
+    winsTie: ({ isSidecar, lines }) => isSidecar && lines.every(parseBareDigest),
+    parser: bareParser,
+  },
+};

@@ -1,15 +1,20 @@
 // What Get-FileHash prints, as a table and as a list.
 import type { ByteString } from '#system';
-import { BadLine, type Layout, type WrittenEntry } from '../layout.js';
-import { MAX_LINE_BYTES } from '../lines.js';
+import {
+  BadLine,
+  type Format,
+  type LineParser,
+  MAX_LINE_BYTES,
+  type WrittenEntry,
+} from './format.js';
 
-export const TABLE_START = /^Algorithm +Hash( +Path)? *$/;
-export const PROPERTIES_START = /^Algorithm +: \S+ *$/;
+const TABLE_START = /^Algorithm +Hash( +Path)? *$/;
+const PROPERTIES_START = /^Algorithm +: \S+ *$/;
 
 const ELLIPSIS = /^(\.\.\.|\xe2\x80\xa6)|(\.\.\.|\xe2\x80\xa6)$/;
 const REMEDY = 'make the list with Get-FileHash | Export-Csv';
 
-export function tableLayout(): Layout {
+function tableParser(): LineParser {
   return {
     read(line) {
       if (TABLE_START.test(line) || /^-+( +-+)+ *$/.test(line)) return undefined;
@@ -25,7 +30,7 @@ export function tableLayout(): Layout {
   };
 }
 
-export function propertiesLayout(): Layout {
+function propertiesParser(): LineParser {
   let values: Record<string, ByteString> = {};
   let last: { key: string; indent: string } | undefined;
 
@@ -59,3 +64,10 @@ export function propertiesLayout(): Layout {
     },
   };
 }
+
+export const powershell: Format = {
+  byHeader(line) {
+    if (TABLE_START.test(line)) return tableParser();
+    return PROPERTIES_START.test(line) ? propertiesParser() : undefined;
+  },
+};

@@ -1,6 +1,13 @@
 import type { ByteString } from '#system';
-import { BadLine, parseSize, type WrittenDigest, type WrittenEntry } from '../layout.js';
+import {
+  BadLine,
+  type Format,
+  parseSize,
+  type WrittenDigest,
+  type WrittenEntry,
+} from './format.js';
 
+const START = 'magnet:?';
 const BASE32_ALPHABET = 'abcdefghijklmnopqrstuvwxyz234567';
 
 function percentDecode(text: ByteString): ByteString {
@@ -19,9 +26,14 @@ function readTopic(topic: string): WrittenDigest {
   return { tag, text: tag === 'sha1' && /^[a-z2-7]{32}$/i.test(text) ? base32ToHex(text) : text };
 }
 
-export function readMagnet(line: ByteString): WrittenEntry {
+function fits(line: ByteString): boolean {
+  return line.startsWith(START);
+}
+
+function read(line: ByteString): WrittenEntry | undefined {
+  if (!fits(line)) return undefined;
   const fields = line
-    .slice('magnet:?'.length)
+    .slice(START.length)
     .replace(/(?<! ) +$/, '')
     .split('&');
   const values = (key: string) =>
@@ -35,3 +47,5 @@ export function readMagnet(line: ByteString): WrittenEntry {
     digests: topics.map(readTopic),
   };
 }
+
+export const magnet: Format = { anywhere: { fits, parser: () => ({ read }) } };

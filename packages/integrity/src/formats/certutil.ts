@@ -1,6 +1,6 @@
 import type { ByteString } from '#system';
-import { BadLine, type Layout } from '../layout.js';
 import { parseBareDigest } from './bare.js';
+import { BadLine, type Format, type LineParser } from './format.js';
 
 const ALGORITHM = /\b(MD[245]|SHA\d+)\b/i;
 const HEADINGS = [
@@ -14,12 +14,8 @@ function isHeading(line: ByteString): boolean {
   return line.trimEnd().endsWith(':') && ALGORITHM.test(line);
 }
 
-export function startsCertutil(line: ByteString, next = ''): boolean {
-  return isHeading(line) && parseBareDigest(next) !== undefined;
-}
-
 /** A heading, a digest, and a line that says it went well. The wording is translated. */
-export function certutilLayout(): Layout {
+function parser(): LineParser {
   let heading: ByteString | undefined;
   let followsDigest = false;
 
@@ -54,3 +50,7 @@ export function certutilLayout(): Layout {
     },
   };
 }
+
+export const certutil: Format = {
+  byHeader: (line, next = '') => (isHeading(line) && parseBareDigest(next) ? parser() : undefined),
+};

@@ -1,14 +1,10 @@
 // Debian's Release files, and the same fields in a .dsc.
-import { BadLine, type Layout, parseSize } from '../layout.js';
+import { BadLine, type Format, type LineParser, parseSize } from './format.js';
 
 const DIGEST_FIELD = /^(?:(MD5)Sum|(?:Checksums-)?(SHA\d+)|Files):[ \t]*$/i;
 const ENTRY = /^[ \t]+([\da-f]+) +(\d+) (.+)$/is;
 
-export function startsDebianDigests(line: string, next = ''): boolean {
-  return DIGEST_FIELD.test(line) && ENTRY.test(next);
-}
-
-export function debianLayout(): Layout {
+function parser(): LineParser {
   let tag: string | undefined;
   return {
     read(line) {
@@ -28,3 +24,8 @@ export function debianLayout(): Layout {
     },
   };
 }
+
+export const debian: Format = {
+  byHeader: (line, next = '') =>
+    DIGEST_FIELD.test(line) && ENTRY.test(next) ? parser() : undefined,
+};

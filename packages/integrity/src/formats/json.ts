@@ -1,7 +1,9 @@
-import { type ByteString, toByteString, toText } from '#system';
-import { BadLine, type Layout, parseSize } from '../layout.js';
+// One JSON object on each line.
+import { jsonLine } from '#integrity/names';
+import { type ByteString, toBuffer, toByteString, toText } from '#system';
+import { BadLine, type LineParser, parseSize, type WritableFormat } from './format.js';
 
-export const JSON_START = /^\{\s*".*"(path|digests)"|^\{\s*"(path|digests|version)"/;
+const START = /^\{\s*".*"(path|digests)"|^\{\s*"(path|digests|version)"/;
 
 /** An entry that states none has this one, so we do not write it. */
 const VERSION = 1;
@@ -14,7 +16,7 @@ function parse(line: ByteString): Record<string, unknown> {
   }
 }
 
-export function jsonLayout(): Layout {
+function parser(): LineParser {
   return {
     format: 'json',
     read(line) {
@@ -41,3 +43,17 @@ export function jsonLayout(): Layout {
     },
   };
 }
+
+export const json: WritableFormat = {
+  byHeader: (line) => (START.test(line) ? parser() : undefined),
+  writing: {
+    hasSizes: true,
+    failure: (name, error) => toByteString(jsonLine({ path: toBuffer(name), error })),
+    start: (specs) => ({
+      line(name, size, hex) {
+        const digests = Object.fromEntries(specs.map((spec, at) => [spec.name, hex[at]]));
+        return toByteString(jsonLine({ path: toBuffer(name), size, digests }));
+      },
+    }),
+  },
+};

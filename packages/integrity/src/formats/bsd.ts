@@ -1,0 +1,40 @@
+// `TAG (NAME) = DIGEST`, as BSD and `--tag` write it, and OpenSSL's `TAG(NAME)= DIGEST`.
+import { findAlgorithm } from '#sdk';
+import type { ByteString } from '#system';
+import {
+  escapeName,
+  NEEDS_ESCAPE,
+  unescapeName,
+  type WritableFormat,
+  type WrittenEntry,
+} from './format.js';
+
+const ENTRY = /^[ \t]*(\\?)([A-Za-z][\w/-]*) *\((.*)\)[ \t]*=[ \t]*([^ \t)]+)[ \t]*$/s;
+
+export function isTagged(line: ByteString): boolean {
+  return findAlgorithm(ENTRY.exec(line)?.[2] ?? '') !== undefined;
+}
+
+function read(line: ByteString): WrittenEntry | undefined {
+  const match = ENTRY.exec(line);
+  if (!match) return undefined;
+  const name = match[1] ? unescapeName(match[3]!) : match[3];
+  return { name, digests: [{ text: match[4]!, tag: match[2] }] };
+}
+
+export const bsd: WritableFormat = {
+  anywhere: { fits: isTagged, parser: () => ({ format: 'bsd', read }) },
+  writing: {
+    takesZero: true,
+    start: (specs, { zero }) => ({
+      line(name, _size, digests) {
+        const isEscaped = !zero && NEEDS_ESCAPE.test(name);
+        const shown = isEscaped ? escapeName(name) : name;
+        let lines = '';
+        for (let at = 0; at < specs.length; at++)
+          lines += `${isEscaped ? '\\' : ''}${specs[at]!.tag} (${shown}) = ${digests[at]}${zero ? '\0' : '\n'}`;
+        return lines;
+      },
+    }),
+  },
+};

@@ -1,0 +1,172 @@
+// What a list format is, and the parts that several formats share.
+import type { AlgorithmSpec } from '#sdk';
+import { type ByteString, DigestdError } from '#system';
+
+/** The formats that can be written, by their public names. */
+export const LIST_FORMATS = ['gnu', 'bsd', 'sfv', 'hashdeep', 'csv', 'json'] as const;
+export type ListFormat = (typeof LIST_FORMATS)[number];
+
+export const MAX_LINE_BYTES = 64 * 1024;
+
+export interface FormatOptions {
+  /** The default is `gnu`, or `bsd` for several algorithms. */
+  readonly format?: ListFormat;
+  /** The default is SHA-256; for `sfv` CRC-32, and for `hashdeep` MD5 and SHA-256. */
+  readonly algorithms?: readonly string[];
+  /** In `gnu`, marks each name with `*`. */
+  readonly binary?: boolean;
+  /** In `gnu` and `bsd`, ends each line with NUL, and escapes nothing. */
+  readonly zero?: boolean;
+}
+
+/** Thrown for a line that cannot be read. Not an Error: a list can have a million of them. */
+export class BadLine {
+  readonly cause: string;
+
+  constructor(cause: string) {
+    this.cause = cause;
+  }
+}
+
+/** A digest as it is written: hex or base64, with the name that the list gives its algorithm. */
+export interface WrittenDigest {
+  readonly text: string;
+  readonly tag?: string | undefined;
+}
+
+export interface WrittenEntry {
+  /** Absent for a bare digest, which is that of the file beside the list. */
+  readonly name?: ByteString | undefined;
+  readonly digests: readonly WrittenDigest[];
+  readonly size?: number | undefined;
+}
+
+/** Reads the lines of one list. A list gets its own, because some keep state between lines. */
+export interface LineParser {
+  /** The format that would write the entry that was read last, if there is one. */
+  readonly format?: ListFormat | undefined;
+  /** Gets each line with the CR of its CRLF, which may be part of a quoted value. */
+  readonly keepsCarriageReturn?: boolean;
+  /** While true, a quoted value is open, and every line belongs to it as it stands. */
+  readonly isInQuotes?: boolean;
+  /** Whether a line that starts with `#` is an entry after all. */
+  claims?(line: ByteString): boolean;
+  /** Gives nothing for a header, a footer or a part of an entry. Throws `BadLine`. */
+  read(line: ByteString): WrittenEntry | undefined;
+  /** Called at a blank line and at the end of the list. */
+  finish?(): WrittenEntry | undefined;
+}
+
+/** The start of a list, from which its format is told. */
+export interface ListSample {
+  /** Without blank lines and `#` comments. */
+  readonly lines: readonly ByteString[];
+  readonly name: ByteString;
+  /** Whether its name says which file it is about, as `a.iso.sha256` does. */
+  readonly isSidecar: boolean;
+}
+
+/**
+ * Gives one file's entry, line end included. `digests` are in lower-case hex, and the caller may
+ * reuse the array. Throws `ERR_DIGESTD_UNWRITABLE_NAME` for a name that the format cannot hold.
+ */
+export type WriteLine = (name: ByteString, size: number, digests: readonly string[]) => ByteString;
+
+export interface Writing {
+  /** The default is SHA-256. */
+  readonly defaultAlgorithms?: readonly string[];
+  /** Its lines may end in NUL. */
+  readonly takesZero?: boolean;
+  readonly hasSizes?: boolean;
+  /** Its header names the algorithms, so every entry must have just those. */
+  readonly hasFixedColumns?: boolean;
+  /** Nothing in it names the algorithm, so a reader goes by the list's name. */
+  readonly isUntagged?: boolean;
+  /** The line that tells a program of a file that could not be read. */
+  failure?(name: ByteString, cause: string): ByteString;
+  /** Throws if the format cannot hold these algorithms. */
+  start(
+    specs: readonly AlgorithmSpec[],
+    options: FormatOptions,
+  ): { readonly header?: ByteString; readonly line: WriteLine };
+}
+
+/** A format is recognized in one of three ways: `byHeader`, `byLines`, or `anywhere`. */
+export interface Format {
+  /** A file with such a name is a list of this format. */
+  readonly fileName?: RegExp;
+  /** A parser, if these two lines start a list of this format. */
+  byHeader?(line: ByteString, next: ByteString | undefined): LineParser | undefined;
+  /** For a list with no header. The format that fits most of its first lines reads them all. */
+  readonly byLines?: {
+    fits(line: ByteString): boolean;
+    winsTie?(sample: ListSample): boolean;
+    parser(fitting: readonly ByteString[]): LineParser;
+  };
+  /** Its lines may be mixed with others of this kind, for which its parser gives nothing. */
+  readonly anywhere?: {
+    fits(line: ByteString): boolean;
+    parser(): LineParser;
+  };
+  readonly writing?: Writing;
+}
+
+export interface WritableFormat extends Format {
+  readonly writing: Writing;
+}
+
+const HEX = /^[\da-f]+$/i;
+export const BASE32 = /^([a-z2-7]+|[A-Z2-7]+)$/;
+const ESCAPES: Readonly<Record<string, string>> = { '\\': '\\\\', '\n': '\\n', '\r': '\\r' };
+const UNESCAPED: Readonly<Record<string, string>> = { '\\': '\\', n: '\n', r: '\r' };
+export const NEEDS_ESCAPE = /[\\\n\r]/;
+
+const scratch = Buffer.alloc(64);
+
+/** Whether these bytes are up to 64 pairs of hex digits. On random ones, `HEX` is slower. */
+export function isWholeHex(text: ByteString): boolean {
+  return text !== '' && 2 * scratch.write(text, 'hex') === text.length;
+}
+
+/** Hex, or base64 that cannot be a word or damaged hex, in lower-case hex. */
+export function toHex(text: string): string | undefined {
+  if (isWholeHex(text) || HEX.test(text)) return text.toLowerCase();
+  const bytes = Buffer.from(text, 'base64');
+  if (bytes.length === 0 || bytes.toString('base64') !== text) return undefined;
+  const lettersPastHex = text.replace(/[\da-f]/gi, '').length;
+  const isSure = text.endsWith('=') || (text.length >= 32 && lettersPastHex > text.length / 4);
+  return isSure && !BASE32.test(text) ? bytes.toString('hex') : undefined;
+}
+
+export function parseSize(text: string | undefined): number {
+  if (!/^\d{1,15}$/.test(text ?? '')) throw new BadLine('its size is not a number of bytes');
+  return Number(text);
+}
+
+/** As coreutils does it. A line that holds the result must start with a backslash. */
+export function escapeName(name: ByteString): ByteString {
+  return name.replace(/[\\\n\r]/g, (character) => ESCAPES[character]!);
+}
+
+export function unescapeName(name: ByteString): ByteString {
+  return name.replace(/\\(.?)/gs, (_, letter: string) => {
+    if (UNESCAPED[letter]) return UNESCAPED[letter];
+    throw new BadLine('its name has an escape other than \\\\, \\n and \\r');
+  });
+}
+
+/** `#1 hit.mp3` is a name; `# text` is a comment. */
+export function startsLikeName(line: ByteString): boolean {
+  return /^#[^#\s]/.test(line);
+}
+
+export function onOneLine(format: ListFormat, name: ByteString): ByteString {
+  if (!/[\n\r]/.test(name)) return name;
+  const message = `the ${format} format cannot hold a name with a line end in it`;
+  throw new DigestdError('ERR_DIGESTD_UNWRITABLE_NAME', message);
+}
+
+/** The same path, spelled so that it starts with nothing that `special` matches. */
+export function startingSafely(name: ByteString, special: RegExp): ByteString {
+  return special.test(name) ? `./${name}` : name;
+}

@@ -1,0 +1,89 @@
+// `DIGEST  NAME`, as sha256sum writes it, and `DIGEST NAME`, as BSD's `-r` does.
+import { quoteBytes } from '#integrity/names';
+import { type ByteString, invalidArgument } from '#system';
+import {
+  BadLine,
+  escapeName,
+  isWholeHex,
+  type LineParser,
+  type ListFormat,
+  NEEDS_ESCAPE,
+  toHex,
+  unescapeName,
+  type WritableFormat,
+  type WrittenEntry,
+} from './format.js';
+
+const ENTRY = /^[ \t]*(\\?)([A-Za-z\d+/]+={0,2})[ \t](.+)$/s;
+const SHORTEST_TELLING_DIGITS = 8;
+
+export function notAnEntry(line: ByteString): BadLine {
+  if (/^[ \t]*[\da-f]{8,}[ \t]*$/i.test(line)) return new BadLine('it has a digest, but no name');
+  if (/^\s*[[{]\s*$|^\[\{"/.test(line))
+    return new BadLine('a list in JSON has one whole object on each line');
+  // Not in the middle of a character.
+  const shown = /^.{0,40}[\x80-\xbf]{0,3}/s.exec(line)![0];
+  const start = quoteBytes(shown.length < line.length ? `${shown}...` : line);
+  return new BadLine(`${start} is not a digest and a name; a comment starts with #`);
+}
+
+/** The commonest line by far, without the patterns, which would take most of the reading time. */
+function readPlain(line: ByteString): WrittenEntry | undefined {
+  const gap = line.indexOf(' ');
+  const hasMarker = line[gap + 1] === ' ' || line[gap + 1] === '*';
+  if (gap < SHORTEST_TELLING_DIGITS || !hasMarker || line.length === gap + 2) return undefined;
+  const text = line.slice(0, gap);
+  return isWholeHex(text) ? { name: line.slice(gap + 2), digests: [{ text }] } : undefined;
+}
+
+class GnuParser implements LineParser {
+  format: ListFormat | undefined;
+  /** BSD's `-r` puts no marker before the name. The first entry settles which this list is. */
+  #isReversed: boolean | undefined;
+
+  read(line: ByteString): WrittenEntry | undefined {
+    const plain = this.format && readPlain(line);
+    if (plain) return plain;
+    const [, escapeMark, text, rest] = ENTRY.exec(line) ?? [];
+    if (!text || !rest || !toHex(text)) return undefined;
+    if (text.length <= 10 && /^\d+ \d+ ./s.test(line)) {
+      throw new BadLine(
+        'it has the decimal CRC of plain cksum, which is not supported; use cksum -a',
+      );
+    }
+    const hasMarker = rest[0] === ' ' || rest[0] === '*';
+    if (hasMarker && rest.length === 1) throw new BadLine('it has a digest, but no name');
+    // A title may start with a short word that is also hex, and must settle nothing.
+    const isReversed = this.#isReversed ?? !hasMarker;
+    if (text.length >= SHORTEST_TELLING_DIGITS) this.#isReversed = isReversed;
+    else if (!hasMarker) throw notAnEntry(line);
+    if (!isReversed && !hasMarker) {
+      throw new BadLine('one space follows its digest, where earlier entries have two characters');
+    }
+    this.format = isReversed ? undefined : 'gnu';
+    const name = isReversed ? rest : rest.slice(1);
+    return { name: escapeMark ? unescapeName(name) : name, digests: [{ text }] };
+  }
+}
+
+export const gnu: WritableFormat = {
+  anywhere: {
+    fits: (line) => (toHex(ENTRY.exec(line)?.[2] ?? '')?.length ?? 0) >= SHORTEST_TELLING_DIGITS,
+    parser: () => new GnuParser(),
+  },
+  writing: {
+    takesZero: true,
+    isUntagged: true,
+    start(specs, { binary, zero }) {
+      if (specs.length > 1) throw invalidArgument('The gnu format holds one algorithm; use bsd');
+      const gap = binary ? ' *' : '  ';
+      const end = zero ? '\0' : '\n';
+      return {
+        line: (name, _size, digests) =>
+          zero || !NEEDS_ESCAPE.test(name)
+            ? digests[0] + gap + name + end
+            : `\\${digests[0]}${gap}${escapeName(name)}\n`,
+      };
+    },
+  },
+};

@@ -1,0 +1,3 @@
+export { bareParser, parseBareDigest } from './bare.js';
+export * from './format.js';
+export * from './table.js';
