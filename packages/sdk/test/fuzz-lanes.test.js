@@ -69,7 +69,7 @@ function verifyTree(t, root, command, env) {
   writeFileSync(Buffer.from(`${tree}/${'\xff'.repeat(255)}`, 'latin1'), '');
   symlinkSync('absent', join(tree, 'link'));
   const mark = `
-    import { loadAddon } from '#engines';
+    import { loadAddon } from '#system';
     const text = (it) => Buffer.from(it + '\\0');
     for (const length of [0, 1, 900]) {
       loadAddon().setXattr(text(process.argv[1]), text('user.' + length), Buffer.alloc(length));

@@ -353,7 +353,7 @@ test('a worker thread that ends takes its connection with it, and warns of nothi
 
 test('a worker thread that ends while it shares memory leaves no descriptor', async (t) => {
   const source = `
-    const { socketAddon } = await import(${JSON.stringify(import.meta.resolve('#engines/socket'))});
+    const { socketAddon } = await import(${JSON.stringify(import.meta.resolve('#system/socket'))});
     socketAddon().createSharedMemory(4096);`;
   const before = countDescriptors();
   await once(new Worker(new URL(`data:text/javascript,${encodeURIComponent(source)}`)), 'exit');

@@ -4,7 +4,7 @@ import timers from 'node:timers';
 // Taken now, so that an app's fake timers cannot hold up a result.
 const { setImmediate } = timers;
 
-export type Awaitable<Value> = Value | Promise<Value>;
+export type Awaitable<T> = T | Promise<T>;
 
 /**
  * Lets timers, signals and sockets be heard. Await it in long work, and before handing on what
