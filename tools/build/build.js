@@ -1,5 +1,4 @@
-// Builds `dist`: every project, or those named as arguments.
-import { buildProjects } from './projects.js';
+// Builds `dist`, with the further nx targets that are named as arguments.
+import { build } from './set-up.js';
 
-const named = process.argv.slice(2);
-await buildProjects(named.length > 0 ? named : undefined);
+await build(process.argv.slice(2));

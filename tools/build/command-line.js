@@ -2,14 +2,9 @@
 // take in all. So the command line ships as CommonJS, with its own copy of the packages, and with
 // all that `sum` needs in one file.
 import { relative, sep } from 'node:path';
-import { asciiOnly } from './ascii-only.js';
-import { builtinsByCall } from './builtins-by-call.js';
 import { ROOT } from './paths.js';
+import { asciiOnly, builtinsByCall } from './plugins.js';
 
-export const COMMAND_LINE_ENTRIES = new Map([
-  ['launcher.ts', 'main'],
-  ['main.ts', 'program'],
-]);
 const HOT_ENTRIES = /packages[/\\]cli[/\\]src[/\\](main|commands[/\\]sum)\.ts$/;
 const HOT_LAZY_PART = /packages[/\\]sdk[/\\]src[/\\]files[/\\]index\.ts$/;
 const MANIFEST = { type: 'commonjs' };

@@ -28,7 +28,7 @@ async function rebuild() {
 }
 
 // In a clone, `prepare` comes next and builds everything.
-const isClone = existsSync(join(ROOT, 'tools/build/prepare.js'));
+const isClone = existsSync(join(ROOT, 'tools/build/build.js'));
 if (!isClone) {
   if (!addonLoads()) await rebuild().catch((error) => warnNoAddon(error.message));
   writeCodeCache();

@@ -4,7 +4,7 @@ import { readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { DIST, MODULES, ROOT } from './paths.js';
-import { setUp } from './set-up.js';
+import { NX, NX_SETTINGS, setUp } from './set-up.js';
 
 const BASELINE_COMMANDS =
   /^(baseline|verify|accept|repair|history|export|import|merge|duplicates)$/;
@@ -38,7 +38,7 @@ let program = join(DIST, 'cli/main.js');
 try {
   if (target === 'test') {
     await setUp(['better-sqlite3', 'pkcs11js']);
-    program = join(MODULES, 'ava/entrypoints/cli.mjs');
+    program = args.length > 0 ? join(MODULES, 'ava/entrypoints/cli.mjs') : NX;
   } else if (target === 'bench') {
     await setUp(['better-sqlite3']);
     program = join(DIST, 'tools/bench.entry.js');
@@ -48,6 +48,12 @@ try {
 } catch (error) {
   process.stderr.write(`digestd: set-up failed: ${/** @type {Error} */ (error).message}\n`);
   process.exit(2);
+}
+if (program === NX) {
+  // Tests often wait for a process or a timer, so one more than the cores keeps them all busy.
+  const parallel = process.getBuiltinModule('node:os').availableParallelism() + 1;
+  process.argv.push('run-many', '--targets=lint,typecheck,test', `--parallel=${parallel}`);
+  Object.assign(process.env, NX_SETTINGS);
 }
 process.argv.splice(1, 2, program);
 import(pathToFileURL(program).href);

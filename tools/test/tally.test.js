@@ -46,3 +46,40 @@ test(
   1,
   '1 passed, 1 failed',
 );
+
+const task = (name, ...lines) => [`> nx run ${name}`, 'TAP version 13', ...lines];
+const LINT = [
+  '1..1',
+  'ok 1 - a',
+  '> nx run tools:lint',
+  'Failed tasks:',
+  '- tools:lint',
+  'Bail out!',
+];
+const TWO_FILES = ['ok 1 - a', '1..1', ...task('bio:test/b.test.js', 'not ok 1 - b', '1..1')];
+
+test('a failed task that is no test fails', tallies, LINT, [], 1, '1 passed, 1 failed');
+test(
+  'a failed test is not counted again as a task',
+  tallies,
+  [...TWO_FILES, 'Failed tasks:', '- bio:test/b.test.js', '- bio:test', 'Bail out!'],
+  [],
+  1,
+  '1 passed, 1 failed',
+);
+test(
+  'one file that was cut short fails',
+  tallies,
+  ['ok 1 - a', '1..1', ...task('bio:test/b.test.js', 'ok 1 - b')],
+  [],
+  1,
+  '2 passed, 1 failed',
+);
+test(
+  'a run that failed without a word fails',
+  tallies,
+  ['ok 1 - a', '1..1', 'Bail out!'],
+  [],
+  1,
+  '1 passed, 1 failed',
+);

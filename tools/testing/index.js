@@ -16,7 +16,9 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { ROOT } from '../build/paths.js';
 
 export { ROOT };
-export const CLI = join(ROOT, 'dist/cli/main.js');
+export const CLI = process.env.TEST_WITHOUT_CLI
+  ? '/the command line is no input of this test: see tools/build/test-targets.js'
+  : join(ROOT, 'dist/cli/main.js');
 export const VECTORS = join(ROOT, '../shared/vectors');
 
 /** The same bytes for the same seed, on every machine. */
