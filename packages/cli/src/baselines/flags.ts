@@ -1,5 +1,4 @@
-import { existsSync } from 'node:fs';
-import { databasePath, resolveFile, type ScanOptions } from '#integrity/baseline';
+import type { ScanOptions } from '#integrity/baseline';
 import { quoteName } from '#integrity/names';
 import { type Flags, type OptionSpecs, UsageError } from '../command.js';
 import { HASHING_OPTIONS, hashingOptions } from '../flags/hashing.js';
@@ -43,21 +42,6 @@ export function parseStatuses<Status extends string>(
     if (status) return status;
     throw new UsageError(`${option} takes ${allowed.join(', ')}; not ${quoteName(word)}`);
   });
-}
-
-export function refuseDatabaseAsOutput(
-  outputs: readonly (Buffer | undefined)[],
-  root: Buffer,
-  database: Buffer | undefined,
-): void {
-  const clash = outputs.find(
-    (path) =>
-      path &&
-      existsSync(path) &&
-      existsSync(database ?? root) &&
-      resolveFile(path) === databasePath(root, database),
-  );
-  if (clash) throw new UsageError(`${quoteName(clash)} is the baseline itself`);
 }
 
 export function soleFolder(operands: readonly Buffer[]): Buffer {

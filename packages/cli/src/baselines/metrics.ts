@@ -2,6 +2,7 @@ import { resolve } from 'node:path';
 import type { ScanSummary } from '#integrity/baseline';
 import { hasCode } from '#system';
 import { withOutputFile } from '../terminal/output-file.js';
+import { METRICS } from './outputs.js';
 
 async function metricsText(root: Buffer, summary: ScanSummary | undefined): Promise<string> {
   const { Gauge, Registry } = await import('prom-client');
@@ -38,7 +39,10 @@ export async function withMetrics(
   if (!file) return scan();
   async function write(summary?: ScanSummary): Promise<void> {
     const text = await metricsText(root, summary);
-    await withOutputFile(file!, (output) => output.write(text));
+    await withOutputFile(file!, (output) => output.write(text), {
+      kind: METRICS,
+      onlyEarlier: !summary,
+    });
   }
   const summary = await scan().catch(async (error) => {
     // The run that holds the lock will write the file. And the scan's error is the one to show.

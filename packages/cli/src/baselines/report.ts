@@ -6,6 +6,7 @@ import { hasCode, messageOf } from '#system';
 import { UsageError } from '../command.js';
 import { withOutputFile } from '../terminal/output-file.js';
 import { warn } from '../terminal/streams.js';
+import { REPORT } from './outputs.js';
 
 /** A scan may take hours, so a report that cannot be written is refused before it. */
 function refuseUnwritable(file: Buffer): void {
@@ -28,11 +29,12 @@ export async function withReport(
   if (!file) return scan();
   refuseUnwritable(file);
   const report = new (await import('#integrity/report')).ScanReport(root);
-  const write = (page: string) => withOutputFile(file, (output) => output.write(page));
+  const write = (page: string, onlyEarlier = false) =>
+    withOutputFile(file, (output) => output.write(page), { kind: REPORT, onlyEarlier });
   const summary = await scan((finding) => report.add(finding)).catch(async (error) => {
     // The run that holds the lock will write the page. And the scan's error is the one to show.
     if (!hasCode(error, 'ERR_DIGESTD_BASELINE_BUSY')) {
-      await write(report.failureHtml(error)).catch(() => {});
+      await write(report.failureHtml(error), true).catch(() => {});
     }
     throw error;
   });

@@ -27,7 +27,7 @@ const OPTIONS = {
   root: { value: 'DIR', bytes: true, help: 'Look for the files under DIR, absolute names too' },
   'strip-prefix': { value: 'PREFIX', bytes: true, help: 'Take PREFIX off the start of each name' },
   extra: { help: 'Also fail on files that no list has' },
-  digest: { value: 'DIGEST', help: 'Check one file against DIGEST' },
+  digest: { value: 'DIGEST', bytes: true, help: 'Check one file against DIGEST' },
   key: {
     value: 'FILE',
     bytes: true,

@@ -1,10 +1,11 @@
 import { ALGORITHMS, resolveMethod } from '#sdk';
 import { defineCommand, EXIT_OK, UsageError } from '../command.js';
 import { parseOpensslArgs, withOpensslStatus } from '../openssl/args.js';
-import { withDestination } from '../openssl/destination.js';
+import { warnOfDroppedFiles, withDestination } from '../openssl/destination.js';
 import { printDigests } from '../openssl/dgst-digests.js';
 import { DGST_OPTIONS } from '../openssl/dgst-options.js';
 import { applyLibraryFlags } from '../openssl/library.js';
+import { inputsOf } from '../terminal/output-file.js';
 import { stdout } from '../terminal/streams.js';
 
 async function dgst(args: readonly Buffer[]): Promise<number> {
@@ -24,15 +25,19 @@ async function dgst(args: readonly Buffer[]): Promise<number> {
   const job = isSignature
     ? (await import('../openssl/dgst-signatures.js')).signOrVerify
     : printDigests;
-  return withDestination(flags.out, (output) => job(output, others.at(-1), operands, flags));
+  warnOfDroppedFiles(args, DGST_OPTIONS);
+  const inputs = { ...inputsOf(flags), 'a file to hash': operands.length > 0 ? operands : ['-'] };
+  return withDestination(flags.out, { inputs }, (output) =>
+    job(output, others.at(-1), operands, flags),
+  );
 }
 
 export default defineCommand({
   summary: 'Make digests, HMACs and signatures, as openssl dgst does',
   usage: ['[-DIGEST] [OPTION]... [FILE]...'],
   description: `-DIGEST is any digest's name, such as -sha1 or -blake3; the default is -sha256. With
-    no FILE, standard input is read. As with openssl, options come before the files, and every
-    failure exits with 1.`,
+    no FILE, standard input is read. As with openssl, options come before the files, and a
+    failure exits with 1. An -out that would replace an input or a key is refused, with 2.`,
   syntax: 'openssl',
   options: DGST_OPTIONS,
   examples: [

@@ -5,11 +5,12 @@ import { CipherContext, fetchCipher } from '#sdk/crypto';
 import { hasCode, messageOf } from '#system';
 import { defineCommand, EXIT_OK, UsageError } from '../command.js';
 import { parseOpensslArgs, withOpensslStatus } from '../openssl/args.js';
-import { withDestination } from '../openssl/destination.js';
+import { warnOfDroppedFiles, withDestination } from '../openssl/destination.js';
 import { describeKeying, keyingOf } from '../openssl/enc-keying.js';
 import { ENC_OPTIONS, type EncFlags } from '../openssl/enc-options.js';
 import { applyLibraryFlags, onEngineIfAble } from '../openssl/library.js';
 import { openSource } from '../openssl/source.js';
+import { inputsOf } from '../terminal/output-file.js';
 import { stdout } from '../terminal/streams.js';
 
 class OutputBio extends Bio {
@@ -80,6 +81,7 @@ async function enc(args: readonly Buffer[]): Promise<number> {
   }
   if (operands.length > 0)
     throw new UsageError('name the input with -in, and the output with -out');
+  warnOfDroppedFiles(args, ENC_OPTIONS);
   applyLibraryFlags(flags);
   for (const other of others.slice(0, -1)) fetchCipher(other);
   const name = others.at(-1);
@@ -96,10 +98,11 @@ async function enc(args: readonly Buffer[]): Promise<number> {
   try {
     const encryption = name ? await startCipher(name, source, flags) : undefined;
     if (encryption && flags.P) return EXIT_OK;
-    await withDestination(flags.out, (output) =>
-      pump(source, inBase64(new OutputBio(output), !flags.d), encryption),
-    );
-    return EXIT_OK;
+    const use = { inputs: inputsOf(flags), rewrites: flags.in ?? '-', mayBeKey: true };
+    return await withDestination(flags.out, use, async (output) => {
+      await pump(source, inBase64(new OutputBio(output), !flags.d), encryption);
+      return EXIT_OK;
+    });
   } finally {
     await source.freeAll();
   }
@@ -109,7 +112,8 @@ export default defineCommand({
   summary: 'Encrypt, decrypt or convert base64, as openssl enc does',
   usage: ['[-CIPHER] [OPTION]...'],
   description: `-CIPHER is a cipher's name, such as -aes-256-cbc. With no password and no key, the
-    password is asked for on the terminal. Every failure exits with 1.
+    password is asked for on the terminal. A failure exits with 1. An -out that would replace the
+    password file or a baseline is refused, with 2.
 
     This format does not authenticate: changed data, and sometimes a wrong password, decrypt to
     rubbish with no error.`,

@@ -1,8 +1,11 @@
 import { exportBaseline } from '#integrity/baseline';
 import { LIST_FORMATS } from '#integrity/formats';
+import { listKind } from '#integrity/lists';
 import type { Output } from '#integrity/output';
-import { DATABASE_OPTIONS, optionalFolder, refuseDatabaseAsOutput } from '../baselines/flags.js';
+import { toByteString } from '#system';
+import { DATABASE_OPTIONS, optionalFolder } from '../baselines/flags.js';
 import { KEY_OPTIONS, withKeys } from '../baselines/keys.js';
+import { useWithTree } from '../baselines/outputs.js';
 import { defineCommand, EXIT_OK, UsageError } from '../command.js';
 import { ALGORITHM_OPTIONS, chosenAlgorithms } from '../lists/options.js';
 import { withOutputFile } from '../terminal/output-file.js';
@@ -32,7 +35,6 @@ export default defineCommand({
       throw new UsageError(`a list cannot be both ${flags.format} and json`);
     }
     const file = flags.output?.toString() === '-' ? undefined : flags.output;
-    refuseDatabaseAsOutput([file], root, flags.db);
     const format = flags.json ? 'json' : flags.format;
     const options = { database: flags.db, format, algorithms: chosenAlgorithms(flags) } as const;
     await withKeys(flags, ({ publicKey }) => {
@@ -40,7 +42,8 @@ export default defineCommand({
         for await (const piece of exportBaseline(root, { ...options, publicKey }))
           output.writeByteString(piece.toString('latin1'));
       }
-      return file ? withOutputFile(file, write) : write(stdout);
+      if (!file) return write(stdout);
+      return withOutputFile(file, write, useWithTree(listKind(toByteString(file)), root, flags));
     });
     return EXIT_OK;
   },

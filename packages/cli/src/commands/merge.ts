@@ -3,6 +3,7 @@ import { resolve } from 'node:path';
 import { type ShardFile, ShardSet, shardName } from '#cluster/shard';
 import { rootPrefix } from '#integrity/baseline';
 import { quoteName } from '#integrity/names';
+import { guardOutput } from '#integrity/output';
 import { type ByteString, toBuffer, toByteString, toText } from '#system';
 import { type Outputs, writeFailure } from '../baselines/failure.js';
 import { counted } from '../baselines/wording.js';
@@ -126,6 +127,9 @@ export default defineCommand({
     { line: 'digestd merge parts/*.shard --accept new,moved', effect: 'End a sharded verify' },
   ],
   async run({ flags: { folder: given, 'ignore-inodes': ignoresInodes, ...own }, operands }) {
+    for (const output of [own.output, (own as Outputs).report, (own as Outputs).prometheus]) {
+      if (output) await guardOutput(output, { inputs: { 'a shard file': operands } });
+    }
     const shards = new ShardSet(ignoresInodes);
     try {
       const { command, line } = await planMerge(shards, operands, given, own).catch(

@@ -10,7 +10,7 @@ import {
   readChunks,
 } from '#integrity/sum';
 import { getAlgorithm } from '#sdk';
-import { type ByteString, toByteString } from '#system';
+import { type ByteString, toByteString, toFilePath } from '#system';
 import {
   defineCommand,
   EXIT_FINDINGS,
@@ -97,6 +97,15 @@ function formatOptions(flags: SumFlags): FormatOptions {
   return { ...gnu, format, algorithms: chosenAlgorithms(flags) };
 }
 
+function isRecursive(flags: SumFlags): boolean {
+  return Boolean(flags.recursive || flags.update || flags.tree);
+}
+
+function namesOf(flags: SumFlags, operands: readonly Buffer[]): ByteString[] {
+  if (operands.length > 0 || flags['files-from']) return operands.map(toByteString);
+  return [isRecursive(flags) ? '.' : '-'];
+}
+
 async function* withNamesFrom(operands: ByteString[], file: Buffer): AsyncGenerator<ByteString[]> {
   yield operands;
   const { readNames } = await import('#integrity/lists');
@@ -118,13 +127,14 @@ async function writeList(
   find: typeof findFiles = findFiles,
 ) {
   const output = file ?? stdout;
-  const recursive = Boolean(flags.recursive || flags.update || flags.tree);
+  const recursive = isRecursive(flags);
   const from = flags['files-from'];
-  const names = operands.length > 0 || from ? operands.map(toByteString) : [recursive ? '.' : '-'];
+  const names = namesOf(flags, operands);
   const options = {
     ...hashingOptions(flags),
     ...filterOptions(flags),
     recursive,
+    update: Boolean(flags.update),
     skipLinks: flags['skip-links'],
     omit: [...(file?.paths ?? (recursive ? stdoutPaths() : [])), ...(source?.omit ?? [])],
     hashBatches: source?.hashBatches,
@@ -154,17 +164,28 @@ async function writeList(
 
 async function writeListTo(path: Buffer, line: SumLine): Promise<boolean> {
   const { flags } = line;
-  const { findFilesFor } = await import('#integrity/lists');
+  const { findFilesFor, listKind } = await import('#integrity/lists');
   const find = findFilesFor.bind(undefined, toByteString(path));
-  const { withOutputFile } = await import('../terminal/output-file.js');
-  return withOutputFile(path, async (file) => {
-    const { files, failures } = await writeList(line, file, find);
-    // Neither a mistyped path nor a disk that is not mounted may cost the old list.
-    if (files === 0) file.discard();
-    const isInVain = files === 0 && (failures > 0 || !flags.update);
-    if (isInVain) warn(`nothing was hashed, so ${quoteName(path)} was not written`);
-    return failures === 0 && !isInVain;
-  });
+  const { inputsOf, withOutputFile } = await import('../terminal/output-file.js');
+  const names = namesOf(flags, line.operands);
+  const use = {
+    kind: listKind(toByteString(path)),
+    inputs: { ...inputsOf(flags), 'a file to hash': names.filter((name) => name === '-') },
+    scanned: names.map(toFilePath),
+    rewrites: flags.update,
+  };
+  return withOutputFile(
+    path,
+    async (file) => {
+      const { files, failures } = await writeList(line, file, find);
+      // Neither a mistyped path nor a disk that is not mounted may cost the old list.
+      if (files === 0) file.discard();
+      const isInVain = files === 0 && (failures > 0 || !flags.update);
+      if (isInVain) warn(`nothing was hashed, so ${quoteName(path)} was not written`);
+      return failures === 0 && !isInVain;
+    },
+    use,
+  );
 }
 
 export default defineCommand({

@@ -10,11 +10,11 @@ import {
   parseStatuses,
   READ_OPTIONS,
   readOptions,
-  refuseDatabaseAsOutput,
   soleFolder,
 } from '../baselines/flags.js';
 import { KEY_OPTIONS, SIGN_OPTIONS, withKeys } from '../baselines/keys.js';
 import { withMetrics } from '../baselines/metrics.js';
+import { guardScanOutputs } from '../baselines/outputs.js';
 import { withReport } from '../baselines/report.js';
 import { exitStatus, printScan } from '../baselines/scan-output.js';
 import { defineCommand, type Flags, type OptionSpecs, UsageError } from '../command.js';
@@ -39,7 +39,13 @@ const OPTIONS = {
   all: { help: 'List the ok files too' },
   quiet: { short: 'q', help: 'Show no progress, and no summary if the scan passes' },
   report: { value: 'FILE', bytes: true, help: 'Write the outcome as one HTML page' },
-  prometheus: { value: 'FILE', bytes: true, help: 'Write the outcome as a Prometheus text file' },
+  // The shipped unit gives one, which the options that follow it may override.
+  prometheus: {
+    value: 'FILE',
+    bytes: true,
+    overrides: ['prometheus'],
+    help: 'Write the outcome as a Prometheus text file',
+  },
   ...READ_OPTIONS,
   ...SHARD_OPTIONS,
   ...QUEUE_OPTIONS,
@@ -81,7 +87,7 @@ export default defineCommand({
   ],
   run: onAnyQueue('verify', async ({ flags, operands, source }) => {
     const root = soleFolder(operands);
-    refuseDatabaseAsOutput([flags.report, flags.prometheus], root, flags.db);
+    await guardScanOutputs(root, flags);
     const options = { ...verifyOptions(flags), hashBatches: source?.hashBatches };
     if (isShard(flags)) {
       if (flags.report) throw new UsageError('--report needs a whole scan, not a shard');

@@ -52,6 +52,11 @@ export function parseOptions<Specs extends OptionSpecs>(
       throw new UsageError(`invalid argument ${inQuotes(given)} for '--${name}'; use ${choices}`);
     }
     const value = spec.bytes ? given : given.toString();
+    // Of two settings the last wins. Two paths are two requests, and one would not be carried out.
+    if (Buffer.isBuffer(flags[name]) && !given.equals(flags[name])) {
+      const both = `${inQuotes(flags[name])} and ${inQuotes(given)}`;
+      throw new UsageError(`option '--${name}' takes one value, but was given ${both}`);
+    }
     flags[name] = spec.repeatable ? [...((flags[name] as unknown[]) ?? []), value] : value;
   }
 

@@ -4,7 +4,14 @@ export { type DuplicateGroup, type DuplicatesOptions, findDuplicates } from './d
 export { type ExportBaselineOptions, exportBaseline } from './exchange/export.js';
 export { type ImportBaselineOptions, importBaseline } from './exchange/import.js';
 export { baselineChanges, baselineRuns, type HistoryOptions } from './history.js';
-export { databasePath, isPlainKey, realPath, resolveFile, rootPrefix } from './location.js';
+export {
+  DATABASE_NAME,
+  databasePath,
+  isPlainKey,
+  realPath,
+  resolveFile,
+  rootPrefix,
+} from './location.js';
 /** @internal */
 export { isRecent } from './pass.js';
 export {

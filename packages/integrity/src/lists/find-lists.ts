@@ -29,7 +29,7 @@ export function* findLists(
   if (isEmpty) yield { name: root, error: new DigestdError('ERR_DIGESTD_NO_LIST', message) };
 }
 
-function leadsToFile(path: string | Buffer): boolean {
+export function leadsToFile(path: string | Buffer): boolean {
   try {
     return statSync(path).isFile();
   } catch {

@@ -1,54 +1,38 @@
-import { fstatSync, statSync } from 'node:fs';
-import { quoteBytes } from '#integrity/names';
-import {
-  type Batches,
-  type FindOptions,
-  type FoundItem,
-  findFiles,
-  readChunks,
-} from '#integrity/sum';
-import { OmittedFiles } from '#integrity/walk';
-import { type ByteString, invalidArgument, toBuffer, toFilePath } from '#system';
+import { guardOutput, type OutputGuard, type OutputKind } from '#integrity/output';
+import { type Batches, type FindOptions, type FoundItem, findFiles } from '#integrity/sum';
+import { OmittedFiles, walkTree } from '#integrity/walk';
+import { type ByteString, toBuffer, toFilePath } from '#system';
+import { leadsToFile } from './find-lists.js';
 import { signaturePathsOf } from './list-names.js';
 import { ListReader } from './list-reader.js';
 
-/** The same for every name of a file. Nothing unless it has data to lose. */
-function identityOf(path: ByteString): string | undefined {
-  try {
-    const stat =
-      path === '-' ? fstatSync(0, { bigint: true }) : statSync(toFilePath(path), { bigint: true });
-    return stat.isFile() && stat.size > 0n ? `${stat.dev}:${stat.ino}` : undefined;
-  } catch {
-    return undefined;
-  }
+/** What `sum -o` and `export -o` write. */
+export function listKind(path: ByteString): OutputKind {
+  return {
+    name: 'list',
+    async isEarlier(start) {
+      if (start.startsWith('{"format":"digestd-shard"')) return true;
+      const reader = new ListReader({ name: path, algorithms: [] });
+      for await (const items of reader.read([toBuffer(start)])) {
+        const first = items.find(({ kind }) => kind !== 'assumed');
+        // A digest with no name may as well be a key.
+        if (first) return first.kind === 'entry' && first.name !== undefined;
+      }
+      return false;
+    },
+  };
 }
 
-async function startsAsList(path: ByteString): Promise<boolean> {
-  const reader = new ListReader({ name: path, algorithms: [] });
-  try {
-    for await (const items of reader.read(readChunks(toFilePath(path)))) {
-      const first = items.find(({ kind }) => kind !== 'assumed');
-      // A digest with no name may as well be a key.
-      if (first) return first.kind === 'entry' && first.name !== undefined;
-    }
-  } catch {
-    // What cannot be read is not known to be a list.
-  }
-  return false;
-}
-
-/**
- * Passes the inputs on. In `sum * -o LIST`, an output that is among them is the list of an earlier
- * run. If it is anything else, that is a slip that would cost the user a file.
- */
-async function* refusingOutput(output: ByteString, inputs: Batches<ByteString>) {
-  const replaced = identityOf(output);
-  const hasDataToLose = replaced !== undefined && !(await startsAsList(output));
+/** Passes the inputs on, unless the output is among their files. A link in a tree may lead to it. */
+async function* checking(guard: OutputGuard, inputs: Batches<ByteString>, options: FindOptions) {
   for await (const names of inputs) {
-    if (hasDataToLose && names.some((name) => identityOf(name) === replaced)) {
-      throw invalidArgument(
-        `${quoteBytes(output)} is a file to hash, so the list cannot replace it`,
-      );
+    const paths = names.map(toFilePath);
+    guard.checkScanned(paths);
+    for (const root of options.recursive && !options.skipLinks ? paths : []) {
+      for (const entries of walkTree(root, options)) {
+        const links = entries.filter(({ kind }) => kind === 'link').map(({ path }) => path);
+        guard.checkScanned(links.filter(leadsToFile));
+      }
     }
     yield names;
   }
@@ -58,11 +42,16 @@ async function* refusingOutput(output: ByteString, inputs: Batches<ByteString>) 
 export async function* findFilesFor(
   output: ByteString,
   inputs: Batches<ByteString>,
-  options: FindOptions,
+  options: FindOptions & { readonly update?: boolean },
 ): AsyncGenerator<FoundItem[], void> {
+  // An update keeps all that the file has.
+  const guard = options.update
+    ? undefined
+    : await guardOutput(toFilePath(output), { kind: listKind(output) });
+  const checked = guard?.hasDataToLose ? checking(guard, inputs, options) : inputs;
   // A signature is made after its list, so it could never match.
   const signatures = new OmittedFiles(signaturePathsOf(output).map(toBuffer));
-  for await (const items of findFiles(refusingOutput(output, inputs), options)) {
+  for await (const items of findFiles(checked, options)) {
     yield items.map((item) =>
       item.kind === 'file' && signatures.hasPath(item.name)
         ? { kind: 'skipped', name: item.name, reason: 'signature of the list' }

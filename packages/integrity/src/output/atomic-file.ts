@@ -1,6 +1,6 @@
 import fs from 'node:fs';
 import { quoteName } from '#integrity/names';
-import { ioError, toBuffer, toByteString } from '#system';
+import { type ByteString, ioError, toBuffer, toByteString } from '#system';
 import { Output } from './output.js';
 
 interface Replacement {
@@ -29,11 +29,20 @@ function syncFolderOf(path: Buffer): void {
   }
 }
 
+/** Such a name stands for a file that a shell has open, perhaps to append to. */
+export function namesDescriptor(path: ByteString): boolean {
+  return /^\/dev\/(std(out|err)|fd\/\d+)$/.test(path);
+}
+
+/** Whether this is the name of an `AtomicFile` that is being written, or that a killed run left. */
+export function isPartialName(name: ByteString): boolean {
+  return name.endsWith('.partial') && /^\.digestd-\d+-[\da-z]*\.partial$/.test(name);
+}
+
 function open(path: Buffer, mode: number | undefined): [fd: number, Replacement?] {
   const old = fs.statSync(path, { throwIfNoEntry: false });
-  // A descriptor's name stands for a file that a shell has open, perhaps to append to.
-  const namesDescriptor = /^\/dev\/(std(out|err)|fd\/\d+)$/.test(toByteString(path));
-  if (old && (!old.isFile() || namesDescriptor)) return [fs.openSync(path, 'a')];
+  if (old && (!old.isFile() || namesDescriptor(toByteString(path))))
+    return [fs.openSync(path, 'a')];
   // A rename would get round the mode of a file that its owner has locked.
   if (old) fs.accessSync(path, fs.constants.W_OK);
   const target = old ? fs.realpathSync.native(path, 'buffer') : path;

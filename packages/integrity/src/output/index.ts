@@ -1,2 +1,3 @@
 export * from './atomic-file.js';
+export * from './guard.js';
 export * from './output.js';

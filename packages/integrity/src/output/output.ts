@@ -39,6 +39,7 @@ export class Output {
   readonly #label: string;
   readonly #buffer = Buffer.allocUnsafeSlow(BUFFER_BYTES);
   #used = 0;
+  #isEmpty = true;
   #isTerminal: boolean | undefined;
 
   /** `label` names the destination in errors. */
@@ -52,9 +53,14 @@ export class Output {
     return this.#isTerminal;
   }
 
+  get isEmpty(): boolean {
+    return this.#isEmpty;
+  }
+
   /** Text goes out as UTF-8. The caller may reuse `data` at once. */
   write(data: string | Uint8Array): void {
     const bytes = typeof data === 'string' ? Buffer.from(data) : data;
+    this.#isEmpty &&= bytes.length === 0;
     if (bytes.length > BUFFER_BYTES - this.#used) this.flush();
     if (bytes.length > BUFFER_BYTES) {
       this.send(bytes);

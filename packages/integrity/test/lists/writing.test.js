@@ -74,11 +74,12 @@ test.serial('an update of an absent list takes the algorithm from its name', asy
 });
 
 test.serial('a list keeps its mode and its link, and is not lost to a mistyped path', async (t) => {
-  enter(t, { a: 'abc', real: 'old', 'link.sig': '' });
+  const old = `${MD5}  old\n`;
+  enter(t, { a: 'abc', real: old, 'link.sig': '' });
   chmodSync('real', 0o640);
   symlinkSync('real', 'link');
   t.like((await writeList('link', 'typo')).omitted, [{ error: { systemCode: 'ENOENT' } }]);
-  t.is(readFileSync('real', 'utf8'), 'old');
+  t.is(readFileSync('real', 'utf8'), old);
   await writeList('link', '.', { recursive: true, algorithms: ['md5'] });
   t.is(readFileSync('real', 'utf8'), `${MD5}  ./a\n`);
   t.is(statSync('real').mode & 0o777, 0o640);

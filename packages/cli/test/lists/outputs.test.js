@@ -1,0 +1,108 @@
+import { generateKeyPairSync } from 'node:crypto';
+import test from 'ava';
+import { workspace } from './support.js';
+
+const { privateKey, publicKey } = generateKeyPairSync('ed25519');
+const FILES = {
+  't/photo': 'precious',
+  't/sub/other': 'abc',
+  outside: 'precious',
+  password: 'sesame\n',
+  names: 't/photo\n',
+  'key.pem': privateKey.export({ type: 'pkcs8', format: 'pem' }),
+  'key.der': privateKey.export({ type: 'pkcs8', format: 'der' }).toString('latin1'),
+  'key.pub': publicKey.export({ type: 'spki', format: 'pem' }),
+};
+const ENC = 'enc -aes-256-cbc -iter 1';
+
+/** Runs `line`, and says whether `file` is as it was. */
+function attempt(shell, file, line) {
+  const { stdout, stderr } = shell(
+    `cp ${file} was; digestd ${line} >/dev/null; echo $?; cmp -s ${file} was && echo kept`,
+  );
+  return { outcome: stdout.trim().replace('\n', ' '), stderr };
+}
+
+for (const [title, rows] of Object.entries({
+  'a file of the tree': [
+    ['t/photo', 'sum -r t -o t/photo'],
+    ['t/sub/other', 'sum --tree t -o alias/sub/other'],
+    ['t/photo', 'sum -r t -o to-photo'],
+    ['t/photo', 'export t -o t/photo'],
+    ['t/photo', 'verify t --report t/photo'],
+    ['t/photo', 'verify alias --prometheus t/photo'],
+    ['outside', 'sum -r t -o outside', /a file to hash/],
+  ],
+  'a baseline': [
+    ['t/.digestd.db', 'sum outside -o t/.digestd.db'],
+    ['t/.digestd.db', 'dgst -out t/.digestd.db outside'],
+    ['t/.digestd.db', `${ENC} -k x -in outside -out t/.digestd.db`],
+  ],
+  'an input': [
+    ['outside', 'dgst -out outside outside', /a file to hash/],
+    ['outside', 'dgst -out outside < outside', /a file to hash/],
+    ['names', 'sum --files-from names -o names', /the list of paths/],
+    ['shard', 'merge shard -o shard', /a shard file/],
+  ],
+  'a key': [
+    ['key.der', 'dgst -sign key.der -out key.der outside', /the key/],
+    ['key.pub', 'verify t --key key.pub --report key.pub', /the key/],
+    ['key.pem', 'sum outside -o key.pem', /a private key/],
+  ],
+  'the password file': [
+    ['password', `${ENC} -kfile password -in outside -out password`],
+    ['password', `${ENC} -pass file:password -in password -out password`],
+    ['password', `${ENC} -pass fd:3 -in outside -out password 3<password`],
+  ],
+})) {
+  test(`no output replaces ${title}`, (t) => {
+    const shell = workspace(t, FILES);
+    shell(`ln -s t alias; ln -s t/photo to-photo; ln -s ../outside t/link
+      digestd baseline t; digestd sum outside --shard 0/1 -o shard`);
+    for (const [file, line, cause = new RegExp(title)] of rows) {
+      const { outcome, stderr } = attempt(shell, file, line);
+      t.is(outcome, '2 kept', line);
+      t.regex(stderr, cause, line);
+    }
+  });
+}
+
+test('an earlier output in the tree is replaced, but only by one of its kind', (t) => {
+  const shell = workspace(t, FILES);
+  const twice = (line) => shell(`digestd ${line} && digestd ${line}`).status;
+  shell('digestd baseline t');
+  t.is(twice('verify t --report t/page --prometheus t/metrics'), 0);
+  t.is(twice('export t --format csv -o t/list'), 0);
+  t.is(twice('sum -r t -o t/list'), 0);
+  t.is(twice('sum -r t --shard 0/1 -o t/shard'), 0);
+  t.is(attempt(shell, 't/page', 'verify t --prometheus t/page').outcome, '2 kept');
+  t.is(attempt(shell, 't/list', 'verify t --report t/list').outcome, '2 kept');
+  t.is(attempt(shell, 'outside', 'sum -r t -o outside').outcome, '0');
+  t.regex(shell('digestd verify t --report both --prometheus ./both').stderr, /the same file/);
+});
+
+test('a run that fails before it has read anything leaves its target alone', (t) => {
+  const shell = workspace(t, FILES);
+  for (const [line, status] of [
+    ['dgst -out outside typo', 1],
+    [`${ENC} -k x -in typo -out outside`, 1],
+    ['sum typo -o outside', 1],
+    ['export typo -o outside', 2],
+    ['verify typo --report outside', 2],
+    ['verify t --prometheus outside', 2],
+    ['merge typo --report outside', 2],
+  ]) {
+    t.is(attempt(shell, 'outside', line).outcome, `${status} kept`, line);
+  }
+});
+
+test('a path that is given twice is never dropped in silence', (t) => {
+  const shell = workspace(t, FILES);
+  for (const line of ['bag create t --dest A --dest B', 'check --root A --root B', 'sum -oA -oB']) {
+    const { status, stderr } = shell(`digestd ${line}`);
+    t.is(status, 2);
+    t.regex(stderr, /takes one value, but was given 'A' and 'B'/);
+  }
+  t.is(shell('digestd sum -j1 -j2 -o list -o list outside').status, 0);
+  t.regex(shell('digestd enc -in names -in outside').stderr, /-in names is ignored/);
+});

@@ -1,0 +1,135 @@
+// What an output may replace. Every command that writes a file asks here first.
+import fs from 'node:fs';
+import { quoteBytes } from '#integrity/names';
+import {
+  type Awaitable,
+  type ByteString,
+  type DigestdError,
+  invalidArgument,
+  toByteString,
+  toFilePath,
+} from '#system';
+import { namesDescriptor } from './atomic-file.js';
+
+type Path = string | Buffer;
+
+export interface OutputKind {
+  /** For messages, such as `report`. */
+  readonly name: string;
+  /** Whether a file with these first bytes is an earlier output of this kind. */
+  isEarlier(start: ByteString): Awaitable<boolean>;
+}
+
+export interface OutputUse {
+  /** Without one, no file counts as an earlier output. */
+  readonly kind?: OutputKind;
+  /** The files that the command reads, by what a message calls them. `-` is standard input. */
+  readonly inputs?: Readonly<Record<string, readonly (Path | undefined)[]>>;
+  /** The files and folders that it scans. Of their files, it may replace only an earlier output. */
+  readonly scanned?: readonly Path[];
+  /** It is this file in another form, as when a file is encrypted in place. */
+  readonly rewrites?: Path | undefined;
+  /** It may be any content, so a key in its place may be an earlier output. */
+  readonly mayBeKey?: boolean;
+  /** It replaces nothing but an earlier output, wherever that is. */
+  readonly onlyEarlier?: boolean;
+}
+
+export interface OutputGuard {
+  /** Whether the output would replace something other than an earlier output. */
+  readonly hasDataToLose: boolean;
+  /** Throws as for `scanned`, for paths that are known only later. */
+  checkScanned(paths: readonly Path[]): void;
+}
+
+const START_BYTES = 16 * 1024;
+/** SQLite's header, with the application ID of a baseline. */
+const BASELINE_START = /^SQLite format 3\0.{52}dgst/s;
+const PRIVATE_KEY_START = /^-----BEGIN [A-Z ]*PRIVATE KEY/;
+const NOTHING_TO_LOSE: OutputGuard = { hasDataToLose: false, checkScanned() {} };
+
+const refusals = new WeakSet<object>();
+
+export function isOutputRefusal(error: unknown): error is DigestdError {
+  return refusals.has(error as object);
+}
+
+function statOf(path: Path): fs.BigIntStats | undefined {
+  try {
+    const options = { bigint: true } as const;
+    return path.toString() === '-' ? fs.fstatSync(0, options) : fs.statSync(path, options);
+  } catch {
+    return undefined;
+  }
+}
+
+/** The same for every name of a file or a folder. */
+function identityOf(path: Path): string | undefined {
+  const stat = statOf(path);
+  return stat && `${stat.dev}:${stat.ino}`;
+}
+
+/** Empty if the file cannot be read, so that it is not taken for an earlier output. */
+function startOf(path: Path): ByteString {
+  let fd: number | undefined;
+  try {
+    fd = fs.openSync(path, 'r');
+    const start = Buffer.allocUnsafe(START_BYTES);
+    return start.toString('latin1', 0, fs.readSync(fd, start));
+  } catch {
+    return '';
+  } finally {
+    if (fd !== undefined) fs.closeSync(fd);
+  }
+}
+
+/** The identities of the folders above a file, and above the link to it if `path` is one. */
+function foldersAbove(path: ByteString): Set<string | undefined> {
+  const real = (name: ByteString) => fs.realpathSync.native(toFilePath(name), 'latin1');
+  const folders = new Set<string | undefined>();
+  for (const place of [real(path), `${real(path.replace(/[^/]*$/, '.'))}/`]) {
+    for (const slash of place.matchAll(/\//g))
+      folders.add(identityOf(toFilePath(place.slice(0, slash.index + 1))));
+  }
+  folders.delete(undefined);
+  return folders;
+}
+
+/** Throws `ERR_DIGESTD_INVALID_ARGUMENT` if writing to `path` would cost the user a file. */
+export async function guardOutput(output: Path, use: OutputUse): Promise<OutputGuard> {
+  const path = toByteString(output) === '-' ? './-' : toByteString(output);
+  const stat = statOf(toFilePath(path));
+  if (!stat?.isFile() || stat.size === 0n || namesDescriptor(path)) return NOTHING_TO_LOSE;
+  const identity = identityOf(toFilePath(path));
+  const isOutput = (other: Path | undefined) =>
+    other !== undefined && identityOf(other) === identity;
+  const name = use.kind?.name ?? 'output';
+
+  function refuse(what: string): never {
+    const error = invalidArgument(
+      `${quoteBytes(path)} is ${what}, so the ${name} cannot replace it`,
+    );
+    refusals.add(error);
+    throw error;
+  }
+
+  for (const [role, paths] of Object.entries(use.inputs ?? {}))
+    if (paths.some(isOutput)) refuse(role);
+  if (isOutput(use.rewrites)) return NOTHING_TO_LOSE;
+  const start = startOf(toFilePath(path));
+  if (BASELINE_START.test(start)) refuse('a baseline');
+  if (PRIVATE_KEY_START.test(start) && !use.mayBeKey) refuse('a private key');
+  if (await use.kind?.isEarlier(start)) return NOTHING_TO_LOSE;
+  if (use.onlyEarlier) refuse(`no earlier ${name}`);
+  const folders = foldersAbove(path);
+
+  function checkScanned(paths: readonly Path[]): void {
+    for (const scanned of paths.map(identityOf)) {
+      if (scanned === identity) refuse('a file to hash');
+      if (folders.has(scanned)) refuse(`a file of the tree and no earlier ${name}`);
+    }
+  }
+
+  checkScanned(use.scanned ?? []);
+  return { hasDataToLose: true, checkScanned };
+}
