@@ -1,4 +1,4 @@
-import { type Repair, repairTree } from '#integrity/baseline';
+import { type Finding, type Repair, repairTree } from '#integrity/baseline';
 import { jsonLine, quoteName } from '#integrity/names';
 import {
   DATABASE_OPTIONS,
@@ -51,6 +51,7 @@ export default defineCommand({
   async run({ flags, operands }) {
     const root = soleFolder(operands);
     if (!flags.from) throw new UsageError('name a copy with --from');
+    let leftAlone = 0;
     const options = {
       ...readOptions(flags),
       database: flags.db,
@@ -61,6 +62,11 @@ export default defineCommand({
         stdout.write(flags.json ? jsonLine(repair) : repairLine(repair));
         stdout.flush();
       },
+      onLeftAlone({ path, status, from }: Finding) {
+        leftAlone++;
+        const what = from ? `${status} from ${quoteName(from)}` : status;
+        if (!flags.json) stdout.write(`${statusLine('left alone', path, [what])}\n`);
+      },
     };
     const summary = await withKeys(flags, ({ publicKey }) =>
       withProgress(flags, (onProgress) => repairTree(root, { ...options, publicKey, onProgress })),
@@ -69,6 +75,11 @@ export default defineCommand({
     const done = `${options.dryRun ? 'Would repair' : 'Repaired'} ${counted(repaired, 'file')}`;
     const left = unrepaired > 0 ? `; ${unrepaired} could NOT be repaired` : '';
     stdout.write(flags.json ? jsonLine({ summary }) : `${done}${left}.\n`);
+    if (!flags.json && leftAlone > 0) {
+      stdout.write(
+        `Left alone ${counted(leftAlone, 'file')} that may have been changed on purpose. To restore one, move it out of the tree and repair again.\n`,
+      );
+    }
     if (!flags.json && !options.dryRun) for (const note of summary.notes) warn(note);
     return exitStatus(summary);
   },

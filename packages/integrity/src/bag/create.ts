@@ -4,6 +4,7 @@ import { getAlgorithm } from '#sdk';
 import {
   type ByteString,
   DigestdError,
+  hasCode,
   invalidArgument,
   messageOf,
   throwIfAborted,
@@ -12,8 +13,8 @@ import {
   toFilePath,
 } from '#system';
 import { parentOf, resolveFile, rootPrefix } from '../baseline/location.js';
-import { copiedFolderMode, copyFiles, copyFolders } from './copy.js';
-import { exists, makeFolder, namesIn, removeFolder, syncFolder } from './disk.js';
+import { copyWithProof } from '../copy/copy-with-proof.js';
+import { copiedFolderMode, exists, makeFolder, namesIn, removeFolder, syncFolder } from './disk.js';
 import { Findings } from './findings.js';
 import { DECLARATION, manifestAlgorithm, PAYLOAD } from './format.js';
 import { changedWhileRead, hashFiles } from './hashing.js';
@@ -39,53 +40,51 @@ function chooseAlgorithms(names: readonly string[] = ['sha512']): string[] {
   if (names.length === 0) throw invalidArgument('A bag needs at least one algorithm');
   const specs = names.map((name) => getAlgorithm(name));
   const unfit = specs.find(
-    ({ name, checksum }) => checksum || manifestAlgorithm(name)?.name !== name,
+    ({ name, checksum, digestBytes }) =>
+      checksum || digestBytes === 0 || manifestAlgorithm(name)?.name !== name,
   );
   if (unfit) throw invalidArgument(`A bag cannot use ${unfit.name}. Use sha512 or sha256.`);
   return [...new Set(specs.map(({ name }) => name))];
 }
 
-/** Each file of the source, and right after it its copy, if there is to be one. */
-async function* requests({ source, copies }: Job, files: NameList) {
-  for (let at = 0; at < files.size; at += BATCH_FILES) {
-    const names = [...files.range(at, at + BATCH_FILES)];
-    if (copies) await copyFiles(names, source.prefix, copies, source.signal);
-    const folders = copies ? [source.prefix, copies] : [source.prefix];
-    yield names.flatMap((name) =>
-      folders.map((folder) => ({
-        name,
-        path: toFilePath(folder + name),
-        isCopy: folder === copies,
-      })),
-    );
-  }
+function* requests({ prefix }: Source, files: NameList) {
+  for (let at = 0; at < files.size; at += BATCH_FILES)
+    yield Array.from(files.range(at, at + BATCH_FILES), (name) => ({
+      name,
+      path: toFilePath(prefix + name),
+    }));
 }
 
+function* copiesOf({ prefix }: Source, files: NameList, folder: ByteString) {
+  for (const name of files.range()) yield { name, from: prefix + name, to: folder + name };
+}
+
+/** Hashes the payload, or copies it. Gives its size. */
 async function listPayload(job: Job, files: NameList, add: AddEntry): Promise<number> {
   const { source, copies, algorithms, options } = job;
-  const batches = requests(job, files);
-  const reads = files.size * (copies ? 2 : 1);
   let bytes = 0;
-  let original: readonly Buffer[] = [];
-  try {
-    for await (const results of hashFiles(algorithms, batches, options, reads)) {
-      for (const result of results) {
-        if (result.error) throw result.error;
-        const { input, digests, size } = result;
-        if (changedWhileRead(result)) throw changedError(source.prefix + input.name);
-        if (!input.isCopy) {
-          original = digests;
-          bytes += size;
-          add(`${PAYLOAD}/${input.name}`, digests);
-        } else if (!digests.every((digest, at) => digest.equals(original[at]!))) {
-          const message = `The copy of ${quoteBytes(source.prefix + input.name)} differs from it`;
-          throw new DigestdError('ERR_DIGESTD_BAG_CHANGED', message);
-        }
-      }
+  function take(name: ByteString, digests: readonly Buffer[], size: number): void {
+    bytes += size;
+    add(`${PAYLOAD}/${name}`, digests);
+  }
+  if (copies) {
+    await copyWithProof(algorithms, copiesOf(source, files, copies), {
+      ...options,
+      keepsTimes: true,
+      totalReads: 2 * files.size,
+      onCopied: ({ name }, digests, size) => take(name, digests, size),
+    }).catch((cause) => {
+      if (!hasCode(cause, 'ERR_DIGESTD_COPY_DIFFERS')) throw cause;
+      throw new DigestdError('ERR_DIGESTD_BAG_CHANGED', cause.message, { cause });
+    });
+    return bytes;
+  }
+  for await (const results of hashFiles(algorithms, requests(source, files), options, files.size)) {
+    for (const result of results) {
+      if (result.error) throw result.error;
+      if (changedWhileRead(result)) throw changedError(source.prefix + result.input.name);
+      take(result.input.name, result.digests, result.size);
     }
-  } finally {
-    // Waits for copies that are under way, so that none lands after the clean-up.
-    await batches.return();
   }
   return bytes;
 }
@@ -97,7 +96,8 @@ async function build(job: Job, findings: Findings): Promise<Oxum> {
   // Its tag files count too, or we would make a bag that we refuse to validate.
   refuseTooManyFiles(found.files.size + 2 + 2 * algorithms.length);
   warnOfRisks(found, findings);
-  if (copies) copyFolders(found.folders.range(), source.prefix, copies);
+  for (const path of copies ? found.folders.range() : [])
+    makeFolder(copies + path, copiedFolderMode(source.prefix + path));
   const tags = new TagWriter(staging.folder, algorithms);
   const oxum = { files: found.files.size, bytes: 0 };
   await tags.writeManifests('', async (add) => {
@@ -178,7 +178,8 @@ export async function createBag(
     ? { root: prefix, isNew: false }
     : openDestination(destination, prefix);
   const staging = new Staging(root, inPlace ? 'move' : 'copy');
-  const source = { prefix, staging: inPlace ? staging.name : undefined, signal };
+  const payload = inPlace ? `${root}${PAYLOAD}/` : staging.payload;
+  const source = { prefix, payload, staging: inPlace ? staging.name : undefined, signal };
   const job = {
     source,
     copies: inPlace ? undefined : staging.payload,

@@ -23,6 +23,11 @@ export function makeFolder(path: ByteString, mode?: number): void {
   attempt('create', path, (at) => fs.mkdirSync(at, mode));
 }
 
+/** A copy is no more open to others than its source, and we can always fill and remove it. */
+export function copiedFolderMode(path: ByteString): number {
+  return (attempt('read', path, (at) => fs.statSync(at)).mode & 0o777) | 0o700;
+}
+
 /** Fails unless the folder is empty. */
 export function removeFolder(path: ByteString): void {
   attempt('remove', path, (at) => fs.rmdirSync(at));

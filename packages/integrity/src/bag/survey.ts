@@ -10,10 +10,14 @@ import { portabilityCheck } from './portability.js';
 import { isStagingName } from './staging.js';
 
 const MOST_NAMED_OBSTACLES = 20;
+/** `PATH_MAX`, which counts the final NUL. */
+const PATH_LIMIT_BYTES = process.platform === 'linux' ? 4096 : 1024;
 
 /** The folder whose files are to be the payload. */
 export interface Source {
   readonly prefix: ByteString;
+  /** The longest prefix under which they will be opened, here or by a validation. */
+  readonly payload: ByteString;
   /** The name of the staging folder, if that is in the source. */
   readonly staging: ByteString | undefined;
   readonly signal: AbortSignal | undefined;
@@ -28,23 +32,28 @@ export interface Survey {
   readonly stamps: readonly number[];
 }
 
-function whyUnfit({ kind, relativePath, error }: WalkEntry): string | undefined {
+function whyUnfit(
+  { kind, relativePath, error }: WalkEntry,
+  payload: ByteString,
+): string | undefined {
   if (error) return systemText(error);
   if (kind === 'link') return 'a symbolic link; put the file itself in its place';
   if (kind === 'special') return 'a pipe, a socket or a device';
   if (isStagingName(relativePath)) return 'left by a bag creation; run that again to finish it';
+  const excess = payload.length + relativePath.length + 1 - PATH_LIMIT_BYTES;
+  if (excess > 0) return `in the bag, its path would be ${excess} bytes too long to open`;
   return toText(relativePath) === undefined ? 'its name is not UTF-8' : undefined;
 }
 
 /** The files and folders below the source. Ends by refusing whatever a bag cannot hold. */
-function* fitEntries({ prefix, staging, signal }: Source): Generator<WalkEntry, void> {
+function* fitEntries({ prefix, payload, staging, signal }: Source): Generator<WalkEntry, void> {
   const named: string[] = [];
   let unnamed = 0;
   const exclude = staging === undefined ? undefined : [`/${staging}`];
   for (const batch of walkTree(toFilePath(prefix), { exclude, signal })) {
     for (const entry of batch) {
       const path = entry.relativePath;
-      const fault = whyUnfit(entry);
+      const fault = whyUnfit(entry, payload);
       if (!fault) {
         if (path !== '') yield entry;
       } else if (named.length === MOST_NAMED_OBSTACLES) unnamed++;

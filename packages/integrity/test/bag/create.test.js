@@ -3,6 +3,7 @@ import {
   existsSync,
   mkdirSync,
   readdirSync,
+  realpathSync,
   renameSync,
   rmSync,
   statSync,
@@ -14,6 +15,7 @@ import { join } from 'node:path';
 import test from 'ava';
 import { createBag } from 'digestd/integrity';
 import fc from 'fast-check';
+import { ALGORITHMS } from '#sdk';
 import { CLI, digestd, needsPrograms, run, unless } from '#testing';
 import { declaration, entry, folderOf, judge, readFiles, writeFiles } from './support.js';
 
@@ -191,4 +193,54 @@ test('recovery follows no link', async (t) => {
   symlinkSync(other, join(root, staging, 'data'));
   await t.throwsAsync(createBag(root), { message: /is not a folder/ });
   t.deepEqual(readFiles(other), FILES);
+});
+
+unless(process.platform === 'linux' ? undefined : 'needs Linux', test)(
+  'a path that data/ would make too long to open is refused, and the longest that fits is not',
+  async (t) => {
+    const withPathOf = (bytes) => {
+      const root = realpathSync(folderOf(t, {}));
+      const folders = `${'n'.repeat(99)}/`.repeat((bytes - root.length - 10) / 100);
+      return writeFiles(root, { [folders.padEnd(bytes - root.length - 1, 'f')]: 'x' });
+    };
+    await t.throwsAsync(createBag(withPathOf(4091)), {
+      code: 'ERR_DIGESTD_BAG_UNFIT',
+      message: /too long to open/,
+    });
+    const root = withPathOf(4090);
+    await createBag(root);
+    t.true((await judge(root)).valid);
+  },
+);
+
+test('a bag with any algorithm is refused or valid', async (t) => {
+  for (const { name } of ALGORITHMS) {
+    const root = folderOf(t, { a: 'abc' });
+    const refusal = await createBag(root, { algorithms: [name] }).then(
+      () => {},
+      (error) => error,
+    );
+    if (refusal) t.deepEqual(readFiles(root), { a: 'abc' }, name);
+    else t.like(await judge(root), { valid: true }, name);
+  }
+});
+
+test('a bag with any metadata is refused or valid', async (t) => {
+  const pieces = [...' \t\r\n\0:a\ufeff\x85\u2028\ud800', 'Payload-Oxum', 'x'.repeat(32_766)];
+  const text = fc
+    .array(fc.constantFrom(...pieces), { maxLength: 4 })
+    .map((parts) => parts.join(''));
+  const property = fc.asyncProperty(
+    fc.tuple(fc.oneof(text, fc.constant('L')), text),
+    async (line) => {
+      const root = folderOf(t, {});
+      const refusal = await createBag(root, { info: [line] }).then(
+        () => {},
+        (error) => error,
+      );
+      if (refusal) t.is(refusal.code, 'ERR_DIGESTD_INVALID_ARGUMENT');
+      else t.like(await judge(root), { valid: true, text: '' });
+    },
+  );
+  await fc.assert(property, { seed: 1, numRuns: 80 });
 });

@@ -77,7 +77,6 @@ faultTest('a failed read never makes a damaged bag valid', async (t) => {
   t.regex(calls.join(' '), /open.*read/);
 });
 
-// The kernel makes the copies, out of the shim's sight.
 test('a copy that is cut short leaves nothing behind', (t) => {
   const source = folderOf(t, { ...FILES, large: 'x'.repeat(1 << 20) });
   const destination = join(source, '../out');

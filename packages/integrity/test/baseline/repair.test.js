@@ -11,6 +11,7 @@ import {
 import test from 'ava';
 import { repairTree } from 'digestd/integrity';
 import { loadAddon } from '#system';
+import { digestd } from '#testing';
 import { digestdUnprivileged, recordedTree, statusesOf, Tree } from './tree.js';
 
 async function repair(tree, copies, options) {
@@ -101,4 +102,18 @@ test('it never writes through a link, or over something else', async (t) => {
   t.regex(repairs['a/b.txt'].problem, /a is not a folder/);
   t.regex(repairs['a.txt'].problem, /in its place/);
   t.deepEqual(readdirSync(elsewhere), []);
+});
+
+test('it names the files that it leaves alone', async (t) => {
+  const tree = await recordedTree(t);
+  const backup = tree.copy();
+  tree.write('a.txt', 'an edit');
+  tree.write('unrecorded', 'new');
+  renameSync(tree.path('a/c.txt'), tree.path('c'));
+  for (const flags of [[], ['--dry-run']]) {
+    const { status, stdout } = digestd(['repair', tree.root, '--from', backup.root, ...flags]);
+    t.is(status, 0);
+    t.regex(stdout, /^left alone a.txt +\(modified\)\nleft alone c +\(moved from a\/c.txt\)\n/);
+    t.regex(stdout, /^Left alone 2 files/m);
+  }
 });

@@ -1,5 +1,5 @@
 import { quoteBytes, systemText } from '#integrity/names';
-import { allowOnly } from '#integrity/options';
+import { allowOnly, hashingOptionsOf } from '#integrity/options';
 import {
   type ByteString,
   hasCode,
@@ -8,6 +8,7 @@ import {
   toBuffer,
   toFilePath,
 } from '#system';
+import { copyWithProof } from '../../copy/copy-with-proof.js';
 import { folderName } from '../absence.js';
 import { Describer } from '../describe.js';
 import { isPlainKey, rootPrefix } from '../location.js';
@@ -20,7 +21,7 @@ import { Reader } from '../scan/reader.js';
 import { scan } from '../scan/scan.js';
 import { Visit } from '../scan/visit.js';
 import type { FindingStatus } from '../statuses.js';
-import type { ScanOptions, ScanSummary } from '../types.js';
+import type { Finding, ScanOptions, ScanSummary } from '../types.js';
 import { Restoration } from './restore.js';
 
 export interface RepairOptions extends Omit<ScanOptions, 'privateKey' | 'onFinding'> {
@@ -31,6 +32,8 @@ export interface RepairOptions extends Omit<ScanOptions, 'privateKey' | 'onFindi
   /** Looks only at missing files, and at those that `stat` or an earlier run points to. */
   readonly quick?: boolean;
   readonly onRepair?: (repair: Repair) => void;
+  /** Called for each recorded file that differs, but may have been changed on purpose. */
+  readonly onLeftAlone?: (finding: Finding) => void;
 }
 
 export interface Repair {
@@ -98,13 +101,18 @@ class Repairer {
     const origin = !isLink && { source: toBuffer(source) };
     if (!isLink) await this.#requireMatch(record, source);
     if (this.#options.dryRun) return { outcome: 'repairable', ...origin };
-    const restoration = new Restoration(this.#run.prefix, record, this.#runName);
+    const { algorithms } = this.#run.store.settings;
+    const restoration = new Restoration(
+      this.#run.prefix,
+      record,
+      this.#runName,
+      (from, to, expected) =>
+        copyWithProof(algorithms, [{ from, to, expected }], hashingOptionsOf(this.#options)),
+    );
     try {
-      restoration.stage(source);
-      // What counts is the bytes that were written, not those that were seen before.
-      await this.#requireMatch(record, restoration.staged);
+      await restoration.stage(source);
       const unset = restoration.dress();
-      restoration.install(damaged);
+      await restoration.install(damaged);
       return {
         outcome: 'repaired',
         ...origin,
@@ -136,7 +144,16 @@ export async function repairTree(
   root: string | Buffer,
   options: RepairOptions,
 ): Promise<RepairSummary> {
-  allowOnly(options, [...SCAN_OPTIONS, 'publicKey', 'omit', 'from', 'dryRun', 'quick', 'onRepair']);
+  allowOnly(options, [
+    ...SCAN_OPTIONS,
+    'publicKey',
+    'omit',
+    'from',
+    'dryRun',
+    'quick',
+    'onRepair',
+    'onLeftAlone',
+  ]);
   const copies = options.from.map((copy) => rootPrefix(copy));
   if (copies.length === 0) throw invalidArgument('A repair needs a copy to take files from');
   return withRun('repair', root, options.dryRun ? 'read' : 'update', options, async (run) => {
@@ -148,7 +165,10 @@ export async function repairTree(
     const totals = { repaired: 0, unrepaired: 0 };
     for (const difference of run.differences) {
       const { key, status, record, found } = difference;
-      if (status !== 'corrupt' && status !== 'missing' && status !== 'unreadable') continue;
+      if (status !== 'corrupt' && status !== 'missing' && status !== 'unreadable') {
+        if (record && status !== 'ok') options.onLeftAlone?.(describer.finding(difference));
+        continue;
+      }
       throwIfAborted(options.signal);
       const result = await repairer.repair(difference);
       totals[result.outcome === 'unrepaired' ? 'unrepaired' : 'repaired']++;

@@ -40,37 +40,42 @@ function link(source: ByteString, target: ByteString): boolean {
   }
 }
 
+/** Copies a file, and proves that the copy has this content. */
+export type CopyFile = (from: ByteString, to: ByteString, content: ByteString) => Promise<void>;
+
 /** One file on its way back into the tree. It is staged beside its place, on the same disk. */
 export class Restoration {
   /** Where the good content is put together, to be checked before it is installed. */
-  readonly staged: ByteString;
+  readonly #staged: ByteString;
   /** Where the damaged file goes. */
   readonly asideKey: PathKey;
   readonly #prefix: ByteString;
   readonly #record: FileRecord;
   readonly #target: ByteString;
+  readonly #copy: CopyFile;
   readonly #madeFolders: ByteString[] = [];
 
-  constructor(prefix: ByteString, record: FileRecord, runName: string) {
+  constructor(prefix: ByteString, record: FileRecord, runName: string, copy: CopyFile) {
     const folder = record.key.slice(0, -nameOf(record.key).length) + ASIDE_FOLDER;
     this.#prefix = prefix;
     this.#record = record;
+    this.#copy = copy;
     this.#target = prefix + record.key;
-    this.staged = `${prefix}${folder}/${runName}.partial`;
+    this.#staged = `${prefix}${folder}/${runName}.partial`;
     this.asideKey = `${folder}/${runName}/${nameOf(record.key)}`;
   }
 
-  stage(source: ByteString): void {
-    this.#makeFolders(parentOf(this.staged.slice(this.#prefix.length)));
-    const staged = toBuffer(this.staged);
-    if (isLinkMode(this.#record.mode)) fs.symlinkSync(toBuffer(this.#record.content), staged);
-    else fs.copyFileSync(toBuffer(source), staged, fs.constants.COPYFILE_EXCL);
+  async stage(source: ByteString): Promise<void> {
+    this.#makeFolders(parentOf(this.#staged.slice(this.#prefix.length)));
+    const { mode, content } = this.#record;
+    if (isLinkMode(mode)) fs.symlinkSync(toBuffer(content), toBuffer(this.#staged));
+    else await this.#copy(source, this.#staged, content);
   }
 
   /** Gives the staged file its recorded metadata. Returns what could not be set. */
   dress(): string[] {
     const { mode, uid, gid, xattrs = '', mtimeUs } = this.#record;
-    const staged = toBuffer(this.staged);
+    const staged = toBuffer(this.#staged);
     const unset: string[] = [];
     function attempt(field: string, step: () => void): void {
       try {
@@ -87,12 +92,12 @@ export class Restoration {
       if (!isLinkMode(mode)) attempt('mode', () => fs.chmodSync(staged, permissions));
       attempt('mtime', () => fs.lutimesSync(staged, new Date(), String((mtimeUs + 0.5) / 1e6)));
     }
-    if (!isLinkMode(mode)) sync(this.staged);
+    if (!isLinkMode(mode)) sync(this.#staged);
     return unset;
   }
 
   /** `damaged` is the file that the scan found; without it, the place must be free. */
-  install(damaged: FileRecord | undefined): void {
+  async install(damaged: FileRecord | undefined): Promise<void> {
     const aside = this.#prefix + this.asideKey;
     const now = lstat(this.#target);
     if (damaged) {
@@ -102,16 +107,16 @@ export class Restoration {
       if (!isSame) throw new Error('It has changed since the scan');
       this.#makeFolders(parentOf(this.asideKey));
       if (!link(this.#target, aside)) {
-        fs.copyFileSync(toBuffer(this.#target), toBuffer(aside), fs.constants.COPYFILE_EXCL);
-        sync(aside);
+        if (isLinkMode(damaged.mode)) fs.symlinkSync(toBuffer(damaged.content), toBuffer(aside));
+        else await this.#copy(this.#target, aside, damaged.content);
       }
       // The old content's new name must outlast a crash before its old name goes.
       for (const name of [aside, parentOf(aside), this.#target]) sync(`${parentOf(name)}/`);
     } else if (now) {
       throw new Error('Something else is in its place');
     }
-    if (damaged || isLinkMode(this.#record.mode) || !link(this.staged, this.#target)) {
-      fs.renameSync(toBuffer(this.staged), toBuffer(this.#target));
+    if (damaged || isLinkMode(this.#record.mode) || !link(this.#staged, this.#target)) {
+      fs.renameSync(toBuffer(this.#staged), toBuffer(this.#target));
     }
     sync(`${parentOf(this.#target)}/`);
   }
@@ -119,7 +124,7 @@ export class Restoration {
   /** Removes the staged file, and the folders that were made for nothing. */
   cleanUp(): void {
     try {
-      if (lstat(this.staged)) fs.unlinkSync(toBuffer(this.staged));
+      if (lstat(this.#staged)) fs.unlinkSync(toBuffer(this.#staged));
       for (const folder of this.#madeFolders.toReversed()) fs.rmdirSync(toBuffer(folder));
     } catch {
       // The first folder that holds something ends it.
@@ -128,9 +133,9 @@ export class Restoration {
 
   #setXattrs(packed: ByteString): void {
     // The copy of a read-only file is read-only, and only root could give that attributes.
-    if (packed && !isLinkMode(this.#record.mode)) fs.chmodSync(toBuffer(this.staged), 0o600);
+    if (packed && !isLinkMode(this.#record.mode)) fs.chmodSync(toBuffer(this.#staged), 0o600);
     for (const [name, value] of unpackXattrs(packed)) {
-      const result = loadAddon()!.setXattr(toBuffer(`${this.staged}\0`), name, value);
+      const result = loadAddon()!.setXattr(toBuffer(`${this.#staged}\0`), name, value);
       if (result < 0) throw ioError('Cannot set an attribute', result);
     }
   }
