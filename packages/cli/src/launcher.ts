@@ -33,7 +33,7 @@ function writeCache(file: string, source: Buffer, code: Buffer): void {
 function requireFrom(folder: string, specifier: string): unknown {
   if (specifier.startsWith('#')) return load(join(__dirname, `lazy-${specifier.slice(1)}.js`));
   if (!specifier.startsWith('.') && !isAbsolute(specifier)) {
-    // After a stat of a pipe, Node would not follow a package's link: see #integrity/packages.
+    // After a stat of a pipe, Node would not follow a package's link: see lazy.ts in #system.
     if (!specifier.startsWith('node:')) fs.statSync(__dirname);
     return require(specifier);
   }

@@ -1,8 +1,7 @@
 import { messageOf, systemCodeOf } from '#system';
 import { EXIT_FAILED, EXIT_FINDINGS, EXIT_OK, UsageError } from './command.js';
-import { argumentBytes } from './frame/arguments.js';
 import { loadAllCommands, loadCommand, version } from './frame/catalog.js';
-import { runCommand } from './frame/run-command.js';
+import { argumentBytes, runCommand } from './frame/run-command.js';
 import { dieBy } from './terminal/signals.js';
 import { programName, stdout, warn, writeStderr } from './terminal/streams.js';
 

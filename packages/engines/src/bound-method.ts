@@ -2,7 +2,7 @@ import type { AlgorithmSpec } from './algorithm-table.js';
 import { findAlgorithm } from './algorithms.js';
 import type { DigestParams, Engine, EngineDigest } from './engine.js';
 import type { EngineHandle } from './engine-handle.js';
-import { type DigestAbility, testKnownAnswer } from './known-answer.js';
+import { type DigestAbility, testKnownAnswer } from './known-answers.js';
 import { type DeviceRequest, type DigestMethod, digestWhole, type MethodRecipe } from './method.js';
 import { acceptsParams, isPortable } from './params.js';
 import type { Selected } from './selection.js';
@@ -34,16 +34,16 @@ export interface Binding extends Selected {
 }
 
 /** What a method may want of an engine: an ability, on any engine or on one alone. */
-interface Role {
+interface Task {
   readonly ability: DigestAbility;
   readonly engineId?: string;
 }
 
-const DIGEST: Role = { ability: 'digest' };
-const MANY: Role = { ability: 'many' };
-const RESUME: Role = { ability: 'resume' };
-const LANES: Role = { ability: 'many', engineId: 'simd' };
-const NODE: Role = { ability: 'digest', engineId: 'openssl' };
+const DIGEST: Task = { ability: 'digest' };
+const MANY: Task = { ability: 'many' };
+const RESUME: Task = { ability: 'resume' };
+const LANES: Task = { ability: 'many', engineId: 'simd' };
+const NODE: Task = { ability: 'digest', engineId: 'openssl' };
 
 const CALLS = { digest: 'createDigest', many: 'digestMany', resume: 'importDigest' } as const;
 
@@ -58,7 +58,7 @@ export class BoundMethod implements DigestMethod {
   /** No parameter matters before `final`. */
   readonly #isPlain: boolean;
   readonly #peers: readonly EngineHandle[];
-  readonly #cast = new Map<Role, EngineHandle | undefined>();
+  readonly #engineByTask = new Map<Task, EngineHandle | undefined>();
   #handle: EngineHandle;
 
   constructor({ spec, params, handle, properties, pinned, isDemanded, query, peers }: Binding) {
@@ -145,15 +145,15 @@ export class BoundMethod implements DigestMethod {
     return xof && base ? withDefaultLength(digest, digestBytes) : digest;
   }
 
-  #engineFor(role: Role): EngineHandle | undefined {
-    const known = this.#cast.get(role);
-    if (known ? !known.isOut : this.#cast.has(role)) return known;
-    const found = this.#peers.find((peer) => this.#canPlay(peer, role));
-    this.#cast.set(role, found);
+  #engineFor(task: Task): EngineHandle | undefined {
+    const known = this.#engineByTask.get(task);
+    if (known ? !known.isOut : this.#engineByTask.has(task)) return known;
+    const found = this.#peers.find((peer) => this.#canDo(peer, task));
+    this.#engineByTask.set(task, found);
     return found;
   }
 
-  #canPlay(handle: EngineHandle, { ability, engineId = handle.id }: Role): boolean {
+  #canDo(handle: EngineHandle, { ability, engineId = handle.id }: Task): boolean {
     if (handle.id !== engineId) return false;
     const { engine } = handle;
     const spec = this.#base;

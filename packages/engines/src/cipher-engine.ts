@@ -56,10 +56,9 @@ export interface CipherAbilities {
   ): EngineKey | Promise<EngineKey>;
 }
 
-/** The cipher table and the software ciphers. A program that only hashes never loads them. */
-export const cipherModule = lazy<typeof import('./ciphers/index.js')>('#engines/ciphers', () =>
-  require('#engines/ciphers'),
-);
+type CipherModule = { readonly SOFTWARE_CIPHERS: Readonly<Record<string, CipherAbilities>> };
+
+const cipherModule = lazy<CipherModule>('#engines/ciphers', () => require('#engines/ciphers'));
 
 /** Gives a built-in software engine its ciphers, which load at their first use. */
 export function withCiphers<Base extends { readonly id: string }>(

@@ -1,19 +1,35 @@
 import { DigestdError, lazy } from '#system';
 import type { Config } from './config.js';
-import { DEVICE_DRIVERS } from './device-slot.js';
-import type { Engine } from './engine.js';
+import type { Engine, Provider } from './engine.js';
 import type { EngineHandle } from './engine-handle.js';
-import type { DigestMethod } from './method.js';
+import type { DigestMethod, MethodRecipe } from './method.js';
 import { isPortable } from './params.js';
 import { formatQuery, parseQuery } from './properties.js';
-import type { Provider } from './provider.js';
 import { BUILT_IN_PROVIDERS, Registry } from './registry.js';
 import { bindMethod, deferMethod, findInLibrary, type MethodRequest } from './resolver.js';
 import type { EngineChoice, Need } from './selection.js';
-import type * as Setup from './setup/index.js';
 
 /** What a program that only hashes never loads: configuration, modules and users' providers. */
-export const setupModule = lazy<typeof Setup>('#engines/setup', () => require('#engines/setup'));
+export interface Setup {
+  checkEngine(value: unknown, subject: string): Engine;
+  addEngine(library: LibraryContext, engine: Engine): EngineHandle;
+  addModuleEngine(library: LibraryContext, path: string): EngineHandle;
+  loadEngine(library: LibraryContext, name: string): EngineHandle;
+  addProvider(library: LibraryContext, provider: Provider): string;
+  loadProvider(library: LibraryContext, source: { name: string }): string;
+  parseDefaults(list: string | readonly string[]): string[];
+  applyConfig(library: LibraryContext, path: string): Config;
+}
+
+const setupModule = lazy<{ setup: Setup }>('#engines/setup', () => require('#engines/setup'));
+export const setup = () => setupModule().setup;
+
+export const DEVICE_DRIVERS: readonly string[] = [
+  'cryptoauth',
+  'pkcs11',
+  'openssl-module',
+  'afalg',
+];
 
 export interface LibraryOptions {
   /** The providers to start with. The default is `default` and `legacy`. */
@@ -62,9 +78,9 @@ export class LibraryContext {
 
   /** Takes `default`, `legacy`, `fips`, the path of a module, or a provider. Gives its name. */
   loadProvider(provider: string | Provider): string {
-    if (typeof provider !== 'string') return setupModule().addProvider(this, provider);
+    if (typeof provider !== 'string') return setup().addProvider(this, provider);
     if (!BUILT_IN_PROVIDERS.includes(provider)) {
-      return setupModule().loadProvider(this, { name: provider });
+      return setup().loadProvider(this, { name: provider });
     }
     this.registry.setProvider(provider, true);
     return provider;
@@ -103,12 +119,12 @@ export class LibraryContext {
   loadEngine(name: string): EngineHandle {
     const isLoadable = isModulePath(name) || DEVICE_DRIVERS.includes(name);
     const isNew = isLoadable && !this.registry.find(name);
-    return isNew ? setupModule().loadEngine(this, name) : this.getEngine(name);
+    return isNew ? setup().loadEngine(this, name) : this.getEngine(name);
   }
 
   /** The engine runs on the caller's thread only. One from `loadEngine` runs on workers too. */
   addEngine(engine: Engine): EngineHandle {
-    return setupModule().addEngine(this, engine);
+    return setup().addEngine(this, engine);
   }
 
   removeEngine(id: string): void {
@@ -120,14 +136,12 @@ export class LibraryContext {
    * by name. Software does what it lacks. An empty list takes that back.
    */
   setDefaultEngine(id: string, algorithms: string | readonly string[] = 'ALL'): void {
-    this.registry.setDefault(this.getEngine(id), setupModule().parseDefaults(algorithms));
+    this.registry.setDefault(this.getEngine(id), setup().parseDefaults(algorithms));
   }
 
   /** Applies a file in the syntax of `openssl.cnf`. After an error, the library has a part of it. */
   loadConfig(path: string): void {
-    const config = setupModule().readConfig(path);
-    setupModule().configure(this, config);
-    this.config = config;
+    this.config = setup().applyConfig(this, path);
   }
 
   /** Stops and removes every engine and provider. */
@@ -190,4 +204,53 @@ export class LibraryContext {
     const deferred = reach === 'anywhere' && deferMethod(this.registry, spec, request, bind);
     return deferred || bindMethod(this.registry, spec, request);
   }
+}
+
+let shared: LibraryContext | undefined;
+
+/** A new library, set up by the file at `path` if there is one. */
+export function configuredLibrary(
+  path: string | undefined,
+  { startsDevices = true } = {},
+): {
+  library: LibraryContext;
+  config: Config | undefined;
+} {
+  const library = new LibraryContext();
+  library.startsDevices = startsDevices;
+  try {
+    if (path) library.loadConfig(path);
+    return { library, config: library.config };
+  } catch (error) {
+    library.dispose();
+    throw error;
+  }
+}
+
+/** The library of every call that names none. It reads `DIGESTD_CONF` when first asked for. */
+export function defaultLibrary(): LibraryContext {
+  shared ??= configuredLibrary(process.env.DIGESTD_CONF).library;
+  return shared;
+}
+
+/** By module and set-up. The sender applied the configuration, so these have none. */
+const recipeLibraries = new Map<string, LibraryContext>();
+
+function libraryWith(module: MethodRecipe['module']): LibraryContext {
+  const library = new LibraryContext();
+  if (!module) return library;
+  const handle = setup().addModuleEngine(library, module.path);
+  for (const step of module.steps) {
+    if (step === 'init') handle.startOrThrow();
+    else handle.control(...step);
+  }
+  return library;
+}
+
+/** Makes a method again in a worker. It trusts the recipe, so never give it a client's. */
+export async function methodFromRecipe(recipe: MethodRecipe): Promise<DigestMethod> {
+  const { algorithm, engine, params, module } = recipe;
+  const key = module ? JSON.stringify(module) : '';
+  if (!recipeLibraries.has(key)) recipeLibraries.set(key, libraryWith(module));
+  return recipeLibraries.get(key)!.resolve(algorithm, { engine, outputBytes: params?.outputBytes });
 }

@@ -1,4 +1,4 @@
-import { DigestdError } from '#system';
+import { DigestdError, loadAddon } from '#system';
 import type { AlgorithmSpec } from './algorithm-table.js';
 import type { DigestParams, Engine, EngineDigest } from './engine.js';
 import type { SetupStep } from './engine-handle.js';
@@ -86,4 +86,18 @@ export function digestWhole(digest: EngineDigest, data: Uint8Array): Uint8Array 
     digest.dispose?.();
     throw error;
   }
+}
+
+/**
+ * `method.many`, off this thread, for a method that fits the lanes. `digests` is filled once `done`
+ * has settled. Until then the messages and their array are borrowed.
+ */
+export function manyInBackground(method: DigestMethod, messages: readonly Uint8Array[]) {
+  const { name, digestBytes } = method.spec;
+  const digests = Buffer.allocUnsafeSlow(messages.length * digestBytes);
+  const hashing = loadAddon()!.hashMessagesInBackground(name, messages, digests);
+  const done = hashing.then((isHashed) => {
+    if (!isHashed) digests.set(method.many(messages));
+  });
+  return { digests, done };
 }

@@ -1,6 +1,7 @@
-import { DigestdError, suggest } from '#system';
-import { BUILT_IN_ENGINES } from './built-in.js';
+import { DigestdError, lazy, suggest } from '#system';
+import type { Engine } from './engine.js';
 import { EngineHandle, type EngineSlot } from './engine-handle.js';
+import { opensslEngine } from './openssl.js';
 import { mergeQueries, parseQuery, type Query, scoreMatch } from './properties.js';
 import {
   type EngineChoice,
@@ -12,6 +13,22 @@ import {
   select,
   tellsEnginesApart,
 } from './selection.js';
+import { simdEngine } from './simd/engine.js';
+
+const noble = lazy<{ nobleEngine: Engine }>('#engines/noble', () => require('#engines/noble'));
+const legacy = lazy<{ legacyEngine: Engine }>('#engines/legacy', () => require('#engines/legacy'));
+
+// For these, the addon runs one stream as fast as OpenSSL does, costs less for each call, and saves
+// loading node:crypto. Compare with `digestd speed -engine simd` and `-engine openssl`.
+const SIMD_FIRST = /^(md5|sha1|sha\d{3}(-\d+)?)$/;
+
+/** In the order of preference: the first that has an algorithm is its fastest for one stream. */
+const BUILT_IN_ENGINES: readonly EngineSlot[] = [
+  { id: 'openssl', origin: 'software', load: () => opensslEngine },
+  { id: 'simd', origin: 'software', load: () => simdEngine, comesFirstFor: SIMD_FIRST },
+  { id: 'noble', origin: 'software', load: () => noble().nobleEngine },
+  { id: 'legacy', origin: 'software', load: () => legacy().legacyEngine },
+];
 
 export const BUILT_IN_PROVIDERS: readonly string[] = ['default', 'legacy', 'fips'];
 

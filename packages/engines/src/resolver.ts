@@ -1,10 +1,9 @@
 import { ALGORITHMS, type AlgorithmSpec } from './algorithm-table.js';
 import { findAlgorithm, namesOf, unknownAlgorithm, withLength } from './algorithms.js';
 import { BoundMethod } from './bound-method.js';
-import { deferredMethod } from './deferred-method.js';
 import type { DigestParams, OwnAlgorithm } from './engine.js';
-import { testKnownAnswer } from './known-answer.js';
-import type { DigestMethod } from './method.js';
+import { testKnownAnswer } from './known-answers.js';
+import type { DeviceRequest, DigestMethod } from './method.js';
 import { acceptsParams, isPortable, paramsFor } from './params.js';
 import { formatQuery } from './properties.js';
 import { demandsEngine, type Registry } from './registry.js';
@@ -100,4 +99,28 @@ export function deferMethod(
     engines: devices.map((handle) => handle.engine),
   };
   return deferredMethod({ spec, params }, device, bind);
+}
+
+/** A method whose engine the daemon may have. `bind` looks for it here, if it comes to that. */
+function deferredMethod(
+  { spec, params }: Pick<DigestMethod, 'spec' | 'params'>,
+  device: DeviceRequest,
+  bind: () => DigestMethod,
+): DigestMethod {
+  return {
+    spec,
+    params,
+    device,
+    recipe: undefined,
+    engine: { id: device.engine ?? device.properties!, description: 'An engine of the daemon' },
+    provider: undefined,
+    pinned: true,
+    fitsLanes: false,
+    fitsNode: false,
+    resume: undefined,
+    resumesSlowly: false,
+    create: () => bind().create(),
+    once: (data) => bind().once(data),
+    many: (messages) => bind().many(messages),
+  };
 }

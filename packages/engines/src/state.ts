@@ -1,5 +1,5 @@
 import { DigestdError } from '#system';
-import type { AlgorithmSpec } from './algorithms.js';
+import type { AlgorithmSpec } from './algorithm-table.js';
 
 /** A digest stopped half way, in a form that every engine with `importDigest` can go on from. */
 export interface DigestState {
@@ -12,6 +12,10 @@ export interface DigestState {
 }
 
 const COUNT_BYTES = 8;
+
+export function badState(spec: AlgorithmSpec, options?: ErrorOptions): DigestdError {
+  return new DigestdError('ERR_DIGESTD_BAD_STATE', `This is not a state of ${spec.name}`, options);
+}
 
 /** The flat form that the addon and the protocol carry: the count, the chain, the pending bytes. */
 export function packState({ bytesHashed, chain, pending }: DigestState): Buffer {
@@ -27,8 +31,19 @@ export function unpackState(spec: AlgorithmSpec, packed: Buffer): DigestState {
   const bytesHashed = packed.length < COUNT_BYTES ? Number.NaN : Number(packed.readBigUInt64LE());
   const pendingStart = packed.length - (bytesHashed % spec.blockBytes);
   if (!Number.isSafeInteger(bytesHashed) || pendingStart < COUNT_BYTES) {
-    throw new DigestdError('ERR_DIGESTD_BAD_STATE', `This is not a state of ${spec.name}`);
+    throw badState(spec);
   }
   const chain = packed.subarray(COUNT_BYTES, pendingStart);
   return { bytesHashed, chain, pending: packed.subarray(pendingStart) };
+}
+
+/** For `importDigest`: refuses a state whose parts do not have this algorithm's lengths. */
+export function checkState(spec: AlgorithmSpec, state: DigestState, chainBytes: number): void {
+  const { bytesHashed, chain, pending } = state;
+  const fits =
+    Number.isSafeInteger(bytesHashed) &&
+    bytesHashed >= 0 &&
+    chain.length === chainBytes &&
+    pending.length === bytesHashed % spec.blockBytes;
+  if (!fits) throw badState(spec);
 }

@@ -1,5 +1,6 @@
 // Node pays for each module that it loads, so what a plain digest does not need waits for its use.
 import { statSync } from 'node:fs';
+import { isAbsolute } from 'node:path';
 import { DigestdError, hasCode, ioError, messageOf } from './errors.js';
 
 /** Out of sight of our users' bundlers. */
@@ -7,7 +8,9 @@ function requireUnbundled<Module>(specifier: string): Module {
   // Node stops following links in a module's path if the last `stat` of the process met a pipe or a
   // socket. A package that is a link, as pnpm makes them, would then not find its own dependencies.
   statSync('/');
-  return process.getBuiltinModule('node:module').createRequire(import.meta.url)(specifier);
+  // A bundle may have no URL of its own, and a module that is named by its path needs none.
+  const from = isAbsolute(specifier) ? specifier : import.meta.url;
+  return process.getBuiltinModule('node:module').createRequire(from)(specifier);
 }
 
 /**
@@ -61,7 +64,7 @@ export function missingPackage(name: string, cause: unknown): Error {
   );
 }
 
-/** A package that may be absent, and that no bundler should follow. */
+/** A package or a file that may be absent, and that no bundler should follow. */
 export function optional<Module>(name: string, errorFor = missingPackage): Module {
   try {
     return requireUnbundled(name);

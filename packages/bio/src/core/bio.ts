@@ -1,16 +1,101 @@
 import type { BytesLike } from '#sdk';
 import { type Awaitable, andThen, invalidArgument, nextTurn, promised, SerialQueue } from '#system';
-import { BioHooks } from './bio-hooks.js';
 import { toBuffer } from './bytes.js';
-import { checkWhole, freed } from './errors.js';
-import type {
-  BioCallback,
-  BioEvent,
-  BioOperation,
-  Direction,
-  ReadOptions,
-  RetryReason,
-} from './types.js';
+import { pollInterval } from './condition.js';
+import { checkWhole, freed, unsupported } from './errors.js';
+import type { BioOperation, Direction, ReadOptions, RetryReason } from './types.js';
+
+export interface BioEvent {
+  readonly bio: Bio;
+  readonly operation: BioOperation;
+  readonly phase: 'before' | 'after';
+  /** The size, the data, the position or the command. */
+  readonly argument: unknown;
+  /** After an operation that succeeded. Assign to it to change what the caller gets. */
+  result?: unknown;
+  /** After an operation that failed. */
+  readonly error?: unknown;
+}
+
+/** Called before and after each operation. To refuse one, throw before it. */
+export type BioCallback = (event: BioEvent) => void;
+
+/**
+ * What a subclass may override. A hook can be synchronous. It must not call its own BIO's
+ * operations, which wait for it.
+ */
+export abstract class BioHooks {
+  abstract get shouldRetry(): boolean;
+
+  /** Gives up to `maxBytes` that the caller will own, `null` at the end, or no bytes to retry. */
+  protected onRead(_maxBytes: number, _options: ReadOptions): Awaitable<Uint8Array | null> {
+    throw unsupported(this, 'read');
+  }
+
+  /** Borrows `data`, which is never empty. Gives the count taken, or 0 to ask for a retry. */
+  protected onWrite(_data: Buffer): Awaitable<number> {
+    throw unsupported(this, 'write');
+  }
+
+  /** As `onRead`, but stops after a newline. */
+  protected onGets(_maxBytes: number): Awaitable<Uint8Array | null> {
+    throw unsupported(this, 'gets; put a BufferBio in front of it');
+  }
+
+  /** Gives `false` to ask for a retry. */
+  protected onFlush(): Awaitable<boolean> {
+    return true;
+  }
+
+  /** Follows a flush. Tells the other side that no more will be written. */
+  protected onEnd(): Awaitable<void> {}
+
+  protected onReset(): Awaitable<void> {
+    throw unsupported(this, 'reset');
+  }
+
+  protected onEof(): Awaitable<boolean> {
+    throw unsupported(this, 'eof');
+  }
+
+  protected onPending(): Awaitable<number> {
+    return 0;
+  }
+
+  protected onWpending(): Awaitable<number> {
+    return 0;
+  }
+
+  protected onSeek(_position: number): Awaitable<void> {
+    throw unsupported(this, 'seek');
+  }
+
+  protected onTell(): Awaitable<number> {
+    throw unsupported(this, 'tell');
+  }
+
+  protected onCtrl(command: string, _argument: unknown): Awaitable<unknown> {
+    throw unsupported(this, `the command "${command}"`);
+  }
+
+  /** Settles when a retry is worth making, and at once if it is already. The default polls. */
+  protected onReady(_direction: Direction): Awaitable<void> {
+    return this.shouldRetry ? pollInterval() : undefined;
+  }
+
+  /** @internal Why the operation that just asked for a retry did so. */
+  protected explainRetry(direction: Direction): RetryReason {
+    return direction;
+  }
+
+  /** A new BIO like this one, in no chain. */
+  protected onDup(): Awaitable<Bio> {
+    throw unsupported(this, 'dup');
+  }
+
+  /** Called once. Operations may still be waiting: make them fail. */
+  protected onFree(): Awaitable<void> {}
+}
 
 const DEFAULT_READ_BYTES = 64 * 1024;
 const DEFAULT_READ: ReadOptions = {};

@@ -1,5 +1,5 @@
 import type { Bio } from './bio.js';
-import { ByteStore } from './byte-store.js';
+import { ByteStore } from './bytes.js';
 
 interface Sink {
   write(data: Buffer): Promise<number>;

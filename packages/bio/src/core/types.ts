@@ -1,5 +1,3 @@
-import type { Bio } from './bio.js';
-
 export type Direction = 'read' | 'write';
 
 /** What a BIO that asked for a retry is waiting to do. */
@@ -36,18 +34,3 @@ export type BioOperation =
   | 'tell'
   | 'ctrl'
   | 'free';
-
-export interface BioEvent {
-  readonly bio: Bio;
-  readonly operation: BioOperation;
-  readonly phase: 'before' | 'after';
-  /** The size, the data, the position or the command. */
-  readonly argument: unknown;
-  /** After an operation that succeeded. Assign to it to change what the caller gets. */
-  result?: unknown;
-  /** After an operation that failed. */
-  readonly error?: unknown;
-}
-
-/** Called before and after each operation. To refuse one, throw before it. */
-export type BioCallback = (event: BioEvent) => void;

@@ -1,7 +1,8 @@
-import { fstatSync } from 'node:fs';
+import { fstatSync, open, type Stats } from 'node:fs';
 import type { FileHandle } from 'node:fs/promises';
+import { promisify } from 'node:util';
 import { checkOptions } from '#sdk';
-import { type Awaitable, SerialQueue } from '#system';
+import { type Awaitable, invalidArgument, ioError, SerialQueue } from '#system';
 import { Bio } from '../core/bio.js';
 import { NO_BYTES } from '../core/bytes.js';
 import { pollInterval } from '../core/condition.js';
@@ -9,8 +10,7 @@ import { unsupported } from '../core/errors.js';
 import { Inbox, type Refill } from '../core/inbox.js';
 import { Outbox } from '../core/outbox.js';
 import type { CloseOptions, ReadOptions } from '../core/types.js';
-import { Descriptor } from './descriptor.js';
-import { type FileAccess, hasPositions, openFile } from './open-file.js';
+import { Descriptor } from './fd-bio.js';
 
 export interface FileOptions extends CloseOptions {
   /** The permission bits of a file that is created, before the umask. */
@@ -197,4 +197,37 @@ export class FileBio extends Bio {
     this.#readBytes = FIRST_READ_BYTES;
     this.#sawEnd = false;
   }
+}
+
+export interface FileAccess {
+  readonly writable: boolean;
+  readonly appends: boolean;
+}
+
+function hasPositions(stats: Stats): boolean {
+  return stats.isFile() || stats.isBlockDevice();
+}
+
+/** Opens a file as fopen(3) would. */
+export async function openFile(
+  path: string | Buffer | URL,
+  mode: string,
+  permissions: number | undefined,
+): Promise<{ descriptor: Descriptor; access: FileAccess }> {
+  if (!/^(r[+b]{0,2}|[wa][+bx]{0,3})$/.test(mode)) {
+    throw invalidArgument(`"${mode}" is not a file mode. Use r, w or a, with + or x if need be.`);
+  }
+  const updates = mode.includes('+');
+  const flags = `${mode[0]}${mode.includes('x') ? 'x' : ''}${updates ? '+' : ''}`;
+  const name = JSON.stringify(String(path));
+  const fd = await promisify(open)(path, flags, permissions).catch((error) => {
+    throw ioError(`Cannot open ${name}`, error);
+  });
+  const stats = fstatSync(fd);
+  const appends = mode[0] === 'a';
+  const start = appends && !updates ? stats.size : 0;
+  return {
+    descriptor: new Descriptor(fd, name, hasPositions(stats) ? start : null),
+    access: { writable: mode[0] !== 'r' || updates, appends },
+  };
 }

@@ -1,4 +1,5 @@
 import { Bio } from '../core/bio.js';
+import { FilterBio } from '../core/filter-bio.js';
 
 /** Takes every write, and is always at its end. A chain that is only hashed ends in one. */
 export class NullBio extends Bio {
@@ -22,5 +23,16 @@ export class NullBio extends Bio {
 
   protected override onDup(): NullBio {
     return new NullBio();
+  }
+}
+
+/** Changes nothing. It is a place in a chain for a callback or the byte counters. */
+export class NullFilterBio extends FilterBio {
+  protected override onGets(maxBytes: number): Promise<Buffer | null> {
+    return this.downstream.gets(maxBytes);
+  }
+
+  protected override onDup(): NullFilterBio {
+    return new NullFilterBio();
   }
 }

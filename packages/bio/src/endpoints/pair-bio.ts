@@ -1,6 +1,5 @@
 import { Bio } from '../core/bio.js';
-import { ByteStore } from '../core/byte-store.js';
-import { NO_BYTES } from '../core/bytes.js';
+import { ByteStore, NO_BYTES } from '../core/bytes.js';
 import { Condition } from '../core/condition.js';
 import { checkWhole, closed, truncated } from '../core/errors.js';
 import type { Direction } from '../core/types.js';

@@ -1,7 +1,6 @@
 import { checkOptions } from '#sdk';
 import type { Awaitable } from '#system';
-import { ByteStore } from '../core/byte-store.js';
-import { NEWLINE } from '../core/bytes.js';
+import { ByteStore, NEWLINE } from '../core/bytes.js';
 import { checkSeek, checkWhole, unsupported } from '../core/errors.js';
 import { FilterBio } from '../core/filter-bio.js';
 import type { ReadOptions } from '../core/types.js';

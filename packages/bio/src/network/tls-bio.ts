@@ -4,7 +4,7 @@ import { NO_BYTES } from '../core/bytes.js';
 import { unsupported } from '../core/errors.js';
 import { FilterBio } from '../core/filter-bio.js';
 import type { BlockingOptions, Direction, ReadOptions } from '../core/types.js';
-import { ConnectBio } from './connect-bio.js';
+import { ConnectBio } from './socket-bio.js';
 import { type ClientOptions, type Role, type ServerOptions, TlsSession } from './tls-session.js';
 
 /** Those of `tls.connect`, or with `server: true` those of `tls.createServer`. */

@@ -4,8 +4,8 @@ import { DigestdError, messageOf, nextTurn, nodeStream, nodeTls } from '#system'
 import type { Bio } from '../core/bio.js';
 import { Condition } from '../core/condition.js';
 import { truncated } from '../core/errors.js';
+import { ChainEnds } from '../streams/chain-ends.js';
 import { Channel } from '../streams/channel.js';
-import { Port } from '../streams/port.js';
 
 interface CommonOptions {
   /** Takes a transport that ends with no close_notify as the end of the data, not as an error. */
@@ -24,7 +24,7 @@ export class TlsSession {
   /** The plain text, once the handshake is done. */
   channel: Channel | undefined;
   readonly #transport: Bio;
-  readonly #port: Port;
+  readonly #ends: ChainEnds;
   readonly #wire: Duplex;
   readonly #ignoresEof: boolean;
   readonly #changed = new Condition();
@@ -33,7 +33,7 @@ export class TlsSession {
 
   constructor(transport: Bio, role: Role) {
     this.#transport = transport;
-    this.#port = Port.on(transport, {});
+    this.#ends = ChainEnds.on(transport, {});
     this.#ignoresEof = role.options.ignoreUnexpectedEof ?? false;
     this.#wire = new (nodeStream().Duplex)({
       read: () => void this.#receive(),
@@ -62,7 +62,7 @@ export class TlsSession {
 
   close(): void {
     this.#changed.abandon();
-    void this.#port.close();
+    void this.#ends.close();
     this.channel?.release(true);
     this.socket?.destroy();
     this.#wire.destroy();
@@ -122,7 +122,7 @@ export class TlsSession {
   async #receive(): Promise<void> {
     let failure: Error;
     try {
-      const data = await this.#port.read();
+      const data = await this.#ends.read();
       if (data || this.#ignoresEof) return void this.#wire.push(data);
       failure = truncated('The TLS connection was cut off: it ended with no close_notify');
     } catch (error) {

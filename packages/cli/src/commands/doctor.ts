@@ -7,10 +7,8 @@ import {
   examineCpu,
   examineDaemon,
 } from '../inspect/checkup.js';
-import { deviceLines } from '../inspect/device-lines.js';
-import { engineLines } from '../inspect/engine-lines.js';
 import { listEngines } from '../inspect/inventory.js';
-import { alignColumns } from '../inspect/table.js';
+import { alignColumns, deviceLines, engineLines } from '../inspect/tables.js';
 import { stdout } from '../terminal/streams.js';
 
 const INDENT = '  ';

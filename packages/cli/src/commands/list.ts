@@ -3,8 +3,6 @@ import { jsonLine, quoteName } from '#integrity/names';
 import { suggest } from '#system';
 import { defineCommand, EXIT_OK, type OptionSpecs, UsageError } from '../command.js';
 import { version } from '../frame/catalog.js';
-import { deviceLines } from '../inspect/device-lines.js';
-import { engineLines } from '../inspect/engine-lines.js';
 import {
   listCiphers,
   listDigests,
@@ -12,9 +10,8 @@ import {
   listProviders,
   type Offer,
 } from '../inspect/inventory.js';
-import { parseMixedArgs } from '../inspect/mixed-args.js';
-import { alignColumns } from '../inspect/table.js';
-import { withOpensslStatus } from '../openssl/args.js';
+import { alignColumns, deviceLines, engineLines } from '../inspect/tables.js';
+import { parseMixedArgs, withOpensslStatus } from '../openssl/args.js';
 import { applyLibraryFlags, LIBRARY_OPTIONS } from '../openssl/library.js';
 import { stdout } from '../terminal/streams.js';
 

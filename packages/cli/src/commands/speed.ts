@@ -1,12 +1,12 @@
-import { cipherModule, defaultLibrary, findAlgorithm } from '#engines';
+import { defaultLibrary, findAlgorithm } from '#engines';
+import { findCipher, getCipher } from '#engines/ciphers';
 import { jsonLine } from '#integrity/names';
 import { resolveLocalMethod } from '#sdk';
 import { CipherContext, fetchCipher } from '#sdk/crypto';
 import { defineCommand, EXIT_OK, type Flags, type OptionSpecs, UsageError } from '../command.js';
 import { parseDuration, parseSize } from '../flags/units.js';
 import { version } from '../frame/catalog.js';
-import { parseMixedArgs } from '../inspect/mixed-args.js';
-import { withOpensslStatus } from '../openssl/args.js';
+import { parseMixedArgs, withOpensslStatus } from '../openssl/args.js';
 import { applyLibraryFlags, LIBRARY_OPTIONS } from '../openssl/library.js';
 import { stdout, writeStderr } from '../terminal/streams.js';
 
@@ -55,7 +55,7 @@ function digestSubject(name: string, { engine, lanes }: Flags<typeof OPTIONS>): 
 }
 
 function cipherSubject(name: string, { engine }: Flags<typeof OPTIONS>): Subject {
-  const spec = cipherModule().getCipher(name);
+  const spec = getCipher(name);
   const { engine: id } = fetchCipher(name, { engine });
   const key = Buffer.from(Array.from({ length: spec.keyBytes }, (_, index) => 3 * index));
   const start = () =>
@@ -106,7 +106,7 @@ async function speed(args: readonly Buffer[]): Promise<number> {
   const offered = flags.engine && defaultLibrary().loadEngine(flags.engine).engine.digests;
   const usual = USUAL_ALGORITHMS.filter((name) => !offered || offered.includes(name));
   const subjects = (named.length > 0 ? named : usual.length > 0 ? usual : ['sha256']).map((name) =>
-    !findAlgorithm(name) && cipherModule().findCipher(name)
+    !findAlgorithm(name) && findCipher(name)
       ? cipherSubject(name, flags)
       : digestSubject(name, flags),
   );

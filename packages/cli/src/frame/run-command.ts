@@ -1,3 +1,4 @@
+import { readFileSync } from 'node:fs';
 import { type Command, EXIT_OK } from '../command.js';
 import { stdout } from '../terminal/streams.js';
 import { version } from './catalog.js';
@@ -39,4 +40,25 @@ export async function runCommand(
   // Through the environment, so that workers and child processes read the same file.
   if (line.flags.config !== undefined) process.env.DIGESTD_CONF = line.flags.config;
   return command.run(line as Parameters<Command['run']>[0]);
+}
+
+/**
+ * The arguments after the script's name, as the bytes that were typed. Node decodes them as UTF-8
+ * and loses whatever is not; Linux still has the originals.
+ */
+export function argumentBytes(): Buffer[] {
+  const words = process.argv.slice(2);
+  const decoded = words.map((word) => Buffer.from(word));
+  if (!words.some((word) => word.includes('\ufffd'))) return decoded;
+  let commandLine: string;
+  try {
+    commandLine = readFileSync('/proc/self/cmdline', 'latin1');
+  } catch {
+    return decoded;
+  }
+  const originals = commandLine
+    .split('\0')
+    .slice(-words.length - 1, -1)
+    .map((word) => Buffer.from(word, 'latin1'));
+  return words.every((word, at) => originals[at]?.toString() === word) ? originals : decoded;
 }

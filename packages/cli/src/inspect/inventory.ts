@@ -2,7 +2,6 @@ import {
   ALGORITHMS,
   type AlgorithmSpec,
   BUILT_IN_PROVIDERS,
-  cipherModule,
   type EngineHandle,
   type EngineHealth,
   type LibraryContext,
@@ -10,6 +9,7 @@ import {
   specOf,
   testKnownAnswer,
 } from '#engines';
+import { CIPHERS } from '#engines/ciphers';
 import { messageOf } from '#system';
 
 /** An algorithm, and where a fetch finds it. */
@@ -96,14 +96,14 @@ export function listDigests(library: LibraryContext, engine?: string): DigestOff
 
 export function listCiphers(library: LibraryContext, engine?: string): CipherOffer[] {
   if (engine) readyEngine(library, engine);
-  return cipherModule()
-    .CIPHERS.map(({ name, aliases, provider, approved: fips, keyBytes, ivBytes, blockBytes }) => {
+  return CIPHERS.map(
+    ({ name, aliases, provider, approved: fips, keyBytes, ivBytes, blockBytes }) => {
       const offers: Need['offers'] = ({ ciphers }) => ciphers?.includes(name) === true;
       const sizes = { keySize: keyBytes, ivSize: ivBytes, blockSize: blockBytes };
       const sources = sourcesOf(library, { kind: 'cipher', name, provider, fips, offers }, engine);
       return { name, aliases, ...sizes, ...sources };
-    })
-    .filter(({ engines }) => engines.length > 0);
+    },
+  ).filter(({ engines }) => engines.length > 0);
 }
 
 export function listProviders(library: LibraryContext) {

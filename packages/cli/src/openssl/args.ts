@@ -65,3 +65,34 @@ export async function withOpensslStatus(name: string, run: () => Promise<number>
     return EXIT_OPENSSL_FAILED;
   }
 }
+
+/** `option` names it in messages. The text may be a key, so they never show it. */
+export function parseHex(option: string, text: string): Buffer {
+  if (/^([0-9a-f]{2})*$/i.test(text)) return Buffer.from(text, 'hex');
+  throw new UsageError(`${option} takes pairs of hex digits, and nothing else`);
+}
+
+/** Cuts or pads the value to its length, as `openssl enc` does, and warns of either. */
+export function parseHexToLength(option: string, text: string, length: number): Buffer {
+  const digits = 2 * length;
+  const bytes = parseHex(option, text.slice(0, digits).padEnd(digits, '0'));
+  if (text.length < digits) warn(`${option} is short of ${digits} hex digits; padding with zeros`);
+  if (text.length > digits) warn(`${option} has over ${digits} hex digits; ignoring the rest`);
+  return bytes;
+}
+
+/** OpenSSL's options, which may also follow the words, as in `list digests -json`. */
+export function parseMixedArgs<Specs extends OptionSpecs>(args: readonly Buffer[], specs: Specs) {
+  const options: Buffer[] = [];
+  const words: string[] = [];
+  for (let rest = args; rest.length > 0; ) {
+    const { operands, others } = parseOpensslArgs(rest, specs);
+    if (others[0] !== undefined)
+      throw new UsageError(`unknown option ${quoteName(`-${others[0]}`)}`);
+    options.push(...rest.slice(0, rest.length - operands.length));
+    if (operands[0]) words.push(operands[0].toString());
+    rest = operands.slice(1);
+  }
+  const flags: Flags<Specs> = parseOpensslArgs(options, specs).flags;
+  return { flags, words };
+}

@@ -4,11 +4,10 @@ import { hasCode, messageOf } from '#system';
 import { EXIT_OK, UsageError } from '../command.js';
 import { parseCount } from '../flags/units.js';
 import { warn } from '../terminal/streams.js';
-import { EXIT_OPENSSL_FAILED } from './args.js';
+import { EXIT_OPENSSL_FAILED, parseHex } from './args.js';
 import { namesFile } from './destination.js';
 import type { DgstFlags } from './dgst-options.js';
 import { opensslName, printResult } from './dgst-output.js';
-import { parseHex } from './hex.js';
 import { onEngineIfAble } from './library.js';
 import { cannotRead, chunksOf } from './source.js';
 

@@ -4,8 +4,8 @@ import { UsageError } from '../command.js';
 import { parseCount } from '../flags/units.js';
 import { askSecret } from '../terminal/secret-prompt.js';
 import { warn } from '../terminal/streams.js';
+import { parseHexToLength } from './args.js';
 import type { EncFlags } from './enc-options.js';
-import { parseHexToLength } from './hex.js';
 import { readPassword, readPasswordLine } from './password.js';
 
 const MAGIC = Buffer.from('Salted__');

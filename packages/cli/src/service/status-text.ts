@@ -1,8 +1,7 @@
 import type { DeviceReport } from '#engines/devices';
 import type { DaemonStatus } from '#sdk/client';
 import { formatDuration, formatSize } from '../flags/units.js';
-import { deviceLines } from '../inspect/device-lines.js';
-import { alignColumns } from '../inspect/table.js';
+import { alignColumns, deviceLines } from '../inspect/tables.js';
 
 const INDENT = '  ';
 

@@ -3,12 +3,12 @@ import { legacyCiphers } from './legacy.js';
 import { nobleCiphers } from './noble.js';
 import { opensslCiphers } from './openssl.js';
 
-export { badTag } from './bad-tag.js';
-export { desCrypt } from './des-crypt.js';
+export { desCrypt } from './des.js';
 export { digestInfo } from './digest-info.js';
 export { testCipher, testRandom } from './known-answers.js';
 export {
   type ByteRange,
+  badTag,
   CIPHERS,
   type CipherMode,
   type CipherSpec,

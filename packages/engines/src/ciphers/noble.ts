@@ -6,9 +6,8 @@ import {
   GatheredBytes,
 } from '#engines';
 import { lazy } from '#system';
-import { badTag } from './bad-tag.js';
 import { type BlockCipher, runInMode } from './modes.js';
-import { CIPHERS, getCipher } from './table.js';
+import { badTag, CIPHERS, getCipher } from './table.js';
 
 const aes = lazy<typeof import('@noble/ciphers/aes.js')>('@noble/ciphers/aes.js', () =>
   require('@noble/ciphers/aes.js'),

@@ -8,8 +8,7 @@ import {
   randomBytes,
 } from 'node:crypto';
 import type { CipherAbilities, CipherParams, EngineCipher } from '#engines';
-import { badTag } from './bad-tag.js';
-import { CIPHERS } from './table.js';
+import { badTag, CIPHERS } from './table.js';
 
 function createCipher(algorithm: string, params: CipherParams): EngineCipher {
   const { direction, key, iv, tagBytes } = params;

@@ -116,3 +116,10 @@ export function getCipher(name: string): CipherSpec {
   const message = `Unknown cipher ${JSON.stringify(name)}.${suggest(String(name), BY_NAME.keys())}`;
   throw new DigestdError('ERR_DIGESTD_UNKNOWN_ALGORITHM', message);
 }
+
+export function badTag(): DigestdError {
+  return new DigestdError(
+    'ERR_DIGESTD_BAD_TAG',
+    'The authentication tag does not fit: the key or IV is wrong, or the data was changed',
+  );
+}

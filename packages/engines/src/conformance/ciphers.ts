@@ -1,6 +1,11 @@
 import { createHash, verify } from 'node:crypto';
-import { type CipherParams, cipherModule, type Engine } from '#engines';
+import type { CipherParams, Engine } from '#engines';
+import { lazy } from '#system';
 import { type Check, expect, expectBytes, sampleBytes } from './support.js';
+
+const cipherModule = lazy<typeof import('#engines/ciphers')>('#engines/ciphers', () =>
+  require('#engines/ciphers'),
+);
 
 /** `oracle` is one of our engines that has the cipher, or the engine itself if none does. */
 export function cipherChecks(engine: Engine, name: string, oracle: Engine): Check[] {

@@ -1,4 +1,4 @@
-import { type Engine, findAlgorithm, LibraryContext, setupModule, specOf } from '#engines';
+import { type Engine, findAlgorithm, LibraryContext, setup, specOf } from '#engines';
 import { invalidArgument } from '#system';
 import { cipherChecks, keyCheck, randomCheck } from './ciphers.js';
 import { digestChecks } from './digests.js';
@@ -31,7 +31,7 @@ export function conformanceChecks(
     [
       'is complete and available',
       () => {
-        setupModule().checkEngine(engine, 'An engine');
+        setup().checkEngine(engine, 'An engine');
         const reason = engine.whyUnavailable?.();
         expect(!reason, `it is unavailable: ${reason}`);
       },

@@ -5,11 +5,12 @@ import {
   configError,
   DEVICE_DRIVERS,
   type EngineHandle,
+  findAlgorithm,
   type LibraryContext,
 } from '#engines';
-import { hasCode, messageOf, suggest } from '#system';
-import { parseBoolean } from './config-file.js';
-import { addDevice, addModuleEngine, isSharedLibrary } from './modules.js';
+import { hasCode, invalidArgument, lazy, messageOf, suggest } from '#system';
+import { parseBoolean, readConfig } from './config-file.js';
+import { addDevice, addModuleEngine, isSharedLibrary } from './engines.js';
 import { loadProvider } from './providers.js';
 
 /** OpenSSL's settings that have no meaning here. They pass, so that one file can serve both. */
@@ -154,7 +155,8 @@ function refuseUnread(config: Config, hasStart: boolean): void {
 }
 
 /** Applies the section that `openssl_conf` names. Other sections are left to their readers. */
-export function configure(library: LibraryContext, config: Config): void {
+export function applyConfig(library: LibraryContext, path: string): Config {
+  const config = readConfig(path);
   const start = find(config.section('default'), 'openssl_conf');
   refuseUnread(config, start !== undefined);
   // Here alone, OpenSSL has it at the end: `engines.2`.
@@ -164,4 +166,36 @@ export function configure(library: LibraryContext, config: Config): void {
     else if (!IGNORED_MODULES.includes(entry.name))
       throw unknownSetting(entry, [...MODULES.keys()]);
   }
+  return config;
+}
+
+const cipherModule = lazy<typeof import('#engines/ciphers')>('#engines/ciphers', () =>
+  require('#engines/ciphers'),
+);
+
+const KEY_KINDS = ['PKEY', 'PKEY_CRYPTO', 'PKEY_ASN1', 'RSA', 'DSA', 'DH', 'EC', 'ECDSA', 'ECDH'];
+
+/** The words of OpenSSL's `ENGINE_set_default_string`. */
+const KINDS = new Map([
+  ['ALL', ['digest', 'cipher', 'random', 'key']],
+  ['DIGESTS', ['digest']],
+  ['CIPHERS', ['cipher']],
+  ['RAND', ['random']],
+  ...KEY_KINDS.map((word): [string, string[]] => [word, ['key']]),
+]);
+
+/** Kinds of work and names of algorithms, from a list such as `RAND, sha256`. */
+export function parseDefaults(list: string | readonly string[]): string[] {
+  const words = [list].flat().flatMap((part) => part.split(/[\s,]+/));
+  return words.filter(Boolean).flatMap((word) => {
+    const kinds = KINDS.get(word.toUpperCase());
+    if (kinds) return kinds;
+    const digest = findAlgorithm(word);
+    const name = (digest?.base ?? digest ?? cipherModule().findCipher(word))?.name;
+    if (name) return name;
+    const hint = suggest(word, KINDS.keys());
+    throw invalidArgument(
+      `"${word}" is no algorithm, nor ALL, DIGESTS, CIPHERS, RAND or PKEY.${hint}`,
+    );
+  });
 }

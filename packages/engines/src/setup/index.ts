@@ -1,6 +1,15 @@
-export { checkEngine } from './check-engine.js';
-export { readConfig } from './config-file.js';
-export { configure } from './configure.js';
-export { parseDefaults } from './defaults.js';
-export { addEngine, addModuleEngine, loadEngine } from './modules.js';
-export { addProvider, loadProvider } from './providers.js';
+import type { Setup } from '#engines';
+import { applyConfig, parseDefaults } from './configure.js';
+import { addEngine, addModuleEngine, checkEngine, loadEngine } from './engines.js';
+import { addProvider, loadProvider } from './providers.js';
+
+export const setup: Setup = {
+  checkEngine,
+  addEngine,
+  addModuleEngine,
+  loadEngine,
+  addProvider,
+  loadProvider,
+  parseDefaults,
+  applyConfig,
+};

@@ -2,10 +2,9 @@ import { DigestdError, loadAddon } from '#system';
 import { getAlgorithm } from '../algorithms.js';
 import type { Engine } from '../engine.js';
 import { acceptsParams } from '../params.js';
-import { startBlake2b } from './blake2b.js';
-import { digestOnce, type KernelAlgorithm, KernelDigest } from './digest.js';
+import { digestOnce, type KernelAlgorithm, KernelDigest, startBlake2b } from './digest.js';
+import { kernelFunctions, whyNoKernels } from './kernels.js';
 import { digestMany } from './many.js';
-import { kernelFunctions, whyNoKernels } from './native.js';
 
 let names: readonly string[] | undefined;
 const algorithms = new Map<string, KernelAlgorithm>();

@@ -1,5 +1,5 @@
 import type { KernelAlgorithm } from './digest.js';
-import { BATCH_MESSAGES } from './native.js';
+import { BATCH_MESSAGES } from './kernels.js';
 
 // Node-API takes as long to find one message's bytes as JavaScript takes to copy about this many.
 const MAX_PACKED_MESSAGE_BYTES = 4096;

@@ -5,7 +5,6 @@ import { DigestdError, invalidArgument } from '#system';
 import { inPieces, requireBytes } from './bytes.js';
 import { type CipherDescriptor, type CipherMethod, resolveCipher } from './cipher-method.js';
 import { allowOptions, type EngineOptions } from './engine-choice.js';
-import { pad, unpad } from './padding.js';
 
 export interface CipherKeying {
   readonly direction: 'encrypt' | 'decrypt';
@@ -231,4 +230,29 @@ export class CipherContext {
     const block = asBuffer(running.update(held));
     return this.#padding ? unpad(block) : block;
   }
+}
+
+// PKCS#7: RFC 5652, section 6.3
+
+/** The last block: `tail`, which is short of a block, and its padding. */
+export function pad(tail: Uint8Array, blockBytes: number): Buffer {
+  const block = Buffer.alloc(blockBytes, blockBytes - tail.length);
+  block.set(tail);
+  return block;
+}
+
+/** Looks at every byte whatever it finds, so that the time taken does not say which was wrong. */
+export function unpad(block: Buffer): Buffer {
+  const count = block[block.length - 1]!;
+  let wrong = ((count - 1) | (block.length - count)) >>> 31;
+  for (let fromEnd = 0; fromEnd < block.length; fromEnd++) {
+    const isPadding = (fromEnd - count) >> 31;
+    wrong |= isPadding & (block[block.length - 1 - fromEnd]! ^ count);
+  }
+  if (wrong === 0) return block.subarray(0, block.length - count);
+  block.fill(0);
+  throw new DigestdError(
+    'ERR_DIGESTD_BAD_PADDING',
+    'The padding is wrong: the key or password is not the right one, or the data is damaged',
+  );
 }

@@ -1,7 +1,13 @@
-import { cipherModule, type Engine } from '#engines';
+import type { Engine } from '#engines';
 import type { CipherMode, CipherSpec } from '#engines/ciphers';
 import { selectEngine } from '#sdk';
+import { lazy } from '#system';
 import { allowOptions, type EngineOptions } from './engine-choice.js';
+
+/** The cipher table and the software ciphers. A program that only hashes never loads them. */
+export const cipherModule = lazy<typeof import('#engines/ciphers')>('#engines/ciphers', () =>
+  require('#engines/ciphers'),
+);
 
 export interface CipherDescriptor {
   readonly name: string;

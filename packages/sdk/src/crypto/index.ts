@@ -3,7 +3,6 @@ export { constantTimeEqual } from './bytes.js';
 export * from './cipher-context.js';
 export { type CipherDescriptor, fetchCipher } from './cipher-method.js';
 export * from './create-hmac.js';
-export * from './des-crypt.js';
 export type { EngineOptions } from './engine-choice.js';
 export { HmacContext } from './hmac-context.js';
 export * from './kdf.js';

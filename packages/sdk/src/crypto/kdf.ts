@@ -1,6 +1,7 @@
 import { type Algorithm, type BytesLike, toBytes } from '#sdk';
 import { DigestdError, invalidArgument, messageOf, nextTurn, nodeCrypto } from '#system';
 import { requireCount } from './bytes.js';
+import { cipherModule } from './cipher-method.js';
 import {
   allowOptions,
   type EngineOptions,
@@ -191,4 +192,19 @@ export function bytesToKey(
     return block;
   });
   return { key: output.subarray(0, keyBytes), iv: output.subarray(keyBytes) };
+}
+
+/**
+ * The traditional crypt(3), for checking old password files. Only the first 8 bytes of the password
+ * count. `salt` is two characters, or a whole hash to take them from.
+ */
+export function desCrypt(password: BytesLike, salt: string, options?: EngineOptions): string {
+  allowOptions(options);
+  requireBuiltIn({ name: 'DES crypt', provider: 'legacy', engine: 'legacy' }, options);
+  if (typeof salt !== 'string' || !/^[./0-9A-Za-z]{2}/.test(salt)) {
+    throw invalidArgument('The salt of DES crypt is two characters from ./0-9A-Za-z');
+  }
+  const bytes = toBytes(password);
+  if (bytes.includes(0)) throw invalidArgument('A password for crypt cannot hold a zero byte');
+  return cipherModule().desCrypt(bytes, salt.slice(0, 2));
 }

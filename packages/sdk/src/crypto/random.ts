@@ -1,7 +1,7 @@
-import { cipherModule } from '#engines';
 import { asBuffer, loadDevices, type OffloadOptions, selectEngine } from '#sdk';
 import { DigestdError } from '#system';
 import { requireCount } from './bytes.js';
+import { cipherModule } from './cipher-method.js';
 import { allowOptions, type EngineOptions } from './engine-choice.js';
 
 /** Bytes fit for keys, from the library's default source or from the engine that is asked for. */

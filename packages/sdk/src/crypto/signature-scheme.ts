@@ -1,6 +1,5 @@
 import type { KeyObject } from 'node:crypto';
 import {
-  cipherModule,
   type DigestMethod,
   type EngineDigest,
   type EngineKey,
@@ -11,6 +10,7 @@ import {
 import { type Algorithm, asBuffer } from '#sdk';
 import { DigestdError, invalidArgument, messageOf, nodeCrypto } from '#system';
 import { constantTimeEqual, inPieces, requireCount } from './bytes.js';
+import { cipherModule } from './cipher-method.js';
 import { requireBuiltIn, resolveCryptographicDigest } from './engine-choice.js';
 import { isEngineKey, type KeyOptions } from './keys.js';
 

@@ -9,8 +9,8 @@ export interface AdapterOptions {
 
 export const CHUNK_BYTES = 64 * 1024;
 
-/** What the adapters do to a chain. After `close` they take nothing more from it. */
-export class Port {
+/** The ends of a chain that the stream adapters read and write. After `close` they take nothing more from it. */
+export class ChainEnds {
   readonly #reader: Bio;
   readonly #writer: Bio;
   readonly #release: () => Promise<void> | undefined;
@@ -22,15 +22,15 @@ export class Port {
     this.#release = release;
   }
 
-  static on(chain: Bio, { autoFree }: AdapterOptions): Port {
-    return new Port(chain, chain, () => (autoFree ? chain.freeAll() : undefined));
+  static on(chain: Bio, { autoFree }: AdapterOptions): ChainEnds {
+    return new ChainEnds(chain, chain, () => (autoFree ? chain.freeAll() : undefined));
   }
 
   /** What is written goes through `filters`, and can then be read. */
-  static through(filters: Bio, { autoFree }: AdapterOptions): Port {
+  static through(filters: Bio, { autoFree }: AdapterOptions): ChainEnds {
     const [sink, source] = PairBio.create(CHUNK_BYTES);
     filters.push(sink);
-    return new Port(source, filters, async () => {
+    return new ChainEnds(source, filters, async () => {
       await Promise.all([sink.free(), source.free(), autoFree && filters.freeAll()]);
     });
   }

@@ -2,7 +2,39 @@ import type { DeviceReport } from '#engines/devices';
 import { forTerminal } from '#integrity/names';
 import { toByteString, toText } from '#system';
 import { formatSize } from '../flags/units.js';
-import { alignColumns } from './table.js';
+import type { EngineReport } from './inventory.js';
+
+/** Lines with their cells in columns. The last column is as long as it likes. */
+export function alignColumns(rows: readonly (readonly string[])[], indent = ''): string {
+  const widths: number[] = [];
+  for (const row of rows) {
+    for (const [column, cell] of row.slice(0, -1).entries()) {
+      widths[column] = Math.max(widths[column] ?? 0, cell.length);
+    }
+  }
+  const format = (row: readonly string[]) =>
+    row.map((cell, column) => cell.padEnd(widths[column] ?? 0)).join('  ');
+  return rows.map((row) => `${indent}${format(row).trimEnd()}\n`).join('');
+}
+
+function counted(count: number, noun: string): string | false {
+  return count > 0 && `${count} ${noun}${count === 1 ? '' : 's'}`;
+}
+
+function abilitiesOf({ digests, ciphers, random, keys }: EngineReport): string {
+  const parts = [counted(digests.length, 'digest'), counted(ciphers.length, 'cipher')];
+  return [...parts, random && 'random', keys && 'keys'].filter(Boolean).join(', ');
+}
+
+/** Two lines an engine, and one for each control command: what it is, and what it does or why not. */
+export function engineLines(reports: readonly EngineReport[], indent = ''): string {
+  const rows = reports.flatMap((report) => [
+    [report.id, report.state, report.description + (report.path ? ` (${report.path})` : '')],
+    ['', '', report.reason ?? abilitiesOf(report)],
+    ...Object.entries(report.commands).map(([name, help]) => ['', '', `${name}: ${help}`]),
+  ]);
+  return alignColumns(rows, indent);
+}
 
 /** A device names itself, so its words must not reach a terminal as they are. */
 function printable(text: string): string {

@@ -1,16 +1,77 @@
-import { createRequire } from 'node:module';
 import { basename, resolve } from 'node:path';
 import {
   DEVICE_DRIVERS,
   type DeviceSetup,
-  deviceEngine,
   type Engine,
   type EngineHandle,
+  findAlgorithm,
   type LibraryContext,
+  type OwnAlgorithm,
   type Properties,
 } from '#engines';
-import { DigestdError, hasCode, invalidArgument, messageOf, suggest } from '#system';
-import { checkEngine } from './check-engine.js';
+import {
+  DigestdError,
+  hasCode,
+  invalidArgument,
+  lazy,
+  messageOf,
+  optional,
+  suggest,
+} from '#system';
+
+const devicesModule = lazy<typeof import('#engines/devices')>('#engines/devices', () =>
+  require('#engines/devices'),
+);
+
+/** A list is a promise that these calls exist. */
+const NEEDS = [
+  ['digests', 'createDigest'],
+  ['resumableDigests', 'importDigest'],
+  ['ciphers', 'createCipher'],
+  ['commands', 'control'],
+] as const;
+
+export function incomplete(message: string): DigestdError {
+  return new DigestdError('ERR_DIGESTD_INCOMPLETE_METHOD', message);
+}
+
+export function isIdentifier(name: unknown): name is string {
+  return typeof name === 'string' && /^[a-z][\w.-]{0,63}$/i.test(name);
+}
+
+export function checkOwnAlgorithm({ name, digestBytes, blockBytes }: OwnAlgorithm): void {
+  if (typeof name !== 'string' || !/^[!-~]{1,64}$/.test(name)) {
+    throw incomplete('A digest needs a name of 1 to 64 visible ASCII characters');
+  }
+  for (const [field, bytes] of Object.entries({ digestBytes, blockBytes })) {
+    if (!Number.isInteger(bytes) || bytes < 1)
+      throw incomplete(`The digest ${name} lacks ${field}`);
+  }
+}
+
+/** Refuses an engine that promises what it does not have, and names what is missing. */
+export function checkEngine(value: unknown, subject: string): Engine {
+  const engine = value as Engine | undefined;
+  if (!isIdentifier(engine?.id)) {
+    throw incomplete(`${subject} needs an id: a letter, then letters, digits, "_", "." or "-"`);
+  }
+  if (engine.device) return engine;
+  for (const [list, call] of NEEDS) {
+    if (engine[list] && typeof engine[call] !== 'function') {
+      throw incomplete(`The ${engine.id} engine has ${list}, but lacks ${call}`);
+    }
+  }
+  for (const own of engine.algorithms ?? []) checkOwnAlgorithm(own);
+  for (const name of engine.digests ?? []) {
+    const known = findAlgorithm(name);
+    const listed = (known?.base ?? known ?? engine.algorithms?.find((it) => it.name === name))
+      ?.name;
+    if (listed === name) continue;
+    const remedy = listed ? `spell it "${listed}"` : 'describe it in "algorithms"';
+    throw incomplete(`The ${engine.id} engine lists the digest "${name}": ${remedy}`);
+  }
+  return engine;
+}
 
 export function isSharedLibrary(path: string): boolean {
   return /\.(so(\.\d+)*|dylib)$/.test(path);
@@ -19,7 +80,7 @@ export function isSharedLibrary(path: string): boolean {
 /** What a module exports by default. If that is a function, what it returns. */
 export function loadDefinition(kind: 'engine' | 'provider', path: string): unknown {
   try {
-    const exports = createRequire(path)(path);
+    const exports = optional<{ default?: unknown }>(path, (_, cause) => cause as Error);
     const definition = exports?.default ?? exports;
     return typeof definition === 'function' ? definition() : definition;
   } catch (cause) {
@@ -55,7 +116,8 @@ export function addDevice(
     throw invalidArgument(`Unknown driver "${driver}".${suggest(driver, DEVICE_DRIVERS)}`);
   }
   const path = commands.find(([name]) => name === 'dynamic_path')?.[1];
-  const load = () => deviceEngine(setup);
+  // Making the engine starts nothing.
+  const load = () => devicesModule().createDeviceEngine(setup);
   return library.registry.add({ id, origin: 'device', path, properties, load });
 }
 
