@@ -1,5 +1,6 @@
 import test from 'ava';
-import { oracleHex } from '#testing';
+import { oracleHex, ROOT, unless } from '#testing';
+import { needsFaultShim } from '../../../../tools/testing/faults.js';
 import { workspace } from './support.js';
 
 const MD5 = oracleHex('md5', 'abc');
@@ -129,4 +130,25 @@ test('what is no list is given up, though it never ends', (t) => {
   const afterJunk = (count, tool) => shell(tool, `${'?\n'.repeat(count)}${MD5}  a\n`);
   t.like(afterJunk(999, 'digestd check'), { status: 1, stdout: 'a: OK\n' });
   t.like(afterJunk(5000, 'as md5sum -c'), { status: 0, stdout: 'a: OK\n' });
+});
+
+unless(needsFaultShim(), test)(
+  '--ignore-missing never passes over a file whose read fails',
+  (t) => {
+    const shell = workspace(t, { a: 'abc', gone: 'abc', failing: 'abc' });
+    const { stdout } = shell(`cc -shared -fPIC ${ROOT}/tools/faults/vanishing_reads.c -o shim.so
+    digestd sum a gone failing -o SHA256SUMS; rm gone; chmod +t failing
+    LD_PRELOAD=$PWD/shim.so digestd check --ignore-missing SHA256SUMS; echo $?`);
+    t.is(stdout, 'a: OK\nfailing: FAILED open or read\n1\n');
+  },
+);
+
+test('two entries of a piped list never mean one file either', (t) => {
+  const shell = workspace(t, { 'd/a': 'abc', other: 'abc' });
+  const piped = (count, name) =>
+    shell(`line=$(digestd sum other); { digestd sum d/a; yes "# $line" | head -${count}
+      echo "\${line%other}"'${name}'; } | digestd check --quiet -a sha256`);
+  t.like(piped(2000, '.\\other'), { status: 0 });
+  t.like(piped(2000, 'd\\a'), { status: 1, stdout: 'd\\a: FAILED open or read\n' });
+  t.regex(piped(300_000, 'd\\a').stderr, /must then be a file/);
 });

@@ -1,14 +1,26 @@
 // The first half of a check: from lists to the files that must be hashed.
 
 import type { LineParser } from '#integrity/formats';
-import { quoteBytes } from '#integrity/names';
 import { type FileItem, readChunks } from '#integrity/sum';
 import type { AlgorithmSpec } from '#sdk';
 import { type ByteString, DigestdError, toFilePath } from '#system';
 import type { Chunks } from './lines.js';
 import { sidecarSubject } from './list-names.js';
-import { type Assumption, type ListEntry, ListReader, type UnreadableLine } from './list-reader.js';
-import { inFolder, type Located, locate, locateExactly, type Placement } from './locate.js';
+import {
+  type Assumption,
+  type ListEntry,
+  type ListItem,
+  ListReader,
+  type UnreadableLine,
+} from './list-reader.js';
+import {
+  inFolder,
+  type Located,
+  Locator,
+  leadsToFile,
+  type Placement,
+  type Reread,
+} from './locate.js';
 
 export interface ListSource {
   /** A path, or `-` for standard input. */
@@ -20,6 +32,8 @@ export interface ListSource {
   readonly subject?: ByteString;
   /** Where its names start, for a list that was found in a tree. */
   readonly folder?: ByteString;
+  /** That tree. */
+  readonly tree?: ByteString;
 }
 
 /** A place where lists were to be looked for, and why that failed. */
@@ -52,6 +66,7 @@ export type CheckItem =
   | { readonly kind: 'end'; readonly error?: DigestdError };
 
 const BATCH_ITEMS = 512;
+const MOST_KEPT_BYTES = 16 << 20;
 
 function badLine({ line }: ListEntry, cause: string): UnreadableLine {
   return { kind: 'bad-line', line, cause };
@@ -77,35 +92,90 @@ function listedFile(
   };
 }
 
-function entryPlacer(source: ListSource, options: ReadingOptions): (entry: ListEntry) => CheckItem {
-  const { folder = '' } = source;
-  const placement =
-    source.folder === undefined ? options.placement : { ...options.placement, folder };
-  const find = options.exactNames ? locateExactly : locate;
+/** A list's bytes, and a way to have them again. Those from a pipe are kept, up to a limit. */
+function openList({ name, chunks }: ListSource): [Chunks, again: () => Chunks | undefined] {
+  if (chunks) return [chunks, () => chunks];
+  const path = name === '-' ? undefined : toFilePath(name);
+  if (path !== undefined && leadsToFile(path)) return [readChunks(path), () => readChunks(path)];
+  let kept: Buffer[] | undefined = [];
+  async function* keeping() {
+    let bytes = 0;
+    for await (const chunk of readChunks(path)) {
+      bytes += chunk.length;
+      if (bytes > MOST_KEPT_BYTES) kept = undefined;
+      kept?.push(Buffer.from(chunk));
+      yield chunk;
+    }
+  }
+  return [keeping(), () => kept];
+}
+
+function namesOf(items: readonly ListItem[]): ByteString[] {
+  return items.flatMap((item) =>
+    item.kind === 'entry' && item.name !== undefined ? item.name : [],
+  );
+}
+
+async function* firstNames(reader: ListReader, chunks: Chunks, count: number) {
+  let left = count;
+  for await (const items of reader.read(chunks)) {
+    const names = namesOf(items).slice(0, left);
+    yield names;
+    left -= names.length;
+    if (left === 0) return;
+  }
+}
+
+/** The items of one list, each entry with its file. */
+async function* itemsOf(source: ListSource, reader: ListReader, options: ReadingOptions) {
+  let [chunks, again] = openList(source);
+  if (options.authenticate) {
+    chunks = await options.authenticate(source.name, chunks);
+    again = () => chunks;
+  }
+  const reread: Reread = (count) => {
+    const bytes = again();
+    return bytes && firstNames(new ListReader({ ...options, ...source }), bytes, count);
+  };
+  const { folder = options.placement.folder, tree } = source;
+  const { exactNames } = options;
+  const locator = new Locator({ ...options.placement, folder, tree, exactNames }, reread);
   const sidecar = sidecarSubject(source.name);
   const listFolder = source.name.slice(0, source.name.lastIndexOf('/') + 1);
-  const subject = source.subject ?? (sidecar && (placement.folder || listFolder) + sidecar);
+  const subject = source.subject ?? (sidecar && (folder || listFolder) + sidecar);
 
-  return (entry) => {
+  function place(entry: ListEntry, located: Located | undefined): CheckItem {
     const { name } = entry;
     // A list in a tree that names standard input was made by `sha256sum < file`.
-    if (name === undefined || (name === '-' && source.folder !== undefined && subject)) {
+    if (
+      name === undefined ||
+      !located ||
+      (name === '-' && source.folder !== undefined && subject)
+    ) {
       if (!subject) return badLine(entry, 'it names no file; use: check FILE DIGEST');
       return listedFile(
         entry,
         subject,
-        { path: subject, isRespelled: false },
+        { path: subject, isRespelled: false, change: '' },
         source.subject === '-',
       );
     }
-    const isStdin = name === '-' && placement.folder === '';
+    const isStdin = name === '-' && folder === '';
     if (isStdin && source.name === '-')
       return badLine(entry, 'it names standard input, which is the list');
-    const located = find(name, placement);
-    if (located.ambiguity)
-      return badLine(entry, `${quoteBytes(name)} is absent, and ${located.ambiguity}`);
-    return listedFile(entry, inFolder(folder, name), located, isStdin);
-  };
+    if (located.problem) return badLine(entry, located.problem);
+    return listedFile(entry, inFolder(source.folder ?? '', name), located, isStdin);
+  }
+
+  for await (const items of reader.read(chunks)) {
+    const located = await locator.locate(namesOf(items));
+    let next = 0;
+    yield items.map((item) =>
+      item.kind === 'entry'
+        ? place(item, item.name === undefined ? undefined : located[next++])
+        : item,
+    );
+  }
 }
 
 /** Every list's items between its `start` and its `end`. Short lists share a batch, and the lanes. */
@@ -119,12 +189,8 @@ export async function* readCheckItems(
     batch.push({ kind: 'start', list: source.name, reader });
     try {
       if ('error' in source) throw source.error;
-      const place = entryPlacer(source, options);
-      let chunks =
-        source.chunks ?? readChunks(source.name === '-' ? undefined : toFilePath(source.name));
-      if (options.authenticate) chunks = await options.authenticate(source.name, chunks);
-      for await (const items of reader.read(chunks)) {
-        for (const item of items) batch.push(item.kind === 'entry' ? place(item) : item);
+      for await (const items of itemsOf(source, reader, options)) {
+        batch = batch.concat(items);
         if (batch.length < BATCH_ITEMS) continue;
         yield batch;
         batch = [];

@@ -1,5 +1,4 @@
 import { statSync } from 'node:fs';
-import { posix } from 'node:path';
 import { quoteName } from '#integrity/names';
 import type { SignatureOptions } from '#integrity/signature';
 import type { HashOptions } from '#integrity/sum';
@@ -10,7 +9,6 @@ import { authenticator } from './authenticate.js';
 import type { FailedPath, ListSource, ReadingOptions } from './check-items.js';
 import { findLists } from './find-lists.js';
 import { asFolder, type Placement } from './locate.js';
-import { currentFolder } from './path-set.js';
 
 export interface CheckOptions extends HashOptions, WalkOptions, Partial<SignatureOptions> {
   /** What untagged digests are. A tag that says otherwise makes its line unreadable. */
@@ -47,8 +45,7 @@ function placementOf({ root, stripPrefix }: CheckOptions): Placement {
   } catch (error) {
     throw ioError(`Cannot use ${quoteName(root)} as the root`, error);
   }
-  const absolute = posix.resolve(currentFolder(), folder);
-  return { folder, absoluteFolder: asFolder(absolute), stripPrefix: prefix };
+  return { folder, isRoot: true, stripPrefix: prefix };
 }
 
 /** Validates the options, loads the key, and says what is to be read. */

@@ -1,5 +1,6 @@
 // The second half of a check: from hashed files to verdicts.
 
+import { statSync } from 'node:fs';
 import { type Batches, type HashOptions, hashInOrder } from '#integrity/sum';
 import type { AlgorithmSpec } from '#sdk';
 import { type ByteString, type DigestdError, systemCodeOf } from '#system';
@@ -29,9 +30,18 @@ export interface CheckListener {
   progress?(files: number): void;
 }
 
-function statusOf({ entry, outcome }: ListedFile): EntryStatus {
+/** A read on a share or a FUSE mount can fail with `ENOENT` too, so the name is looked up again. */
+function isAbsent(path: string | Buffer, error: DigestdError): boolean {
+  try {
+    return systemCodeOf(error) === 'ENOENT' && !statSync(path, { throwIfNoEntry: false });
+  } catch {
+    return false;
+  }
+}
+
+function statusOf({ entry, path, outcome }: ListedFile): EntryStatus {
   if (!outcome || outcome.error) {
-    return outcome && systemCodeOf(outcome.error) === 'ENOENT' ? 'missing' : 'unreadable';
+    return outcome && isAbsent(path, outcome.error) ? 'missing' : 'unreadable';
   }
   const matches = entry.expected.every((hex, at) => outcome.digests[at]?.toString('hex') === hex);
   return matches && (entry.size ?? outcome.size) === outcome.size ? 'ok' : 'failed';

@@ -1,8 +1,8 @@
-import { statSync } from 'node:fs';
 import { type WalkOptions, walkTree } from '#integrity/walk';
 import { type ByteString, DigestdError, toByteString, toFilePath } from '#system';
 import type { FailedPath, ListSource } from './check-items.js';
 import { isListName } from './list-names.js';
+import { asFolder, leadsToFile } from './locate.js';
 
 /** The lists and sidecars under `root`, each to be checked from its own folder. */
 export function* findLists(
@@ -17,22 +17,15 @@ export function* findLists(
   for (const entries of walkTree(toFilePath(root), options)) {
     for (const { kind, path, relativePath, error } of entries) {
       const name = toByteString(path);
-      if (error?.systemCode === 'ENOTDIR' && relativePath === '') yield inOwnFolder(name);
+      if (error?.systemCode === 'ENOTDIR' && relativePath === '')
+        yield { ...inOwnFolder(name), tree: inOwnFolder(name).folder };
       else if (error) yield { name, error };
       else if ((kind === 'file' || (kind === 'link' && leadsToFile(path))) && isListName(name))
-        yield inOwnFolder(name);
+        yield { ...inOwnFolder(name), tree: asFolder(root) };
       else continue;
       isEmpty = false;
     }
   }
   const message = 'no checksum list was found in it';
   if (isEmpty) yield { name: root, error: new DigestdError('ERR_DIGESTD_NO_LIST', message) };
-}
-
-export function leadsToFile(path: string | Buffer): boolean {
-  try {
-    return statSync(path).isFile();
-  } catch {
-    return false;
-  }
 }

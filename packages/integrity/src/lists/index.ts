@@ -8,7 +8,6 @@ export * from './extra-files.js';
 export { readLines } from './lines.js';
 export { algorithmOfListName } from './list-names.js';
 export * from './list-reader.js';
-export { locate, type Placement } from './locate.js';
 export * from './output-guard.js';
 export * from './read-names.js';
 export * from './tree-digest.js';

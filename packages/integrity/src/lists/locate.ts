@@ -1,30 +1,62 @@
-// From the name in a list to the file on this machine.
+// From the names in a list to the files on this machine.
 import fs from 'node:fs';
+import { posix } from 'node:path';
 import { quoteBytes } from '#integrity/names';
-import { type ByteString, toByteString, toFilePath, toText } from '#system';
+import { type ByteString, systemCodeOf, toByteString, toFilePath, toText } from '#system';
+import { currentFolder, PathSet } from './path-set.js';
 
 const MAY_HAVE_OTHER_SPELLINGS = /[\\\x80-\xff]|^[A-Za-z]:\//;
 const WINDOWS_ROOT = /^([A-Za-z]:[\\/]|\\\\)/;
-const LONGEST_TAIL_PARTS = 128;
+const PARENT_PART = /(^|\/)\.\.(\/|$)/;
+/** A share or a FAT disk answers `EINVAL` or `EILSEQ` for a name that it could not hold. */
+const ABSENCE_CODES = ['ENOTDIR', 'ENAMETOOLONG', 'EINVAL', 'EILSEQ'];
+const MOST_PREFIXES_TRIED = 128;
 
+/** Each folder is empty, or ends in a slash. */
 export interface Placement {
-  /** Where relative names start. Empty, or it ends in a slash. */
+  /** Where relative names start. */
   readonly folder: ByteString;
-  /** If absolute names are to start at `folder` too: its own absolute path, with a final slash. */
-  readonly absoluteFolder?: ByteString | undefined;
+  /** Absolute names outside `folder` start there too. */
+  readonly isRoot?: boolean | undefined;
+  /** The tree in which the list was found. No name leads out of it. */
+  readonly tree?: ByteString | undefined;
   readonly stripPrefix?: ByteString | undefined;
+  /** Never tries another spelling of a name. */
+  readonly exactNames?: boolean | undefined;
 }
 
 export interface Located {
   readonly path: ByteString;
   /** Whether the name was absent, and this is another spelling of it. */
   readonly isRespelled: boolean;
-  /** Says which two files the name could mean. It is then not to be checked. */
-  readonly ambiguity?: string;
+  /** How the name was changed. Two names that were changed alike never share a path. */
+  readonly change: string;
+  /** Why the entry is not to be checked. */
+  readonly problem?: string;
 }
+
+/** The list's names again, up to this count. Nothing if they cannot be had. */
+export type Reread = (count: number) => AsyncIterable<readonly ByteString[]> | undefined;
 
 export function asFolder(path: ByteString): ByteString {
   return path === '' || path.endsWith('/') ? path : `${path}/`;
+}
+
+export function absoluteFolder(folder: ByteString): ByteString {
+  return asFolder(posix.resolve(currentFolder(), folder));
+}
+
+export function inFolder(folder: ByteString, name: ByteString): ByteString {
+  if (folder === '' || name[0] === '/') return name;
+  return folder + (name.startsWith('./') ? name.slice(2) : name);
+}
+
+export function leadsToFile(path: string | Buffer): boolean {
+  try {
+    return fs.statSync(path).isFile();
+  } catch {
+    return false;
+  }
 }
 
 /** Only whole parts of a path are stripped: `data` leaves `database/a` alone. */
@@ -36,70 +68,232 @@ function stripped(name: ByteString, prefix: ByteString | undefined): ByteString 
   return (whole.startsWith(prefix) && isAtBoundary && rest.replace(/^[\\/]+/, '')) || name;
 }
 
-export function inFolder(folder: ByteString, name: ByteString): ByteString {
-  if (folder === '' || name[0] === '/') return name;
-  return folder + (name.startsWith('./') ? name.slice(2) : name);
-}
-
-function place(name: ByteString, { folder, absoluteFolder }: Placement): ByteString {
-  if (name[0] !== '/') return inFolder(folder, name);
-  return absoluteFolder === undefined || name.startsWith(absoluteFolder)
-    ? name
-    : folder + name.slice(1);
-}
-
 /** The same for two names of one file. Nothing if it is absent. */
 function identityOf(path: ByteString): string | undefined {
   try {
     const stat = fs.lstatSync(toFilePath(path), { bigint: true, throwIfNoEntry: false });
     return stat && `${stat.dev}:${stat.ino}`;
   } catch (error) {
-    // Behind a folder that is closed to us, the exact name may well be there.
-    return (error as NodeJS.ErrnoException).code === 'EACCES' ? path : undefined;
+    // Behind a folder that is closed to us, or on a failing disk, the file may well be there.
+    return ABSENCE_CODES.includes(systemCodeOf(error) ?? '') ? undefined : path;
   }
 }
 
 function normalForms(name: ByteString): ByteString[] {
   const text = toText(name);
-  if (text === undefined) return [name];
+  if (text === undefined || text === name) return [name];
   return [name, toByteString(text.normalize('NFC')), toByteString(text.normalize('NFD'))];
 }
 
-/** Groups of other spellings, the likeliest group first. */
-function* spellingsOf(name: ByteString): Generator<ByteString[]> {
-  const slashed = name.replaceAll('\\', '/');
-  if (!WINDOWS_ROOT.test(name)) {
-    yield [...normalForms(name), ...normalForms(slashed)];
-    return;
-  }
-  const parts = slashed
-    .replace(/^[A-Za-z]:/, '')
-    .split('/')
-    .filter(Boolean);
-  for (let start = Math.max(0, parts.length - LONGEST_TAIL_PARTS); start < parts.length; start++)
-    yield normalForms(parts.slice(start).join('/'));
+/** The distinct files that these paths name. */
+function existing(paths: readonly ByteString[]): ByteString[] {
+  const found = new Map([...new Set(paths)].map((path) => [identityOf(path), path]));
+  found.delete(undefined);
+  return [...found.values()];
 }
 
-export function locateExactly(name: ByteString, placement: Placement): Located {
-  return { path: place(stripped(name, placement.stripPrefix), placement), isRespelled: false };
+/** An absolute path from elsewhere, such as `D:\data\a`, with slashes and no `..` in it. */
+function slashed(name: ByteString): ByteString {
+  const [root] = WINDOWS_ROOT.exec(name) ?? [];
+  if (!root) return posix.normalize(name);
+  return (
+    (root[1] === ':' ? root.slice(0, 2) : '/') +
+    posix.normalize(name.replaceAll('\\', '/').slice(root.length - 1))
+  );
 }
 
-/** Tries other spellings only when the exact name is absent. */
-export function locate(listed: ByteString, placement: Placement): Located {
-  const exact = locateExactly(listed, placement);
-  if (!MAY_HAVE_OTHER_SPELLINGS.test(listed) || identityOf(exact.path)) return exact;
-  for (const spellings of spellingsOf(stripped(listed, placement.stripPrefix))) {
-    const found = new Map<string | undefined, ByteString>();
-    for (const spelling of new Set(spellings)) {
-      const path = place(spelling, placement);
-      found.set(identityOf(path), path);
-    }
-    found.delete(undefined);
-    const [path, rival] = found.values();
-    if (path && rival) {
-      return { ...exact, ambiguity: `it could be ${quoteBytes(path)} or ${quoteBytes(rival)}` };
-    }
-    if (path) return { path, isRespelled: true };
+function startsAt(path: ByteString, folder: ByteString): boolean {
+  if (path.startsWith(folder)) return true;
+  // Windows ignores case.
+  return (
+    !/^\/(?!\/)/.test(path) && path.slice(0, folder.length).toLowerCase() === folder.toLowerCase()
+  );
+}
+
+/** The one start that is taken off all of a list's absolute names, and the folder in its place. */
+class DroppedPrefix {
+  #chosen: { readonly prefix: ByteString; readonly folder: ByteString } | undefined;
+  /** The deepest folder that has all the names so far, of those on the drive of the first. */
+  #common: ByteString | undefined;
+
+  get isChosen(): boolean {
+    return this.#chosen !== undefined;
   }
-  return exact;
+
+  /** Chooses the prefix that finds most of `paths` in the first of `folders` that has any. */
+  choose(paths: readonly ByteString[], folders: readonly ByteString[]): void {
+    let common = this.#common ?? paths[0]!.replace(/[^/]*$/, '');
+    const voters = paths.filter((path) => startsAt(path, common.slice(0, common.indexOf('/') + 1)));
+    for (const path of voters)
+      while (!startsAt(path, common)) common = common.replace(/[^/]*\/$/, '');
+    this.#common = common;
+    const ends = [...common.matchAll(/\/(?!\/)/g)].slice(-MOST_PREFIXES_TRIED);
+    for (const folder of folders) {
+      let mostFound = 0;
+      for (const { index } of ends) {
+        const isThere = (path: ByteString) =>
+          normalForms(path.slice(index + 1)).some((rest) => identityOf(folder + rest));
+        const found = mostFound < voters.length ? voters.filter(isThere).length : 0;
+        if (found <= mostFound) continue;
+        mostFound = found;
+        this.#chosen = { prefix: common.slice(0, index + 1), folder };
+      }
+      if (this.#chosen) return;
+    }
+  }
+
+  /** The folder, and the name in it. Nothing for a path outside the prefix. */
+  split(path: ByteString): [folder: ByteString, rest: ByteString] | undefined {
+    const chosen = this.#chosen;
+    return chosen && startsAt(path, chosen.prefix)
+      ? [chosen.folder, path.slice(chosen.prefix.length)]
+      : undefined;
+  }
+}
+
+/** Which change of name has led to each file. */
+class Claims {
+  readonly #paths = new PathSet();
+  readonly #changes = new PathSet();
+
+  /** False if a name that was changed otherwise has this file already. */
+  add({ path, change }: Located): boolean {
+    const both = `${path}\0${change}`;
+    if (this.#paths.has(path)) return this.#changes.has(both);
+    this.#paths.add(path);
+    this.#changes.add(both);
+    return true;
+  }
+}
+
+/** Finds the files of one list. Two entries that name different files never come to mean one. */
+export class Locator {
+  readonly #placement: Placement;
+  readonly #reread: Reread;
+  readonly #absoluteFolder: ByteString | undefined;
+  readonly #absoluteTree: ByteString | undefined;
+  readonly #dropped = new DroppedPrefix();
+  /** While every name has been changed alike, there is nothing to remember. */
+  #soleChange: string | undefined;
+  #claims: Claims | undefined;
+  #count = 0;
+  /** The batch in which a prefix to drop was last looked for. */
+  #lastVoters: readonly ByteString[] | undefined;
+
+  constructor(placement: Placement, reread: Reread) {
+    const { folder, isRoot, tree } = placement;
+    this.#placement = placement;
+    this.#reread = reread;
+    this.#absoluteFolder = isRoot || tree !== undefined ? absoluteFolder(folder) : undefined;
+    this.#absoluteTree = tree === undefined ? undefined : absoluteFolder(tree);
+  }
+
+  /** Takes the list's names in order, a batch at a time. */
+  async locate(names: readonly ByteString[]): Promise<Located[]> {
+    if (this.#placement.exactNames) return names.map((name) => this.#exactly(name));
+    const all = names.map((name) => this.#find(name, names));
+    this.#soleChange ??= all[0]?.change;
+    const isUnlike = ({ change, isRespelled }: Located) =>
+      isRespelled || change !== this.#soleChange;
+    if (!this.#claims && all.some(isUnlike)) this.#claims = await this.#claimEarlier();
+    this.#count += names.length;
+    if (this.#claims) return this.#settleClaims(this.#claims, names, all);
+    const problem =
+      'it is not named as the earlier entries are, and a list this long must then be a file, not a pipe';
+    return all.some(isUnlike)
+      ? all.map((each) => (isUnlike(each) ? { ...each, problem } : each))
+      : all;
+  }
+
+  async #claimEarlier(): Promise<Claims | undefined> {
+    const batches = this.#count === 0 ? [] : this.#reread(this.#count);
+    if (!batches) return undefined;
+    const claims = new Claims();
+    for await (const names of batches) for (const name of names) claims.add(this.#exactly(name));
+    return claims;
+  }
+
+  /** An exact name comes first, and a name whose other spelling is taken is simply absent. */
+  #settleClaims(claims: Claims, names: readonly ByteString[], all: Located[]): Located[] {
+    for (const [at, located] of all.entries()) {
+      if (located.isRespelled || located.problem || claims.add(located)) continue;
+      all[at] = {
+        ...located,
+        problem: `it and another entry would both mean ${quoteBytes(located.path)}`,
+      };
+    }
+    return all.map((each, at) =>
+      !each.isRespelled || claims.add(each) ? each : this.#exactly(names[at]!),
+    );
+  }
+
+  #exactly(listed: ByteString): Located {
+    const { folder, stripPrefix } = this.#placement;
+    const name = stripped(listed, stripPrefix);
+    const change = name === listed ? '' : 'stripped';
+    const own = this.#absoluteFolder;
+    if (name[0] !== '/' || own === undefined)
+      return { path: inFolder(folder, name), isRespelled: false, change };
+    const path = posix.normalize(name);
+    if (path.startsWith(this.#absoluteTree ?? own)) return { path, isRespelled: false, change };
+    return { path: folder + path.slice(1), isRespelled: false, change: 'rooted' };
+  }
+
+  #find(listed: ByteString, batch: readonly ByteString[]): Located {
+    const found = this.#respell(listed, batch);
+    const tree = this.#absoluteTree;
+    if (
+      tree === undefined ||
+      !PARENT_PART.test(found.path) ||
+      absoluteFolder(found.path).startsWith(tree)
+    )
+      return found;
+    return {
+      ...found,
+      problem: `${quoteBytes(listed)} leads out of the tree that is being checked`,
+    };
+  }
+
+  /** Tries other spellings only when the exact name is absent, or may be that of an original. */
+  #respell(listed: ByteString, batch: readonly ByteString[]): Located {
+    const exact = this.#exactly(listed);
+    const { folder, stripPrefix, tree } = this.#placement;
+    const name = stripped(listed, stripPrefix);
+    const mayBeOriginal =
+      tree !== undefined && name[0] === '/' && !slashed(name).startsWith(this.#absoluteFolder!);
+    if (!mayBeOriginal && (!MAY_HAVE_OTHER_SPELLINGS.test(name) || identityOf(exact.path)))
+      return exact;
+    if (!mayBeOriginal && !WINDOWS_ROOT.test(name)) {
+      const spellings = [...normalForms(name), ...normalForms(name.replaceAll('\\', '/'))];
+      const paths = spellings.map((each) =>
+        each[0] === '/' ? this.#exactly(each).path : inFolder(folder, each),
+      );
+      return this.#among(listed, paths, `respelled ${name.replace(/^\.[\\/]/, '')}`) ?? exact;
+    }
+    this.#choosePrefix(batch);
+    const [start, rest] = this.#dropped.split(slashed(name)) ?? [];
+    if (start === undefined || !rest) return exact;
+    if (name[0] === '/' && absoluteFolder(start) + rest === slashed(name)) return exact;
+    const paths = normalForms(rest).map((each) => start + each);
+    const change = `dropped ${rest}`;
+    return this.#among(listed, paths, change) ?? { path: start + rest, isRespelled: false, change };
+  }
+
+  #among(listed: ByteString, paths: readonly ByteString[], change: string): Located | undefined {
+    const [path, rival] = existing(paths);
+    if (!path || !rival) return path ? { path, isRespelled: true, change } : undefined;
+    const problem = `${quoteBytes(listed)} is absent, and it could be ${quoteBytes(path)} or ${quoteBytes(rival)}`;
+    return { path, isRespelled: false, change, problem };
+  }
+
+  #choosePrefix(batch: readonly ByteString[]): void {
+    if (this.#dropped.isChosen || this.#lastVoters === batch) return;
+    this.#lastVoters = batch;
+    const { folder, stripPrefix, tree } = this.#placement;
+    const names = batch.map((name) => stripped(name, stripPrefix));
+    const absolute = names.filter(
+      (name) => WINDOWS_ROOT.test(name) || (tree !== undefined && name[0] === '/'),
+    );
+    this.#dropped.choose(absolute.map(slashed), [...new Set([folder, tree ?? folder])]);
+  }
 }

@@ -2,9 +2,9 @@ import { guardOutput, type OutputGuard, type OutputKind } from '#integrity/outpu
 import { type Batches, type FindOptions, type FoundItem, findFiles } from '#integrity/sum';
 import { OmittedFiles, walkTree } from '#integrity/walk';
 import { type ByteString, toBuffer, toFilePath } from '#system';
-import { leadsToFile } from './find-lists.js';
 import { signaturePathsOf } from './list-names.js';
 import { ListReader } from './list-reader.js';
+import { leadsToFile } from './locate.js';
 
 /** What `sum -o` and `export -o` write. */
 export function listKind(path: ByteString): OutputKind {

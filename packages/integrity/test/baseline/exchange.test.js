@@ -112,6 +112,15 @@ test('names may start with the folder, a prefix to strip, or come from Windows',
   t.true((await tree.verify()).passed);
 });
 
+test('two entries are never imported as one file', async (t) => {
+  const tree = new Tree(t, { a: 'same' });
+  await importText(tree, line('same', 'D:\\data\\a') + line('same', 'D:\\data\\sub\\a'));
+  t.deepEqual((await tree.verify()).statuses, { 'sub/a': 'missing' });
+  rmSync(tree.database);
+  const input = line('same', 'tree/a') + line('same', 'a');
+  t.regex(digestd(['import', 'tree', '-'], { cwd: tree.outside, input }).stderr, /both mean/);
+});
+
 for (const [cause, text] of [
   [/line 2: .*not a file in the tree/, line('a', 'a') + line('b', '../outside')],
   [/line 1: .*not a file in the tree/, line('a', '/etc/passwd')],

@@ -1,3 +1,4 @@
+import { cpSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
 import { checkList } from 'digestd/integrity';
@@ -88,4 +89,62 @@ test('no listed name is forgotten among megabytes of others', async (t) => {
     extra: true,
   });
   t.deepEqual(said.slice(listed.length), [`extra ${root}/las`, `extra ${root}/last2`]);
+});
+
+const listOf = (names) => names.map((name) => `${MD5}  ${name}\n`).join('');
+const treeOf = (t, names) => makeTree(t, Object.fromEntries(names.map((name) => [name, 'abc'])));
+
+test('one prefix is dropped from all the absolute names of a list', async (t) => {
+  const list = listOf(['D:\\data\\a', 'd:\\data\\sub\\a', 'D:\\data\\sub\\deep\\b']);
+  const statuses = async (files, text = list) =>
+    (await checkText(t, treeOf(t, files), text)).results.map(({ status }) => status).join();
+  t.is(await statuses(['a', 'sub/a', 'sub/deep/b']), 'ok,ok,ok');
+  t.is(await statuses(['data/a', 'data/sub/a', 'data/sub/deep/b']), 'ok,ok,ok');
+  t.is(await statuses(['a', 'b', 'deep/b']), 'ok,missing,missing');
+  t.is(await statuses(['a'], listOf(['D:\\a', 'E:\\a'])), 'ok,missing');
+});
+
+// The filler puts the two entries in different batches.
+for (const [gone, present, options] of [
+  ['d\\a', 'd/a'],
+  ['C:\\x\\a', 'a'],
+  ['/a', 'a'],
+  ['old/a', 'a', { stripPrefix: 'old' }],
+  ...(mergesForms ? [] : [[DECOMPOSED, COMPOSED]]),
+]) {
+  test(`${present} is not read for ${gone} too`, async (t) => {
+    const root = treeOf(t, [present, 'filler']);
+    for (const filler of [[], Array(4000).fill('filler')]) {
+      for (const names of [
+        [gone, ...filler, present],
+        [present, ...filler, gone],
+      ]) {
+        const { passed, results } = await checkText(t, root, listOf(names), options);
+        t.false(passed);
+        t.is(results.filter(({ status }) => status === 'ok').length, filler.length + 1);
+      }
+    }
+    t.true((await checkText(t, root, listOf([gone, 'filler', gone]), options)).passed);
+  });
+}
+
+test('a recursive check of a copy never reads the originals', async (t) => {
+  const top = treeOf(t, ['first/a', 'first/d/b', 'first/sums/other']);
+  const [original, copy] = [join(top, 'first'), join(top, 'second')];
+  const list = listOf([`${original}/a`, `${original}/d/b`]);
+  for (const name of ['MD5SUMS', 'sums/all.md5']) writeFileSync(join(original, name), list);
+  cpSync(original, copy, { recursive: true });
+  const counts = async (root) => (await checkList(root, { recursive: true })).counts;
+  for (const root of [original, copy]) t.like(await counts(root), { ok: 4, missing: 0 });
+  writeFileSync(join(copy, 'a'), 'damaged');
+  rmSync(join(copy, 'd/b'));
+  t.like(await counts(copy), { ok: 0, failed: 2, missing: 2 });
+  t.like(await counts(top), { failed: 1, missing: 1 });
+  rmSync(join(copy, 'a'));
+  t.like(await counts(copy), { ok: 0, missing: 4 });
+  writeFileSync(
+    join(copy, 'MD5SUMS'),
+    listOf(['../first/a', '..\\first\\a', `${copy}/../first/a`]),
+  );
+  t.like(await counts(copy), { ok: 0, 'bad-line': 2 });
 });

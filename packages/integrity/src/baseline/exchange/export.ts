@@ -2,14 +2,15 @@ import type { ListFormat } from '#integrity/formats';
 import { quoteBytes } from '#integrity/names';
 import { allowOnly } from '#integrity/options';
 import { getAlgorithm } from '#sdk';
-import { DigestdError, invalidArgument, messageOf, toBuffer } from '#system';
+import { DigestdError, invalidArgument, lazy, messageOf, toBuffer } from '#system';
 import { digestSplitter } from '../describe.js';
 import { databasePath } from '../location.js';
 import { type FileRecord, isLinkMode, UNKNOWN } from '../record.js';
 import { checkSignature } from '../signature.js';
 import { Store } from '../store/store.js';
 import type { BaselineOptions } from '../types.js';
-import { loadFormats } from './parts.js';
+
+const loadFormats = lazy('#integrity/formats', () => import('#integrity/formats'));
 
 export interface ExportBaselineOptions extends BaselineOptions {
   /** The default is `gnu`, or `bsd` for several algorithms. */

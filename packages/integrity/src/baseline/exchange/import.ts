@@ -92,7 +92,7 @@ export async function importBaseline(
   const listed = new ListedFiles(root);
   try {
     for (const path of paths) {
-      await listed.add(path === '-' ? undefined : path, options.algorithms ?? [], stripPrefix);
+      await listed.add(path, options.algorithms ?? [], stripPrefix);
     }
     const settings = { ...options, algorithms: listed.commonAlgorithms() };
     return await withNewBaseline('import', root, settings, (run) => recordList(run, listed));

@@ -1,19 +1,20 @@
 import { existsSync } from 'node:fs';
 import { posix } from 'node:path';
-import type { ListEntry, Placement } from '#integrity/lists';
+import type { ListEntry } from '#integrity/lists';
 import { quoteBytes } from '#integrity/names';
 import { getAlgorithm } from '#sdk';
-import { type ByteString, DigestdError, toBuffer, toByteString } from '#system';
+import { type ByteString, DigestdError, lazy, toBuffer, toByteString } from '#system';
 import { isPlainKey, keyBelow, rootPrefix } from '../location.js';
 import { type PathKey, UNKNOWN } from '../record.js';
 import { type Database, openScratch } from '../store/sqlite.js';
-import { loadLists, loadSum } from './parts.js';
 
 export interface ListedFile {
   readonly key: PathKey;
   readonly size: number;
   readonly content: ByteString;
 }
+
+const loadLists = lazy('#integrity/lists', () => import('#integrity/lists'));
 
 const SCHEMA = `CREATE TABLE digests (
   algorithm TEXT, key TEXT, hex TEXT, size INTEGER, PRIMARY KEY (algorithm, key)
@@ -34,52 +35,38 @@ export class ListedFiles {
     .pluck();
   readonly #counts = new Map<string, number>();
   readonly #prefix: ByteString;
-  /** Other spellings of the root that names may start with. */
-  readonly #aliases: ByteString[];
+  /** The root as it was given, which may lead through a link. */
+  readonly #absoluteAlias: ByteString;
+  readonly #relativeAlias: ByteString | undefined;
 
   constructor(root: string | Buffer) {
     this.#prefix = rootPrefix(root);
     const given = posix.normalize(`${toByteString(root)}/`);
+    this.#absoluteAlias = `${posix.resolve(toByteString(process.cwd()), given)}/`;
     // `sum -r photos` names `photos/a`. That is the root's `a`, unless the root has a `photos`.
-    const isPlain = !given.startsWith('/') && existsSync(toBuffer(this.#prefix + given));
-    this.#aliases = [
-      `${posix.resolve(toByteString(process.cwd()), given)}/`,
-      ...(isPlain ? [] : [given]),
-    ];
+    const isAlias = !given.startsWith('/') && !existsSync(toBuffer(this.#prefix + given));
+    this.#relativeAlias = isAlias ? given : undefined;
   }
 
-  /** No path means standard input. */
-  async add(path: ByteString | undefined, asked: readonly string[], stripPrefix?: ByteString) {
-    const { ListReader, locate } = await loadLists();
-    const { readChunks } = await loadSum();
-    const label = path === undefined ? 'standard input' : quoteBytes(path);
-    const reader = new ListReader({
-      name: path ?? '-',
-      algorithms: asked.map((name) => getAlgorithm(name)),
-    });
-    const placement: Placement = { folder: this.#prefix, stripPrefix };
+  /** `-` is standard input. */
+  async add(name: ByteString, asked: readonly string[], stripPrefix = this.#relativeAlias) {
+    const { readCheckItems } = await loadLists();
+    const label = name === '-' ? 'standard input' : quoteBytes(name);
+    const refuse = (line: number, cause: string) => badList(`${label}, line ${line}: ${cause}`);
+    const algorithms = asked.map((each) => getAlgorithm(each));
+    const placement = { folder: this.#prefix, stripPrefix };
     let entries = 0;
-    for await (const items of reader.read(readChunks(path === undefined ? path : toBuffer(path)))) {
+    for await (const items of readCheckItems([{ name }], { algorithms, placement })) {
       for (const item of items) {
-        if (item.kind === 'assumed') {
+        if (item.kind === 'end' && item.error) throw item.error;
+        if (item.kind === 'bad-line') throw refuse(item.line, item.cause);
+        if (item.kind === 'assumed')
           this.notes.push(
             `${label} names no algorithm, so its digests were taken for ${item.algorithm.tag}`,
           );
-          continue;
-        }
-        const refuse = (cause: string) => badList(`${label}, line ${item.line}: ${cause}`);
-        if (item.kind === 'bad-line') throw refuse(item.cause);
-        if (item.name === undefined) throw refuse('it names no file');
-        const located = locate(stripPrefix ? item.name : this.#withoutRoot(item.name), placement);
-        if (located.ambiguity) throw refuse(located.ambiguity);
-        const key = keyBelow(this.#prefix, posix.normalize(located.path));
-        if (key === undefined || !isPlainKey(key)) {
-          throw refuse(
-            `${quoteBytes(item.name)} is not a file in the tree; --strip-prefix may help`,
-          );
-        }
-        if (!this.#addEntry(key, item))
-          throw refuse(`${quoteBytes(key)} was listed before with another digest`);
+        if (item.kind !== 'file') continue;
+        const problem = this.#addEntry(item.entry, posix.normalize(item.located.path));
+        if (problem) throw refuse(item.entry.line, problem);
         entries++;
       }
     }
@@ -122,18 +109,17 @@ export class ListedFiles {
     this.#scratch.close();
   }
 
-  #withoutRoot(name: ByteString): ByteString {
-    const plain = name.replace(/^\.\//, '');
-    const alias = this.#aliases.find((each) => plain.startsWith(each));
-    return alias ? plain.slice(alias.length) : name;
-  }
-
-  /** False if it contradicts an earlier entry. */
-  #addEntry(key: PathKey, { algorithms, expected, size = UNKNOWN }: ListEntry): boolean {
-    return algorithms.every((name, at) => {
-      const isNew = this.#insert.run(name, key, expected[at], size).changes > 0;
-      if (isNew) this.#counts.set(name, (this.#counts.get(name) ?? 0) + 1);
-      return isNew || this.#select.get(name, key) === expected[at];
+  /** Gives what is wrong with the entry, if anything. */
+  #addEntry({ name, algorithms, expected, size = UNKNOWN }: ListEntry, path: ByteString) {
+    if (name === undefined) return 'it names no file';
+    const key = keyBelow(this.#prefix, path) ?? keyBelow(this.#absoluteAlias, path);
+    if (key === undefined || !isPlainKey(key))
+      return `${quoteBytes(name)} is not a file in the tree; --strip-prefix may help`;
+    const agrees = algorithms.every((algorithm, at) => {
+      const isNew = this.#insert.run(algorithm, key, expected[at], size).changes > 0;
+      if (isNew) this.#counts.set(algorithm, (this.#counts.get(algorithm) ?? 0) + 1);
+      return isNew || this.#select.get(algorithm, key) === expected[at];
     });
+    return agrees ? undefined : `${quoteBytes(key)} was listed before with another digest`;
   }
 }
