@@ -6,8 +6,7 @@ import { type ByteString, toBuffer, toByteString, toFilePath } from '#system';
 import { defineCommand, type Flags, type OptionSpecs, UsageError } from '../command.js';
 import { HASHING_OPTIONS, hashingOptions } from '../flags/hashing.js';
 import { isShard, SHARD_OPTIONS } from '../flags/scale.js';
-import { CheckReport } from '../lists/check-report.js';
-import { JsonReport } from '../lists/json-report.js';
+import { CheckReport, JsonReport } from '../lists/check-report.js';
 import {
   ALGORITHM_OPTIONS,
   chosenAlgorithms,

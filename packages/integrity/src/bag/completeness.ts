@@ -1,11 +1,10 @@
 // Section 3 of RFC 8493: whether the tag files and the bag's contents name the same files.
 import { quoteBytes } from '#integrity/names';
 import type { Bag } from './declaration.js';
+import { portabilityCheck } from './findings.js';
 import { FETCH, isPayload } from './format.js';
-import { ListedPaths } from './listed-paths.js';
-import type { Manifest } from './manifest.js';
-import { NumberSet } from './number-set.js';
-import { portabilityCheck } from './portability.js';
+import { ListedPaths, type Manifest } from './manifest.js';
+import { NumberSet } from './name-table.js';
 import { readTagFile } from './tag-file.js';
 
 const FETCH_ENTRY = /^[A-Za-z][A-Za-z0-9+.-]*:[^ \t]+[ \t]+(?:\d+|-)[ \t]+([^ \t].*)$/;

@@ -5,8 +5,7 @@ import { type ByteString, isAscii, toFilePath, toText } from '#system';
 import { realPath } from '../baseline/location.js';
 import type { Findings } from './findings.js';
 import { isPayload, MANIFEST_NAME, PAYLOAD } from './format.js';
-import { NameIndex, NameTable } from './name-index.js';
-import { NameList } from './name-list.js';
+import { NameIndex, NameList, NameTable } from './name-table.js';
 
 function composed(path: ByteString): string | undefined {
   return isAscii(path) ? undefined : toText(path)?.normalize('NFC');

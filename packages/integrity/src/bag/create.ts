@@ -19,7 +19,7 @@ import { Findings } from './findings.js';
 import { DECLARATION, manifestAlgorithm, PAYLOAD } from './format.js';
 import { changedWhileRead, hashFiles } from './hashing.js';
 import { checkInfo, infoText, type Oxum } from './info.js';
-import { type NameList, refuseTooManyFiles } from './name-list.js';
+import { type NameList, refuseTooManyFiles } from './name-table.js';
 import { Staging } from './staging.js';
 import { changedError, refuseIfChanged, type Source, survey, warnOfRisks } from './survey.js';
 import type { BagPayload, CreateBagOptions } from './types.js';

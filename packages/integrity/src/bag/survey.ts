@@ -3,10 +3,9 @@ import { quoteBytes, systemText } from '#integrity/names';
 import { type WalkEntry, walkTree } from '#integrity/walk';
 import { type ByteString, DigestdError, toFilePath, toText } from '#system';
 import { attempt } from './disk.js';
-import type { Findings } from './findings.js';
+import { type Findings, portabilityCheck } from './findings.js';
 import { PAYLOAD } from './format.js';
-import { NameList } from './name-list.js';
-import { portabilityCheck } from './portability.js';
+import { NameList } from './name-table.js';
 import { isStagingName } from './staging.js';
 
 const MOST_NAMED_OBSTACLES = 20;

@@ -2,13 +2,22 @@ import { statSync } from 'node:fs';
 import { quoteName } from '#integrity/names';
 import type { SignatureOptions } from '#integrity/signature';
 import type { HashOptions } from '#integrity/sum';
-import type { WalkOptions } from '#integrity/walk';
+import { type WalkOptions, walkTree } from '#integrity/walk';
 import { getAlgorithm } from '#sdk';
-import { type ByteString, invalidArgument, ioError, toByteString, toFilePath } from '#system';
-import { authenticator } from './authenticate.js';
+import {
+  type ByteString,
+  DigestdError,
+  invalidArgument,
+  ioError,
+  lazy,
+  toByteString,
+  toFilePath,
+} from '#system';
 import type { FailedPath, ListSource, ReadingOptions } from './check-items.js';
-import { findLists } from './find-lists.js';
-import { asFolder, type Placement } from './locate.js';
+import { isListName } from './list-names.js';
+import { asFolder, leadsToFile, type Placement } from './locate.js';
+
+const loadSignature = lazy('#integrity/signature', () => import('#integrity/signature'));
 
 export interface CheckOptions extends HashOptions, WalkOptions, Partial<SignatureOptions> {
   /** What untagged digests are. A tag that says otherwise makes its line unreadable. */
@@ -68,11 +77,36 @@ export async function planCheck(
       algorithms: options.algorithms?.map((name) => getAlgorithm(name)) ?? [],
       placement,
       authenticate:
-        publicKey === undefined ? undefined : await authenticator({ ...options, publicKey }),
+        publicKey === undefined
+          ? undefined
+          : await (await loadSignature()).listAuthenticator({ ...options, publicKey }),
     },
     *sources() {
       for (const name of paths) yield* recursive ? findLists(name, options) : [{ name }];
     },
     trees: recursive ? paths.map(asFolder) : [placement.folder],
   };
+}
+
+/** The lists and sidecars under `root`, each to be checked from its own folder. */
+function* findLists(root: ByteString, options: WalkOptions): Generator<ListSource | FailedPath> {
+  const inOwnFolder = (name: ByteString) => ({
+    name,
+    folder: name.slice(0, name.lastIndexOf('/') + 1),
+  });
+  let isEmpty = true;
+  for (const entries of walkTree(toFilePath(root), options)) {
+    for (const { kind, path, relativePath, error } of entries) {
+      const name = toByteString(path);
+      if (error?.systemCode === 'ENOTDIR' && relativePath === '')
+        yield { ...inOwnFolder(name), tree: inOwnFolder(name).folder };
+      else if (error) yield { name, error };
+      else if ((kind === 'file' || (kind === 'link' && leadsToFile(path))) && isListName(name))
+        yield { ...inOwnFolder(name), tree: asFolder(root) };
+      else continue;
+      isEmpty = false;
+    }
+  }
+  const message = 'no checksum list was found in it';
+  if (isEmpty) yield { name: root, error: new DigestdError('ERR_DIGESTD_NO_LIST', message) };
 }

@@ -1,11 +1,9 @@
 // The second half of a check: from hashed files to verdicts.
-
 import { statSync } from 'node:fs';
 import { type Batches, type HashOptions, hashInOrder } from '#integrity/sum';
 import type { AlgorithmSpec } from '#sdk';
-import { type ByteString, type DigestdError, systemCodeOf } from '#system';
+import { type ByteString, type DigestdError, hasCode, ioError, systemCodeOf } from '#system';
 import type { CheckItem, ListedFile } from './check-items.js';
-import { hashIrregularFiles } from './irregular-files.js';
 import type { ListReader, UnreadableLine } from './list-reader.js';
 
 export type EntryStatus = 'ok' | 'failed' | 'missing' | 'unreadable';
@@ -96,4 +94,33 @@ export async function judge(
     }
     listener.progress?.(files);
   }
+}
+
+// A list has these because its maker meant them.
+const NAMED_STREAM = /^\/dev\/(null|stdin|fd\/\d+)$/;
+
+/** A pipe or /dev/zero in the place of a listed file would hold up a check for ever. */
+function isWorthReading(file: ListedFile): boolean {
+  try {
+    const stat = statSync(file.path);
+    const mayNeverEnd = stat.isFIFO() || stat.isCharacterDevice();
+    return !mayNeverEnd || NAMED_STREAM.test(file.located.path);
+  } catch (error) {
+    file.outcome = { error: ioError('Cannot read it', error) };
+    return false;
+  }
+}
+
+/** Of the files that `regularOnly` turned down, hashes those that end: links and disks. */
+async function hashIrregularFiles(batch: readonly CheckItem[], options: HashOptions) {
+  const files = batch.filter(
+    (item): item is ListedFile =>
+      item.kind === 'file' &&
+      hasCode(item.outcome?.error, 'ERR_DIGESTD_NOT_REGULAR_FILE') &&
+      isWorthReading(item),
+  );
+  if (files.length === 0) return;
+  for (const file of files) file.outcome = undefined;
+  const hashing = hashInOrder([], [files], { ...options, onProgress: undefined });
+  while (!(await hashing.next()).done);
 }

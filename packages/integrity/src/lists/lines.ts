@@ -1,5 +1,5 @@
 import { MAX_LINE_BYTES } from '#integrity/formats';
-import { type ByteString, DigestdError, toByteString } from '#system';
+import { type ByteString, DigestdError, invalidArgument, toByteString } from '#system';
 
 // Damage to a list, such as a hole of zeros, is shorter. A device such as /dev/zero never ends.
 const MAX_SKIPPED_MIB = 64;
@@ -108,4 +108,18 @@ export async function* readLines(
 
 export function withoutCarriageReturn(line: ByteString, shape: TextShape): ByteString {
   return line.endsWith('\r') && shape.lineEnd !== '\0' ? line.slice(0, -1) : line;
+}
+
+/** Paths, one to a line or each ended by NUL. Here `-` is a file like any other. */
+export async function* readNames(chunks: Chunks): AsyncGenerator<ByteString[], void> {
+  // One-letter names between NULs look just like UTF-16.
+  const shape: TextShape = { needsByteOrderMark: true };
+  for await (const lines of readLines(chunks, shape)) {
+    if (lines.includes(OVERLONG_LINE))
+      throw invalidArgument(`A path is longer than ${MAX_LINE_BYTES} bytes`);
+    yield lines
+      .map((line) => withoutByteOrderMark(withoutCarriageReturn(line, shape)))
+      .filter((name) => name !== '')
+      .map((name) => (name === '-' ? './-' : name));
+  }
 }

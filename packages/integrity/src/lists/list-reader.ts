@@ -9,7 +9,7 @@ import {
 import type { AlgorithmSpec } from '#sdk';
 import { type ByteString, DigestdError } from '#system';
 import { Armour, startsArmour } from './armour.js';
-import { AlgorithmChooser } from './digests.js';
+import { AlgorithmChooser } from './choose-algorithm.js';
 import {
   type Chunks,
   OVERLONG_LINE,
@@ -53,7 +53,7 @@ export interface ReadOptions {
   /** What the user says that the digests are. */
   readonly algorithms: readonly AlgorithmSpec[];
   /**
-   * In place of the layout that the list seems to have. Armour is then not unwrapped, and any
+   * In place of the parser that the list seems to have. Armour is then not unwrapped, and any
    * number of unreadable lines may come first.
    */
   readonly layout?: LineParser | undefined;
@@ -71,7 +71,7 @@ export class ListReader {
   readonly shape: TextShape = {};
   readonly chooser: AlgorithmChooser;
   readonly #options: ReadOptions;
-  #layout: LineParser | undefined;
+  #parser: LineParser | undefined;
   #armour: Armour | undefined;
   #algorithms: readonly string[] = [];
   #lineNumber = 0;
@@ -82,7 +82,7 @@ export class ListReader {
 
   constructor(options: ReadOptions) {
     this.#options = options;
-    this.#layout = options.layout;
+    this.#parser = options.layout;
     this.chooser = new AlgorithmChooser(options.algorithms, algorithmOfListName(options.name));
   }
 
@@ -91,14 +91,14 @@ export class ListReader {
   }
 
   get format(): ListFormat | undefined {
-    return this.#layout?.format;
+    return this.#parser?.format;
   }
 
   /** Throws `ERR_DIGESTD_BAD_LIST` for what is plainly no list. */
   async *read(chunks: Chunks): AsyncGenerator<ListItem[], void> {
     for await (const raw of readLines(chunks, this.shape)) {
       const lines = this.#unwrap(raw);
-      this.#layout ??= this.#detect(lines);
+      this.#parser ??= this.#detect(lines);
       for (const line of lines) {
         this.#lineNumber++;
         if (line instanceof BadLine) this.#reject(line);
@@ -144,7 +144,7 @@ export class ListReader {
   /** No line means the end of the list. */
   #readLine(raw: ByteString | undefined): void {
     try {
-      const entry = raw === undefined ? this.#layout?.finish?.() : this.#parse(raw);
+      const entry = raw === undefined ? this.#parser?.finish?.() : this.#parse(raw);
       if (entry) this.#accept(entry);
     } catch (problem) {
       this.#reject(problem);
@@ -152,18 +152,18 @@ export class ListReader {
   }
 
   #parse(raw: ByteString): WrittenEntry | undefined {
-    const layout = this.#layout;
+    const parser = this.#parser;
     if (raw === OVERLONG_LINE) throw new BadLine(`it is longer than ${MAX_LINE_BYTES} bytes`);
     if (raw.includes('\0')) throw new BadLine('it has a NUL byte in it');
-    if (layout?.isInQuotes) return layout.read(raw);
+    if (parser?.isInQuotes) return parser.read(raw);
     const line = this.#tidy(raw);
-    if (isBlank(line)) return layout?.finish?.();
-    if (line[0] === '#' && !layout?.claims?.(line)) {
+    if (isBlank(line)) return parser?.finish?.();
+    if (line[0] === '#' && !parser?.claims?.(line)) {
       // Entries could hide behind a line end of another kind.
       if (/[\n\r]./s.test(line)) throw new BadLine('the list mixes two kinds of line end');
       return undefined;
     }
-    return layout!.read(layout!.keepsCarriageReturn ? withoutByteOrderMark(raw) : line);
+    return parser!.read(parser!.keepsCarriageReturn ? withoutByteOrderMark(raw) : line);
   }
 
   #accept({ name, size, digests }: WrittenEntry): void {

@@ -1,12 +1,13 @@
 import { existsSync } from 'node:fs';
+import { BadLine } from '#integrity/formats';
 import { quoteBytes } from '#integrity/names';
 import { readChunks } from '#integrity/sum';
 import { isKeyUri, loadPublicKey, verify } from '#sdk/crypto';
 import { type ByteString, DigestdError, toFilePath } from '#system';
-import type { Chunks } from '../lists/lines.js';
+import { Armour, withoutUnsignedEnd } from '../lists/armour.js';
+import { type Chunks, readLines, withoutByteOrderMark } from '../lists/lines.js';
 import { signaturePathsOf } from '../lists/list-names.js';
-import { asKeyring, runGpgv } from './openpgp.js';
-import { badSignature } from './refusal.js';
+import { asKeyring, badSignature, runGpgv } from './openpgp.js';
 
 export interface SignatureOptions {
   /** The path of a public key or a certificate, in PEM or DER, or of OpenPGP public keys. */
@@ -15,13 +16,6 @@ export interface SignatureOptions {
   readonly signature?: string | Buffer | undefined;
   /** The digest that `dgst -sign` was given. The default is that command's own. */
   readonly signatureDigest?: string | undefined;
-}
-
-export interface Authenticated {
-  /** The very bytes that were verified: the file may have changed since. */
-  readonly list: Buffer;
-  /** For a clearsigned list, the text that its signature covers. */
-  readonly signedText?: Buffer;
 }
 
 const MAX_SIGNED_MIB = 256;
@@ -55,10 +49,27 @@ async function readSignature(listName: ByteString, given: string | Buffer | unde
   }
 }
 
-/** Loads the key, and gives the function that verifies a list with it or else throws. */
+/** Whether the entries that we will read are just those that gpgv says are signed. */
+async function isAllSigned(list: Buffer, signedText: Buffer): Promise<boolean> {
+  const armour = new Armour();
+  const signed = signedText.toString('latin1').split('\n').map(withoutUnsignedEnd).filter(Boolean);
+  let next = 0;
+  for await (const lines of readLines([list])) {
+    for (const line of lines) {
+      const text = armour.unwrap(withoutByteOrderMark(line));
+      if (text instanceof BadLine || (text && text !== signed[next++])) return false;
+    }
+  }
+  return next === signed.length;
+}
+
+/**
+ * Loads the key, and gives the function that verifies a list with it or else throws. That
+ * function gives the very bytes that were verified, because the file may have changed since.
+ */
 export async function listAuthenticator(
   options: SignatureOptions,
-): Promise<(listName: ByteString, chunks: Chunks) => Promise<Authenticated>> {
+): Promise<(listName: ByteString, chunks: Chunks) => Promise<Chunks>> {
   const keyName = options.publicKey.toString();
   // A URI may hold a PIN, which the error for a missing file would show.
   const source = isKeyUri(keyName) ? keyName : await readWhole(readChunks(options.publicKey));
@@ -68,13 +79,15 @@ export async function listAuthenticator(
   return async (listName, chunks) => {
     const list = await readWhole(chunks);
     if (keyring && !options.signature && list.includes('-----BEGIN PGP SIGNED MESSAGE-----')) {
-      return { list, signedText: runGpgv(keyring, list) };
+      if (await isAllSigned(list, runGpgv(keyring, list))) return [list];
+      const message = 'the list has text outside what its signature covers';
+      throw new DigestdError('ERR_DIGESTD_BAD_SIGNATURE', message);
     }
     const signature = await readSignature(listName, options.signature);
     if (keyring) runGpgv(keyring, list, signature);
     else if (!(await verify(options.signatureDigest ?? null, list, key!, signature))) {
       throw badSignature('the list has changed, or another key or --signature-digest made it');
     }
-    return { list };
+    return [list];
   };
 }

@@ -2,8 +2,7 @@ import { spawnSync } from 'node:child_process';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { hasCode, ioError } from '#system';
-import { badSignature } from './refusal.js';
+import { DigestdError, hasCode, ioError } from '#system';
 
 const ARMOURED_KEYS = /-----BEGIN PGP PUBLIC KEY BLOCK-----(.*?)-----END PGP/gs;
 /** A public-key packet's first byte, in the old format and the new (RFC 9580, section 4.2). */
@@ -58,4 +57,8 @@ export function runGpgv(keyring: Buffer, list: Buffer, signature?: Buffer): Buff
   const refusal = Object.keys(REFUSALS).find((word) => said.has(word));
   if (result.status === 0 && said.has('GOODSIG') && !refusal) return result.stdout;
   throw badSignature(refusal ? REFUSALS[refusal]! : 'gpgv found no good signature');
+}
+
+export function badSignature(cause: string): DigestdError {
+  return new DigestdError('ERR_DIGESTD_BAD_SIGNATURE', `signature NOT verified: ${cause}`);
 }
