@@ -1,6 +1,6 @@
 import { ioError, type Watch } from '#system';
 import { EAGAIN, READABLE, socketAddon } from '#system/socket';
-import type { Logger } from './logger.js';
+import type { Logger } from './client.js';
 
 const ACCEPTS_PER_TURN = 64;
 // Out of descriptors, the socket stays readable, and the loop would spin on it.

@@ -2,11 +2,15 @@ import type { DigestMethod, LibraryContext } from '#engines';
 import { EngineChannel, LaneChannel, type Priority } from '#engines/pool';
 import type { MethodFields } from '#protocol';
 import { type Peer, socketAddon } from '#system/socket';
-import type { Hardware } from './hardware.js';
 import { Account, type Limits, type Usage } from './limits.js';
-import type { Logger } from './logger.js';
-import type { Operation, Reply } from './operation.js';
-import type { ContextTable } from './operations/contexts.js';
+
+/** The part of pino's interface that the daemon uses. */
+export interface Logger {
+  debug(fields: object, message: string): void;
+  info(fields: object, message: string): void;
+  warn(fields: object, message: string): void;
+  error(fields: object, message: string): void;
+}
 
 export interface Tally {
   jobs: number;
@@ -14,14 +18,12 @@ export interface Tally {
 }
 
 /** What all clients share. A reload changes it in place. */
-export interface Commons {
+export interface DaemonState {
   readonly log: Logger;
   readonly used: Usage;
   readonly totals: Tally & { refused: number; failed: number };
   limits: Limits;
   library: LibraryContext;
-  hardware: Hardware | undefined;
-  operations: ReadonlyMap<string, Operation>;
   /** A request that is not just a question has begun or ended. */
   onWork(): void;
 }
@@ -33,30 +35,31 @@ function cached<Key, Value>(cache: Map<Key, Value>, key: Key, make: () => Value)
 
 /** What the daemon holds for one connection. Its channels give it a fair share of the threads. */
 export class Client {
-  readonly commons: Commons;
+  readonly daemon: DaemonState;
   readonly peer: Peer;
   readonly account: Account;
   readonly totals: Tally = { jobs: 0, bytesHashed: 0 };
-  contexts: ContextTable | undefined;
+  /** Frees the contexts that it has left open. */
+  closeContexts: (() => void) | undefined;
   sharedMemory: Buffer | undefined;
-  nextStatus: Promise<Reply> | undefined;
-  readonly #lanes = new Map<Priority | 'vetting', LaneChannel>();
+  nextStatus: Promise<{ readonly fields: object }> | undefined;
+  readonly #lanes = new Map<Priority | 'inspection', LaneChannel>();
   readonly #engines = new Map<Priority, EngineChannel>();
 
-  constructor(commons: Commons, peer: Peer) {
-    this.commons = commons;
+  constructor(daemon: DaemonState, peer: Peer) {
+    this.daemon = daemon;
     this.peer = peer;
-    this.account = new Account(commons);
+    this.account = new Account(daemon);
   }
 
   /** Among the daemon's own software only: nothing is loaded at a client's word, and no device waited for. */
   resolve({ algorithm, engine, properties }: MethodFields): DigestMethod {
-    return this.commons.library.withoutDevices.resolve(algorithm, { engine, properties });
+    return this.daemon.library.withoutDevices.resolve(algorithm, { engine, properties });
   }
 
   /** No other client has work under way, so this one has nobody to share lanes with. */
   get isAlone(): boolean {
-    return this.commons.used.requests === this.account.used.requests;
+    return this.daemon.used.requests === this.account.used.requests;
   }
 
   lanes(priority: Priority): LaneChannel {
@@ -64,8 +67,8 @@ export class Client {
   }
 
   /** Offers back each descriptor that is safe to read. Even a look at one can hang. */
-  vetting(): LaneChannel {
-    return cached(this.#lanes, 'vetting', () => {
+  inspection(): LaneChannel {
+    return cached(this.#lanes, 'inspection', () => {
       const channel = new LaneChannel({ priority: 'interactive', localOnly: true });
       channel.offerFrom(0);
       return channel;
@@ -73,13 +76,13 @@ export class Client {
   }
 
   engines(priority: Priority): EngineChannel {
-    const options = { priority, stallMs: this.commons.limits.stuckMs, alwaysOnWorkers: true };
+    const options = { priority, stallMs: this.daemon.limits.stuckMs, alwaysOnWorkers: true };
     return cached(this.#engines, priority, () => new EngineChannel(options));
   }
 
   /** Call it when the connection has closed and its last request has settled. */
   release(): void {
-    this.contexts?.closeAll();
+    this.closeContexts?.();
     for (const channel of [...this.#lanes.values(), ...this.#engines.values()]) channel.close();
     if (!this.sharedMemory) return;
     socketAddon().releaseSharedMemory(this.sharedMemory);

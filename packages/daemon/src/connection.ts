@@ -14,16 +14,16 @@ import { DigestdError, messageOf } from '#system';
 import { UnixSocket } from '#system/socket';
 import type { Client } from './client.js';
 import { DescriptorInbox } from './descriptor-inbox.js';
-import { errorFrame, Requests } from './requests.js';
+import { errorFrame, type Operations, Requests } from './requests.js';
 
 // A client with this much unread is not read from, until it has caught up.
 const MAX_UNSENT_BYTES = 64 * 1024;
 
-function welcome({ commons, account }: Client): Welcome {
-  const simd = commons.library.registry.find('simd');
+function welcome({ daemon, account }: Client, operations: Operations): Welcome {
+  const simd = daemon.library.registry.find('simd');
   return {
     version: PROTOCOL_VERSION,
-    operations: [...commons.operations.keys()],
+    operations: [...operations.keys()],
     laneAlgorithms: simd?.health.state === 'ready' ? [...(simd.engine.digests ?? [])] : [],
     limits: account.credit,
   };
@@ -32,6 +32,7 @@ function welcome({ commons, account }: Client): Welcome {
 /** One client's socket: the handshake, the frames, and the watch on a client that stalls. */
 export class Connection {
   readonly client: Client;
+  readonly #operations: Operations;
   readonly #socket: UnixSocket;
   readonly #decoder: FrameDecoder;
   readonly #inbox: DescriptorInbox;
@@ -45,7 +46,8 @@ export class Connection {
   #pong: object | undefined;
   #stallTimer: NodeJS.Timeout | undefined;
 
-  constructor(fd: number, client: Client, onClose: () => void) {
+  constructor(fd: number, client: Client, operations: Operations, onClose: () => void) {
+    this.#operations = operations;
     this.client = client;
     this.#onClose = onClose;
     this.#decoder = new FrameDecoder(client.account.credit.frameBytes);
@@ -53,7 +55,7 @@ export class Connection {
       this.#isClosingDescriptors = isClosing;
       this.#updatePause();
     });
-    this.#requests = new Requests(client, this.#inbox, (frame) => this.#answer(frame));
+    this.#requests = new Requests(client, operations, this.#inbox, (frame) => this.#answer(frame));
     this.#socket = new UnixSocket(fd, {
       onDescriptors: (descriptors) => this.#guarded(() => this.#inbox.add(descriptors)),
       onBytes: (bytes) => this.#guarded(() => this.#read(bytes)),
@@ -73,8 +75,8 @@ export class Connection {
   close(error?: unknown): void {
     if (this.#state === 'closed') return;
     if (error !== undefined) {
-      const { commons, peer } = this.client;
-      commons.log.warn({ clientPid: peer.pid, reason: messageOf(error) }, 'dropped a client');
+      const { daemon, peer } = this.client;
+      daemon.log.warn({ clientPid: peer.pid, reason: messageOf(error) }, 'dropped a client');
       this.#socket.write(encodeFrame(errorFrame(0, error)));
     }
     this.#state = 'closed';
@@ -114,7 +116,7 @@ export class Connection {
     }
     this.#inbox.discard(this.#inbox.claim(frame.descriptors));
     this.#state = 'open';
-    this.#send({ type: FrameType.welcome, fields: welcome(this.client) });
+    this.#send({ type: FrameType.welcome, fields: welcome(this.client, this.#operations) });
     if (this.#isLeaving) this.sayGoodbye();
   }
 
@@ -161,7 +163,7 @@ export class Connection {
       this.#stopStallTimer();
       return;
     }
-    const { stallMs } = this.client.commons.limits;
+    const { stallMs } = this.client.daemon.limits;
     this.#stallTimer ??= setTimeout(() => {
       const expired = this.#stallTimer;
       // The pause may have been the daemon's own, so the socket is polled once more first.

@@ -2,19 +2,18 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { defaultLibrary, type LibraryContext } from '#engines';
 import { claimThreads, describeWorkers } from '#engines/pool';
 import { type DaemonStatus, encodeFrame } from '#protocol';
-import { DigestdError, socketPaths } from '#system';
+import { DigestdError, lazy, socketPaths } from '#system';
 import { type Peer, peerOf, socketAddon } from '#system/socket';
 import { Acceptor } from './acceptor.js';
-import { Client, type Commons } from './client.js';
+import { Client, type DaemonState, type Logger } from './client.js';
 import { Connection } from './connection.js';
-import { startHardware } from './hardware.js';
+import type { Hardware } from './hardware.js';
 import { type Limits, limitError, noUsage, settleLimits } from './limits.js';
-import { type Logger, SILENT } from './logger.js';
-import type { Operation, Reply } from './operation.js';
 import { advance, share } from './operations/advance.js';
-import { CONTEXT_OPERATIONS } from './operations/contexts.js';
+import { contextOperations } from './operations/contexts.js';
 import { hashFile } from './operations/file.js';
-import { errorFrame } from './requests.js';
+import { startSoftware } from './operations/software-digest.js';
+import { errorFrame, type Operation, type Reply } from './requests.js';
 import { claimSocketFile, type SocketFile } from './socket-file.js';
 import { describeDaemon, describeLanes } from './status.js';
 
@@ -23,6 +22,17 @@ const DRAIN_TIMEOUT_MS = 10_000;
 const DRAIN_QUIET_MS = 250;
 const DRAIN_POLL_MS = 10;
 const STUCK_CHECK_MS = 1000;
+
+const SILENT: Logger = { debug() {}, info() {}, warn() {}, error() {} };
+
+const loadDevices = lazy('#daemon/devices', () => import('#daemon/devices'));
+
+/** Loads nothing unless the configuration has devices. Close `previous` afterwards. */
+async function startHardware({ library, log }: DaemonState, previous: Hardware | undefined): Promise<Hardware | undefined> {
+  const hasDevices = library.engines.some(({ origin }) => origin === 'device');
+  if (!hasDevices && !library.config?.hasSection('daemon_keys')) return undefined;
+  return (await loadDevices()).startDevices(library, log, startSoftware, previous);
+}
 
 /** What a running daemon can change. */
 export interface DaemonSettings {
@@ -45,9 +55,11 @@ export interface DaemonOptions extends DaemonSettings {
 
 export class Daemon {
   readonly #options: DaemonOptions;
-  readonly #commons: Commons;
+  readonly #shared: DaemonState;
   readonly #connections = new Set<Connection>();
   readonly #connectionsByUser = new Map<number, number>();
+  readonly #operations = new Map<string, Operation>();
+  #hardware: Hardware | undefined;
   #socketFile: SocketFile | undefined;
   #acceptor: Acceptor | undefined;
   #releaseThreads: (() => void) | undefined;
@@ -56,14 +68,12 @@ export class Daemon {
 
   private constructor(options: DaemonOptions) {
     this.#options = options;
-    this.#commons = {
+    this.#shared = {
       log: options.log ?? SILENT,
       used: noUsage(),
       totals: { jobs: 0, bytesHashed: 0, refused: 0, failed: 0 },
       limits: settleLimits({}, socketAddon().descriptorLimit()),
       library: options.library ?? defaultLibrary(),
-      hardware: undefined,
-      operations: new Map(),
       onWork: () => this.#onWork(),
     };
   }
@@ -77,7 +87,7 @@ export class Daemon {
       if (typeof socket === 'string') daemon.#socketFile = await claimSocketFile(socket, group);
       await daemon.reconfigure(options);
       const fd = daemon.#socketFile?.fd ?? (socket as number);
-      daemon.#acceptor = new Acceptor(fd, daemon.#commons.log, (accepted) =>
+      daemon.#acceptor = new Acceptor(fd, daemon.#shared.log, (accepted) =>
         daemon.#admit(accepted),
       );
     } catch (error) {
@@ -90,7 +100,7 @@ export class Daemon {
 
   /** How long the daemon has had no work. A question about its status is no work. */
   get idleMs(): number {
-    const { requests, contexts } = this.#commons.used;
+    const { requests, contexts } = this.#shared.used;
     return requests + contexts > 0 ? 0 : performance.now() - this.#lastWorkMs;
   }
 
@@ -100,27 +110,29 @@ export class Daemon {
 
   /** Work under way goes on as it began, and connected clients keep their credit. */
   async reconfigure({ limits = {}, library, threads }: DaemonSettings): Promise<void> {
-    const commons = this.#commons;
-    commons.limits = settleLimits(limits, socketAddon().descriptorLimit());
+    const shared = this.#shared;
+    shared.limits = settleLimits(limits, socketAddon().descriptorLimit());
     const releaseThreads = claimThreads(threads);
     this.#releaseThreads?.();
     this.#releaseThreads = releaseThreads;
 
-    commons.library = library ?? commons.library;
-    commons.library.registry.onTakenOut = (engine, reason) =>
-      commons.log.error({ engine, reason }, 'took an engine out');
-    const previous = commons.hardware;
-    commons.hardware = await startHardware(commons.library, commons.log, previous);
-    await previous?.close();
+    shared.library = library ?? shared.library;
+    shared.library.registry.onTakenOut = (engine, reason) =>
+      shared.log.error({ engine, reason }, 'took an engine out');
+    const previous = this.#hardware;
+    const hardware = await startHardware(shared, previous);
     const operations: Record<string, Operation> = {
       status: ({ client }) => this.#answerStatus(client),
-      file: hashFile,
+      file: (request) => hashFile(request, hardware),
       share,
       advance,
-      ...CONTEXT_OPERATIONS,
-      ...commons.hardware?.operations,
+      ...contextOperations(hardware),
+      ...hardware?.operations,
     };
-    commons.operations = new Map(Object.entries(operations));
+    this.#hardware = hardware;
+    this.#operations.clear();
+    for (const [name, operation] of Object.entries(operations)) this.#operations.set(name, operation);
+    await previous?.close();
   }
 
   /** Takes no more clients, lets those that it has finish what is under way, and closes. */
@@ -140,8 +152,8 @@ export class Daemon {
     for (const connection of this.#connections) connection.close();
     clearInterval(this.#stuckTimer);
     this.#releaseThreads?.();
-    await this.#commons.hardware?.close();
-    this.#commons.hardware = undefined;
+    await this.#hardware?.close();
+    this.#hardware = undefined;
   }
 
   [Symbol.asyncDispose](): Promise<void> {
@@ -156,12 +168,12 @@ export class Daemon {
 
   #describe(asker?: Client): DaemonStatus {
     const clients = [...this.#connections].map((connection) => connection.client);
-    return describeDaemon(this.#commons, clients, !this.#acceptor, asker);
+    return describeDaemon(this.#shared, this.#hardware, clients, !this.#acceptor, asker);
   }
 
   // A burst of these from one client shares one answer, so that it cannot hold up the loop.
   #answerStatus(asker: Client): Promise<Reply> {
-    asker.nextStatus ??= Promise.resolve(this.#commons.hardware?.refresh())
+    asker.nextStatus ??= Promise.resolve(this.#hardware?.refresh())
       .then(() => ({ fields: this.#describe(asker) }))
       .finally(() => {
         asker.nextStatus = undefined;
@@ -171,7 +183,7 @@ export class Daemon {
 
   #whyRefuse({ uid, gids }: Peer): DigestdError | undefined {
     const { socket, group } = this.#options;
-    const { connections, connectionsPerUser } = this.#commons.limits;
+    const { connections, connectionsPerUser } = this.#shared.limits;
     const isMember = group === undefined ? typeof socket === 'number' : gids.includes(group);
     if (uid !== 0 && uid !== process.geteuid!() && !isMember) {
       return new DigestdError('ERR_DIGESTD_DENIED', `The user ${uid} may not use this daemon`);
@@ -187,15 +199,15 @@ export class Daemon {
     const peer = peerOf(fd);
     const refusal = peer && this.#whyRefuse(peer);
     if (refusal) {
-      this.#commons.totals.refused++;
-      this.#commons.log.debug({ clientPid: peer.pid, reason: refusal.message }, 'refused a client');
+      this.#shared.totals.refused++;
+      this.#shared.log.debug({ clientPid: peer.pid, reason: refusal.message }, 'refused a client');
       socketAddon().socketSend(fd, encodeFrame(errorFrame(0, refusal)), []);
     }
     if (!peer || refusal) {
       socketAddon().closeDescriptor(fd);
       return;
     }
-    const connection = new Connection(fd, new Client(this.#commons, peer), () => {
+    const connection = new Connection(fd, new Client(this.#shared, peer), this.#operations, () => {
       this.#connections.delete(connection);
       this.#countConnection(peer.uid, -1);
     });
@@ -215,16 +227,16 @@ export class Daemon {
   }
 
   #checkForStuckThreads(): void {
-    const commons = this.#commons;
-    const stuck = describeLanes(commons).stuckThreads + describeWorkers().abandoned;
-    const isFatal = stuck > commons.limits.stuckThreads;
-    if (isFatal || commons.used.requests === 0) {
+    const shared = this.#shared;
+    const stuck = describeLanes(shared).stuckThreads + describeWorkers().abandoned;
+    const isFatal = stuck > shared.limits.stuckThreads;
+    if (isFatal || shared.used.requests === 0) {
       clearInterval(this.#stuckTimer);
       this.#stuckTimer = undefined;
     }
     if (!isFatal) return;
     const error = new DigestdError('ERR_DIGESTD_STUCK', `${stuck} threads are stuck`);
-    commons.log.error({ stuck }, 'too many threads are stuck');
+    shared.log.error({ stuck }, 'too many threads are stuck');
     this.#options.onFatal?.(error);
   }
 }

@@ -10,11 +10,27 @@ import {
 import { DigestdError, hasCode, messageOf } from '#system';
 import type { Client } from './client.js';
 import type { DescriptorInbox } from './descriptor-inbox.js';
-import type { Reply, Request } from './operation.js';
 
 const MAX_MESSAGE_LENGTH = 2048;
 
-type Work = Parameters<Request['track']>[0];
+/** What a cancel stops, and whose progress the client is told. */
+interface Work {
+  cancel(): void;
+  readonly bytesRead?: number;
+}
+
+export interface Reply {
+  readonly fields?: object;
+  readonly body?: readonly Uint8Array[];
+  /** Makes the request count as a job. */
+  readonly bytesHashed?: number;
+}
+
+/** What it throws goes to the client as a coded error. */
+export type Operation = (request: Request) => Reply | Promise<Reply>;
+
+/** By name. A reload changes the map in place. */
+export type Operations = ReadonlyMap<string, Operation>;
 
 export function errorFrame(id: number, error: unknown): OutgoingFrame {
   const isCoded = error instanceof DigestdError || error instanceof ProtocolError;
@@ -26,7 +42,8 @@ export function errorFrame(id: number, error: unknown): OutgoingFrame {
   return { type: FrameType.error, id, fields };
 }
 
-class OpenRequest implements Request {
+/** One request of one client, while it is under way. */
+export class Request {
   readonly client: Client;
   readonly fields: Fields;
   readonly body: Buffer;
@@ -36,7 +53,7 @@ class OpenRequest implements Request {
   hasTakenDescriptor = false;
   work: Work | undefined;
 
-  constructor(client: Client, frame: Frame, descriptors: OpenRequest['descriptors']) {
+  constructor(client: Client, frame: Frame, descriptors: Request['descriptors']) {
     this.client = client;
     this.fields = frame.fields;
     this.body = frame.body;
@@ -44,6 +61,7 @@ class OpenRequest implements Request {
     this.descriptors = descriptors;
   }
 
+  /** The request's one descriptor, which the operation must then close before it settles. */
   takeDescriptor(): number {
     const [fd] = this.descriptors;
     if (this.descriptors.length !== 1) throw new ProtocolError('This request takes one descriptor');
@@ -67,11 +85,13 @@ class OpenRequest implements Request {
 /** The requests of one client: each is admitted or refused, run, and answered exactly once. */
 export class Requests {
   readonly #client: Client;
+  readonly #operations: Operations;
   readonly #inbox: DescriptorInbox;
   readonly #answer: (frame: OutgoingFrame) => void;
-  readonly #open = new Map<number, OpenRequest>();
+  readonly #open = new Map<number, Request>();
 
-  constructor(client: Client, inbox: DescriptorInbox, answer: (frame: OutgoingFrame) => void) {
+  constructor(client: Client, operations: Operations, inbox: DescriptorInbox, answer: (frame: OutgoingFrame) => void) {
+    this.#operations = operations;
     this.#client = client;
     this.#inbox = inbox;
     this.#answer = answer;
@@ -85,7 +105,7 @@ export class Requests {
     if (frame.id === 0 || this.#open.has(frame.id)) {
       throw new ProtocolError(`The request id ${frame.id} is not free`);
     }
-    const request = new OpenRequest(this.#client, frame, this.#inbox.claim(frame.descriptors));
+    const request = new Request(this.#client, frame, this.#inbox.claim(frame.descriptors));
     const refusal = this.#admit(request);
     if (refusal) {
       this.#inbox.discard(request.descriptors);
@@ -113,7 +133,7 @@ export class Requests {
       .filter(({ bytes }) => bytes > 0);
   }
 
-  #admit({ body }: OpenRequest): DigestdError | undefined {
+  #admit({ body }: Request): DigestdError | undefined {
     const { account } = this.#client;
     const tooMany = account.take('requests', 1);
     if (tooMany) return tooMany;
@@ -122,25 +142,25 @@ export class Requests {
     return tooLarge;
   }
 
-  async #run(request: OpenRequest): Promise<Reply> {
+  async #run(request: Request): Promise<Reply> {
     const { op } = readRequest(request.fields);
-    const { commons } = this.#client;
-    const operation = commons.operations.get(op);
+    const { daemon } = this.#client;
+    const operation = this.#operations.get(op);
     if (!operation) {
       throw new DigestdError('ERR_DIGESTD_UNSUPPORTED', `This daemon has no operation "${op}"`);
     }
     if (op === 'status') return operation(request);
-    commons.onWork();
+    daemon.onWork();
     try {
       return await operation(request);
     } finally {
-      commons.onWork();
+      daemon.onWork();
     }
   }
 
   #success(id: number, { fields, body, bytesHashed }: Reply): OutgoingFrame {
     if (bytesHashed !== undefined) {
-      for (const totals of [this.#client.totals, this.#client.commons.totals]) {
+      for (const totals of [this.#client.totals, this.#client.daemon.totals]) {
         totals.jobs++;
         totals.bytesHashed += bytesHashed;
       }
@@ -149,15 +169,15 @@ export class Requests {
   }
 
   #failure(id: number, error: unknown): OutgoingFrame {
-    const { commons, peer } = this.#client;
-    if (hasCode(error, 'ERR_DIGESTD_LIMIT')) commons.totals.refused++;
-    else if (!hasCode(error, 'ERR_DIGESTD_ABORTED')) commons.totals.failed++;
-    commons.log.debug({ clientPid: peer.pid, reason: messageOf(error) }, 'request failed');
+    const { daemon, peer } = this.#client;
+    if (hasCode(error, 'ERR_DIGESTD_LIMIT')) daemon.totals.refused++;
+    else if (!hasCode(error, 'ERR_DIGESTD_ABORTED')) daemon.totals.failed++;
+    daemon.log.debug({ clientPid: peer.pid, reason: messageOf(error) }, 'request failed');
     return errorFrame(id, error);
   }
 
   // The credit is back before the client hears of it, so one that keeps count is never refused.
-  #settle(id: number, request: OpenRequest, answer: OutgoingFrame): void {
+  #settle(id: number, request: Request, answer: OutgoingFrame): void {
     const { account } = this.#client;
     this.#open.delete(id);
     this.#inbox.discard(request.descriptors);

@@ -1,10 +1,11 @@
 import { describeWorkers, laneLedger, threadLimit } from '#engines/pool';
 import { type ClientStatus, type DaemonStatus, PROTOCOL_VERSION } from '#protocol';
-import type { Client, Commons } from './client.js';
+import type { Client, DaemonState } from './client.js';
+import type { Hardware } from './hardware.js';
 
 const MAX_LISTED_CLIENTS = 64;
 
-export function describeLanes({ limits }: Commons): DaemonStatus['lanes'] {
+export function describeLanes({ limits }: DaemonState): DaemonStatus['lanes'] {
   return { ...laneLedger().addon.describeLanes(limits.stuckMs), threadLimit: threadLimit() };
 }
 
@@ -15,7 +16,8 @@ function describeClient({ peer, account, totals }: Client): ClientStatus {
 
 /** Only root and the daemon's own user learn of other users' connections. */
 export function describeDaemon(
-  commons: Commons,
+  daemon: DaemonState,
+  hardware: Hardware | undefined,
   clients: readonly Client[],
   draining: boolean,
   asker?: Client,
@@ -29,21 +31,21 @@ export function describeDaemon(
     uptimeSeconds: Math.round(process.uptime()),
     residentBytes: process.memoryUsage.rss(),
     draining,
-    ...commons.totals,
+    ...daemon.totals,
     connections: others.length,
     clients: others
       .filter((client) => seesAll || client.peer.uid === uid)
       .map(describeClient)
       .sort((one, other) => other.requests - one.requests || other.bytesHashed - one.bytesHashed)
       .slice(0, MAX_LISTED_CLIENTS),
-    inFlight: { ...commons.used, requests: commons.used.requests - (asker ? 1 : 0) },
-    lanes: describeLanes(commons),
+    inFlight: { ...daemon.used, requests: daemon.used.requests - (asker ? 1 : 0) },
+    lanes: describeLanes(daemon),
     workers: describeWorkers(),
     // To ask a device's health here would start it on this thread.
-    engines: commons.library.engines
+    engines: daemon.library.engines
       .filter((handle) => handle.origin !== 'device')
       .map(({ id, health }) => ({ id, ...health })),
-    devices: commons.hardware?.status() ?? [],
-    limits: commons.limits,
+    devices: hardware?.status() ?? [],
+    limits: daemon.limits,
   };
 }

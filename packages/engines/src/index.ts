@@ -1,4 +1,5 @@
 export * from './algorithms.js';
+export type * from './async-digest.js';
 export * from './cipher-engine.js';
 export * from './config.js';
 export type * from './engine.js';

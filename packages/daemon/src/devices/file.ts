@@ -1,7 +1,7 @@
 import { fstat, read } from 'node:fs';
 import { promisify } from 'node:util';
-import type { Request } from '#daemon';
-import type { AsyncDigest } from '#engines/devices';
+import type { Request } from '../requests.js';
+import type { AsyncDigest } from '#engines';
 import type { FileDigests } from '#engines/pool';
 
 /** Below this, the way to the device costs more than its speed gains. */

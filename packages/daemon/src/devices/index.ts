@@ -1,6 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { FileDevice, Hardware, HeldDigest, Logger, Operation, Request } from '#daemon';
-import { demandsEngine, findAlgorithm, formatQuery, type LibraryContext } from '#engines';
+import type { Logger } from '../client.js';
+import type { FileDevice, Hardware, StartSoftware } from '../hardware.js';
+import type { Operation, Request } from '../requests.js';
+import { type AsyncDigest, demandsEngine, findAlgorithm, formatQuery, type LibraryContext } from '#engines';
 import {
   type Connection,
   connectionsWith,
@@ -13,7 +15,6 @@ import {
 } from '#engines/devices';
 import type { MethodFields } from '#protocol';
 import { hashFileOnDevice } from './file.js';
-import { holdOnDevice, softwareFor } from './held-digest.js';
 import { type KeyGrant, KeyRing, readKeyGrants } from './keys.js';
 import { deviceOperations } from './operations.js';
 import { Speeds } from './speeds.js';
@@ -25,6 +26,7 @@ const STATUS_WAIT_MS = 1000;
 class Devices implements Hardware {
   readonly operations: Readonly<Record<string, Operation>>;
   readonly #library: LibraryContext;
+  readonly #startSoftware: StartSoftware;
   readonly #speeds: Speeds;
   /** Those that have a file under way. */
   readonly #claimed = new Set<Connection>();
@@ -36,7 +38,9 @@ class Devices implements Hardware {
     pools: readonly DevicePool[],
     grants: ReadonlyMap<string, KeyGrant>,
     log: Logger,
+    startSoftware: StartSoftware,
   ) {
+    this.#startSoftware = startSoftware;
     this.#library = library;
     this.#pools = pools;
     this.#speeds = new Speeds(library);
@@ -45,7 +49,7 @@ class Devices implements Hardware {
   }
 
   /** An engine whose settings have not changed keeps its devices, and their work goes on. */
-  static async start(library: LibraryContext, log: Logger, previous?: Hardware) {
+  static async start(library: LibraryContext, log: Logger, software: StartSoftware, previous?: Hardware) {
     const earlier = previous instanceof Devices ? previous : undefined;
     const earlierPools = earlier ? earlier.#pools : [];
     const engines = library.engines.filter(({ origin }) => origin === 'device');
@@ -55,32 +59,31 @@ class Devices implements Hardware {
         JSON.stringify(pool.settings) === JSON.stringify(settings);
       return earlierPools.find(isSame) ?? new DevicePool(settings);
     });
-    const devices = new Devices(library, pools, await readKeyGrants(library.config, pools), log);
+    const devices = new Devices(library, pools, await readKeyGrants(library.config, pools), log, software);
     if (earlier) earlier.#successor = devices;
     return devices;
   }
 
-  async open(method: MethodFields, request: Request): Promise<HeldDigest | undefined> {
+  async open(method: MethodFields, request: Request): Promise<AsyncDigest | undefined> {
     const spec = findAlgorithm(method.algorithm);
     const algorithm = spec?.name ?? method.algorithm;
-    const route = { algorithm, software: softwareFor(request) };
+    const route = { algorithm, software: (name: string) => this.#startSoftware(name, request) };
     if (this.#isFree(method)) {
       if (this.#fasterThanSoftware(method).length === 0) return undefined;
       const accepts = (device: Connection) => this.#fasterThanSoftware(method).includes(device);
-      const digest = await openDigest({
+      return openDigest({
         ...route,
         pools: this.#pools,
         mayUseSoftware: true,
         accepts,
       });
-      return holdOnDevice(digest);
     }
     const { providers } = this.#library;
     const isAllowed =
       !spec || providers.includes(spec.provider) || (spec.fips && providers.includes('fips'));
     const pools = isAllowed ? this.#poolsFor(method, algorithm) : [];
     if (pools.length === 0 || this.#softwareMeets(method, request)) return undefined;
-    return holdOnDevice(await openDigest({ ...route, pools, mayUseSoftware: false }));
+    return openDigest({ ...route, pools, mayUseSoftware: false });
   }
 
   claimForFile(method: MethodFields, request: Request): FileDevice | undefined {
@@ -92,7 +95,7 @@ class Devices implements Hardware {
       pools: this.#pools,
       mayUseSoftware: false,
       accepts: (candidate: Connection) => candidate === device,
-      software: softwareFor(request),
+      software: (name: string) => this.#startSoftware(name, request),
     };
     return {
       hash: (fd) => hashFileOnDevice(fd, request, () => openDigest(route)),

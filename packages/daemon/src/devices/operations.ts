@@ -1,4 +1,5 @@
-import type { Logger, Operation, Request } from '#daemon';
+import type { Logger } from '../client.js';
+import type { Operation, Request } from '../requests.js';
 import { getAlgorithm, type SignParams } from '#engines';
 import {
   type DevicePool,

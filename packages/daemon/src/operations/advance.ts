@@ -1,10 +1,12 @@
+import { packState } from '#engines';
+import { errorFor, type Failure } from '#engines/pool';
 import { byteLengthOf, ProtocolError, readAdvanceRequest, readShareRequest } from '#protocol';
 import { DigestdError, invalidArgument, ioError } from '#system';
 import { socketAddon } from '#system/socket';
 import type { Client } from '../client.js';
 import { discardDescriptor } from '../descriptor-inbox.js';
-import type { Reply, Request } from '../operation.js';
-import { advanceOnLanes, holdInSoftware } from '../software-digest.js';
+import type { Reply, Request } from '../requests.js';
+import { softwareDigest } from './software-digest.js';
 
 /** Maps the client's sealed memory, which `advance` can then read without a copy. */
 export function share(request: Request): Reply {
@@ -49,15 +51,21 @@ export async function advance(request: Request): Promise<Reply> {
   const ranges = shared.map(({ offset, bytes }) => sharedRange(client, offset, bytes));
   const pieces = [body.subarray(stateBytes), ...ranges];
   const bytesHashed = byteLengthOf(pieces);
+  const channel = () => client.lanes(request.priority);
   if (method.fitsLanes) {
-    const output = await advanceOnLanes(request, method, state, pieces, final);
+    const output = await new Promise<Buffer | { failure: Failure }>((resolve) =>
+      request.track(channel().hashBytes(method.spec, state, pieces, final, resolve)),
+    );
+    if ('failure' in output) throw errorFor(output.failure, 'the bytes');
     return { fields: { alone: client.isAlone }, body: [output], bytesHashed };
   }
 
-  const digest = holdInSoftware(method, state, !final);
+  const digest = softwareDigest(method, channel, state, !final);
   try {
-    for (const piece of pieces) await digest.update(piece, request);
-    return { body: [await (final ? digest.final(undefined) : digest.exportState())], bytesHashed };
+    request.track({ cancel: () => digest.dispose() });
+    for (const piece of pieces) await digest.update(piece);
+    const output = final ? await digest.final() : packState(await digest.exportState!());
+    return { body: [output], bytesHashed };
   } finally {
     digest.dispose();
   }

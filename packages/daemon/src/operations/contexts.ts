@@ -1,21 +1,26 @@
-import { unpackState } from '#engines';
+import { type AsyncDigest, packState, unpackState } from '#engines';
+import type { Priority } from '#engines/pool';
 import { readContext, readContextRequest, readOpenRequest } from '#protocol';
 import { DigestdError, invalidArgument } from '#system';
+import type { Client } from '../client.js';
+import type { Hardware } from '../hardware.js';
 import type { Account } from '../limits.js';
-import type { HeldDigest, Operation, Reply, Request } from '../operation.js';
-import { holdInSoftware } from '../software-digest.js';
+import type { Operation, Reply, Request } from '../requests.js';
+import { softwareDigest } from './software-digest.js';
 
 const MAX_XOF_BYTES = 1024 * 1024;
 
 interface Context {
-  readonly digest: HeldDigest;
+  readonly digest: AsyncDigest;
   offset: number;
   /** Requests on one context apply in the order sent. After a failure, all later ones fail. */
   last: Promise<unknown>;
 }
 
 /** The digests that the daemon holds for one client, for engines that cannot export a state. */
-export class ContextTable {
+class ContextTable {
+  /** That of the update which is starting. */
+  priority: Priority = 'interactive';
   readonly #account: Account;
   readonly #contexts = new Map<number, Context>();
   #lastId = 0;
@@ -24,7 +29,7 @@ export class ContextTable {
     this.#account = account;
   }
 
-  async add(offset: number, make: () => Promise<HeldDigest>): Promise<Reply> {
+  async add(offset: number, make: () => Promise<AsyncDigest>): Promise<Reply> {
     const refusal = this.#account.take('contexts', 1);
     if (refusal) throw refusal;
     try {
@@ -57,9 +62,15 @@ export class ContextTable {
   }
 }
 
+const tables = new WeakMap<Client, ContextTable>();
+
 function tableOf({ client }: Request): ContextTable {
-  client.contexts ??= new ContextTable(client.account);
-  return client.contexts;
+  const known = tables.get(client);
+  if (known) return known;
+  const table = new ContextTable(client.account);
+  tables.set(client, table);
+  client.closeContexts = () => table.closeAll();
+  return table;
 }
 
 /** `spoils`: if the step fails, the context no longer covers the client's input. */
@@ -80,24 +91,30 @@ function inTurn(
   return reply;
 }
 
-export const CONTEXT_OPERATIONS: Readonly<Record<string, Operation>> = {
-  open(request) {
-    const { client, body } = request;
-    const { method } = readOpenRequest(request.fields);
-    if (body.length > 0) {
-      const resolved = client.resolve(method);
-      const { bytesHashed } = unpackState(resolved.spec, body);
-      return tableOf(request).add(bytesHashed, async () => holdInSoftware(resolved, body));
-    }
-    return tableOf(request).add(0, async () => {
-      const onDevice = await client.commons.hardware?.open(method, request);
-      return onDevice ?? holdInSoftware(client.resolve(method));
-    });
-  },
+function open(request: Request, hardware: Hardware | undefined): Promise<Reply> {
+  const { client, body } = request;
+  const { method } = readOpenRequest(request.fields);
+  const table = tableOf(request);
+  const channel = () => client.lanes(table.priority);
+  if (body.length > 0) {
+    const resolved = client.resolve(method);
+    const { bytesHashed } = unpackState(resolved.spec, body);
+    return table.add(bytesHashed, async () => softwareDigest(resolved, channel, body));
+  }
+  return table.add(0, async () => {
+    const onDevice = await hardware?.open(method, request);
+    return onDevice ?? softwareDigest(client.resolve(method), channel);
+  });
+}
+
+export const contextOperations = (hardware: Hardware | undefined): Record<string, Operation> => ({
+  open: (request) => open(request, hardware),
 
   update: (request) =>
     inTurn(request, true, async (context) => {
-      await context.digest.update(request.body, request);
+      tableOf(request).priority = request.priority;
+      request.track({ cancel: () => context.digest.dispose() });
+      await context.digest.update(request.body);
       context.offset += request.body.length;
       return { bytesHashed: request.body.length };
     }),
@@ -127,10 +144,13 @@ export const CONTEXT_OPERATIONS: Readonly<Record<string, Operation>> = {
     ),
 
   export: (request) =>
-    inTurn(request, false, async ({ digest }) => ({ body: [await digest.exportState()] })),
+    inTurn(request, false, async ({ digest }) => {
+      if (digest.exportState) return { body: [packState(await digest.exportState())] };
+      throw new DigestdError('ERR_DIGESTD_UNSUPPORTED', 'A device cannot export its state');
+    }),
 
   async close(request) {
     await tableOf(request).close(readContext(request.fields).context);
     return {};
   },
-};
+});

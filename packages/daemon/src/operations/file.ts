@@ -1,8 +1,8 @@
 import type { DigestMethod } from '#engines';
 import { errorFor, type FileOutcome, MAX_LANE_ALGORITHMS } from '#engines/pool';
 import { readFileRequest } from '#protocol';
-import type { FileDevice } from '../hardware.js';
-import type { Reply, Request } from '../operation.js';
+import type { FileDevice, Hardware } from '../hardware.js';
+import type { Reply, Request } from '../requests.js';
 
 function onLanes(request: Request, methods: DigestMethod[]): Promise<FileOutcome> {
   const specs = methods.map((method) => method.spec);
@@ -14,7 +14,7 @@ function onLanes(request: Request, methods: DigestMethod[]): Promise<FileOutcome
 }
 
 /** On the device if there is one and it can, else on the lanes if they fit, else on the engines. */
-function afterVetting(
+function afterInspection(
   request: Request,
   methods: DigestMethod[],
   fitsLanes: boolean,
@@ -24,12 +24,12 @@ function afterVetting(
   const specs = fitsLanes ? methods.map((method) => method.spec) : [];
   const fd = request.takeDescriptor();
   return new Promise((resolve) => {
-    const vetting = client.vetting().hashDescriptor(specs, fd, {
+    const inspection = client.inspection().hashDescriptor(specs, fd, {
       async onOffer(offer) {
         const hashed = device && (await device.hash(fd));
         if (hashed) return offer.finish(hashed);
         if (fitsLanes) {
-          request.track(vetting);
+          request.track(inspection);
           return offer.hashHere();
         }
         const channel = client.engines(priority);
@@ -37,22 +37,21 @@ function afterVetting(
       },
       onFile: (_, outcome) => resolve(outcome),
     });
-    request.track(vetting);
+    request.track(inspection);
   });
 }
 
 /** Hashes the file behind a descriptor, from its start, with one read for all the methods. */
-export async function hashFile(request: Request): Promise<Reply> {
+export async function hashFile(request: Request, hardware: Hardware | undefined): Promise<Reply> {
   const asked = readFileRequest(request.fields).methods;
   const methods = asked.map((it) => request.client.resolve(it));
   const fitsLanes = methods.length <= MAX_LANE_ALGORITHMS && methods.every((it) => it.fitsLanes);
-  const { hardware } = request.client.commons;
   const device = asked.length === 1 ? hardware?.claimForFile(asked[0]!, request) : undefined;
   let outcome: FileOutcome;
   try {
     outcome = await (fitsLanes && !device
       ? onLanes(request, methods)
-      : afterVetting(request, methods, fitsLanes, device));
+      : afterInspection(request, methods, fitsLanes, device));
   } finally {
     device?.release();
   }

@@ -1,7 +1,6 @@
 // Devices in child processes of the caller, for the asynchronous API.
 import { createPublicKey, type KeyObject } from 'node:crypto';
-import type { DeviceSetup, EngineKey } from '#engines';
-import type { AsyncDigest } from './pool/device-digest.js';
+import type { AsyncDigest, DeviceSetup, EngineKey } from '#engines';
 import type { Pin } from './pool/pin.js';
 import type { DeviceReport } from './pool/report.js';
 import type { Handed } from './remote/objects.js';

@@ -3,7 +3,6 @@ export * from './in-process.js';
 export { parseKeyName } from './key-name.js';
 export { connectionsWith, type DeviceChoice, matchEngines } from './pool/choice.js';
 export type { Connection } from './pool/connection.js';
-export type { AsyncDigest } from './pool/device-digest.js';
 export { loadPooledKey, type PooledKey } from './pool/keys.js';
 export { DevicePool } from './pool/pool.js';
 export { drawRandom, MAX_DAEMON_RANDOM_BYTES } from './pool/random.js';

@@ -1,6 +1,6 @@
 import fs from 'node:fs';
 import { promisify } from 'node:util';
-import type { DigestMethod } from '#engines';
+import type { AsyncDigest, DigestMethod } from '#engines';
 import { hasCode } from '#system';
 import { dropCachedPages, openFlags, spinningDiskId, toFileStat } from './file-access.js';
 import { openIfPipe, type Pipe, pause, readChunks } from './file-chunks.js';
@@ -10,12 +10,6 @@ import { SlicedDigest } from './slices.js';
 const open = promisify(fs.open);
 const fstat = promisify(fs.fstat);
 const close = promisify(fs.close);
-
-export interface AsyncDigest {
-  update(data: Uint8Array): Promise<void> | undefined;
-  final(): Promise<Uint8Array>;
-  dispose(): void;
-}
 
 export interface HereOptions extends ReadOptions {
   /** For digests that do not simply run on their method's engine. */

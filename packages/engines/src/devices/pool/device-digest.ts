@@ -1,16 +1,7 @@
+import type { AsyncDigest } from '#engines';
 import { DigestdError } from '#system';
 import { type Handed, ROOT } from '../remote/objects.js';
 import type { CallOptions, Connection } from './connection.js';
-
-/** Make one call at a time, and none but `dispose` after `final` or a failure. */
-export interface AsyncDigest {
-  /** Borrows `data` until the promise settles. */
-  update(data: Uint8Array): Promise<void> | void;
-  final(): Promise<Uint8Array>;
-  copy(): Promise<AsyncDigest>;
-  /** May come during a call, which then ends early. */
-  dispose(): void;
-}
 
 export function disposedError(): DigestdError {
   return new DigestdError('ERR_DIGESTD_ABORTED', 'The digest was given up');

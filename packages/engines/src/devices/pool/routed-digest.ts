@@ -1,9 +1,8 @@
-import { findAlgorithm } from '#engines';
+import { type AsyncDigest, findAlgorithm } from '#engines';
 import { isFailure, unsupported } from '../errors.js';
 import { quickest, requireConnections } from './choice.js';
 import type { Connection } from './connection.js';
 import {
-  type AsyncDigest,
   checkAnswer,
   crossChecked,
   digestInOneCall,
@@ -14,7 +13,7 @@ import {
 import type { DevicePool } from './pool.js';
 import { measureDevice } from './speed.js';
 
-export interface Route {
+export interface DeviceRoute {
   readonly algorithm: string;
   readonly pools: readonly DevicePool[];
   /** The caller asked for no device, so software takes over whatever they cannot finish. */
@@ -34,7 +33,7 @@ let heldBytesInAll = 0;
 
 /** A digest that holds its input back for as long as that keeps the choice of a device open. */
 class RoutedDigest implements AsyncDigest {
-  readonly #route: Route;
+  readonly #route: DeviceRoute;
   readonly #canCopy: boolean;
   #held = Buffer.alloc(0);
   #heldBytes = 0;
@@ -42,7 +41,7 @@ class RoutedDigest implements AsyncDigest {
   #slotWait: AbortController | undefined;
   #isDisposed = false;
 
-  constructor(route: Route, canCopy: boolean) {
+  constructor(route: DeviceRoute, canCopy: boolean) {
     this.#route = route;
     this.#canCopy = canCopy;
   }
@@ -188,12 +187,12 @@ class RoutedDigest implements AsyncDigest {
   }
 }
 
-function findDevices({ pools, algorithm }: Route): Promise<Connection[]> {
+function findDevices({ pools, algorithm }: DeviceRoute): Promise<Connection[]> {
   return requireConnections(pools, algorithm, ({ digests }) => digests.includes(algorithm));
 }
 
 /** Unless software may take over, this rejects at once if no device offers the algorithm. */
-export async function openDigest(route: Route): Promise<AsyncDigest> {
+export async function openDigest(route: DeviceRoute): Promise<AsyncDigest> {
   const able = route.mayUseSoftware ? [] : await findDevices(route);
   const canCopy = able.every(({ info }) => info.canCopy);
   return new RoutedDigest(route, canCopy);

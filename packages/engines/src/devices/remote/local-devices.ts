@@ -1,6 +1,5 @@
-import { type CipherParams, type DeviceSetup, type EngineDigest, LibraryContext } from '#engines';
+import { type AsyncDigest, type CipherParams, type DeviceSetup, type EngineDigest, LibraryContext } from '#engines';
 import { quickest, requireConnections } from '../pool/choice.js';
-import type { AsyncDigest } from '../pool/device-digest.js';
 import { loadPooledKey } from '../pool/keys.js';
 import type { Pin } from '../pool/pin.js';
 import { DevicePool } from '../pool/pool.js';

@@ -1,0 +1,71 @@
+import { type AsyncDigest, createOrResume, type DigestMethod, lacks, packState, unpackState } from '#engines';
+import { errorFor, type LaneChannel, SlicedDigest, type Submission } from '#engines/pool';
+import type { Request } from '../requests.js';
+
+/** Gives the channel for the next bytes, whose priority may differ from the last. */
+type ChannelSource = () => LaneChannel;
+
+class LaneDigest implements AsyncDigest {
+  readonly #method: DigestMethod;
+  readonly #channel: ChannelSource;
+  #state: Buffer;
+  #work: Submission | undefined;
+  #isDisposed = false;
+
+  constructor(method: DigestMethod, channel: ChannelSource, state: Buffer) {
+    this.#method = method;
+    this.#channel = channel;
+    this.#state = state;
+  }
+
+  update(data: Uint8Array): Promise<void> {
+    return new Promise((resolve, reject) => {
+      if (this.#isDisposed) throw errorFor('cancelled', 'the bytes');
+      const { spec } = this.#method;
+      this.#work = this.#channel().hashBytes(spec, this.#state, [data], false, (result) => {
+        if ('failure' in result) return reject(errorFor(result.failure, 'the bytes'));
+        // A copy, because the result shares its memory with those of other clients.
+        this.#state = Buffer.from(result);
+        resolve();
+      });
+    });
+  }
+
+  async final(outputBytes?: number): Promise<Uint8Array> {
+    return this.#method.resume!(await this.exportState()).final(outputBytes);
+  }
+
+  async copy(): Promise<AsyncDigest> {
+    return new LaneDigest(this.#method, this.#channel, this.#state);
+  }
+
+  async exportState() {
+    return unpackState(this.#method.spec, this.#state);
+  }
+
+  dispose(): void {
+    this.#isDisposed = true;
+    this.#work?.cancel();
+  }
+}
+
+/** A digest that never holds up the event loop: on the lanes, or else in short slices. */
+export function softwareDigest(
+  method: DigestMethod,
+  channel: ChannelSource,
+  state?: Buffer,
+  mustExport = false,
+): AsyncDigest {
+  if (mustExport && !method.resume) throw lacks(method, 'export its state');
+  const digest = createOrResume(method, state && unpackState(method.spec, state), mustExport);
+  if (!method.fitsLanes || !digest.exportState) return new SlicedDigest(method, digest);
+  const first = packState(digest.exportState());
+  digest.dispose?.();
+  return new LaneDigest(method, channel, first);
+}
+
+/** Software beside a device, on the client's share of the lanes. */
+export function startSoftware(algorithm: string, { client, priority }: Request): AsyncDigest {
+  const method = client.daemon.library.withoutDevices.resolve(algorithm);
+  return softwareDigest(method, () => client.lanes(priority));
+}

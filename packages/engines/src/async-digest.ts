@@ -1,0 +1,17 @@
+import type { DigestState } from './state.js';
+
+/**
+ * A digest that may run elsewhere: on other threads, in the daemon, or on a device. Make one call
+ * at a time, and none but `dispose` after `final` or a failure.
+ */
+export interface AsyncDigest<Result = Uint8Array, State = DigestState> {
+  /** Borrows `data` until the promise settles. Gives no promise if it is done with it already. */
+  update(data: Uint8Array): Promise<void> | void;
+  /** Only an XOF gets `outputBytes`. */
+  final(outputBytes?: number): Promise<Result>;
+  copy(): Promise<AsyncDigest<Result, State>>;
+  /** Absent on a device. */
+  exportState?(): Promise<State>;
+  /** May come during a call, which then ends early. */
+  dispose(): void;
+}
