@@ -21,12 +21,17 @@ export interface Tally {
 export interface DaemonState {
   readonly log: Logger;
   readonly used: Usage;
-  readonly totals: Tally & { refused: number; failed: number };
+  readonly totals: Tally & { algorithmBytes: number; refused: number; failed: number };
+  /** When each client last had bytes hashed, the longest ago first. */
+  readonly lastWorkMs: Map<Client, number>;
   limits: Limits;
   library: LibraryContext;
   /** A request that is not just a question has begun or ended. */
   onWork(): void;
 }
+
+// Longer than a lone client stays away, or two of them would never meet.
+const COMPANY_MS = 3000;
 
 function cached<Key, Value>(cache: Map<Key, Value>, key: Key, make: () => Value): Value {
   if (!cache.has(key)) cache.set(key, make());
@@ -62,6 +67,22 @@ export class Client {
     return this.daemon.used.requests === this.account.used.requests;
   }
 
+  /** A stream's requests come with pauses between them, so its company is judged over a while. */
+  get hasBeenAlone(): boolean {
+    const { lastWorkMs } = this.daemon;
+    const sinceMs = performance.now() - COMPANY_MS;
+    for (const [client, atMs] of lastWorkMs) {
+      if (atMs < sinceMs) lastWorkMs.delete(client);
+      else if (client !== this) return false;
+    }
+    return this.isAlone;
+  }
+
+  noteWork(): void {
+    this.daemon.lastWorkMs.delete(this);
+    this.daemon.lastWorkMs.set(this, performance.now());
+  }
+
   lanes(priority: Priority): LaneChannel {
     return cached(this.#lanes, priority, () => new LaneChannel({ priority, localOnly: true }));
   }
@@ -82,6 +103,7 @@ export class Client {
 
   /** Call it when the connection has closed and its last request has settled. */
   release(): void {
+    this.daemon.lastWorkMs.delete(this);
     this.closeContexts?.();
     for (const channel of [...this.#lanes.values(), ...this.#engines.values()]) channel.close();
     if (!this.sharedMemory) return;

@@ -9,7 +9,7 @@ import { Client, type DaemonState, type Logger } from './client.js';
 import { Connection } from './connection.js';
 import type { Hardware } from './hardware.js';
 import { type Limits, limitError, noUsage, settleLimits } from './limits.js';
-import { advance, share } from './operations/advance.js';
+import { advance, advanceMany, share } from './operations/advance.js';
 import { contextOperations } from './operations/contexts.js';
 import { hashFile } from './operations/file.js';
 import { startSoftware } from './operations/software-digest.js';
@@ -28,7 +28,10 @@ const SILENT: Logger = { debug() {}, info() {}, warn() {}, error() {} };
 const loadDevices = lazy('#daemon/devices', () => import('#daemon/devices'));
 
 /** Loads nothing unless the configuration has devices. Close `previous` afterwards. */
-async function startHardware({ library, log }: DaemonState, previous: Hardware | undefined): Promise<Hardware | undefined> {
+async function startHardware(
+  { library, log }: DaemonState,
+  previous: Hardware | undefined,
+): Promise<Hardware | undefined> {
   const hasDevices = library.engines.some(({ origin }) => origin === 'device');
   if (!hasDevices && !library.config?.hasSection('daemon_keys')) return undefined;
   return (await loadDevices()).startDevices(library, log, startSoftware, previous);
@@ -71,7 +74,8 @@ export class Daemon {
     this.#shared = {
       log: options.log ?? SILENT,
       used: noUsage(),
-      totals: { jobs: 0, bytesHashed: 0, refused: 0, failed: 0 },
+      totals: { jobs: 0, bytesHashed: 0, algorithmBytes: 0, refused: 0, failed: 0 },
+      lastWorkMs: new Map(),
       limits: settleLimits({}, socketAddon().descriptorLimit()),
       library: options.library ?? defaultLibrary(),
       onWork: () => this.#onWork(),
@@ -126,12 +130,14 @@ export class Daemon {
       file: (request) => hashFile(request, hardware),
       share,
       advance,
+      advanceMany,
       ...contextOperations(hardware),
       ...hardware?.operations,
     };
     this.#hardware = hardware;
     this.#operations.clear();
-    for (const [name, operation] of Object.entries(operations)) this.#operations.set(name, operation);
+    for (const [name, operation] of Object.entries(operations))
+      this.#operations.set(name, operation);
     await previous?.close();
   }
 

@@ -24,6 +24,9 @@ export interface Reply {
   readonly body?: readonly Uint8Array[];
   /** Makes the request count as a job. */
   readonly bytesHashed?: number;
+  /** For a batch, or several algorithms. By default 1, and `bytesHashed`. */
+  readonly jobs?: number;
+  readonly algorithmBytes?: number;
 }
 
 /** What it throws goes to the client as a coded error. */
@@ -50,6 +53,8 @@ export class Request {
   readonly priority: Priority;
   readonly descriptors: (number | DigestdError)[];
   isCancelled = false;
+  /** What it holds of the credit for requests. */
+  jobs = 1;
   hasTakenDescriptor = false;
   work: Work | undefined;
 
@@ -71,6 +76,13 @@ export class Request {
     return fd;
   }
 
+  /** A batch counts as a request for each of its jobs. Throws if that is over a limit. */
+  countAs(jobs: number): void {
+    const refusal = this.client.account.take('requests', jobs - this.jobs);
+    if (refusal) throw refusal;
+    this.jobs = jobs;
+  }
+
   track(work: Work): void {
     this.work = work;
     if (this.isCancelled) work.cancel();
@@ -90,7 +102,12 @@ export class Requests {
   readonly #answer: (frame: OutgoingFrame) => void;
   readonly #open = new Map<number, Request>();
 
-  constructor(client: Client, operations: Operations, inbox: DescriptorInbox, answer: (frame: OutgoingFrame) => void) {
+  constructor(
+    client: Client,
+    operations: Operations,
+    inbox: DescriptorInbox,
+    answer: (frame: OutgoingFrame) => void,
+  ) {
     this.#operations = operations;
     this.#client = client;
     this.#inbox = inbox;
@@ -158,12 +175,16 @@ export class Requests {
     }
   }
 
-  #success(id: number, { fields, body, bytesHashed }: Reply): OutgoingFrame {
+  #success(id: number, reply: Reply): OutgoingFrame {
+    const { fields, body, bytesHashed, jobs = 1 } = reply;
     if (bytesHashed !== undefined) {
-      for (const totals of [this.#client.totals, this.#client.daemon.totals]) {
-        totals.jobs++;
+      const client = this.#client;
+      for (const totals of [client.totals, client.daemon.totals]) {
+        totals.jobs += jobs;
         totals.bytesHashed += bytesHashed;
       }
+      client.daemon.totals.algorithmBytes += reply.algorithmBytes ?? bytesHashed;
+      client.noteWork();
     }
     return { type: FrameType.reply, id, fields, body };
   }
@@ -181,7 +202,7 @@ export class Requests {
     const { account } = this.#client;
     this.#open.delete(id);
     this.#inbox.discard(request.descriptors);
-    account.give('requests', 1);
+    account.give('requests', request.jobs);
     account.give('bytes', request.body.length);
     if (request.hasTakenDescriptor) account.give('descriptors', 1);
     this.#answer(answer);

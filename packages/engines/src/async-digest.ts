@@ -15,3 +15,6 @@ export interface AsyncDigest<Result = Uint8Array, State = DigestState> {
   /** May come during a call, which then ends early. */
   dispose(): void;
 }
+
+/** Several algorithms over the same bytes, with a result and a state for each. */
+export type AsyncDigests = AsyncDigest<Uint8Array[], DigestState[]>;

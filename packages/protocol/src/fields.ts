@@ -1,5 +1,5 @@
-import { ProtocolError } from './error.js';
 import type { Fields } from './frame.js';
+import { ProtocolError } from './frame.js';
 
 /** Checks one value that the other side sent. `name` is for the error. */
 export type Reader<Value> = (value: unknown, name: string) => Value;

@@ -1,5 +1,3 @@
-import { ProtocolError } from './error.js';
-
 export const FrameType = {
   hello: 1,
   welcome: 2,
@@ -123,5 +121,16 @@ export class FrameDecoder {
       fields: parseFields(payload.subarray(0, fieldBytes)),
       body: payload.subarray(fieldBytes),
     };
+  }
+}
+
+/** The other side sent something that the protocol does not allow. */
+export class ProtocolError extends Error {
+  override name = 'ProtocolError';
+  readonly code: 'ERR_DIGESTD_PROTOCOL' | 'ERR_DIGESTD_LIMIT';
+
+  constructor(message: string, code: ProtocolError['code'] = 'ERR_DIGESTD_PROTOCOL') {
+    super(message);
+    this.code = code;
   }
 }

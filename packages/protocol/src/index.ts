@@ -1,4 +1,3 @@
-export * from './error.js';
 export * as field from './fields.js';
 export * from './frame.js';
 export * from './messages.js';

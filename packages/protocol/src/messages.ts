@@ -8,8 +8,9 @@ export const PROTOCOL_VERSION = 1;
 export const MIN_FRAME_BYTES = 16 * 1024;
 /** No daemon sends a larger frame. */
 export const MAX_DAEMON_FRAME_BYTES = 4 * 1024 * 1024;
-const MAX_FILE_ALGORITHMS = 32;
-const MAX_SHARED_RANGES = 64;
+const MAX_METHODS = 32;
+export const MAX_SHARED_RANGES = 64;
+export const MAX_BATCH_JOBS = 1024;
 
 export const readHello = record({ protocol: text, versions: list(count, 1, 64) });
 
@@ -43,17 +44,27 @@ export const readRequest = record({ op: text, priority: optional(text) });
 const readMethod = record({ algorithm: text, engine: optional(text), properties: optional(text) });
 export type MethodFields = ReturnType<typeof readMethod>;
 
-export const readFileRequest = record({ methods: list(readMethod, 1, MAX_FILE_ALGORITHMS) });
+export const readFileRequest = record({ methods: list(readMethod, 1, MAX_METHODS) });
 export const readFileReply = record({ size: count });
 
 export const readShareRequest = record({ bytes: count });
 
+const readRanges = list(record({ offset: count, bytes: count }), 0, MAX_SHARED_RANGES);
+
 export const readAdvanceRequest = record({
   method: readMethod,
   stateBytes: optional(count),
-  shared: optional(list(record({ offset: count, bytes: count }), 0, MAX_SHARED_RANGES)),
+  shared: optional(readRanges),
   final: optional(flag),
 });
+
+const readRun = record({
+  methods: list(readMethod, 1, MAX_METHODS),
+  stateBytes: list(count, 1, MAX_METHODS),
+  shared: readRanges,
+});
+export const readAdvanceManyRequest = record({ runs: list(readRun, 1, MAX_BATCH_JOBS) });
+export const readAdvanceManyReply = record({ stateBytes: list(count, 1, MAX_BATCH_JOBS) });
 
 export const readOpenRequest = record({ method: readMethod });
 export const readContext = record({ context: count });

@@ -23,6 +23,8 @@ export interface DaemonStatus {
   /** Finished files and runs of bytes, and the bytes in them. */
   readonly jobs: number;
   readonly bytesHashed: number;
+  /** The same bytes, counted once for each algorithm. The first release lacks it. */
+  readonly algorithmBytes?: number;
   /** Requests and connections turned away by a limit, and requests that failed in another way. */
   readonly refused: number;
   readonly failed: number;

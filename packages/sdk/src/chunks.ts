@@ -1,5 +1,5 @@
+import { type BytesLike, toBytes } from '#sdk/core';
 import { invalidArgument, nodeStream, throwIfAborted, untilAborted } from '#system';
-import { type BytesLike, toBytes } from './bytes.js';
 
 /** A Node or Web stream, a Blob, or anything else that gives bytes piece by piece. */
 export type ChunkSource =

@@ -1,6 +1,6 @@
 import type { FileHandle } from 'node:fs/promises';
+import type { Algorithm, DigestOptions } from '#sdk/core';
 import type { FileInput, FileInputs, FilePath, FileResult, FilesOptions } from './files/types.js';
-import type { Algorithm, DigestOptions } from './options.js';
 import { loadFiles } from './parts.js';
 
 /** `digestFiles` for millions of files: it takes and gives arrays, so one await serves many. */

@@ -1,16 +1,21 @@
 import { type DigestMethod, manyInBackground } from '#engines';
-import { invalidArgument, nextTurn, throwIfAborted } from '#system';
 import {
+  type Algorithm,
   asBuffer,
   type BytesLike,
   canShrink,
   checkStillWhole,
+  type DigestOptions,
   isBytesLike,
+  isRouteWatched,
+  mustLeave,
+  offloadMode,
+  reportRoute,
+  resolveMethod,
   toBytes,
-} from './bytes.js';
-import { offloadMode } from './offload/options.js';
-import { digestBytes } from './offload/running-digest.js';
-import { type Algorithm, type DigestOptions, resolveMethod } from './options.js';
+} from '#sdk/core';
+import { invalidArgument, nextTurn, throwIfAborted } from '#system';
+import { digestBytes } from './start-digest.js';
 
 // About a millisecond of the lanes' work. The event loop gets a turn between slices.
 const SLICE_BYTES = 2 << 20;
@@ -40,8 +45,7 @@ class Batch {
     this.#method = method;
     this.#inputs = inputs;
     this.#options = options;
-    const mustLeave = method.device || (method.recipe && offloadMode(options) === 'always');
-    this.#maxSlicedBytes = mustLeave ? -1 : MAX_SLICED_BYTES;
+    this.#maxSlicedBytes = mustLeave([method], offloadMode(options)) ? -1 : MAX_SLICED_BYTES;
   }
 
   async run(): Promise<void> {
@@ -91,7 +95,10 @@ class Batch {
     }
     if (messages.length === 0) return;
     const isAlone = isFirst && this.#next === this.#inputs.length;
-    if (isAlone || !this.#method.fitsLanes || messages.some(canShrink)) {
+    const staysHere = isAlone || !this.#method.fitsLanes || messages.some(canShrink);
+    if (isRouteWatched())
+      reportRoute(staysHere ? 'here' : 'lanes', [this.#method], bytesInMemory(messages));
+    if (staysHere) {
       this.#place(this.#method.many(messages), places);
       if (!isAlone) await nextTurn();
       return;
@@ -114,7 +121,7 @@ class Batch {
   async #digestSingle(): Promise<void> {
     const place = this.#singles.pop()!;
     const message = toBytes(this.#inputs[place]!);
-    this.digests[place] = asBuffer(await digestBytes(this.#method, message, this.#options));
+    this.digests[place] = asBuffer((await digestBytes([this.#method], message, this.#options))[0]!);
   }
 }
 

@@ -1,15 +1,20 @@
-import { throwIfAborted } from '#system';
-import { asBuffer, type BytesLike, isBytesLike, toBytes } from './bytes.js';
-import { checkOptions } from './check-options.js';
-import { type ChunkSource, forEachChunk } from './chunks.js';
-import { digestBytes, startDigest } from './offload/running-digest.js';
 import {
   type Algorithm,
+  asBuffer,
+  type BytesLike,
+  checkOptions,
   type DigestOptions,
+  isAlgorithmList,
+  isBytesLike,
   type MethodOptions,
   resolveLocalMethod,
   resolveMethod,
-} from './options.js';
+  resolveMethods,
+  toBytes,
+} from '#sdk/core';
+import { throwIfAborted } from '#system';
+import { type ChunkSource, forEachChunk } from './chunks.js';
+import { digestAll, digestBytes } from './start-digest.js';
 
 export type DigestInput = BytesLike | ChunkSource;
 
@@ -20,21 +25,30 @@ export function digestSync(algorithm: Algorithm, data: BytesLike, options?: Meth
 }
 
 /** Borrows bytes in memory until the promise settles. A stream is read to its end, or destroyed. */
-export async function digest(
+export function digest(
   algorithm: Algorithm,
   input: DigestInput,
+  options?: DigestOptions,
+): Promise<Buffer>;
+/** Reads the input once, and gives a digest for each algorithm. */
+export function digest(
+  algorithms: readonly Algorithm[],
+  input: DigestInput,
+  options?: DigestOptions,
+): Promise<Buffer[]>;
+export async function digest(
+  algorithm: Algorithm | readonly Algorithm[],
+  input: DigestInput,
   options: DigestOptions = {},
-): Promise<Buffer> {
-  const method = resolveMethod(algorithm, options);
-  if (isBytesLike(input)) {
-    throwIfAborted(options.signal);
-    return asBuffer(await digestBytes(method, toBytes(input), options));
-  }
-  const running = startDigest(method, options);
-  try {
-    await forEachChunk(input, options.signal, (chunk) => running.update(chunk));
-    return asBuffer(await running.final());
-  } finally {
-    running.dispose();
-  }
+): Promise<Buffer | Buffer[]> {
+  const isList = isAlgorithmList(algorithm);
+  const methods = isList ? resolveMethods(algorithm, options) : [resolveMethod(algorithm, options)];
+  const { signal } = options;
+  if (isBytesLike(input)) throwIfAborted(signal);
+  const digests = await (isBytesLike(input)
+    ? digestBytes(methods, toBytes(input), options)
+    : digestAll(methods, options, (running) =>
+        forEachChunk(input, signal, (chunk) => running.update(chunk)),
+      ));
+  return isList ? digests.map(asBuffer) : asBuffer(digests[0]!);
 }

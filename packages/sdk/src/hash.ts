@@ -1,10 +1,9 @@
 import type { Hash, HashOptions } from 'node:crypto';
 import type { DigestMethod } from '#engines';
+import { type Algorithm, type MethodOptions, resolveLocalMethod } from '#sdk/core';
 import { nodeCrypto } from '#system';
 import { checkXofLength } from './context.js';
-import { digestStream } from './digest-stream.js';
-import { lookUpAsNode, nodeError, wrongType } from './node-errors.js';
-import { type Algorithm, type MethodOptions, resolveLocalMethod } from './options.js';
+import { digestStream, lookUpAsNode, nodeError, wrongType } from './digest-stream.js';
 
 export interface CreateHashOptions extends HashOptions, MethodOptions {}
 

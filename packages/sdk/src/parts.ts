@@ -1,7 +1,6 @@
 // What a plain digest does not need is loaded at its first use.
 import { lazy } from '#system';
 
-export const loadClient = lazy('#sdk/client', () => import('#sdk/client'));
 export const loadCrypto = lazy('#sdk/crypto', () => import('#sdk/crypto'));
 export const loadDevices = lazy('#sdk/devices', () => import('#sdk/devices'));
 export const loadFiles = lazy('#sdk/files', () => import('#sdk/files'));

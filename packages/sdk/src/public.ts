@@ -19,6 +19,7 @@ export type {
   LibraryOptions,
   MethodOptions,
   OffloadOptions,
+  RouteMessage,
   S3EtagOptions,
 } from '#sdk';
 export {
@@ -32,6 +33,7 @@ export {
   digestSync,
   fetchDigest,
   LibraryContext,
+  MultiDigestContext,
   s3Etag,
 } from '#sdk';
 export type {

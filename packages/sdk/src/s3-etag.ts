@@ -1,9 +1,8 @@
+import { type DigestOptions, isBytesLike, resolveMethod } from '#sdk/core';
 import { invalidArgument } from '#system';
-import { isBytesLike } from './bytes.js';
 import { forEachChunk } from './chunks.js';
 import type { DigestInput } from './digest.js';
-import { startDigest } from './offload/running-digest.js';
-import { type DigestOptions, resolveMethod } from './options.js';
+import { startDigest } from './start-digest.js';
 
 export interface S3EtagOptions extends DigestOptions {
   /** The part size of the upload. The default is the AWS command line's: 8 MiB. */

@@ -78,6 +78,8 @@ interface LaneCalls {
   /** Writes the records and outputs of as many finished jobs as fit, and returns their count. */
   collectJobs(records: Uint8Array, outputs: Uint8Array): number;
 
+  /** How many streams of the algorithm fill a register. */
+  laneWidth(algorithm: string): number;
   setLaneThreads(limit: number): void;
   /** Replaces blocked threads. If the system gives no thread at all, the jobs fail. */
   tendLaneThreads(): void;

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { jsonLine } from '#integrity/names';
-import { findDaemon } from '#sdk';
+import { requireDaemon } from '#sdk';
 import { type DaemonStatus, fetchStatus } from '#sdk/client';
 import { messageOf } from '#system';
 import { defineCommand, EXIT_OK, UsageError } from '../command.js';
@@ -17,7 +17,7 @@ interface Reading {
 }
 
 async function takeReading(): Promise<Reading> {
-  const connection = (await findDaemon('always'))!;
+  const connection = await requireDaemon();
   return {
     status: await fetchStatus(connection),
     socket: connection.path,

@@ -1,8 +1,8 @@
 import { fstat, read } from 'node:fs';
 import { promisify } from 'node:util';
-import type { Request } from '../requests.js';
 import type { AsyncDigest } from '#engines';
 import type { FileDigests } from '#engines/pool';
+import type { Request } from '../requests.js';
 
 /** Below this, the way to the device costs more than its speed gains. */
 const MIN_FILE_BYTES = 256 << 10;

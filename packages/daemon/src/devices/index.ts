@@ -1,8 +1,11 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Logger } from '../client.js';
-import type { FileDevice, Hardware, StartSoftware } from '../hardware.js';
-import type { Operation, Request } from '../requests.js';
-import { type AsyncDigest, demandsEngine, findAlgorithm, formatQuery, type LibraryContext } from '#engines';
+import {
+  type AsyncDigest,
+  demandsEngine,
+  findAlgorithm,
+  formatQuery,
+  type LibraryContext,
+} from '#engines';
 import {
   type Connection,
   connectionsWith,
@@ -14,6 +17,9 @@ import {
   reportPool,
 } from '#engines/devices';
 import type { MethodFields } from '#protocol';
+import type { Logger } from '../client.js';
+import type { FileDevice, Hardware, StartSoftware } from '../hardware.js';
+import type { Operation, Request } from '../requests.js';
 import { hashFileOnDevice } from './file.js';
 import { type KeyGrant, KeyRing, readKeyGrants } from './keys.js';
 import { deviceOperations } from './operations.js';
@@ -49,7 +55,12 @@ class Devices implements Hardware {
   }
 
   /** An engine whose settings have not changed keeps its devices, and their work goes on. */
-  static async start(library: LibraryContext, log: Logger, software: StartSoftware, previous?: Hardware) {
+  static async start(
+    library: LibraryContext,
+    log: Logger,
+    software: StartSoftware,
+    previous?: Hardware,
+  ) {
     const earlier = previous instanceof Devices ? previous : undefined;
     const earlierPools = earlier ? earlier.#pools : [];
     const engines = library.engines.filter(({ origin }) => origin === 'device');
@@ -59,7 +70,13 @@ class Devices implements Hardware {
         JSON.stringify(pool.settings) === JSON.stringify(settings);
       return earlierPools.find(isSame) ?? new DevicePool(settings);
     });
-    const devices = new Devices(library, pools, await readKeyGrants(library.config, pools), log, software);
+    const devices = new Devices(
+      library,
+      pools,
+      await readKeyGrants(library.config, pools),
+      log,
+      software,
+    );
     if (earlier) earlier.#successor = devices;
     return devices;
   }

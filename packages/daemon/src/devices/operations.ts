@@ -1,5 +1,3 @@
-import type { Logger } from '../client.js';
-import type { Operation, Request } from '../requests.js';
 import { getAlgorithm, type SignParams } from '#engines';
 import {
   type DevicePool,
@@ -9,6 +7,8 @@ import {
 } from '#engines/devices';
 import { field } from '#protocol';
 import { DigestdError, invalidArgument } from '#system';
+import type { Logger } from '../client.js';
+import type { Operation, Request } from '../requests.js';
 import type { KeyRing } from './keys.js';
 
 const { count, optional, record, text } = field;

@@ -1,6 +1,13 @@
-import { packState } from '#engines';
+import { type DigestMethod, lacks, packState } from '#engines';
 import { errorFor, type Failure } from '#engines/pool';
-import { byteLengthOf, ProtocolError, readAdvanceRequest, readShareRequest } from '#protocol';
+import {
+  byteLengthOf,
+  MAX_BATCH_JOBS,
+  ProtocolError,
+  readAdvanceManyRequest,
+  readAdvanceRequest,
+  readShareRequest,
+} from '#protocol';
 import { DigestdError, invalidArgument, ioError } from '#system';
 import { socketAddon } from '#system/socket';
 import type { Client } from '../client.js';
@@ -36,6 +43,71 @@ function sharedRange({ sharedMemory }: Client, offset: number, bytes: number): B
   throw new ProtocolError('A range lies outside the shared memory');
 }
 
+interface Job {
+  readonly method: DigestMethod;
+  readonly state: Buffer | undefined;
+  readonly pieces: readonly Uint8Array[];
+}
+
+/** Settles only when all the jobs have ended, because they borrow the client's memory. */
+function hashOnLanes(request: Request, jobs: readonly Job[], isLast: boolean): Promise<Buffer[]> {
+  const channel = request.client.lanes(request.priority);
+  return new Promise((resolve, reject) => {
+    const outputs: Buffer[] = [];
+    let failure: Failure | undefined;
+    let left = jobs.length;
+    const work = jobs.map(({ method, state, pieces }, index) =>
+      channel.hashBytes(method.spec, state, pieces, isLast, (result) => {
+        if ('failure' in result) failure ??= result.failure;
+        else outputs[index] = result;
+        if (--left > 0) return;
+        if (failure === undefined) resolve(outputs);
+        else reject(errorFor(failure, 'the bytes'));
+      }),
+    );
+    request.track({
+      cancel() {
+        for (const job of work) job.cancel();
+      },
+      get bytesRead() {
+        return work.reduce((sum, job) => sum + job.bytesRead, 0);
+      },
+    });
+  });
+}
+
+/** `advance` for many runs of shared memory, each with one or more methods that have lanes. */
+export async function advanceMany(request: Request): Promise<Reply> {
+  const { client, body } = request;
+  const { runs } = readAdvanceManyRequest(request.fields);
+  const count = runs.reduce((sum, { methods }) => sum + methods.length, 0);
+  if (count > MAX_BATCH_JOBS) throw new ProtocolError(`A batch has over ${MAX_BATCH_JOBS} jobs`);
+  request.countAs(count);
+
+  const jobs: Job[] = [];
+  const totals = { jobs: runs.length, bytesHashed: 0, algorithmBytes: 0 };
+  let end = 0;
+  for (const { methods, stateBytes, shared } of runs) {
+    if (stateBytes.length !== methods.length) throw new ProtocolError('Each method has one state');
+    const pieces = shared.map(({ offset, bytes }) => sharedRange(client, offset, bytes));
+    if (pieces.length === 0) pieces.push(Buffer.alloc(0));
+    totals.bytesHashed += byteLengthOf(pieces);
+    totals.algorithmBytes += byteLengthOf(pieces) * methods.length;
+    for (const [index, fields] of methods.entries()) {
+      const method = client.resolve(fields);
+      if (!method.fitsLanes) throw lacks(method, 'run on lanes, as a batch must');
+      const start = end;
+      end += stateBytes[index]!;
+      jobs.push({ method, state: body.subarray(start, end), pieces });
+    }
+  }
+  if (end !== body.length) throw new ProtocolError('The states are not as long as the body');
+
+  const states = await hashOnLanes(request, jobs, false);
+  const fields = { stateBytes: states.map(({ length }) => length), alone: client.hasBeenAlone };
+  return { fields, body: states, ...totals };
+}
+
 /** Takes a state and bytes, and gives the next state or the digest. The daemon keeps nothing. */
 export async function advance(request: Request): Promise<Reply> {
   const { client, body } = request;
@@ -51,16 +123,12 @@ export async function advance(request: Request): Promise<Reply> {
   const ranges = shared.map(({ offset, bytes }) => sharedRange(client, offset, bytes));
   const pieces = [body.subarray(stateBytes), ...ranges];
   const bytesHashed = byteLengthOf(pieces);
-  const channel = () => client.lanes(request.priority);
   if (method.fitsLanes) {
-    const output = await new Promise<Buffer | { failure: Failure }>((resolve) =>
-      request.track(channel().hashBytes(method.spec, state, pieces, final, resolve)),
-    );
-    if ('failure' in output) throw errorFor(output.failure, 'the bytes');
-    return { fields: { alone: client.isAlone }, body: [output], bytesHashed };
+    const body = await hashOnLanes(request, [{ method, state, pieces }], final);
+    return { fields: { alone: client.isAlone }, body, bytesHashed };
   }
 
-  const digest = softwareDigest(method, channel, state, !final);
+  const digest = softwareDigest(method, () => client.lanes(request.priority), state, !final);
   try {
     request.track({ cancel: () => digest.dispose() });
     for (const piece of pieces) await digest.update(piece);

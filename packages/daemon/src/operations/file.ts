@@ -57,5 +57,10 @@ export async function hashFile(request: Request, hardware: Hardware | undefined)
   }
   if (outcome.failure !== undefined) throw errorFor(outcome.failure, 'the descriptor');
   const fields = { size: outcome.size, alone: request.client.isAlone };
-  return { fields, body: outcome.digests, bytesHashed: outcome.size };
+  return {
+    fields,
+    body: outcome.digests,
+    bytesHashed: outcome.size,
+    algorithmBytes: outcome.size * methods.length,
+  };
 }

@@ -1,4 +1,11 @@
-import { type AsyncDigest, createOrResume, type DigestMethod, lacks, packState, unpackState } from '#engines';
+import {
+  type AsyncDigest,
+  createOrResume,
+  type DigestMethod,
+  lacks,
+  packState,
+  unpackState,
+} from '#engines';
 import { errorFor, type LaneChannel, SlicedDigest, type Submission } from '#engines/pool';
 import type { Request } from '../requests.js';
 

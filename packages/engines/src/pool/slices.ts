@@ -1,4 +1,10 @@
-import { type AsyncDigest, type DigestMethod, type DigestState, type EngineDigest, lacks } from '#engines';
+import {
+  type AsyncDigest,
+  type DigestMethod,
+  type DigestState,
+  type EngineDigest,
+  lacks,
+} from '#engines';
 import { DigestdError, nextTurn, SerialQueue, throwIfAborted } from '#system';
 
 const SLICE_MS = 1;

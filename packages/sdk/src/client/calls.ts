@@ -2,13 +2,16 @@
 
 import { type DigestMethod, unpackState } from '#engines';
 import type { FileDigests, Priority } from '#engines/pool';
-import { byteLengthOf, type MethodFields, readFileReply } from '#protocol';
+import { byteLengthOf, type MethodFields, readAdvanceManyReply, readFileReply } from '#protocol';
 import { DigestdError } from '#system';
 import { socketAddon } from '#system/socket';
 import type { DaemonConnection } from './connection.js';
 import type { Exchange } from './exchange.js';
 
 const MAX_STATE_BYTES = 4096;
+// Upper bounds on the JSON of a range, and of a method that names no engine.
+const RANGE_FIELD_BYTES = 48;
+const METHOD_FIELD_BYTES = 96;
 
 /** Only the engine's id and the query cross the socket: never a module's path. */
 export function methodFields({ spec, recipe, device }: DigestMethod): MethodFields {
@@ -71,43 +74,108 @@ export function* cut(data: Uint8Array, bytes: number): Generator<Uint8Array, voi
     yield data.subarray(start, start + bytes);
 }
 
+/** Bytes to hash, from a packed state for each method. No state starts a digest. */
 export interface Advance {
-  readonly method: DigestMethod;
+  readonly methods: readonly DigestMethod[];
   readonly priority: Priority;
-  readonly state: Buffer | undefined;
+  readonly states: readonly (Buffer | undefined)[];
   readonly pieces: readonly Uint8Array[];
-  /** The connection's shared memory, if it has any. */
-  readonly shared: Buffer | undefined;
-  onExchange(exchange: Exchange): void;
 }
 
-/** The packed state after `pieces`. They are copied through the socket unless all are shared. */
-export async function advanceState(connection: DaemonConnection, work: Advance): Promise<Buffer> {
-  const { method, priority, pieces, shared } = work;
-  const { spec } = method;
-  let { state } = work;
-  const advance = async (inline: Uint8Array[], ranges: readonly Uint8Array[]): Promise<Buffer> => {
-    const fields = {
-      op: 'advance',
-      priority,
-      method: methodFields(method),
-      stateBytes: state?.length,
-      shared: ranges.map((range) => ({ offset: range.byteOffset, bytes: range.length })),
-    };
-    const exchange = connection.start({ fields, body: state ? [state, ...inline] : inline });
-    work.onExchange(exchange);
-    const { body } = await exchange.reply;
-    const before = state ? unpackState(spec, state).bytesHashed : 0;
-    const added = byteLengthOf(inline) + byteLengthOf(ranges);
-    if (unpackState(spec, body).bytesHashed !== before + added) throw misfit('state');
-    return body;
-  };
+function checkState(
+  { spec }: DigestMethod,
+  before: Buffer | undefined,
+  after: Buffer,
+  added: number,
+): Buffer {
+  const bytesBefore = before ? unpackState(spec, before).bytesHashed : 0;
+  const { bytesHashed, chain } = unpackState(spec, after);
+  if (bytesHashed !== bytesBefore + added || chain.length === 0) throw misfit('state');
+  return after;
+}
 
-  const filled = pieces.filter((piece) => piece.length > 0);
-  if (filled.every((piece) => piece.buffer === shared?.buffer)) return advance([], filled);
-  const pieceBytes = Math.max(1, connection.maxBodyBytes - MAX_STATE_BYTES);
-  for (const piece of filled) {
-    for (const part of cut(piece, pieceBytes)) state = await advance([part], []);
+/** Neighbours are joined. */
+function sharedRanges(pieces: readonly Uint8Array[]): { offset: number; bytes: number }[] {
+  const ranges: { offset: number; bytes: number }[] = [];
+  for (const { byteOffset, length } of pieces) {
+    const last = ranges.at(-1);
+    if (last && last.offset + last.bytes === byteOffset) last.bytes += length;
+    else ranges.push({ offset: byteOffset, bytes: length });
   }
-  return state!;
+  return ranges;
+}
+
+/** The next states, by a request for each method. Pieces that are not shared are sent. */
+export async function advanceEach(
+  connection: DaemonConnection,
+  { methods, priority, states, pieces }: Advance,
+  areShared: boolean,
+): Promise<Buffer[]> {
+  const pieceBytes = Math.max(1, connection.maxBodyBytes - MAX_STATE_BYTES);
+  const isOneStep = areShared || byteLengthOf(pieces) === 0;
+  const steps = isOneStep
+    ? [[]]
+    : pieces.flatMap((piece) => [...cut(piece, pieceBytes)]).map((it) => [it]);
+  const ranges = areShared ? pieces : [];
+  const advance = async (method: DigestMethod, index: number) => {
+    let state = states[index];
+    for (const inline of steps) {
+      const fields = {
+        op: 'advance',
+        priority,
+        method: methodFields(method),
+        stateBytes: state?.length,
+        shared: sharedRanges(ranges),
+      };
+      const { body } = await connection.call(fields, state ? [state, ...inline] : inline);
+      state = checkState(method, state, body, byteLengthOf(inline) + byteLengthOf(ranges));
+    }
+    return state!;
+  };
+  // The pieces are borrowed until every request has ended.
+  const advanced = methods.map(advance);
+  await Promise.allSettled(advanced);
+  return Promise.all(advanced);
+}
+
+/** The most that a run adds to a frame of `advanceMany`. */
+export function frameBytesOf({ methods, states, pieces }: Advance): number {
+  let bytes = RANGE_FIELD_BYTES * (pieces.length + 1);
+  for (const [index, { recipe }] of methods.entries()) {
+    const names = (recipe?.engine?.length ?? 0) + (recipe?.properties?.length ?? 0);
+    bytes += METHOD_FIELD_BYTES + 6 * names + (states[index]?.length ?? 0);
+  }
+  return bytes;
+}
+
+/** The next states of runs in shared memory, all of one priority, by a single request. */
+export async function advanceMany(
+  connection: DaemonConnection,
+  runs: readonly Advance[],
+): Promise<Buffer[][]> {
+  const fields = {
+    op: 'advanceMany',
+    priority: runs[0]!.priority,
+    runs: runs.map(({ methods, states, pieces }) => ({
+      methods: methods.map(methodFields),
+      stateBytes: states.map((state) => state?.length ?? 0),
+      shared: sharedRanges(pieces),
+    })),
+  };
+  const states = runs.flatMap((run) => run.states);
+  const body = states.filter((state) => state !== undefined);
+  const reply = await connection.start({ fields, body, jobs: states.length }).reply;
+  const { stateBytes } = readAdvanceManyReply(reply.fields);
+  let job = 0;
+  let end = 0;
+  const next = runs.map((run) =>
+    run.methods.map((method, index) => {
+      const start = end;
+      end += stateBytes[job++] ?? 0;
+      const state = reply.body.subarray(start, end);
+      return checkState(method, run.states[index], state, byteLengthOf(run.pieces));
+    }),
+  );
+  if (job !== stateBytes.length || end !== reply.body.length) throw misfit('state');
+  return next;
 }

@@ -17,7 +17,6 @@ import {
 import { DigestdError, type ErrorCode, messageOf } from '#system';
 import { connectSocket, peerOf, socketAddon, UnixSocket } from '#system/socket';
 import { CreditQueue, type DaemonReply, type DaemonRequest, Exchange } from './exchange.js';
-import { Heartbeat, SILENCE_LIMIT_MS } from './heartbeat.js';
 
 // After this long, the daemon may have other clients, and only a request finds that out.
 const ALONE_FOR_MS = 2000;
@@ -243,6 +242,55 @@ export class DaemonConnection {
     for (const { id, bytes } of readPong(fields).progress ?? []) {
       const exchange = this.#sent.get(id);
       if (exchange) exchange.bytesRead = bytes;
+    }
+  }
+}
+
+const BEAT_MS = 250;
+// Counted in beats, not by the clock, so that a pause of our own is not held against the daemon.
+const MAX_SILENT_BEATS = 12;
+const MAX_IDLE_BEATS = 4;
+
+const SILENCE_LIMIT_MS = BEAT_MS * MAX_SILENT_BEATS;
+
+interface HeartbeatListener {
+  isAwaited(): boolean;
+  ping(): void;
+  onSilence(): void;
+}
+
+/** Finds out that a daemon has stopped without hanging up. It runs only while one is awaited. */
+class Heartbeat {
+  readonly #listener: HeartbeatListener;
+  #timer: NodeJS.Timeout | undefined;
+  #silentBeats = 0;
+  #idleBeats = 0;
+
+  constructor(listener: HeartbeatListener) {
+    this.#listener = listener;
+  }
+
+  start(): void {
+    this.#idleBeats = 0;
+    this.#timer ??= setInterval(() => this.#beat(), BEAT_MS).unref();
+  }
+
+  heard(): void {
+    this.#silentBeats = 0;
+  }
+
+  stop(): void {
+    clearInterval(this.#timer);
+    this.#timer = undefined;
+  }
+
+  #beat(): void {
+    if (!this.#listener.isAwaited()) {
+      if (++this.#idleBeats >= MAX_IDLE_BEATS) this.stop();
+    } else if (++this.#silentBeats > MAX_SILENT_BEATS) {
+      this.#listener.onSilence();
+    } else {
+      this.#listener.ping();
     }
   }
 }

@@ -10,6 +10,8 @@ export interface DaemonRequest {
   /** These two are borrowed until the reply settles. */
   readonly body?: readonly Uint8Array[];
   readonly descriptor?: number;
+  /** What it takes of the credit for requests, if it is a batch. */
+  readonly jobs?: number;
 }
 
 export interface DaemonReply {
@@ -102,14 +104,14 @@ export class CreditQueue {
     const hasDescriptor = request.descriptor !== undefined;
     return (
       requests === 0 ||
-      (requests + 1 <= credit.requests * share &&
+      (requests + (request.jobs ?? 1) <= credit.requests * share &&
         bytes + bodyBytes <= credit.bytes * share &&
         (!hasDescriptor || descriptors + 1 <= credit.descriptors * share))
     );
   }
 
   #count({ request, bodyBytes }: Exchange, sign: 1 | -1): void {
-    this.#used.requests += sign;
+    this.#used.requests += sign * (request.jobs ?? 1);
     this.#used.bytes += sign * bodyBytes;
     if (request.descriptor !== undefined) this.#used.descriptors += sign;
   }

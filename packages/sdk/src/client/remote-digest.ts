@@ -1,10 +1,21 @@
-import { type DigestMethod, type DigestState, packState, unpackState } from '#engines';
+import {
+  type AsyncDigest,
+  type DigestMethod,
+  type DigestState,
+  packState,
+  unpackState,
+} from '#engines';
+import type { Priority } from '#engines/pool';
 import { readContext } from '#protocol';
-import type { OffloadOptions, RunningDigest } from '#sdk';
 import { onAbort, untilAborted } from '#system';
 import { cut, methodFields, misfit } from './calls.js';
 import type { DaemonConnection } from './connection.js';
 import type { DaemonReply, DaemonRequest } from './exchange.js';
+
+interface CallOptions {
+  readonly priority?: Priority;
+  readonly signal?: AbortSignal;
+}
 
 /** Frees the daemon's side of a digest that the program dropped without ending it. */
 const abandoned = new FinalizationRegistry<() => void>((close) => close());
@@ -18,10 +29,10 @@ function closer(connection: DaemonConnection, context: number): () => void {
 }
 
 /** A digest that the daemon holds. It has no state to go on from, so it ends with the daemon. */
-class RemoteDigest implements RunningDigest {
+class RemoteDigest implements AsyncDigest {
   readonly #connection: DaemonConnection;
   readonly #method: DigestMethod;
-  readonly #options: OffloadOptions;
+  readonly #options: CallOptions;
   readonly #context: number;
   #offset: number;
   #close: (() => void) | undefined;
@@ -59,7 +70,7 @@ class RemoteDigest implements RunningDigest {
     }
   }
 
-  async copy(): Promise<RunningDigest> {
+  async copy(): Promise<AsyncDigest> {
     const origin = { connection: this.#connection, method: this.#method, options: this.#options };
     return new RemoteDigest(origin, await this.#call({ op: 'copy' }), this.#offset);
   }
@@ -90,15 +101,15 @@ class RemoteDigest implements RunningDigest {
 interface Origin {
   readonly connection: DaemonConnection;
   readonly method: DigestMethod;
-  readonly options: OffloadOptions;
+  readonly options: CallOptions;
 }
 
 export async function openRemoteDigest(
   connection: DaemonConnection,
   method: DigestMethod,
-  options: OffloadOptions,
+  options: CallOptions,
   state?: DigestState,
-): Promise<RunningDigest> {
+): Promise<AsyncDigest> {
   const fields = { op: 'open', priority: options.priority, method: methodFields(method) };
   const opened = await connection.call(fields, state && [packState(state)]);
   return new RemoteDigest({ connection, method, options }, opened, state?.bytesHashed ?? 0);

@@ -1,24 +1,16 @@
-import { type DigestMethod, type DigestState, lacks } from '#engines';
-import { type AsyncDigest, openLocalDigest } from '#engines/devices';
-import { loadClient, offloadMode, type RunningDigest, type StartOptions } from '#sdk';
-import type { DaemonConnection } from '#sdk/client';
+import type { AsyncDigest, DigestMethod, DigestState } from '#engines';
+import { openLocalDigest } from '#engines/devices';
+import { type DaemonConnection, openRemoteDigest } from '#sdk/client';
+import { mayFallBack, offloadMode, type Route, type StartOptions } from '#sdk/core';
 import { untilAborted } from '#system';
-import { onDaemonOrHere } from './daemon.js';
-import { chooseSetups } from './engines.js';
+import { chooseSetups, onDaemonOrHere } from './daemon.js';
 import { sparingCredit } from './spare-credit.js';
 
-function asRunning(
-  method: DigestMethod,
-  options: StartOptions,
-  digest: AsyncDigest,
-): RunningDigest {
+function abortable(digest: AsyncDigest, signal: AbortSignal | undefined): AsyncDigest {
   return {
-    update: (data) => untilAborted(Promise.resolve(digest.update(data)), options.signal),
-    final: () => untilAborted(digest.final(), options.signal),
-    copy: async () => asRunning(method, options, await digest.copy()),
-    async exportState() {
-      throw lacks(method, 'export its state');
-    },
+    update: (data) => untilAborted(Promise.resolve(digest.update(data)), signal),
+    final: () => untilAborted(digest.final(), signal),
+    copy: async () => abortable(await digest.copy(), signal),
     dispose: () => digest.dispose(),
   };
 }
@@ -28,17 +20,19 @@ export async function startDeviceDigest(
   method: DigestMethod,
   options: StartOptions,
   state: DigestState | undefined,
-): Promise<RunningDigest | undefined> {
+): Promise<[Route, AsyncDigest] | undefined> {
   const { engines, mayUseSoftware = false, ...choice } = method.device!;
   const { name } = method.spec;
   // No device takes a state, but the daemon may know the engine as a module of its own.
   const setups = state ? [] : chooseSetups(engines, choice, name);
-  const here = async () =>
-    asRunning(method, options, await openLocalDigest(setups, name, mayUseSoftware));
-  if (mayUseSoftware && setups.length > 0 && offloadMode(options) !== 'always') return here();
-  const onDaemon = async (connection: DaemonConnection) => {
-    const remote = await (await loadClient()).openRemoteDigest(connection, method, options, state);
-    return sparingCredit(connection, remote, options.signal);
+  const here = async (): Promise<[Route, AsyncDigest]> => [
+    'workers',
+    abortable(await openLocalDigest(setups, name, mayUseSoftware), options.signal),
+  ];
+  if (mayUseSoftware && setups.length > 0 && mayFallBack(offloadMode(options))) return here();
+  const onDaemon = async (connection: DaemonConnection): Promise<[Route, AsyncDigest]> => {
+    const remote = await openRemoteDigest(connection, method, options, state);
+    return ['daemon', sparingCredit(connection, remote, options.signal)];
   };
   return onDaemonOrHere(options, onDaemon, setups.length > 0 ? here : undefined);
 }

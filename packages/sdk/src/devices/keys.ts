@@ -1,9 +1,12 @@
 import { type DeviceSetup, defaultLibrary, type EngineKey } from '#engines';
-import { loadLocalKey, parseKeyName } from '#engines/devices';
-import type { KeyOptions } from '#sdk/crypto';
-import { hasCode } from '#system';
-import { loadDaemonKey } from './daemon-key.js';
-import { chooseSetups, deviceEnginesOf } from './engines.js';
+import { loadLocalKey, parseKeyName, publicKeyFromDer } from '#engines/devices';
+import { type MethodOptions, requireDaemon } from '#sdk/core';
+import { DigestdError, hasCode } from '#system';
+import { chooseSetups, deviceEnginesOf } from './daemon.js';
+
+interface KeyOptions extends Pick<MethodOptions, 'engine' | 'library'> {
+  readonly passphrase?: string | Uint8Array | ((prompt: string) => string | Promise<string>);
+}
 
 const DAEMON_SCHEME = 'digestd:';
 
@@ -44,4 +47,27 @@ export async function loadDeviceKey(
     if (!value) throw error;
     return loadLocalKey(setups, name, { value, isTyped: true });
   }
+}
+
+async function connect() {
+  const connection = await requireDaemon();
+  if (connection.welcome.operations.includes('sign')) return connection;
+  throw new DigestdError('ERR_DIGESTD_DENIED', "The daemon's configuration names no keys");
+}
+
+/** A key that the daemon's configuration names. It goes on working after the daemon restarts. */
+async function loadDaemonKey(key: string): Promise<EngineKey> {
+  const first = await connect();
+  return {
+    publicKey: publicKeyFromDer((await first.call({ op: 'publicKey', key })).body),
+    maxMessageBytes: first.maxBodyBytes,
+    async signDigest(digest, params) {
+      const connection = await connect();
+      if (digest.length > connection.maxBodyBytes) {
+        const message = `The daemon signs messages of up to ${connection.maxBodyBytes} bytes`;
+        throw new DigestdError('ERR_DIGESTD_TOO_LARGE', message);
+      }
+      return (await connection.call({ ...params, op: 'sign', key }, [digest])).body;
+    },
+  };
 }

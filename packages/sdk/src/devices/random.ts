@@ -1,20 +1,15 @@
 import { DEVICE_DRIVERS, defaultLibrary } from '#engines';
 import { drawLocalRandom, MAX_DAEMON_RANDOM_BYTES } from '#engines/devices';
-import type { OffloadOptions } from '#sdk';
 import { type DaemonConnection, misfit } from '#sdk/client';
-import type { EngineOptions } from '#sdk/crypto';
+import type { DigestOptions } from '#sdk/core';
 import { DigestdError, untilAborted } from '#system';
-import { onDaemonOrHere } from './daemon.js';
-import { chooseSetups, deviceEnginesOf } from './engines.js';
+import { chooseSetups, deviceEnginesOf, onDaemonOrHere } from './daemon.js';
 
 function noSuchEngine(): DigestdError {
   return new DigestdError('ERR_DIGESTD_UNKNOWN_ENGINE', 'No such device engine is configured');
 }
 
-export async function drawDeviceRandom(
-  length: number,
-  options: EngineOptions & OffloadOptions,
-): Promise<Buffer> {
+export async function drawDeviceRandom(length: number, options: DigestOptions): Promise<Buffer> {
   const { library = defaultLibrary(), engine, properties, signal } = options;
   if (engine !== undefined && DEVICE_DRIVERS.includes(engine)) library.loadEngine(engine);
   const setups = chooseSetups(deviceEnginesOf(library), { engine, properties });

@@ -1,8 +1,7 @@
 import type { DeviceSetup, LibraryContext } from '#engines';
 import { type DeviceReport, reportLocalDevices } from '#engines/devices';
 import { fetchStatus } from '#sdk/client';
-import { daemonForDevices } from './daemon.js';
-import { deviceEnginesOf } from './engines.js';
+import { daemonForDevices, deviceEnginesOf } from './daemon.js';
 
 export interface OwnedDeviceReport extends DeviceReport {
   readonly owner: 'daemon' | 'process';

@@ -1,8 +1,8 @@
 // In the daemon, an update that waits for a device's slot keeps its share of the client's credit.
 // With enough of them, the digests that have the slots could send nothing, and so never end.
 
+import type { AsyncDigest } from '#engines';
 import { MAX_SLOTLESS_BYTES, Slots } from '#engines/devices';
-import type { RunningDigest } from '#sdk';
 import type { DaemonConnection } from '#sdk/client';
 import { throwIfAborted, untilAborted } from '#system';
 
@@ -28,10 +28,10 @@ function lineFor(connection: DaemonConnection, kind: 'short' | 'long'): Slots {
 /** Lets only a few of a connection's digests at a time send the bytes that may wait for a slot. */
 export function sparingCredit(
   connection: DaemonConnection,
-  digest: RunningDigest,
+  digest: AsyncDigest,
   signal: AbortSignal | undefined,
   headBytesLeft = HEAD_BYTES,
-): RunningDigest {
+): AsyncDigest {
   async function sendInLine(head: Uint8Array): Promise<void> {
     headBytesLeft -= head.length;
     const line = lineFor(connection, headBytesLeft > 0 ? 'short' : 'long');
@@ -51,7 +51,7 @@ export function sparingCredit(
     },
     final: (outputBytes) => digest.final(outputBytes),
     copy: async () => sparingCredit(connection, await digest.copy(), signal, headBytesLeft),
-    exportState: () => digest.exportState(),
+    exportState: () => digest.exportState!(),
     dispose: () => digest.dispose(),
   };
 }

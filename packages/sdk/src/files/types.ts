@@ -1,6 +1,6 @@
 import type { FileStat } from '#engines/pool';
+import type { DigestOptions } from '#sdk/core';
 import type { DigestdError } from '#system';
-import type { DigestOptions } from '../options.js';
 
 export type FilePath = string | Buffer;
 

@@ -2,6 +2,7 @@
 import { createHash } from 'node:crypto';
 import { closeSync, openSync, readSync } from 'node:fs';
 import { digestFile } from '#sdk';
+import { answerOnCue } from './processes.js';
 
 const paths = process.argv.slice(2);
 const chunk = Buffer.allocUnsafeSlow(128 * 1024);
@@ -17,12 +18,11 @@ function withNodeCrypto(path: string): Buffer {
   return hash.digest();
 }
 
-process.on('message', async (way) => {
+await digestFile('sha256', paths[0]!);
+answerOnCue(async (way) => {
   const digests: Buffer[] = [];
   for (const path of paths) {
     digests.push(way === 'digestd' ? await digestFile('sha256', path) : withNodeCrypto(path));
   }
-  process.send!(Buffer.concat(digests).toString('hex'));
+  return { answer: Buffer.concat(digests).toString('hex') };
 });
-await digestFile('sha256', paths[0]!);
-process.send!('ready');

@@ -2,38 +2,70 @@
 import { createHash } from 'node:crypto';
 import { monitorEventLoopDelay } from 'node:perf_hooks';
 import { setImmediate as turn } from 'node:timers/promises';
-import { DigestContext, type OffloadMode } from '#sdk';
+import { DigestContext, MultiDigestContext, type OffloadMode } from '#sdk';
+import { answerOnCue } from './processes.js';
 
 const CHUNK_BYTES = 64 * 1024;
+/** Each chunk starts elsewhere in its buffer, so that none repeats the one before. */
+const SHIFTS = 61;
 
-const [way, ...counts] = process.argv.slice(2);
-const [streams = 0, streamBytes = 0] = counts.map(Number);
-const source = Buffer.alloc(CHUNK_BYTES + streams, 'streams');
-
-function start() {
-  if (way !== 'node:crypto') return new DigestContext('sha256', { offload: way as OffloadMode });
-  const hash = createHash('sha256');
-  return { update: (data: Buffer) => void hash.update(data), final: () => hash.digest() };
+export interface StreamLoad {
+  readonly way: OffloadMode | 'node:crypto';
+  readonly algorithms: readonly string[];
+  readonly isMulti?: boolean;
+  readonly streams: number;
+  readonly streamBytes: number;
+  /** How many messages each stream hashes, one after another. */
+  readonly messages: number;
+  /** Hashes a sixteenth first, unmeasured, and measures the event loop's delay. */
+  readonly isWarm?: boolean;
 }
 
-async function hashStream(index: number, bytes: number): Promise<Buffer> {
-  const context = start();
-  const chunk = source.subarray(index, index + CHUNK_BYTES);
-  for (let done = 0; done < bytes; done += CHUNK_BYTES) {
-    await context.update(chunk);
-    await turn();
+interface Context {
+  update(data: Buffer): unknown;
+  final(): Buffer | Promise<Buffer | Buffer[]>;
+}
+
+const load: StreamLoad = JSON.parse(process.argv[2]!);
+
+function start(): Context[] {
+  const { way, algorithms } = load;
+  if (way === 'node:crypto') {
+    const hashes = algorithms.map((name) => createHash(name));
+    return hashes.map((hash) => ({
+      update: (data) => void hash.update(data),
+      final: () => hash.digest(),
+    }));
   }
-  return context.final();
+  if (load.isMulti) return [new MultiDigestContext(algorithms, { offload: way })];
+  return algorithms.map((name) => new DigestContext(name, { offload: way }));
 }
 
-function hashAll(bytes: number): Promise<Buffer[]> {
-  return Promise.all(Array.from({ length: streams }, (_, index) => hashStream(index, bytes)));
+async function hashStream(index: number, bytes: number): Promise<Buffer[]> {
+  const source = Buffer.alloc(CHUNK_BYTES + SHIFTS, `stream ${index} of ${process.argv[3]}`);
+  const digests: Buffer[] = [];
+  for (let message = 0; message < load.messages; message++) {
+    const contexts = start();
+    for (let count = 0; count < bytes / CHUNK_BYTES; count++) {
+      const shift = (count + message) % SHIFTS;
+      const chunk = source.subarray(shift, shift + CHUNK_BYTES);
+      for (const context of contexts) await context.update(chunk);
+      await turn();
+    }
+    for (const context of contexts) digests.push(...[await context.final()].flat());
+  }
+  return digests;
 }
 
-await hashAll(streamBytes / 16);
-const delay = monitorEventLoopDelay({ resolution: 1 });
-delay.enable();
-const startedMs = performance.now();
-const answer = Buffer.concat(await hashAll(streamBytes)).toString('hex');
-const seconds = (performance.now() - startedMs) / 1000;
-console.log(JSON.stringify({ seconds, answer, delayMs: delay.percentile(99) / 1e6 }));
+async function hashAll(bytes: number): Promise<string> {
+  const streams = Array.from({ length: load.streams }, (_, index) => hashStream(index, bytes));
+  return Buffer.concat((await Promise.all(streams)).flat()).toString('hex');
+}
+
+if (load.isWarm) await hashAll(load.streamBytes / 16);
+answerOnCue(async () => {
+  const delay = load.isWarm ? monitorEventLoopDelay({ resolution: 1 }) : undefined;
+  delay?.enable();
+  const answer = await hashAll(load.streamBytes);
+  return { answer, delayMs: delay && delay.percentile(99) / 1e6 };
+});

@@ -1,6 +1,7 @@
-import { fork, spawn } from 'node:child_process';
+import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { readFileSync, writeFileSync } from 'node:fs';
+import { writeFileSync } from 'node:fs';
+import { request } from 'node:http';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { connectToDaemon, fetchStatus } from '#sdk/client';
@@ -8,20 +9,18 @@ import {
   type Bench,
   type BenchDaemon,
   byCpu,
-  type Contender,
   corpus,
   defineSuite,
   digestdArgv,
   entryArgv,
   type Finding,
-  inProcess,
   median,
-  race,
   runProgram,
-  selfTimed,
   startDaemon,
-  versus,
 } from '#tools/bench';
+import { type CpuContender, cpuSecondsOf, raceWithCpu } from '../offload/cpu-race.js';
+import { type Processes, type Report, startProcesses } from '../offload/processes.js';
+import type { StreamLoad } from '../offload/streams.entry.js';
 import type { WayTimes } from '../offload/ways.entry.js';
 
 const MIB = 1024 * 1024;
@@ -29,48 +28,163 @@ const CLIENTS = 32;
 const STREAMS = 64;
 const CONNECTIONS = 1000;
 
-async function manyClients(bench: Bench, name: 'large' | 'media'): Promise<Finding> {
-  const { files, bytes } = await corpus(bench, name);
-  const { env } = await startDaemon(bench);
-  const count = bench.quick ? 4 : CLIENTS;
-  const clients = Array.from({ length: count }, (_, index) => {
-    const own = files.filter((_, position) => position % count === index);
-    const [, entry, ...args] = entryArgv('file-client', ...own);
-    const child = fork(entry!, args, { env: { ...process.env, ...env } });
+const UPLOADS_IN_A_ROW = 5;
+const BOTH = ['sha256', 'md5'];
+
+async function timeCue(processes: Processes, cue: string, onReport?: (report: Report) => void) {
+  const startedMs = performance.now();
+  const reports = await processes.cue(cue);
+  const seconds = (performance.now() - startedMs) / 1000;
+  if (onReport) reports.forEach(onReport);
+  return {
+    seconds,
+    answer: reports.map(({ answer }) => answer).join('\n'),
+    cpuSeconds: reports.reduce((sum, { cpuSeconds }) => sum + cpuSeconds, 0),
+    peakBytes: reports.length === 1 ? reports[0]!.peakBytes : undefined,
+  };
+}
+
+/** The environment of a client of this daemon, or of none, whatever runs on the machine. */
+function envFor(bench: Bench, daemon: BenchDaemon | undefined) {
+  return daemon?.env ?? { DIGESTD_SOCKET: join(bench.scratch, 'absent.sock') };
+}
+
+/** New processes for each run. */
+function streaming(
+  bench: Bench,
+  count: number,
+  load: StreamLoad,
+  daemon?: BenchDaemon,
+  onReport?: (report: Report) => void,
+): CpuContender {
+  const argvs = Array.from({ length: count }, (_, index) =>
+    entryArgv('streams', JSON.stringify(load), `${index}`),
+  );
+  return {
+    name: load.way === 'node:crypto' ? load.way : 'digestd',
+    daemon,
+    async run() {
+      const processes = await startProcesses(argvs, envFor(bench, daemon));
+      return timeCue(processes, 'start', onReport).finally(processes.stop);
+    },
+  };
+}
+
+async function uploads(
+  bench: Bench,
+  count: number,
+  streams: number,
+  algorithms: readonly string[],
+): Promise<Finding[]> {
+  const daemon = await startDaemon(bench);
+  const streamBytes = (bench.quick ? 2 : 64) * MIB;
+  const load = { algorithms, streams, streamBytes, messages: bench.quick ? 1 : UPLOADS_IN_A_ROW };
+  const shapes =
+    algorithms.length === 1
+      ? [{ label: 'SHA-256', isMulti: false, atLeast: byCpu(1.8, 1.1) }]
+      : [
+          { label: 'SHA-256 and MD5 as two contexts', isMulti: false, atLeast: 1.6 },
+          { label: 'SHA-256 and MD5 as one context', isMulti: true, atLeast: 2 },
+        ];
+  const entrants = shapes.flatMap(({ label, isMulti, atLeast }) =>
+    [undefined, daemon].map((used) => ({
+      ...streaming(bench, count, { ...load, isMulti, way: 'auto' }, used),
+      work: `${count} processes × ${streams} stream${streams > 1 ? 's' : ''}, ${label}, ${used ? 'daemon' : 'no daemon'}`,
+      cpuAtLeast: used ? atLeast : 0.95,
+    })),
+  );
+  const peer = streaming(bench, count, { ...load, way: 'node:crypto' });
+  return raceWithCpu(bench, count * streams * streamBytes * load.messages, entrants, peer);
+}
+
+async function put(port: number, body: Buffer): Promise<string> {
+  const sent = request({ host: '127.0.0.1', port, method: 'PUT', agent: false }).end(body);
+  const [response] = await once(sent, 'response');
+  if (response.statusCode !== 200)
+    throw new Error(`An upload got the status ${response.statusCode}`);
+  return (await response.toArray()).join('');
+}
+
+async function httpUploads(bench: Bench): Promise<Finding[]> {
+  const clients = 16;
+  const count = bench.quick ? 1 : UPLOADS_IN_A_ROW;
+  const body = Buffer.alloc((bench.quick ? 2 : 64) * MIB, 'an upload');
+  const service = async (name: string, daemon?: BenchDaemon): Promise<CpuContender> => {
+    const [program, ...args] = entryArgv('upload-service', name);
+    const env = { ...process.env, ...envFor(bench, daemon) };
+    const child = spawn(program, args, { env, stdio: ['ignore', 'pipe', 'inherit'] });
+    // Its workers end with it.
     bench.defer(() => child.kill('SIGKILL'));
-    return child;
-  });
-  const answers = () => Promise.all(clients.map((child) => once(child, 'message')));
-  await answers();
-  const all = (way: string) =>
-    inProcess(way, async () => {
-      for (const child of clients) child.send(way);
-      return (await answers()).map(([digests]) => digests).join('\n');
-    });
-  const { ours, peer } = await race(bench, { ours: [all('digestd')], peers: [all('node:crypto')] });
-  const target = { atLeast: byCpu(1.8, 1.4), headline: '32 processes through the daemon' };
-  const options = { bytes, ...(name === 'large' && target) };
-  return versus(`${count} processes, each hashing its own ${name} files`, ours[0]!, peer, options);
+    const [line = ''] = await Promise.race([once(child.stdout, 'data'), once(child.stdout, 'end')]);
+    const { port, pids }: { port: number; pids: number[] } = JSON.parse(line);
+    const cpuSeconds = () => pids.reduce((sum, pid) => sum + cpuSecondsOf(pid), 0);
+    const client = async (index: number) => {
+      let answers = '';
+      for (let left = count; left > 0; left--) answers += await put(port, body.subarray(index));
+      return answers;
+    };
+    return {
+      name,
+      daemon,
+      async run() {
+        const [startedMs, before] = [performance.now(), cpuSeconds()];
+        const answers = await Promise.all(
+          Array.from({ length: clients }, (_, index) => client(index)),
+        );
+        const seconds = (performance.now() - startedMs) / 1000;
+        return { seconds, cpuSeconds: cpuSeconds() - before, answer: answers.join('') };
+      },
+    };
+  };
+  const work = `HTTP service of 4 processes, ${clients} uploads at once`;
+  const entrants = [
+    { ...(await service('digestd')), work: `${work}, no daemon`, cpuAtLeast: 0.95 },
+    { ...(await service('digestd', await startDaemon(bench))), work: `${work}, daemon` },
+  ];
+  return raceWithCpu(bench, clients * count * body.length, entrants, await service('node:crypto'));
+}
+
+async function manyClients(bench: Bench, name: 'large' | 'media'): Promise<Finding[]> {
+  const { files, bytes } = await corpus(bench, name);
+  const daemon = await startDaemon(bench);
+  const count = bench.quick ? 4 : CLIENTS;
+  const argvs = Array.from({ length: count }, (_, index) =>
+    entryArgv('file-client', ...files.filter((_, position) => position % count === index)),
+  );
+  const clients = await startProcesses(argvs, daemon.env);
+  bench.defer(clients.stop);
+  const all = (way: string) => ({ name: way, run: () => timeCue(clients, way) });
+  const target =
+    name === 'large'
+      ? { wallAtLeast: byCpu(1.8, 1.4), headline: '32 processes through the daemon' }
+      : { wallAtLeast: byCpu(2.2, 1.5) };
+  const work = `${count} processes, each hashing its own ${name} files`;
+  return raceWithCpu(
+    bench,
+    bytes,
+    [{ ...all('digestd'), daemon, work, ...target }],
+    all('node:crypto'),
+  );
+}
+
+function sha256Streams(way: StreamLoad['way'], streams: number, streamBytes: number): StreamLoad {
+  return { way, algorithms: ['sha256'], streams, streamBytes, messages: 1, isWarm: true };
 }
 
 async function manyStreams(bench: Bench): Promise<Finding[]> {
   const streamBytes = (bench.quick ? 2 : 64) * MIB;
-  const argv = (way: string) => entryArgv('streams', way, `${STREAMS}`, `${streamBytes}`);
   const delays: number[] = [];
-  const ourStreams: Contender = {
-    name: 'digestd',
-    async run() {
-      const { stdout, peakBytes } = await runProgram(argv('never'));
-      const { delayMs, ...sample } = JSON.parse(stdout);
-      delays.push(delayMs);
-      return { ...sample, peakBytes };
-    },
-  };
-  const peers = [selfTimed('node:crypto', argv('node:crypto'))];
-  const { ours, peer } = await race(bench, { ours: [ourStreams], peers });
+  const ours = streaming(
+    bench,
+    1,
+    sha256Streams('never', STREAMS, streamBytes),
+    undefined,
+    ({ delayMs }) => delays.push(delayMs!),
+  );
+  const peer = streaming(bench, 1, sha256Streams('node:crypto', STREAMS, streamBytes));
   const work = `${STREAMS} streams in one process, no daemon`;
   return [
-    versus(work, ours[0]!, peer, { atLeast: 2, bytes: STREAMS * streamBytes }),
+    ...(await raceWithCpu(bench, STREAMS * streamBytes, [{ ...ours, work, wallAtLeast: 2 }], peer)),
     {
       work: `${work}: event-loop delay, p99`,
       ours: { value: median(delays), unit: 'ms' },
@@ -79,17 +193,17 @@ async function manyStreams(bench: Bench): Promise<Finding[]> {
   ];
 }
 
-async function transports(bench: Bench): Promise<Finding> {
+async function transports(bench: Bench): Promise<Finding[]> {
   const bytes = (bench.quick ? 32 : 1024) * MIB;
   const config = join(bench.scratch, 'no-shared-memory.cnf');
   writeFileSync(config, '[daemon]\nmax_shared_bytes_per_client = 1\n');
-  const through = (name: string, daemon: BenchDaemon) =>
-    selfTimed(name, entryArgv('streams', 'always', '4', `${bytes / 4}`), { daemon });
-  const { ours, peer } = await race(bench, {
-    ours: [through('shared memory', await startDaemon(bench))],
-    peers: [through('copying through the socket', await startDaemon(bench, '--config', config))],
+  const through = (daemon: BenchDaemon) =>
+    streaming(bench, 1, sha256Streams('always', 4, bytes / 4), daemon);
+  const work = '4 streams to the daemon, by shared memory';
+  return raceWithCpu(bench, bytes, [{ ...through(await startDaemon(bench)), work }], {
+    ...through(await startDaemon(bench, '--config', config)),
+    name: 'copying through the socket',
   });
-  return versus('4 streams to the daemon, by shared memory', ours[0]!, peer, { bytes });
 }
 
 async function autoAtEachSize(bench: Bench): Promise<Finding[]> {
@@ -153,14 +267,6 @@ async function latencyUnderScan(bench: Bench): Promise<Finding> {
   return { work, ours: { value: Number(stdout), unit: 'ms' }, target: { atMost: 20 } };
 }
 
-function cpuTicks(pid: number): number {
-  const [user, system] = readFileSync(`/proc/${pid}/stat`, 'utf8')
-    .split(') ')[1]!
-    .split(' ')
-    .slice(11);
-  return Number(user) + Number(system);
-}
-
 async function footprint(bench: Bench): Promise<Finding[]> {
   const daemon = await startDaemon(bench);
   const memory = (work: string, atMost: number): Finding => ({
@@ -171,9 +277,9 @@ async function footprint(bench: Bench): Promise<Finding[]> {
   // V8 tidies its heap once, some seconds after the start.
   await sleep(bench.quick ? 100 : 10_000);
   const idleSeconds = bench.quick ? 1 : 10;
-  const ticksBefore = cpuTicks(daemon.pid);
+  const secondsBefore = cpuSecondsOf(daemon.pid);
   await sleep(idleSeconds * 1000);
-  const cpuPercent = (cpuTicks(daemon.pid) - ticksBefore) / idleSeconds;
+  const cpuPercent = (100 * (cpuSecondsOf(daemon.pid) - secondsBefore)) / idleSeconds;
   const idle = memory('The idle daemon', 80);
 
   const request = { op: 'advance', method: { algorithm: 'sha256' }, final: true };
@@ -198,6 +304,10 @@ async function footprint(bench: Bench): Promise<Finding[]> {
 export default defineSuite({
   title: 'Offload and the daemon',
   rows: [
+    { id: 'uploads-4x4', run: (bench) => uploads(bench, 4, 4, BOTH) },
+    { id: 'uploads-16x1', run: (bench) => uploads(bench, 16, 1, BOTH) },
+    { id: 'uploads-4x8', run: (bench) => uploads(bench, 4, 8, ['sha256']) },
+    { id: 'uploads-http', run: httpUploads },
     { id: 'clients', run: (bench) => manyClients(bench, 'large') },
     { id: 'clients-media', run: (bench) => manyClients(bench, 'media') },
     { id: 'streams', run: manyStreams },

@@ -1,4 +1,10 @@
-import { type AsyncDigest, type CipherParams, type DeviceSetup, type EngineDigest, LibraryContext } from '#engines';
+import {
+  type AsyncDigest,
+  type CipherParams,
+  type DeviceSetup,
+  type EngineDigest,
+  LibraryContext,
+} from '#engines';
 import { quickest, requireConnections } from '../pool/choice.js';
 import { loadPooledKey } from '../pool/keys.js';
 import type { Pin } from '../pool/pin.js';

@@ -1,5 +1,6 @@
-// An option that is passed over gives another digest or key than the caller meant, with no error.
 import { invalidArgument, suggest } from '#system';
+
+// An option that is passed over gives another digest or key than the caller meant, with no error.
 
 /** What `node:crypto`, OpenSSL and other libraries call our options, and what to do here. */
 const FOREIGN_OPTIONS: Readonly<Record<string, string>> = {
@@ -50,4 +51,37 @@ export function checkOptions(
       : suggest(name, known) || ` The options are ${known.join(', ')}.`;
     throw invalidArgument(`There is no option ${JSON.stringify(name)}.${advice}`);
   }
+}
+
+export type OffloadMode = 'auto' | 'always' | 'never';
+
+export interface OffloadOptions {
+  /**
+   * `auto` uses the daemon where that pays, and carries on without it. `always` fails when no
+   * daemon answers. The default is `DIGESTD_OFFLOAD`, else `auto`.
+   */
+  readonly offload?: OffloadMode;
+  /** `bulk` work gives way to `interactive` work. Only `digestFiles` is `bulk` by default. */
+  readonly priority?: 'interactive' | 'bulk';
+  readonly signal?: AbortSignal;
+}
+
+export interface StartOptions extends OffloadOptions {
+  /** `exportState` may follow, so an engine that can export is worth some speed. */
+  readonly exportable?: boolean;
+}
+
+let defaultMode: string | undefined;
+
+/** Checks the options, and gives the mode that they come to. */
+export function offloadMode({ offload, priority }: OffloadOptions): OffloadMode {
+  if (priority !== undefined && priority !== 'interactive' && priority !== 'bulk') {
+    throw invalidArgument(`The priority must be interactive or bulk, not "${priority}"`);
+  }
+  // Read once: it costs more than hashing a short message.
+  defaultMode ??= process.env.DIGESTD_OFFLOAD || 'auto';
+  const mode = offload ?? defaultMode;
+  if (mode === 'auto' || mode === 'always' || mode === 'never') return mode;
+  const name = offload === undefined ? 'DIGESTD_OFFLOAD' : 'The offload option';
+  throw invalidArgument(`${name} must be auto, always or never, not "${mode}"`);
 }

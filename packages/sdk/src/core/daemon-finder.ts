@@ -1,10 +1,13 @@
 import { existsSync } from 'node:fs';
 import type { DaemonConnection } from '#sdk/client';
-import { DigestdError, hasCode, messageOf, socketPaths } from '#system';
-import { loadClient } from '../parts.js';
+import { DigestdError, hasCode, lazy, messageOf, socketPaths } from '#system';
 import type { OffloadMode } from './options.js';
-import { DAEMON_FROM_BYTES } from './thresholds.js';
+import { DAEMON_FROM_BYTES, type DaemonPresence, mayFallBack } from './route.js';
 
+export const loadClient = lazy('#sdk/client', () => import('#sdk/client'));
+
+/** Connecting costs about as much as hashing this many bytes, so a short program never does. */
+const CONNECT_AFTER_BYTES = 8 * 1024 * 1024;
 /** After a miss, `auto` works on its own for this long before it looks again. */
 const RETRY_MS = 1000;
 /** `auto` waits no longer for a handshake, which may be starting the daemon. Later calls gain. */
@@ -14,6 +17,7 @@ let current: DaemonConnection | undefined;
 let connecting: Promise<DaemonConnection> | undefined;
 let worthWaiting: Promise<unknown> | undefined;
 let retryAtMs = 0;
+let bytesAtHome = 0;
 
 async function connectToFirst(paths: readonly string[]): Promise<DaemonConnection> {
   const { DaemonConnection } = await loadClient();
@@ -55,14 +59,27 @@ export function connectedDaemon(): DaemonConnection | undefined {
   return current?.isUsable ? current : undefined;
 }
 
-/** The size from which `auto` takes this kind of input to the daemon, as things stand. */
-export function daemonFromBytes(kind: keyof typeof DAEMON_FROM_BYTES): number {
+/** Counts bytes that were hashed in the process, and that a busy daemon would have been given. */
+export function countBytesAtHome(bytes: number): void {
+  bytesAtHome += bytes;
+}
+
+/** What `chooseRoute` needs to know of the daemon. Cheap, and loads nothing. */
+export function daemonPresence(mode: OffloadMode): DaemonPresence {
+  if (!daemonMayAnswer(mode)) return 'absent';
+  const connection = connectedDaemon();
+  if (connection) return connection.isAlone ? 'alone' : 'shared';
+  return bytesAtHome < CONNECT_AFTER_BYTES ? 'untried' : 'shared';
+}
+
+/** The size from which `auto` takes a file to the daemon, as things stand. */
+export function daemonFromBytes(kind: 'file'): number {
   return DAEMON_FROM_BYTES[kind][connectedDaemon()?.isAlone ? 'alone' : 'shared'];
 }
 
 /** Whether `findDaemon` could give a connection. Cheap, and loads nothing. */
 export function daemonMayAnswer(mode: OffloadMode): boolean {
-  if (mode !== 'auto') return mode === 'always';
+  if (mode !== 'auto') return !mayFallBack(mode);
   // The service's user could forge root's "OK", so root offloads only when asked.
   if (process.geteuid?.() === 0 && !process.env.DIGESTD_SOCKET) return false;
   if (connectedDaemon() || connecting) return true;
@@ -81,15 +98,20 @@ function waitFor(work: Promise<unknown>, limitMs: number): Promise<unknown> {
   });
 }
 
-/** With `always`, throws rather than give nothing. */
+/** Waits out the handshake, and throws if no daemon answers. */
+export async function requireDaemon(): Promise<DaemonConnection> {
+  if (connectedDaemon()) return current!;
+  const attempt = connect();
+  await waitFor(attempt, 2 ** 30);
+  return attempt;
+}
+
+/** Throws, rather than give nothing, if the work may not fall back. */
 export async function findDaemon(mode: OffloadMode): Promise<DaemonConnection | undefined> {
+  if (!mayFallBack(mode)) return requireDaemon();
   if (!daemonMayAnswer(mode)) return undefined;
   if (connectedDaemon()) return current;
   const attempt = connect();
-  if (mode === 'always') {
-    await waitFor(attempt, 2 ** 30);
-    return attempt;
-  }
   worthWaiting ??= waitFor(attempt, HANDSHAKE_WAIT_MS);
   await worthWaiting;
   return connectedDaemon();

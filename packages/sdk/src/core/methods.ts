@@ -1,7 +1,64 @@
-import { type DigestMethod, defaultLibrary, isPortable, type LibraryContext } from '#engines';
+import {
+  type DigestMethod,
+  type DigestParams,
+  defaultLibrary,
+  type EngineChoice,
+  isPortable,
+  type LibraryContext,
+  type Need,
+} from '#engines';
 import { invalidArgument } from '#system';
-import { checkOptions } from './check-options.js';
-import type { MethodOptions } from './options.js';
+import type { OffloadOptions } from './options.js';
+import { checkOptions } from './options.js';
+
+/** What picks the engine, for a call that stays on the caller's thread. */
+export interface MethodOptions extends EngineChoice, DigestParams {
+  readonly library?: LibraryContext;
+}
+
+export interface DigestOptions extends MethodOptions, OffloadOptions {}
+
+/** A name, an OID, a NID, or what `fetchDigest` gave. */
+export type Algorithm = string | number | DigestDescriptor;
+
+/** As many as one request to the daemon may name. */
+const MAX_ALGORITHMS = 32;
+
+/** A cached look-up. The method may be one that only the daemon can do: see `device`. */
+export function resolveMethod(algorithm: Algorithm, options?: DigestOptions): DigestMethod {
+  checkOptions(options);
+  if (typeof algorithm === 'object') return fetchedMethod(algorithm, options);
+  const library = options?.library ?? defaultLibrary();
+  return library.resolve(algorithm, options, options?.offload === 'never' ? 'local' : 'anywhere');
+}
+
+export function isAlgorithmList(
+  value: Algorithm | readonly Algorithm[],
+): value is readonly Algorithm[] {
+  return Array.isArray(value);
+}
+
+/** For the calls that take a list of algorithms. */
+export function resolveMethods(
+  algorithms: readonly Algorithm[],
+  options?: DigestOptions,
+): DigestMethod[] {
+  if (!Array.isArray(algorithms) || algorithms.length === 0 || algorithms.length > MAX_ALGORITHMS) {
+    throw invalidArgument(`Expected an array of 1 to ${MAX_ALGORITHMS} algorithms`);
+  }
+  return Array.from(algorithms, (algorithm) => resolveMethod(algorithm, options));
+}
+
+/** `resolveMethod` for synchronous calls: the engine is in this process, or this throws. */
+export function resolveLocalMethod(algorithm: Algorithm, options?: MethodOptions): DigestMethod {
+  if (typeof algorithm === 'object') return fetchedMethod(algorithm, options);
+  return (options?.library ?? defaultLibrary()).resolve(algorithm, options, 'local');
+}
+
+/** The engine for a cipher, for random bytes or for a key: started and tested. */
+export function selectEngine(need: Need, options?: EngineChoice & Pick<MethodOptions, 'library'>) {
+  return (options?.library ?? defaultLibrary()).selectEngine(need, options);
+}
 
 /** An algorithm and the engine that was fetched for it: OpenSSL's `EVP_MD`. */
 export interface DigestDescriptor {

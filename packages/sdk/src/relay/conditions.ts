@@ -1,0 +1,76 @@
+// What else this process and this machine are doing, as far as a stream's route depends on it.
+import { readFileSync } from 'node:fs';
+import type { DigestMethod } from '#engines';
+import { usableCpus } from '#engines/pool';
+import { loadAddon, nodeOs } from '#system';
+
+/** A stream that has been silent for this long is no company for others. */
+const SILENT_AFTER_MS = 500;
+const LOAD_SAMPLE_MS = 50;
+/** The weight of the latest sample. */
+const LOAD_SMOOTHING = 0.3;
+
+interface Stream {
+  readonly methods: readonly DigestMethod[];
+}
+
+/** When each stream was last heard of, the longest ago first. */
+const lastSeenMs = new Map<Stream, number>();
+const algorithms = new Map<string, { readonly lanes: number; streams: number }>();
+
+function count({ methods }: Stream, change: number): void {
+  for (const { spec } of methods) {
+    const { name } = spec;
+    if (!algorithms.has(name))
+      algorithms.set(name, { lanes: loadAddon()!.laneWidth(name), streams: 0 });
+    algorithms.get(name)!.streams += change;
+  }
+}
+
+export function forgetStream(stream: Stream): void {
+  if (lastSeenMs.delete(stream)) count(stream, -1);
+}
+
+/** Counts the stream as active, and tells what company it has in this process. */
+export function companyOf(stream: Stream, nowMs: number) {
+  if (!lastSeenMs.delete(stream)) count(stream, 1);
+  lastSeenMs.set(stream, nowMs);
+  for (const [other, seenMs] of lastSeenMs) {
+    if (nowMs - seenMs < SILENT_AFTER_MS) break;
+    forgetStream(other);
+  }
+  // All algorithms count, so that the contexts of one upload take one route, and share a copy.
+  let sharesLanes = false;
+  let fillsLanes = true;
+  for (const { lanes, streams } of algorithms.values()) {
+    sharesLanes ||= lanes > 1 && streams > 1;
+    fillsLanes &&= streams === 0 || streams >= lanes;
+  }
+  return { sharesLanes, fillsLanes };
+}
+
+let cores: number | undefined;
+let otherThreads: number | undefined;
+let sampledAtMs = -Infinity;
+
+/** The threads of the machine that want a core just now, but for this one and our lane threads. */
+function countOtherThreads(): number {
+  try {
+    const running = Number.parseInt(readFileSync('/proc/loadavg', 'latin1').split(' ')[3]!, 10);
+    return Math.max(0, running - 1 - loadAddon()!.describeLanes(0).busyThreads) || 0;
+  } catch {
+    return 0;
+  }
+}
+
+/** Whether another thread of ours would only take its time from someone else's. */
+export function isMachineBusy(nowMs: number): boolean {
+  cores ??= usableCpus() > 1 ? nodeOs().availableParallelism() : 0;
+  if (nowMs - sampledAtMs >= LOAD_SAMPLE_MS) {
+    const sample = countOtherThreads();
+    const before = otherThreads ?? sample;
+    otherThreads = before + LOAD_SMOOTHING * (sample - before);
+    sampledAtMs = nowMs;
+  }
+  return otherThreads! > cores - 0.5;
+}

@@ -1,0 +1,255 @@
+// Streams gather their input in runs, and a dispatcher sends the runs of many streams off together.
+import { errorFor, type Failure, LaneChannel, type Priority } from '#engines/pool';
+import type { Advance, DaemonConnection } from '#sdk/client';
+import { loadClient, requireDaemon } from '#sdk/core';
+import { MAX_SEGMENTS, SEGMENT_BYTES, SegmentPool } from './backlog.js';
+
+const KiB = 1024;
+const MiB = 1024 * KiB;
+
+/** Longer runs mean fewer wake-ups, and shorter ones stay in the cache. */
+const MAX_RUN_BYTES = Number(process.env.RUN ?? 1024) * KiB;
+/**
+ * Slow streams wait for the next tick. Every process has its ticks at the same moments, so that their
+ * runs reach the daemon together, and share its lanes.
+ */
+const TICK_MS = 50;
+/** A shorter run waits on, for a second at most. */
+const MIN_TICK_RUN_BYTES = 128 * KiB;
+const TICKS_PER_SWEEP = 20;
+
+/** After a refusal or a wrong answer, streams keep away from the daemon for this long. */
+const REST_MS = 1000;
+/** Streams that have had the daemon to themselves for so many bytes leave it, and save the copy. */
+const LEAVE_ALONE_AFTER_BYTES = 16 * MiB;
+/** Leaves some of the credit to the process's other requests. */
+const MAX_JOBS_PER_REQUEST = 128;
+
+export interface Run extends Advance {
+  readonly bytes: number;
+  readonly mayFallBack: boolean;
+  /** Set by whoever can stop the run. Either `succeed` or `fail` is still called. */
+  cancel?: () => void;
+  succeed(states: Buffer[], route: 'lanes' | 'daemon'): void;
+  fail(error: unknown): void;
+}
+
+export interface Sender {
+  /** Gives its backlog, if that is full or has `minBytes`, and if its last run has ended. */
+  takeRun(minBytes: number): Run | undefined;
+}
+
+export abstract class Dispatcher {
+  readonly segments: SegmentPool;
+  /** The streams that have a backlog or a run, or wait for memory. */
+  readonly #senders = new Set<Sender>();
+  #tickTimer: NodeJS.Timeout | undefined;
+  #ticks = 0;
+  #isFlushDue = false;
+
+  constructor(segments: SegmentPool) {
+    this.segments = segments;
+  }
+
+  protected abstract send(runs: Run[]): void;
+
+  /** What each stream may gather, with as much again being hashed. */
+  get runBytes(): number {
+    const segments = Math.floor(this.segments.capacity / 2 / this.#senders.size) || 1;
+    return Math.min(MAX_RUN_BYTES, segments * SEGMENT_BYTES);
+  }
+
+  join(sender: Sender): void {
+    this.#senders.add(sender);
+    this.#awaitTick();
+  }
+
+  leave(sender: Sender): void {
+    this.#senders.delete(sender);
+  }
+
+  /** Sends `first`, and with it the runs that are well on their way to being full. */
+  flush(first?: Run, minBytes = this.runBytes / 2): void {
+    const runs = first ? [first] : [];
+    for (const sender of this.#senders) {
+      const run = sender.takeRun(minBytes);
+      if (run) runs.push(run);
+    }
+    if (runs.length > 0) this.send(runs);
+  }
+
+  /** One flush for all the streams whose runs end together. */
+  flushSoon(): void {
+    if (this.#isFlushDue) return;
+    this.#isFlushDue = true;
+    queueMicrotask(() => {
+      this.#isFlushDue = false;
+      this.flush();
+    });
+  }
+
+  #awaitTick(): void {
+    this.#tickTimer ??= setTimeout(() => this.#tick(), TICK_MS - (Date.now() % TICK_MS)).unref();
+  }
+
+  #tick(): void {
+    this.#tickTimer = undefined;
+    this.flush(undefined, ++this.#ticks % TICKS_PER_SWEEP === 0 ? 1 : MIN_TICK_RUN_BYTES);
+    if (this.#senders.size > 0) this.#awaitTick();
+  }
+}
+
+class LaneDispatcher extends Dispatcher {
+  readonly #channels: Partial<Record<Priority, LaneChannel>> = {};
+
+  send(runs: Run[]): void {
+    for (const run of runs) {
+      try {
+        this.#start(run);
+      } catch (error) {
+        run.fail(error);
+      }
+    }
+  }
+
+  #start(run: Run): void {
+    const { methods, priority, pieces } = run;
+    this.#channels[priority] ??= new LaneChannel({ priority });
+    const channel = this.#channels[priority];
+    const states: Buffer[] = [];
+    let failure: Failure | undefined;
+    let left = methods.length;
+    const jobs = methods.map(({ spec }, index) =>
+      channel.hashBytes(spec, run.states[index], pieces, false, (result) => {
+        if ('failure' in result) failure ??= result.failure;
+        else states[index] = result;
+        if (--left > 0) return;
+        if (failure === undefined) run.succeed(states, 'lanes');
+        else run.fail(errorFor(failure, 'the input'));
+      }),
+    );
+    run.cancel = () => {
+      for (const job of jobs) job.cancel();
+    };
+  }
+}
+
+/** The lanes of this process, which all its streams share. */
+export const OWN_LANES = new LaneDispatcher(new SegmentPool());
+
+type Client = Awaited<ReturnType<typeof loadClient>>;
+
+export class DaemonDispatcher extends Dispatcher {
+  static readonly #opening = new WeakMap<DaemonConnection, Promise<DaemonDispatcher>>();
+  static readonly #open = new WeakMap<DaemonConnection, DaemonDispatcher>();
+  readonly connection: DaemonConnection;
+  readonly #client: Client;
+  readonly #isShared: boolean;
+  #restsUntilMs = 0;
+  #bytesAlone = 0;
+
+  private constructor(connection: DaemonConnection, client: Client, shared: Buffer | undefined) {
+    // Memory of its own, so that the daemon sees nothing of the streams that are not offloaded.
+    super(new SegmentPool(shared));
+    this.connection = connection;
+    this.#client = client;
+    this.#isShared = shared !== undefined;
+  }
+
+  static opened(connection: DaemonConnection | undefined): DaemonDispatcher | undefined {
+    return connection && DaemonDispatcher.#open.get(connection);
+  }
+
+  static open(connection: DaemonConnection): Promise<DaemonDispatcher> {
+    const open = async () => {
+      const client = await loadClient();
+      const bytes = Math.min(MAX_SEGMENTS * SEGMENT_BYTES, connection.welcome.limits.sharedBytes);
+      const shared =
+        bytes >= SEGMENT_BYTES ? await client.shareMemory(connection, bytes) : undefined;
+      const dispatcher = new DaemonDispatcher(connection, client, shared);
+      DaemonDispatcher.#open.set(connection, dispatcher);
+      return dispatcher;
+    };
+    if (!DaemonDispatcher.#opening.has(connection))
+      DaemonDispatcher.#opening.set(connection, open());
+    return DaemonDispatcher.#opening.get(connection)!;
+  }
+
+  /** Bytes that are copied through the socket, or hashed with no lanes, cost more than they save. */
+  pays(methods: Run['methods'], nowMs: number): boolean {
+    if (!this.connection.isAlone) this.#bytesAlone = 0;
+    const isResting = nowMs < this.#restsUntilMs || this.#bytesAlone >= LEAVE_ALONE_AFTER_BYTES;
+    return !isResting && this.#isShared && this.#hasLanesFor(methods);
+  }
+
+  protected send(runs: Run[]): void {
+    const { connection } = this;
+    const takesBatches = this.#isShared && connection.welcome.operations.includes('advanceMany');
+    const maxJobs = Math.min(MAX_JOBS_PER_REQUEST, connection.welcome.limits.requests);
+    let batch: Run[] = [];
+    let jobs = 0;
+    let bytes = 0;
+    for (const run of runs) {
+      const runBytes = this.#client.frameBytesOf(run);
+      const fitsAlone = run.methods.length <= maxJobs && runBytes <= connection.maxBodyBytes;
+      if (!connection.isUsable || !takesBatches || !fitsAlone || !this.#hasLanesFor(run.methods)) {
+        this.#sendAlone(run);
+        continue;
+      }
+      const fits =
+        jobs + run.methods.length <= maxJobs && bytes + runBytes <= connection.maxBodyBytes;
+      if (batch.length > 0 && (!fits || run.priority !== batch[0]!.priority)) {
+        this.#sendBatch(batch);
+        batch = [];
+        jobs = bytes = 0;
+      }
+      batch.push(run);
+      jobs += run.methods.length;
+      bytes += runBytes;
+    }
+    if (batch.length > 0) this.#sendBatch(batch);
+  }
+
+  #hasLanesFor(methods: Run['methods']): boolean {
+    const { laneAlgorithms } = this.connection.welcome;
+    return methods.every(({ spec }) => laneAlgorithms.includes(spec.name));
+  }
+
+  #sendBatch(runs: Run[]): void {
+    this.#deliver(runs, this.#client.advanceMany(this.connection, runs));
+  }
+
+  #sendAlone(run: Run): void {
+    const { connection } = this;
+    if (!connection.isUsable && run.mayFallBack) {
+      OWN_LANES.send([run]);
+      return;
+    }
+    // A daemon that is stopping finishes what it has begun, and its successor takes the rest.
+    const advanced = connection.isUsable
+      ? this.#client.advanceEach(connection, run, this.#isShared)
+      : requireDaemon().then((successor) => this.#client.advanceEach(successor, run, false));
+    this.#deliver(
+      [run],
+      advanced.then((states) => [states]),
+    );
+  }
+
+  #deliver(runs: Run[], answer: Promise<Buffer[][]>): void {
+    answer.then(
+      (states) => {
+        for (const [index, run] of runs.entries()) {
+          if (run.mayFallBack) this.#bytesAlone += run.bytes;
+          run.succeed(states[index]!, 'daemon');
+        }
+      },
+      (error: unknown) => {
+        this.#restsUntilMs = performance.now() + REST_MS;
+        for (const run of runs) {
+          if (run.mayFallBack) OWN_LANES.send([run]);
+          else run.fail(error);
+        }
+      },
+    );
+  }
+}

@@ -1,0 +1,70 @@
+// A race that reports CPU time beside wall time.
+import { readFileSync } from 'node:fs';
+import {
+  type Bench,
+  type BenchDaemon,
+  type Finding,
+  median,
+  race,
+  type Sample,
+  versus,
+} from '#tools/bench';
+
+const TICKS_PER_SECOND = 100;
+
+export interface CpuContender {
+  readonly name: string;
+  /** Its CPU time counts with the contender's own. */
+  readonly daemon?: BenchDaemon | undefined;
+  run(): Promise<Sample & { readonly cpuSeconds: number }>;
+}
+
+/** One of ours, with what its lines of the table say. */
+export interface Entrant extends CpuContender {
+  readonly work: string;
+  readonly wallAtLeast?: number;
+  readonly cpuAtLeast?: number;
+  readonly headline?: string;
+}
+
+/** Of all the threads of a running process. */
+export function cpuSecondsOf(pid: number): number {
+  const [user, system] = readFileSync(`/proc/${pid}/stat`, 'utf8')
+    .split(') ')[1]!
+    .split(' ')
+    .slice(11);
+  return (Number(user) + Number(system)) / TICKS_PER_SECOND;
+}
+
+export async function raceWithCpu(
+  bench: Bench,
+  bytes: number,
+  entrants: readonly Entrant[],
+  peer: CpuContender,
+): Promise<Finding[]> {
+  const cpuTimes = new Map<CpuContender, number[]>();
+  const counted = (contender: CpuContender) => ({
+    name: contender.name,
+    async run() {
+      const daemonSeconds = () => (contender.daemon ? cpuSecondsOf(contender.daemon.pid) : 0);
+      const before = daemonSeconds();
+      const sample = await contender.run();
+      const seconds = sample.cpuSeconds + daemonSeconds() - before;
+      cpuTimes.set(contender, [...(cpuTimes.get(contender) ?? []), seconds]);
+      return sample;
+    },
+  });
+  const result = await race(bench, { ours: entrants.map(counted), peers: [counted(peer)] });
+  const cpuOf = (contender: CpuContender) => ({
+    name: contender.name,
+    seconds: median(cpuTimes.get(contender)!),
+    peakBytes: undefined,
+  });
+  return entrants.flatMap((entrant, index) => {
+    const { work, wallAtLeast, cpuAtLeast, headline } = entrant;
+    return [
+      versus(work, result.ours[index]!, result.peer, { bytes, atLeast: wallAtLeast, headline }),
+      versus(`${work}: CPU time`, cpuOf(entrant), cpuOf(peer), { atLeast: cpuAtLeast }),
+    ];
+  });
+}
