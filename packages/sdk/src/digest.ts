@@ -3,7 +3,9 @@ import {
   asBuffer,
   type BytesLike,
   checkOptions,
+  type DigestInput,
   type DigestOptions,
+  forEachChunk,
   isAlgorithmList,
   isBytesLike,
   type MethodOptions,
@@ -13,10 +15,7 @@ import {
   toBytes,
 } from '#sdk/core';
 import { throwIfAborted } from '#system';
-import { type ChunkSource, forEachChunk } from './chunks.js';
 import { digestAll, digestBytes } from './start-digest.js';
-
-export type DigestInput = BytesLike | ChunkSource;
 
 /** Hashes on the caller's thread, whatever the size. */
 export function digestSync(algorithm: Algorithm, data: BytesLike, options?: MethodOptions): Buffer {
@@ -24,18 +23,18 @@ export function digestSync(algorithm: Algorithm, data: BytesLike, options?: Meth
   return asBuffer(resolveLocalMethod(algorithm, options).once(toBytes(data)));
 }
 
-/** Borrows bytes in memory until the promise settles. A stream is read to its end, or destroyed. */
-export function digest(
-  algorithm: Algorithm,
-  input: DigestInput,
-  options?: DigestOptions,
-): Promise<Buffer>;
 /** Reads the input once, and gives a digest for each algorithm. */
 export function digest(
   algorithms: readonly Algorithm[],
   input: DigestInput,
   options?: DigestOptions,
 ): Promise<Buffer[]>;
+/** Borrows bytes in memory until the promise settles. A stream is read to its end, or destroyed. */
+export function digest(
+  algorithm: Algorithm,
+  input: DigestInput,
+  options?: DigestOptions,
+): Promise<Buffer>;
 export async function digest(
   algorithm: Algorithm | readonly Algorithm[],
   input: DigestInput,

@@ -1,9 +1,16 @@
 import type { Hash, HashOptions } from 'node:crypto';
 import type { DigestMethod } from '#engines';
-import { type Algorithm, type MethodOptions, resolveLocalMethod } from '#sdk/core';
+import {
+  type Algorithm,
+  digestStream,
+  lookUpAsNode,
+  type MethodOptions,
+  nodeError,
+  resolveLocalMethod,
+  wrongType,
+} from '#sdk/core';
 import { nodeCrypto } from '#system';
 import { checkXofLength } from './context.js';
-import { digestStream, lookUpAsNode, nodeError, wrongType } from './digest-stream.js';
 
 export interface CreateHashOptions extends HashOptions, MethodOptions {}
 

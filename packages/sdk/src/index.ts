@@ -10,12 +10,10 @@ export {
   withLength,
 } from '#engines';
 export * from '#sdk/core';
-export * from './chunks.js';
 export * from './context.js';
 export * from './digest.js';
 export * from './digest-files.js';
 export * from './digest-many.js';
-export * from './digest-stream.js';
 export type * from './files/types.js';
 export * from './hash.js';
 export * from './parts.js';

@@ -2,6 +2,5 @@
 import { lazy } from '#system';
 
 export const loadCrypto = lazy('#sdk/crypto', () => import('#sdk/crypto'));
-export const loadDevices = lazy('#sdk/devices', () => import('#sdk/devices'));
 export const loadFiles = lazy('#sdk/files', () => import('#sdk/files'));
 export const loadRelay = lazy('#sdk/relay', () => import('#sdk/relay'));

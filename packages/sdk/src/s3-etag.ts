@@ -1,7 +1,6 @@
-import { type DigestOptions, isBytesLike, resolveMethod } from '#sdk/core';
+import type { DigestInput } from '#sdk/core';
+import { type DigestOptions, forEachChunk, isBytesLike, resolveMethod } from '#sdk/core';
 import { invalidArgument } from '#system';
-import { forEachChunk } from './chunks.js';
-import type { DigestInput } from './digest.js';
 import { startDigest } from './start-digest.js';
 
 export interface S3EtagOptions extends DigestOptions {

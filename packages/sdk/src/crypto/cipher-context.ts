@@ -1,6 +1,6 @@
 import type { EngineCipher } from '#engines';
 import type { ByteRange } from '#engines/ciphers';
-import { asBuffer, type BytesLike, checkOptions, toBytes } from '#sdk';
+import { asBuffer, type BytesLike, checkOptions, toBytes } from '#sdk/core';
 import { DigestdError, invalidArgument } from '#system';
 import { inPieces, requireBytes } from './bytes.js';
 import { type CipherDescriptor, type CipherMethod, resolveCipher } from './cipher-method.js';

@@ -1,6 +1,6 @@
 import type { Engine } from '#engines';
 import type { CipherMode, CipherSpec } from '#engines/ciphers';
-import { selectEngine } from '#sdk';
+import { selectEngine } from '#sdk/core';
 import { lazy } from '#system';
 import { allowOptions, type EngineOptions } from './engine-choice.js';
 

@@ -10,7 +10,7 @@ import {
   nodeError,
   toBytes,
   wrongType,
-} from '#sdk';
+} from '#sdk/core';
 import { nodeCrypto } from '#system';
 import {
   type EngineOptions,

@@ -1,6 +1,8 @@
 import type { DigestMethod, EngineChoice, LibraryContext } from '#engines';
-import { type Algorithm, checkOptions, resolveLocalMethod, selectEngine } from '#sdk';
-import { invalidArgument } from '#system';
+import { type Algorithm, checkOptions, resolveLocalMethod, selectEngine } from '#sdk/core';
+import { invalidArgument, lazy } from '#system';
+
+export const loadDevices = lazy('#sdk/devices', () => import('#sdk/devices'));
 
 export interface EngineOptions extends EngineChoice {
   readonly library?: LibraryContext;

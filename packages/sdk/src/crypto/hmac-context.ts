@@ -1,7 +1,7 @@
 // RFC 2104
 
 import type { DigestMethod, EngineDigest } from '#engines';
-import { type Algorithm, asBuffer, type BytesLike, toBytes } from '#sdk';
+import { type Algorithm, asBuffer, type BytesLike, toBytes } from '#sdk/core';
 import { DigestdError, invalidArgument } from '#system';
 import { constantTimeEqual } from './bytes.js';
 import { allowOptions, type EngineOptions, resolveCryptographicDigest } from './engine-choice.js';

@@ -1,4 +1,4 @@
-import { type Algorithm, type BytesLike, toBytes } from '#sdk';
+import { type Algorithm, type BytesLike, toBytes } from '#sdk/core';
 import { DigestdError, invalidArgument, messageOf, nextTurn, nodeCrypto } from '#system';
 import { requireCount } from './bytes.js';
 import { cipherModule } from './cipher-method.js';

@@ -1,8 +1,8 @@
 import type { KeyObject } from 'node:crypto';
 import type { EngineKey } from '#engines';
-import { asBuffer, loadDevices, selectEngine, toBytes } from '#sdk';
+import { asBuffer, selectEngine, toBytes } from '#sdk/core';
 import { DigestdError, hasCode, nodeCrypto } from '#system';
-import { allowOptions, type EngineOptions } from './engine-choice.js';
+import { allowOptions, type EngineOptions, loadDevices } from './engine-choice.js';
 
 export type PrivateKey = KeyObject | EngineKey;
 

@@ -1,8 +1,8 @@
-import { asBuffer, loadDevices, type OffloadOptions, selectEngine } from '#sdk';
+import { asBuffer, type OffloadOptions, selectEngine } from '#sdk/core';
 import { DigestdError } from '#system';
 import { requireCount } from './bytes.js';
 import { cipherModule } from './cipher-method.js';
-import { allowOptions, type EngineOptions } from './engine-choice.js';
+import { allowOptions, type EngineOptions, loadDevices } from './engine-choice.js';
 
 /** Bytes fit for keys, from the library's default source or from the engine that is asked for. */
 export function randomBytes(length: number, options?: EngineOptions): Buffer {

@@ -1,5 +1,5 @@
 import type { KeyObject } from 'node:crypto';
-import { type BytesLike, toBytes } from '#sdk';
+import { type BytesLike, toBytes } from '#sdk/core';
 import { DigestdError, invalidArgument } from '#system';
 import { requireBytes, requireCount } from './bytes.js';
 import { CipherContext } from './cipher-context.js';

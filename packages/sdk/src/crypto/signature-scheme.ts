@@ -7,7 +7,7 @@ import {
   opensslEngine,
   type SignParams,
 } from '#engines';
-import { type Algorithm, asBuffer } from '#sdk';
+import { type Algorithm, asBuffer } from '#sdk/core';
 import { DigestdError, invalidArgument, messageOf, nodeCrypto } from '#system';
 import { constantTimeEqual, inPieces, requireCount } from './bytes.js';
 import { cipherModule } from './cipher-method.js';

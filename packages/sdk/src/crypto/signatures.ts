@@ -6,7 +6,7 @@ import {
   forEachChunk,
   isBytesLike,
   toBytes,
-} from '#sdk';
+} from '#sdk/core';
 import { DigestdError, throwIfAborted, untilAborted } from '#system';
 import { requireBytes } from './bytes.js';
 import { allowOptions, engineOptionsOf } from './engine-choice.js';

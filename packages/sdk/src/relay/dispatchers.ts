@@ -8,7 +8,7 @@ const KiB = 1024;
 const MiB = 1024 * KiB;
 
 /** Longer runs mean fewer wake-ups, and shorter ones stay in the cache. */
-const MAX_RUN_BYTES = Number(process.env.RUN ?? 1024) * KiB;
+const MAX_RUN_BYTES = 1 * MiB;
 /**
  * Slow streams wait for the next tick. Every process has its ticks at the same moments, so that their
  * runs reach the daemon together, and share its lanes.

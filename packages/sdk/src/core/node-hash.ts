@@ -1,8 +1,8 @@
 import type { BinaryToTextEncoding, Hash, HashOptions } from 'node:crypto';
 import type { TransformCallback } from 'node:stream';
 import type { EngineDigest } from '#engines';
-import { asBuffer, type BytesLike, isBytesLike, toBytes } from '#sdk/core';
 import { DigestdError, hasCode, messageOf, nodeStream } from '#system';
+import { asBuffer, type BytesLike, isBytesLike, toBytes } from './bytes.js';
 
 /** Checks an `outputLength`, and gives what `final` should get for it. */
 type LengthFor = (outputLength: number | undefined) => number | undefined;

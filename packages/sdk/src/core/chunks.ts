@@ -1,9 +1,11 @@
-import { type BytesLike, toBytes } from '#sdk/core';
 import { invalidArgument, nodeStream, throwIfAborted, untilAborted } from '#system';
+import { type BytesLike, toBytes } from './bytes.js';
 
 /** A Node or Web stream, a Blob, or anything else that gives bytes piece by piece. */
 export type ChunkSource =
   AsyncIterable<BytesLike> | Iterable<BytesLike> | { stream(): AsyncIterable<Uint8Array> };
+
+export type DigestInput = BytesLike | ChunkSource;
 
 interface Reader {
   next(): Promise<{ done?: boolean; value?: unknown }> | { done?: boolean; value?: unknown };
