@@ -10,13 +10,18 @@ const MAX_EXPANDED_LENGTH = 1 << 24;
 
 const WORD = /[\w.,;!%&*+/?@^~|$-]+/.source;
 const SECTION = new RegExp(`^\\[\\s*(${WORD}(?: ${WORD})*)\\s*\\]\\s*(?:#.*)?$`, 's');
-const DIRECTIVE = /^\.(include|pragma)(?:\s*=\s*|\s+)(.*)$/s;
+const DIRECTIVE = /^\.(include|pragma)(?:\s*=\s*|\s+)(.*)$/is;
 const ASSIGNMENT = new RegExp(`^(?:(${WORD})::)?(${WORD})\\s*=\\s*(.*)$`, 's');
 
 export function parseBoolean(entry: ConfigEntry): boolean {
   if (/^(1|yes|true|on)$/i.test(entry.value)) return true;
   if (/^(0|no|false|off)$/i.test(entry.value)) return false;
   throw configError(entry, `${entry.name} is 1 or 0, not ${JSON.stringify(entry.value)}`);
+}
+
+/** OpenSSL would pass over such a name, and a setting that looks as if it applied would not. */
+export function notLowerCase(place: ConfigPlace, name: string): Error {
+  return configError(place, `${name} must be spelt ${name.toLowerCase()}`);
 }
 
 /** Up to one byte past the limit, so that a file with no end is refused too. */
@@ -85,6 +90,8 @@ class ConfigReader {
       this.#include(this.#expand(argument!, this.#section, place), place);
     } else if (directive === 'pragma') {
       this.#setPragma(this.#expand(argument!, this.#section, place), place);
+    } else if (directive !== undefined) {
+      throw notLowerCase(place, `.${directive}`);
     } else if (name !== undefined) {
       const value = this.#expand(written!, target, place);
       const entries = this.#entriesOf(target);
@@ -117,9 +124,12 @@ class ConfigReader {
     const colon = argument.indexOf(':');
     const [name, value] = [argument.slice(0, colon).trim(), argument.slice(colon + 1).trim()];
     if (colon < 1 || !value) throw configError(place, 'expected .pragma NAME:VALUE');
-    if (name === 'includedir') this.#pragmas.includedir = value;
-    if (name === 'abspath' || name === 'dollarid') {
+    if (name === 'includedir') {
+      this.#pragmas.includedir = value;
+    } else if (name === 'abspath' || name === 'dollarid') {
       this.#pragmas[name] = parseBoolean({ name, value, ...place });
+    } else if (Object.hasOwn(this.#pragmas, name.toLowerCase())) {
+      throw notLowerCase(place, name);
     }
   }
 

@@ -9,7 +9,7 @@ import {
   type LibraryContext,
 } from '#engines';
 import { hasCode, invalidArgument, lazy, messageOf, suggest } from '#system';
-import { parseBoolean, readConfig } from './config-file.js';
+import { notLowerCase, parseBoolean, readConfig } from './config-file.js';
 import { addDevice, addModuleEngine, isSharedLibrary } from './engines.js';
 import { loadProvider } from './providers.js';
 
@@ -38,7 +38,12 @@ function sectionOf(config: Config, entry: ConfigEntry, affix = /^[^.]*\./): Conf
 }
 
 function find(entries: readonly ConfigEntry[], name: string): ConfigEntry | undefined {
-  return entries.findLast((entry) => entry.name === name);
+  const found = entries.findLast((entry) => entry.name === name);
+  // INIT or DRIVER may be an engine's own command, and an engine refuses those that it lacks.
+  if (found || name === 'init' || name === 'driver') return found;
+  const miscased = entries.find((entry) => entry.name.toLowerCase() === name);
+  if (miscased) throw notLowerCase(miscased, miscased.name);
+  return undefined;
 }
 
 function pathOf(entry: ConfigEntry): string {
@@ -137,14 +142,17 @@ const MODULES = new Map([
 const DAEMON_SECTIONS = ['daemon', 'daemon_keys'];
 
 /** Settings that nothing would read, though they look as if they applied. */
-function refuseUnread(config: Config, hasStart: boolean): void {
+function refuseUnread(config: Config): void {
+  const hasStart = config.section('default').some(({ name }) => name === 'openssl_conf');
   for (const section of config.sectionNames) {
     const entries = config.section(section);
     const meant = DAEMON_SECTIONS.find((name) => name === section.toLowerCase());
     if (meant && meant !== section && entries[0]) {
       throw configError(entries[0], `the section [${section}] must be spelt [${meant}]`);
     }
-    const stray = entries.find(({ name, value }) => MODULES.has(name) && config.hasSection(value));
+    const stray = entries.find(
+      ({ name, value }) => MODULES.has(name.toLowerCase()) && config.hasSection(value),
+    );
     if (stray && !hasStart) {
       throw configError(
         stray,
@@ -157,8 +165,8 @@ function refuseUnread(config: Config, hasStart: boolean): void {
 /** Applies the section that `openssl_conf` names. Other sections are left to their readers. */
 export function applyConfig(library: LibraryContext, path: string): Config {
   const config = readConfig(path);
+  refuseUnread(config);
   const start = find(config.section('default'), 'openssl_conf');
-  refuseUnread(config, start !== undefined);
   // Here alone, OpenSSL has it at the end: `engines.2`.
   for (const entry of start ? sectionOf(config, start, /\.[^.]*$/) : []) {
     const apply = MODULES.get(entry.name);
