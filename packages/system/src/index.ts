@@ -1,6 +1,7 @@
 export * from './abort.js';
 export * from './addon.js';
 export type * from './addon-types.js';
+export * from './address-space.js';
 export * from './async.js';
 export * from './byte-string.js';
 export * from './errors.js';

@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import type { Piscina } from 'piscina';
-import { nextTurn, optional } from '#system';
+import { nextTurn, optional, roomForWorkers } from '#system';
 import type { Priority } from './outcome.js';
 import { MAX_THREADS, threadLimit } from './thread-limit.js';
 import { newControl, PROGRESS_SLOT, type WorkerOutcome, type WorkerTask } from './worker-task.js';
@@ -13,7 +13,7 @@ const MAX_OVERRUNS = 8;
  * Keeps tasks to the thread limit. One that overruns its turn goes on beside the next, so that a
  * huge file holds up nobody else's.
  */
-export class Turns {
+class Turns {
   readonly #waiting: (() => void)[] = [];
   #running = 0;
   #overruns = 0;
@@ -63,14 +63,15 @@ const turns: Record<Priority, Turns> = { interactive: new Turns(), bulk: new Tur
 async function start(): Promise<boolean> {
   try {
     const entry = new URL('./hash.entry.js', import.meta.url);
-    if (!existsSync(entry)) return false;
+    const maxThreads = Math.min(MAX_THREADS, roomForWorkers());
+    if (maxThreads === 0 || !existsSync(entry)) return false;
     // A user's bundle has no worker file, and so no use for it.
     const library = optional<typeof import('piscina')>('piscina');
     pool = new library.Piscina({
       filename: entry.href,
       // `runTask` keeps to the limit, which can change.
       minThreads: 0,
-      maxThreads: MAX_THREADS,
+      maxThreads,
       idleTimeout: IDLE_EXIT_MS,
       execArgv: [],
       recordTiming: false,
@@ -85,7 +86,7 @@ async function start(): Promise<boolean> {
   }
 }
 
-/** False where workers cannot run, as in a bundle: the caller's thread then does the work. */
+/** False where workers cannot run, as in a bundle or under `ulimit -v`: the caller's thread works. */
 export function startWorkers(): Promise<boolean> {
   starting ??= start();
   return starting;
