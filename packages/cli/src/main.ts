@@ -2,7 +2,7 @@ import { messageOf, systemCodeOf } from '#system';
 import { EXIT_FAILED, EXIT_FINDINGS, EXIT_OK, UsageError } from './command.js';
 import { loadAllCommands, loadCommand, version } from './frame/catalog.js';
 import { argumentBytes, runCommand } from './frame/run-command.js';
-import { dieBy } from './terminal/signals.js';
+import { dieBy, letInterruptsKill } from './terminal/signals.js';
 import { programName, stdout, warn, writeStderr } from './terminal/streams.js';
 
 const ASKS_FOR_HELP = ['--help', '-h', 'help'];
@@ -63,6 +63,7 @@ async function main(): Promise<number> {
   }
 }
 
+letInterruptsKill();
 // Should the event loop run dry before the command has finished, that must not pass for success.
 process.exitCode = FAILURE;
 // Not awaited: commands import code that is built into this file, and would wait for it forever.

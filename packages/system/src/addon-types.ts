@@ -1,6 +1,6 @@
 // Every function of the C addon. Unless it says otherwise, a negative number is an errno.
 
-export type Addon = KernelCalls & LaneCalls & FileCalls & SocketCalls & DeviceCalls;
+export type Addon = SignalCalls & KernelCalls & LaneCalls & FileCalls & SocketCalls & DeviceCalls;
 
 export interface KernelReport {
   /** What DIGESTD_SIMD calls it. */
@@ -155,4 +155,9 @@ interface DeviceCalls {
   moduleDigestReset(context: ModuleHandle): void;
   tryLockDevice(fd: number): number;
   dieWithParent(): void;
+}
+
+interface SignalCalls {
+  /** SIGINT, SIGTERM and SIGHUP end the process after this long, listeners or not. 0 is never. */
+  setInterruptDeadline(ms: number): void;
 }

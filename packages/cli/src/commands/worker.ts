@@ -1,6 +1,7 @@
 import { READ_OPTIONS, readOptions } from '../baselines/flags.js';
 import { defineCommand, EXIT_OK, UsageError } from '../command.js';
 import { INODE_OPTIONS } from '../flags/scale.js';
+import { abortOnInterrupt } from '../terminal/signals.js';
 import { warn } from '../terminal/streams.js';
 
 export default defineCommand({
@@ -27,14 +28,12 @@ export default defineCommand({
       throw new UsageError('give --queue URL and --root DIR, and no operand');
     }
     const { parseQueueUrl, runWorker } = await import('#cluster/queue');
-    const stop = new AbortController();
-    for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => stop.abort());
     await runWorker({
       address: parseQueueUrl(flags.queue),
       root: flags.root,
       ignoresInodes: flags['ignore-inodes'],
       reading: readOptions(flags),
-      signal: stop.signal,
+      signal: abortOnInterrupt(),
       onNotice: warn,
     });
     return EXIT_OK;

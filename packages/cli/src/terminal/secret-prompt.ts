@@ -1,6 +1,6 @@
 import { openSync, writeSync } from 'node:fs';
 import { nodeTty } from '#system';
-import { dieBy } from './signals.js';
+import { beforeInterrupt, dieBy } from './signals.js';
 
 const CTRL_C = '\x03';
 const CTRL_D = '\x04';
@@ -15,6 +15,7 @@ export async function askSecret(prompt: string): Promise<string | undefined> {
     return undefined;
   }
   const terminal = new (nodeTty().ReadStream)(fd);
+  const cancel = beforeInterrupt(() => terminal.destroyed || terminal.setRawMode(false));
   terminal.setRawMode(true).setEncoding('utf8');
   writeSync(fd, prompt);
   const typed: string[] = [];
@@ -38,6 +39,7 @@ export async function askSecret(prompt: string): Promise<string | undefined> {
     writeSync(fd, '\n');
     terminal.destroy();
   }
+  cancel();
   if (lastKey === CTRL_C) dieBy('SIGINT');
   return lastKey === CTRL_C || lastKey === CTRL_D ? undefined : typed.join('');
 }
