@@ -86,6 +86,7 @@ WRAP(ssize_t, pread, READS, fd, NULL, (int fd, void *to, size_t len, off_t at), 
 WRAP(ssize_t, pread64, READS, fd, NULL, (int fd, void *to, size_t len, off64_t at), fd, to, len, at)
 WRAP(int, fstatat64, READS, fd, path, (int fd, const char *path, struct stat64 *to, int flags), fd, path, to, flags)
 WRAP(ssize_t, llistxattr, READS, AT_FDCWD, path, (const char *path, char *to, size_t len), path, to, len)
+WRAP(ssize_t, flistxattr, READS, fd, NULL, (int fd, char *to, size_t len), fd, to, len)
 WRAP(ssize_t, write, WRITES, fd, NULL, (int fd, const void *from, size_t len), fd, from, len)
 WRAP(ssize_t, pwrite, WRITES, fd, NULL, (int fd, const void *from, size_t len, off_t at), fd, from, len, at)
 WRAP(ssize_t, pwrite64, WRITES, fd, NULL, (int fd, const void *from, size_t len, off64_t at), fd, from, len, at)

@@ -1,4 +1,4 @@
-import type { HashBatches } from '#integrity/baseline';
+import type { FileSource } from '#integrity/source';
 
 export interface OptionSpec {
   readonly help: string;
@@ -29,9 +29,8 @@ export type Flags<Specs extends OptionSpecs> = {
     : true;
 };
 
-/** Where digests come from, when other processes read the files: a queue's workers, or shards. */
-export interface DigestSource {
-  readonly hashBatches: HashBatches;
+/** For when other processes read the files: a queue's workers, or shards. */
+export interface SharedSource extends FileSource {
   /** Its own files, for a walk to leave out. */
   readonly omit?: readonly string[] | undefined;
 }
@@ -42,7 +41,7 @@ export interface Invocation<Specs extends OptionSpecs> {
   readonly operands: readonly Buffer[];
   /** Every argument after the command's name. */
   readonly args: readonly Buffer[];
-  readonly source?: DigestSource | undefined;
+  readonly source?: SharedSource | undefined;
 }
 
 export const EXIT_OK = 0;

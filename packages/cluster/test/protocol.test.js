@@ -5,7 +5,6 @@ import { Queue } from 'bullmq';
 import fc from 'fast-check';
 import {
   answerTo,
-  ConfinedPaths,
   parseQueueUrl,
   readAnswer,
   readBatch,
@@ -13,6 +12,7 @@ import {
   readPresence,
 } from '#cluster/queue';
 import { stampOf, statRegular } from '#cluster/shard';
+import { PinnedFolder } from '#system/files';
 import { needsPrograms, oracleHex, tempFolder, unless, waitFor } from '#testing';
 import { Tree } from '../../integrity/test/baseline/tree.js';
 import { launch, startRedis, startWorker } from './support.js';
@@ -74,8 +74,8 @@ unless(process.platform !== 'linux' && 'needs Linux', test)(
   (t) => {
     const tree = new Tree(t, { 'folder/file': 'inside' });
     writeFileSync(join(tree.outside, 'file'), 'outside');
-    const paths = new ConfinedPaths(`${tree.root}/`);
-    const path = paths.pathOf('folder/file');
+    const paths = new PinnedFolder();
+    const path = paths.pathOf({ root: `${tree.root}/`, key: 'folder/file' });
     renameSync(tree.path('folder'), tree.path('old'));
     symlinkSync('..', tree.path('folder'));
     t.is(readFileSync(path, 'utf8'), 'inside');
@@ -90,7 +90,7 @@ withRedis('a worker gives no digest of a file outside its root', async (t) => {
   writeFileSync(outside, 'outside');
   symlinkSync(outside, tree.path('to-file'));
   symlinkSync('..', tree.path('to-folder'));
-  const stamp = (path) => stampOf(statRegular(path, false));
+  const stamp = (path) => stampOf(statRegular(new PinnedFolder(), { root: '', key: path }, false));
   const inside = ['inside', stamp(tree.path('inside'))];
   // U+012E and U+012F would be a dot and a slash, were they cut down to bytes.
   const keys = ['../outside', outside, 'to-file', 'to-folder/outside', '\u012e\u012e\u012foutside'];

@@ -1,6 +1,6 @@
 import type { AsyncDigest } from '#engines';
-import type { FileDigests } from '#engines/pool';
 import type { MethodFields } from '#protocol';
+import type { FileDigests } from '#system/files';
 import type { Operation, Request } from './requests.js';
 
 /** Starts software that stands beside a device, or in for it. */

@@ -7,7 +7,7 @@ import { makeTree } from './lists/support.js';
 
 const entries = (root, options) => [...walkTree(root, options)].flat();
 const files = (root, options) =>
-  entries(root, options).flatMap(({ kind, relativePath }) => (kind === 'file' ? relativePath : []));
+  entries(root, options).flatMap(({ kind, key }) => (kind === 'file' ? key : []));
 
 test('files come in the bytewise order of their whole paths, with the addon and without', (t) => {
   const root = tempFolder(t);
@@ -43,7 +43,7 @@ test('links, special files and folders that cannot be read are reported, not fol
   symlinkSync('d', join(root, 'link'));
   run('mkfifo', [join(root, 'pipe')]);
   t.deepEqual(
-    entries(root).map(({ kind, relativePath }) => `${kind} ${relativePath}`),
+    entries(root).map(({ kind, key }) => `${kind} ${key}`),
     ['folder ', 'file d.txt', 'folder d', 'file d/f', 'link link', 'special pipe'],
   );
   t.deepEqual(files(join(root, 'link')), ['f']);
@@ -58,7 +58,7 @@ test('a folder that vanishes during the walk is reported', (t) => {
   const walk = walkTree(root);
   walk.next();
   rmSync(join(root, 'z'), { recursive: true });
-  t.like([...walk].flat().at(-1), { kind: 'unreadable', relativePath: 'z' });
+  t.like([...walk].flat().at(-1), { kind: 'unreadable', key: 'z' });
 });
 
 unless(needsPrograms('git'), test)('exclusions are those of git', (t) => {

@@ -21,6 +21,12 @@ bool get_bytes(napi_env env, napi_value value, byte_span *out_bytes) {
   return true;
 }
 
+size_t count_names(byte_span names) {
+  size_t count = 0;
+  for (size_t i = 0; i < names.len; i++) count += names.data[i] == 0;
+  return count;
+}
+
 int64_t get_integer(napi_env env, napi_value value) {
   int64_t integer = 0;
   napi_get_value_int64(env, value, &integer);

@@ -38,6 +38,8 @@ typedef struct {
 
 // Returns false, with a TypeError thrown, for anything but a Uint8Array.
 bool get_bytes(napi_env env, napi_value value, byte_span *out_bytes);
+// Names are packed with a NUL after each.
+size_t count_names(byte_span names);
 // Returns 0 for anything but a number.
 int64_t get_integer(napi_env env, napi_value value);
 bool get_boolean(napi_env env, napi_value value);

@@ -51,8 +51,20 @@ interface LaneCalls {
   setOfferBytes(channel: number, bytes: number): void;
   channelBytesRead(channel: number): number;
 
-  /** `algorithms` are joined by commas, and each path ends in a NUL. */
-  submitPaths(batch: number, channel: number, algorithms: string, paths: Uint8Array): void;
+  /**
+   * `algorithms` are joined by commas. `names` are the root and then the keys, each with a NUL after
+   * it. `rows` has each key's row in `table`, in four bytes.
+   */
+  submitFiles(
+    batch: number,
+    channel: number,
+    algorithms: string,
+    names: Uint8Array,
+    opening: number,
+    rows: Uint8Array,
+    table: Uint8Array,
+    tableRows: number,
+  ): void;
   /** The job closes the descriptor. */
   submitDescriptor(
     batch: number,
@@ -60,6 +72,7 @@ interface LaneCalls {
     algorithms: string,
     fd: number,
     isCancelled: boolean,
+    table: Uint8Array,
   ): void;
   /** Borrows `pieces`. An empty state starts a digest. The output is a state, or the digest. */
   submitBytes(
@@ -75,8 +88,11 @@ interface LaneCalls {
   wakeLaneThreads(): void;
   cancelBatch(batch: number): void;
   batchBytesRead(batch: number): number;
-  /** Writes the records and outputs of as many finished jobs as fit, and returns their count. */
-  collectJobs(records: Uint8Array, outputs: Uint8Array): number;
+  /**
+   * Writes a record for each finished job that fits, and then one of batch -1. Files get their rows
+   * written too. Gives the jobs' outputs, joined, if they have any.
+   */
+  collectJobs(records: Uint8Array): Buffer | undefined;
 
   /** How many streams of the algorithm fill a register. */
   laneWidth(algorithm: string): number;
@@ -89,11 +105,15 @@ interface LaneCalls {
   dropCachedPages(fd: number): void;
   /** The same number for all devices on one spinning disk, and 0 for any other device. */
   spinningDiskId(device: number): number;
+  /** The name of the spinning disk that a folder of sysfs stands for, or an empty string. */
+  spinningDiskBeneath(folder: string): string;
 }
 
 interface FileCalls {
-  readFolder(pathWithNul: Buffer, followLink: boolean): Buffer | number;
-  inspectPaths(paths: Buffer, knownCtimesUs: Uint8Array): Promise<[rows: Buffer, xattrs: Buffer]>;
+  /** `names` are the root and the folder's key, each with a NUL after it. */
+  readFolder(names: Buffer): Buffer | number;
+  /** `names` are as for `submitFiles`. A file with its known ctime is not asked for attributes. */
+  inspectFiles(names: Buffer, knownCtimesUs: Uint8Array): Promise<[rows: Buffer, xattrs: Buffer]>;
   setXattr(path: Buffer, name: Buffer, value: Buffer): number;
   seekDescriptor(fd: number, offset: number, isRelative: boolean): number;
 }

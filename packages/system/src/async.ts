@@ -14,6 +14,16 @@ export function nextTurn(): Promise<void> {
   return new Promise((resolve) => setImmediate(resolve));
 }
 
+// A timer of more than this fires at once.
+const MAX_TIMER_MS = 2 ** 31 - 1;
+
+/** Rejects as soon as the signal aborts. */
+export async function pause(waitMs: number, signal?: AbortSignal): Promise<void> {
+  signal?.throwIfAborted();
+  if (waitMs <= 0) return;
+  await timers.promises.setTimeout(Math.min(waitMs, MAX_TIMER_MS), undefined, { signal });
+}
+
 /** `then` that stays synchronous when it can, so a chain in memory costs few promises. */
 export function andThen<Value, Result>(
   value: Awaitable<Value>,

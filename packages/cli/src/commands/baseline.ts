@@ -55,13 +55,12 @@ export default defineCommand({
       database: flags.db,
       algorithms: chosenAlgorithms(flags),
       omit: stdoutPaths(),
-      hashBatches: source?.hashBatches,
     };
     const summary = await withKeys(flags, ({ publicKey, privateKey }) =>
       printScan(flags, (hooks) =>
         flags.existing
           ? signBaseline(root, { database: flags.db, publicKey, privateKey: privateKey! })
-          : createBaseline(root, { ...options, ...hooks, privateKey }),
+          : createBaseline(root, { ...options, ...hooks, privateKey }, source),
       ),
     );
     return exitStatus(summary);

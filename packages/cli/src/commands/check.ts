@@ -119,7 +119,7 @@ export default defineCommand({
   async run({ flags, operands, source }) {
     const names = operands.length > 0 ? operands.map(toByteString) : [flags.recursive ? '.' : '-'];
     const pasted = pastedList(flags, names);
-    const options = { ...checkOptions(flags), hashBatches: source?.hashBatches };
+    const options = { ...checkOptions(flags), source };
     const plan = await planCheck(names, options);
     if (isShard(flags)) {
       if (pasted) throw new UsageError('--shard is for a list, not for one digest');
@@ -128,7 +128,9 @@ export default defineCommand({
     }
     const settings = { ...flags, ignoreMissing: options.ignoreMissing, hasKey: Boolean(flags.key) };
     return runCheck({
-      plan: pasted ? { ...plan, sources: () => [pasted], readsPipes: true } : plan,
+      plan: pasted
+        ? { ...plan, sources: () => [pasted], reading: { ...plan.reading, readsPipes: true } }
+        : plan,
       report: flags.json ? new JsonReport(settings) : new CheckReport(settings),
       options,
       showsProgress: !flags.status,

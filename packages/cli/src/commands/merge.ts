@@ -142,7 +142,7 @@ export default defineCommand({
           throw error;
         },
       );
-      const source = { hashBatches: shards.hashBatches };
+      const { source } = shards;
       const status = await command.run({ ...line, args: [], source } as Parameters<
         Command['run']
       >[0]);

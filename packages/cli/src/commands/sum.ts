@@ -1,14 +1,8 @@
+import { type FormatOptions, LIST_FORMATS, type ListWriter, listWriter } from '#integrity/formats';
 import { quoteName } from '#integrity/names';
 import type { AtomicFile } from '#integrity/output';
-import {
-  type Batches,
-  type FormatOptions,
-  findFiles,
-  LIST_FORMATS,
-  type ListWriter,
-  listWriter,
-  readChunks,
-} from '#integrity/sum';
+import { type Batches, readChunks } from '#integrity/source';
+import { findFiles } from '#integrity/sum';
 import { getAlgorithm } from '#sdk';
 import { type ByteString, toByteString, toFilePath } from '#system';
 import {
@@ -137,7 +131,7 @@ async function writeList(
     update: Boolean(flags.update),
     skipLinks: flags['skip-links'],
     omit: [...(file?.paths ?? (recursive ? stdoutPaths() : [])), ...(source?.omit ?? [])],
-    hashBatches: source?.hashBatches,
+    source,
   };
   const paths = (): Batches<ByteString> => (from ? withNamesFrom(names, from) : [names]);
   const found = () => find(paths(), options);
@@ -148,7 +142,7 @@ async function writeList(
   if (isShard(flags)) {
     const { runShard, sumWork } = await import('../scale/run-shard.js');
     const work = sumWork(found(), listWriter(format).algorithms, options);
-    const line = { flags, operands: names, output, hashBatches: options.hashBatches };
+    const line = { flags, operands: names, output, source };
     // A shard file is written even if no file falls to it.
     return { files: 1, failures: await runShard({ command: 'sum', ...line }, work) };
   }

@@ -88,10 +88,10 @@ export default defineCommand({
   run: onAnyQueue('verify', async ({ flags, operands, source }) => {
     const root = soleFolder(operands);
     await guardScanOutputs(root, flags);
-    const options = { ...verifyOptions(flags), hashBatches: source?.hashBatches };
+    const options = verifyOptions(flags);
     if (isShard(flags)) {
       if (flags.report) throw new UsageError('--report needs a whole scan, not a shard');
-      const { runVerifyShard } = await import('../scale/verify-shard.js');
+      const { runVerifyShard } = await import('../scale/run-shard.js');
       return runVerifyShard(root, flags, options, source);
     }
     const summary = await withMetrics(flags.prometheus, root, () =>
@@ -99,7 +99,7 @@ export default defineCommand({
         withKeys(flags, (keys) =>
           printScan(
             flags,
-            (hooks) => verifyBaseline(root, { ...options, ...keys, ...hooks }),
+            (hooks) => verifyBaseline(root, { ...options, ...keys, ...hooks }, source),
             addToReport,
           ),
         ),

@@ -61,7 +61,7 @@ export class CheckReport {
   file(list: CheckedList, file: ListedFile, status: EntryStatus): void {
     if (file.located.isRespelled) this.#noteRespelling(file);
     if (status === 'missing' && this.settings.ignoreMissing) return;
-    const error = file.outcome?.error;
+    const { error } = file;
     if (error) this.warn(`${quoteBytes(file.located.path)}: ${systemText(error)}`);
     if (this.settings.status || (status === 'ok' && this.settings.quiet)) return;
     this.printFile(list, file, status);
@@ -192,10 +192,9 @@ export class JsonReport extends CheckReport {
   }
 
   protected override printFile(list: CheckedList, file: ListedFile, status: EntryStatus): void {
-    const { entry, located, outcome } = file;
+    const { entry, located, found, error } = file;
     const byAlgorithm = (digests: readonly string[]) =>
       Object.fromEntries(entry.algorithms.map((name, at) => [name, digests[at]]));
-    const differs = status === 'failed' && outcome && !outcome.error;
     this.#print({
       path: toBuffer(file.name),
       status,
@@ -203,12 +202,12 @@ export class JsonReport extends CheckReport {
       line: entry.line,
       foundAs: located.isRespelled ? toBuffer(located.path) : undefined,
       expected: byAlgorithm(entry.expected),
-      ...(differs && {
-        actual: byAlgorithm(outcome.digests.map((digest) => digest.toString('hex'))),
+      ...(found && {
+        actual: byAlgorithm(found.digests),
         expectedSize: entry.size,
-        size: outcome.size,
+        size: found.size,
       }),
-      error: outcome?.error && systemText(outcome.error),
+      error: error && systemText(error),
     });
   }
 

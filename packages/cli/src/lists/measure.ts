@@ -1,5 +1,7 @@
 import { statSync } from 'node:fs';
-import type { Batches, FileItem, HashOptions } from '#integrity/sum';
+import type { Batches, HashOptions } from '#integrity/source';
+import type { ScanFile } from '#sdk';
+import { pathOf } from '#system/files';
 import type { Progress } from '../terminal/progress.js';
 
 type Items = Batches<{ readonly kind: string }>;
@@ -13,11 +15,11 @@ function pause(ms: number): Promise<void> {
   return new Promise((resolve) => setTimeout(resolve, ms).unref());
 }
 
-async function total(items: Items, weigh: (file: FileItem) => number): Promise<number> {
+async function total(items: Items, weigh: (file: ScanFile) => number): Promise<number> {
   let sum = 0;
   let sliceEndMs = Date.now() + WORK_SLICE_MS;
   for await (const batch of items) {
-    for (const item of batch) if (item.kind === 'file') sum += weigh(item as FileItem);
+    for (const item of batch) if (item.kind === 'file') sum += weigh(item as ScanFile);
     if (Date.now() < sliceEndMs) continue;
     await pause(0);
     sliceEndMs = Date.now() + WORK_SLICE_MS;
@@ -26,9 +28,9 @@ async function total(items: Items, weigh: (file: FileItem) => number): Promise<n
 }
 
 /** Not a number for a pipe or a device, whose end nobody knows. */
-function sizeOf({ stream, path }: FileItem): number {
+function sizeOf(file: ScanFile): number {
   try {
-    const stat = statSync(stream === 'stdin' ? '/dev/stdin' : path);
+    const stat = statSync(file.opening === 'stdin' ? '/dev/stdin' : pathOf(file));
     return stat.isFile() ? stat.size : stat.isDirectory() ? 0 : Number.NaN;
   } catch {
     return 0;

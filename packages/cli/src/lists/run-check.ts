@@ -69,7 +69,6 @@ export async function runCheck(job: CheckJob): Promise<number> {
       readCheckItems(plan.sources(), plan.reading),
       listener,
       withProgress(options, progress),
-      plan.readsPipes,
     );
   } finally {
     progress.finish();

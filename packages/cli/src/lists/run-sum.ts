@@ -1,13 +1,8 @@
+import type { ListWriter } from '#integrity/formats';
 import { jsonLine, quoteBytes, systemText } from '#integrity/names';
 import type { Output } from '#integrity/output';
-import {
-  type Batches,
-  type FoundItem,
-  type HashOptions,
-  type ListWriter,
-  type Omission,
-  sumFiles,
-} from '#integrity/sum';
+import type { Batches, HashOptions } from '#integrity/source';
+import { type FoundItem, type Omission, sumFiles } from '#integrity/sum';
 import { type ByteString, toBuffer } from '#system';
 import { Progress } from '../terminal/progress.js';
 import { stdout, warn } from '../terminal/streams.js';
@@ -18,9 +13,11 @@ export interface SumJob {
   /** False if `found` reads something that can be read only once. */
   readonly isRepeatable: boolean;
   readonly showsProgress: boolean;
+  /** Says no more than the tool that it stands in for. */
+  readonly isStandIn?: boolean;
   readonly writer: ListWriter;
   readonly output: Output;
-  readonly options: HashOptions & { readonly recursive?: boolean };
+  readonly options: HashOptions;
   /** Failures go among the results too, as JSON objects. */
   readonly jsonErrors?: boolean;
 }
@@ -51,8 +48,17 @@ export async function runSum(job: SumJob): Promise<{ files: number; failures: nu
       stdout.write(jsonLine({ path: toBuffer(omission.name), error: systemText(omission.error) }));
   }
 
+  function warnOf(name: ByteString, cause: string): void {
+    if (!job.isStandIn) warn(`${quoteBytes(name)}: ${cause}, so its digest may be of no use`);
+  }
+
   try {
-    await sumFiles(job.found(), job.writer, { write, omit }, withProgress(job.options, progress));
+    await sumFiles(
+      job.found(),
+      job.writer,
+      { write, omit, warn: warnOf },
+      withProgress(job.options, progress),
+    );
   } finally {
     progress.finish();
   }

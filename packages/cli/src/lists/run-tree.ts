@@ -1,6 +1,7 @@
+import type { ListWriter } from '#integrity/formats';
 import { hashTree, treeItems } from '#integrity/lists';
 import type { Output } from '#integrity/output';
-import type { HashOptions, ListWriter } from '#integrity/sum';
+import type { HashOptions } from '#integrity/source';
 import type { WalkOptions } from '#integrity/walk';
 import { type ByteString, hasCode, messageOf } from '#system';
 import { Progress } from '../terminal/progress.js';

@@ -1,12 +1,8 @@
 // What digestd is when it is called through a link with another tool's name.
 
-import {
-  findFiles,
-  type HashOptions,
-  type ListWriter,
-  listWriter,
-  readChunks,
-} from '#integrity/sum';
+import { type ListWriter, listWriter } from '#integrity/formats';
+import { type HashOptions, readChunks } from '#integrity/source';
+import { findFiles } from '#integrity/sum';
 import { getAlgorithm, withLength } from '#sdk';
 import { type ByteString, toBuffer, toByteString } from '#system';
 import { type Command, defineCommand, EXIT_FINDINGS, EXIT_OK, UsageError } from '../command.js';
@@ -33,6 +29,7 @@ async function write(operands: readonly Buffer[], writer: ListWriter, options: H
     found,
     isRepeatable: true,
     showsProgress: false,
+    isStandIn: true,
     writer,
     output: stdout,
     options,
@@ -57,7 +54,7 @@ async function check(
   const sources = () =>
     namesOf(operands).map((name) => ({ name, layout: new DigestFirstLayout() }));
   const status = await runCheck({
-    plan: { reading: { ...reading, exactNames: true }, sources, trees: [], readsPipes: true },
+    plan: { reading: { ...reading, exactNames: true, readsPipes: true }, sources, trees: [] },
     report: new CheckReport({ ...settings, isStandIn: true }),
     options,
     showsProgress: false,
@@ -143,13 +140,13 @@ const B3SUM = defineCommand({
       );
     }
     const lines = listWriter({ ...gnuFormat(flags), algorithms: [name] });
-    const entry: ListWriter['entry'] = (path, size, digests) => {
-      if (flags.raw) return digests[0]!.toString('latin1');
-      if (flags['no-names']) return `${digests[0]!.toString('hex')}\n`;
+    const line: ListWriter['line'] = (path, size, digests) => {
+      if (flags.raw) return Buffer.from(digests[0]!, 'hex').toString('latin1');
+      if (flags['no-names']) return `${digests[0]}\n`;
       // b3sum writes U+FFFD for whatever is not UTF-8.
-      return lines.entry(toByteString(toBuffer(path).toString()), size, digests);
+      return lines.line(toByteString(toBuffer(path).toString()), size, digests);
     };
-    return write(operands, { ...lines, entry }, hashing);
+    return write(operands, { ...lines, line }, hashing);
   },
 });
 

@@ -1,22 +1,21 @@
 import { realpathSync, statSync } from 'node:fs';
-import { Coordinator, Journal, parseQueueUrl } from '#cluster/queue';
+import { Coordinator, Journal, parseQueueUrl, type WorkerFigures } from '#cluster/queue';
 import { type ByteString, toBuffer, toByteString } from '#system';
 import { type Outputs, writeFailure } from '../baselines/failure.js';
 import { soleFolder } from '../baselines/flags.js';
 import { counted } from '../baselines/wording.js';
-import { type DigestSource, UsageError } from '../command.js';
-import type { ScaleFlags } from '../flags/scale.js';
-import { parseDuration } from '../flags/units.js';
-import { warn } from '../terminal/streams.js';
-import { watchWorkers } from './worker-progress.js';
+import { type SharedSource, UsageError } from '../command.js';
+import { formatSize, parseDuration } from '../flags/units.js';
+import { isTerminal, warn } from '../terminal/streams.js';
 
 interface Line {
-  readonly flags: ScaleFlags &
-    Outputs & {
-      readonly quiet?: true;
-      readonly restart?: true;
-      readonly 'files-from'?: Buffer;
-    };
+  readonly flags: Outputs & {
+    readonly [Name in 'shard' | 'queue' | 'queue-timeout' | 'queue-lease']?: string;
+  } & {
+    readonly quiet?: true;
+    readonly restart?: true;
+    readonly 'files-from'?: Buffer;
+  };
   readonly operands: readonly Buffer[];
 }
 
@@ -42,14 +41,14 @@ function commonFolder({ flags, operands }: Line): Buffer {
   return toBuffer(`${first.slice(0, end < 0 ? undefined : end).join('/')}/`);
 }
 
-function durationOf(flags: ScaleFlags, name: 'queue-timeout' | 'queue-lease') {
+function durationOf(flags: Line['flags'], name: 'queue-timeout' | 'queue-lease') {
   return flags[name] === undefined ? undefined : parseDuration(`--${name}`, flags[name]);
 }
 
 export async function withQueue(
   command: 'sum' | 'baseline' | 'verify',
   line: Line,
-  run: (source: DigestSource) => Promise<number>,
+  run: (source: SharedSource) => Promise<number>,
 ): Promise<number> {
   const { flags, operands } = line;
   if (flags.queue === undefined)
@@ -79,7 +78,7 @@ export async function withQueue(
   try {
     if (command === 'sum') journal = new Journal(job, Boolean(flags.restart), warn);
     coordinator.journal = journal;
-    const status = await run({ hashBatches: coordinator.hashBatches, omit: journal?.paths });
+    const status = await run({ ...coordinator.source, omit: journal?.paths });
     isFinished = true;
     if (journal?.recalled) {
       warn(`resumed: an interrupted run had read ${counted(journal.recalled, 'file')}`);
@@ -90,4 +89,34 @@ export async function withQueue(
     await coordinator.close();
     endProgress?.();
   }
+}
+
+const TERMINAL_INTERVAL_MS = 5000;
+const LOG_INTERVAL_MS = 60_000;
+
+function lineOf({ name, files, bytes }: WorkerFigures): string {
+  return `worker ${name}: ${counted(files, 'file')}, ${formatSize(bytes)}`;
+}
+
+/** Prints a line for each worker now and then. Returns the function that ends it with the totals. */
+export function watchWorkers(coordinator: Coordinator): () => void {
+  const intervalMs = isTerminal(2) ? TERMINAL_INTERVAL_MS : LOG_INTERVAL_MS;
+  const earlierBytes = new Map<string, number>();
+  function tellOwnShare(): void {
+    const { readHere } = coordinator;
+    if (readHere > 0) warn(`this host read ${counted(readHere, 'file')} that no worker could`);
+  }
+  const timer = setInterval(() => {
+    for (const worker of coordinator.workers.filter(({ isPresent }) => isPresent)) {
+      const gained = worker.bytes - (earlierBytes.get(worker.name) ?? 0);
+      earlierBytes.set(worker.name, worker.bytes);
+      warn(`${lineOf(worker)}, ${formatSize((1000 * gained) / intervalMs)}/s`);
+    }
+    tellOwnShare();
+  }, intervalMs).unref();
+  return () => {
+    clearInterval(timer);
+    for (const worker of coordinator.workers) warn(lineOf(worker));
+    tellOwnShare();
+  };
 }

@@ -1,11 +1,24 @@
 import { realpathSync, statSync } from 'node:fs';
 import { parseShard, ShardWriter, shardOf } from '#cluster/shard';
-import type { HashBatches } from '#integrity/baseline';
+import {
+  resolveFile,
+  rootPrefix,
+  type VerifyBaselineOptions,
+  verifyShard,
+} from '#integrity/baseline';
 import { type CheckItem, type CheckPlan, judge, readCheckItems } from '#integrity/lists';
 import { quoteBytes, systemText } from '#integrity/names';
 import type { Output } from '#integrity/output';
-import { type Batches, type FoundItem, hashInOrder } from '#integrity/sum';
-import { type ByteString, toByteString } from '#system';
+import {
+  type Batches,
+  errorAt,
+  type FileSource,
+  type HashOptions,
+  hashInOrder,
+} from '#integrity/source';
+import type { FoundItem } from '#integrity/sum';
+import { type ByteString, toBuffer, toByteString } from '#system';
+import { pathOf } from '#system/files';
 import { counted } from '../baselines/wording.js';
 import { EXIT_FINDINGS, EXIT_OK, UsageError } from '../command.js';
 import type { ScaleFlags } from '../flags/scale.js';
@@ -15,8 +28,6 @@ import { CARRIED_OPTIONS, LOCAL_OPTIONS } from './shard-options.js';
 /** An argument whose bytes only this process gets. */
 const OWN_STREAM = /^(--(files-from|key|signature)=)?(-|\/dev\/stdin|\/(dev|proc\/self)\/fd\/\d+)$/;
 
-type HashOptions = Parameters<typeof judge>[2];
-
 export interface ShardLine {
   readonly command: 'sum' | 'check' | 'verify';
   readonly flags: ScaleFlags & { readonly quiet?: true; readonly status?: true };
@@ -25,11 +36,11 @@ export interface ShardLine {
   readonly folder?: ByteString;
   /** The default is standard output. */
   readonly output?: Output;
-  readonly hashBatches?: HashBatches | undefined;
+  readonly source?: FileSource | undefined;
 }
 
-/** Hashes the files of the shard with `hashBatches`, and gives the count of its findings. */
-type Work = (isOurs: (name: ByteString) => boolean, hashBatches: HashBatches) => Promise<number>;
+/** Hashes the files of the shard with `source`, and gives the count of its findings. */
+type Work = (isOurs: (name: ByteString) => boolean, source: FileSource) => Promise<number>;
 
 function carriedArgs({ command, flags, operands }: ShardLine): ByteString[] {
   const given = Object.entries(flags).filter(([name]) => !LOCAL_OPTIONS.includes(name));
@@ -61,7 +72,7 @@ export async function runShard(line: ShardLine, work: Work): Promise<number> {
   const job = { command, folder, args: carriedArgs(line), label: flags['shard-label'] };
   const writer = new ShardWriter(output, shard, job);
   const isOurs = (name: ByteString) => shardOf(name, shard.count) === shard.index;
-  const findings = await work(isOurs, writer.recording(line.hashBatches));
+  const findings = await work(isOurs, writer.recording(line.source));
   writer.finish();
   if (!flags.status && (findings > 0 || !flags.quiet)) {
     const figures = `${counted(writer.files, 'digest')}, ${counted(findings, 'finding')}`;
@@ -75,11 +86,11 @@ async function* only<Item>(batches: Batches<Item>, isKept: (item: Item) => boole
 }
 
 /** A pipe can be read only once, and a device differs from host to host. */
-function isLeftToMerge(item: FoundItem, isFromWalk: boolean): boolean {
+function isLeftToMerge(item: FoundItem): boolean {
   if (item.kind !== 'file') return false;
-  if (item.stream || isFromWalk) return Boolean(item.stream);
+  if (item.opening !== 'any') return item.opening === 'stdin';
   try {
-    const stat = statSync(item.path);
+    const stat = statSync(pathOf(item));
     return !stat.isFile() && !stat.isDirectory();
   } catch {
     return false;
@@ -89,18 +100,19 @@ function isLeftToMerge(item: FoundItem, isFromWalk: boolean): boolean {
 export function sumWork(
   found: Batches<FoundItem>,
   algorithms: readonly string[],
-  options: HashOptions & { readonly recursive: boolean },
+  options: HashOptions,
 ): Work {
-  return async (isOurs, hashBatches) => {
-    const ours = only(
-      found,
-      (item) => isOurs(item.name) && !isLeftToMerge(item, options.recursive),
-    );
-    const hashing = { ...options, hashBatches, regularOnly: options.recursive };
+  return async (isOurs, source) => {
+    const ours = only(found, (item) => isOurs(item.name) && !isLeftToMerge(item));
     let failures = 0;
-    for await (const items of hashInOrder(algorithms, ours, hashing)) {
-      for (const item of items) {
-        const error = item.kind === 'file' ? item.outcome!.error : 'error' in item && item.error;
+    for await (const { items, table, rows } of hashInOrder(algorithms, ours, {
+      ...options,
+      source,
+    })) {
+      for (const row of rows) {
+        const item = items[row]!;
+        const error =
+          item.kind === 'file' ? errorAt(table, row, item) : 'error' in item && item.error;
         if (!error) continue;
         failures++;
         warn(`${quoteBytes(item.name)}: ${systemText(error)}`);
@@ -114,8 +126,9 @@ export function checkWork(
   plan: CheckPlan,
   options: HashOptions & { readonly ignoreMissing?: boolean | undefined },
 ): Work {
-  return async (isOurs, hashBatches) => {
-    const isKept = (item: CheckItem) => item.kind !== 'file' || (isOurs(item.name) && !item.stream);
+  return async (isOurs, source) => {
+    const isKept = (item: CheckItem) =>
+      item.kind !== 'file' || (isOurs(item.name) && item.opening !== 'stdin');
     let findings = 0;
     const listener: Parameters<typeof judge>[1] = {
       file(_list, _file, status) {
@@ -129,7 +142,21 @@ export function checkWork(
       },
     };
     const items = only(readCheckItems(plan.sources(), plan.reading), isKept);
-    await judge(items, listener, { ...options, hashBatches });
+    await judge(items, listener, { ...options, source });
     return findings;
   };
+}
+
+/** The shard file gets whole paths, so that `merge` may run in any folder. */
+export function runVerifyShard(
+  root: Buffer,
+  given: ShardLine['flags'] & { readonly db?: Buffer },
+  options: VerifyBaselineOptions,
+  source: FileSource | undefined,
+): Promise<number> {
+  const flags = given.db ? { ...given, db: toBuffer(resolveFile(given.db)) } : given;
+  const line = { flags, operands: [], folder: rootPrefix(root), source };
+  return runShard({ command: 'verify', ...line }, (isOurs, recording) =>
+    verifyShard(root, isOurs, options, recording),
+  );
 }

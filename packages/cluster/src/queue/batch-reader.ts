@@ -1,55 +1,49 @@
 import { Readable } from 'node:stream';
 import { isSameStamp, packDigests, stampOfRead } from '#cluster/shard';
 import { systemText } from '#integrity/names';
-import { digestFileBatches, type FileRequest, type FileResult, type FilesOptions } from '#sdk';
+import { errorAt, folderSource } from '#integrity/source';
+import type { ScanFile, ScanOptions } from '#sdk';
 import type { ByteString } from '#system';
+import type { FileTable } from '#system/files';
 import type { Batch } from './protocol.js';
-import { ConfinedPaths } from './root.js';
+import { isSafeKey, type Root } from './root.js';
 
 /** The outcome for a file that was being written. It is no fault of the worker's. */
 export const CHANGING = '!it changed while it was read';
 
-interface Request extends FileRequest {
-  done(result: FileResult): void;
+interface Request extends ScanFile {
+  readonly stamp: string;
+  done(outcome: string): void;
 }
 
-/** Reads all the batches of a run in one stream, so that they share the lanes and the rate. */
+/** Reads all the batches of a run in one scan, so that they share the lanes and the rate. */
 export class BatchReader {
   bytesRead = 0;
   /** Rejects if hashing fails as a whole. The batches under way then never settle. */
   readonly ended: Promise<void>;
-  readonly #prefix: ByteString;
-  readonly #ignoresInodes: boolean;
+  readonly #root: Root;
+  readonly #treeKey: ByteString;
   readonly #requests = new Readable({ objectMode: true, read() {} });
   readonly #stop = new AbortController();
-  readonly #open = new Set<ConfinedPaths>();
 
-  constructor(prefix: ByteString, ignoresInodes: boolean, options: FilesOptions) {
-    this.#prefix = prefix;
-    this.#ignoresInodes = ignoresInodes;
+  constructor(root: Root, treeKey: ByteString, options: ScanOptions) {
+    this.#root = root;
+    this.#treeKey = treeKey;
     this.ended = this.#run(options);
   }
 
-  async read({ algorithms, files }: Batch): Promise<string[]> {
-    const paths = new ConfinedPaths(this.#prefix);
-    this.#open.add(paths);
-    const outcomes = files.map(() => '!its folder is absent, closed or a link');
-    await new Promise<void>((resolve) => {
-      const requests = files.flatMap(([key, stamp], at): Request | [] => {
-        const path = paths.pathOf(key);
-        const done = (result: FileResult) => {
-          outcomes[at] = this.#outcomeOf(result, stamp);
-          if (--unread === 0) resolve();
-        };
-        return path ? { path, algorithms, done } : [];
+  read({ algorithms, files }: Batch): Promise<string[]> {
+    const root = this.#root.prefix;
+    const requests: Request[] = [];
+    const outcomes = files.map(async ([name, stamp]) => {
+      if (!isSafeKey(name)) return '!its name leads out of the root';
+      const key = this.#treeKey + name;
+      return new Promise<string>((done) => {
+        requests.push({ kind: 'file', root, key, opening: 'regular', algorithms, stamp, done });
       });
-      let unread = requests.length;
-      if (unread === 0) resolve();
-      else this.#requests.push(requests);
     });
-    this.#open.delete(paths);
-    paths.close();
-    return outcomes;
+    this.#requests.push(requests);
+    return Promise.all(outcomes);
   }
 
   stop(): void {
@@ -57,28 +51,31 @@ export class BatchReader {
     this.#requests.push(null);
   }
 
-  async #run(options: FilesOptions): Promise<void> {
+  async #run(options: ScanOptions): Promise<void> {
     const { signal } = this.#stop;
     const onProgress = (bytes: number) => {
       this.bytesRead = bytes;
     };
-    const all = { ...options, ordered: false, regularOnly: true, signal, onProgress };
+    const all = { ...options, ordered: false, signal, onProgress };
     try {
-      for await (const results of digestFileBatches<Request>([], this.#requests, all)) {
-        for (const result of results) result.input.done(result);
+      for await (const { items, table, rows } of folderSource.hash<Request>(
+        [],
+        this.#requests,
+        all,
+      )) {
+        for (const row of rows) items[row]!.done(this.#outcomeOf(items[row]!, table, row));
       }
     } catch (error) {
       if (!signal.aborted) throw error;
-    } finally {
-      for (const paths of this.#open) paths.close();
     }
   }
 
-  #outcomeOf(result: FileResult, wanted: string): string {
-    if (result.error) return `!${systemText(result.error)}`;
-    const stamp = stampOfRead(result);
+  #outcomeOf(request: Request, table: FileTable, row: number): string {
+    const error = errorAt(table, row, request);
+    if (error) return `!${systemText(error)}`;
+    const stamp = stampOfRead(table, row);
     if (!stamp) return CHANGING;
-    if (isSameStamp(stamp, wanted, this.#ignoresInodes)) return packDigests(result);
-    return '!another file has that name';
+    const isSame = isSameStamp(stamp, request.stamp, this.#root.ignoresInodes);
+    return isSame ? packDigests(table, row) : '!another file has that name';
   }
 }

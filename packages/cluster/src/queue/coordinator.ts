@@ -1,24 +1,18 @@
-import {
-  bytesOf,
-  hashTheRest,
-  resultFrom,
-  stampOf,
-  stampOfRead,
-  statRegular,
-} from '#cluster/shard';
-import { type HashBatches, rootPrefix } from '#integrity/baseline';
+import { stampOf, stampOfRead, statRegular, unpackDigests } from '#cluster/shard';
+import { rootPrefix } from '#integrity/baseline';
 import { quoteBytes } from '#integrity/names';
-import type { FileRequest, FileResult, FilesOptions } from '#sdk';
-import { type ByteString, invalidArgument, nextTurn, toFilePath } from '#system';
+import { type FileSource, foldersWith } from '#integrity/source';
+import type { OpenBatch, ScanOptions } from '#sdk';
+import { type ByteString, invalidArgument, nextTurn } from '#system';
+import { type FileTable, withPinnedFolder } from '#system/files';
 import type { QueueAddress } from './address.js';
 import { CHANGING } from './batch-reader.js';
+import { inWorkerBatches, type SharedFile, sharedFilesOf } from './batching.js';
 import { Dispatcher } from './dispatcher.js';
 import type { Journal } from './journal.js';
-import { type Parcel, parcelsOf } from './parcels.js';
 import { type Answer, MAX_LEASE_MS, MIN_LEASE_MS, type StampedFile } from './protocol.js';
 import { Roster, type WorkerFigures } from './roster.js';
 import { Server } from './server.js';
-import { inWindow, type Task } from './window.js';
 
 const DEFAULT_LEASE_MS = 15_000;
 const WITNESSES = 16;
@@ -74,72 +68,64 @@ export class Coordinator {
     return [...this.#roster.figures.values()];
   }
 
-  readonly hashBatches: HashBatches = (algorithms, batches, options) =>
-    this.#hash(algorithms, batches, options);
+  readonly source: FileSource = foldersWith((algorithms, options) => ({
+    maxUnfinished: MAX_FILES_UNDER_WAY,
+    start: (batch) => this.#start(batch, algorithms, options),
+  }));
 
   close(): Promise<void> {
     return this.#dispatcher?.close() ?? this.#server.close(async () => {});
   }
 
-  async *#hash<Request extends FileRequest>(
-    algorithms: readonly string[],
-    batches: AsyncIterable<readonly Request[]>,
-    options: FilesOptions,
-  ) {
-    const tasks = this.#tasks(algorithms, batches, options);
-    let bytes = 0;
-    for await (const results of inWindow(tasks, MAX_FILES_UNDER_WAY, options)) {
-      bytes += bytesOf(results);
-      options.onProgress?.(bytes);
-      yield results;
-    }
-  }
-
-  async *#tasks<Request extends FileRequest>(
-    algorithms: readonly string[],
-    batches: AsyncIterable<readonly Request[]>,
-    options: FilesOptions,
-  ): AsyncGenerator<Task<FileResult<Request>>, void> {
-    for await (const requests of batches) {
-      for (const parcel of parcelsOf(requests, this.#base, !options.regularOnly)) {
-        await this.#dispatcher?.room();
-        yield { size: parcel.requests.length, results: this.#settle(parcel, algorithms, options) };
-      }
-      // The walk never waits, and answers and beats need their turn.
-      await nextTurn();
-    }
-  }
-
-  async #settle<Request extends FileRequest>(
-    { requests, places }: Parcel<Request>,
-    algorithms: readonly string[],
-    options: FilesOptions,
-  ): Promise<FileResult<Request>[]> {
-    const { journal } = this;
-    const used = algorithms.join();
-    const known = places.map((place, at) => {
-      const digests = place && journal?.recall(place, used);
-      return digests ? resultFrom(requests[at]!, place.stat, digests, algorithms) : undefined;
+  async #start(batch: OpenBatch, algorithms: readonly string[], options: ScanOptions) {
+    const shared = sharedFilesOf(batch, this.#base);
+    const sharedRows = new Set(shared.map(({ row }) => row));
+    const others = batch.rows.filter((row) => !sharedRows.has(row));
+    void this.#readHere(batch, others);
+    const unknown = shared.filter((file) => {
+      const digests = this.journal?.recall(file, algorithms.join());
+      const known = digests && unpackDigests(digests, algorithms, file.stat);
+      if (known) batch.adopt(file.row, known);
+      return !known;
     });
-    const asked = [...places.keys()].filter((at) => places[at] && !known[at]);
-    const files = asked.map((at): StampedFile => [places[at]!.key, stampOf(places[at]!.stat)]);
-    const answer = files.length > 0 ? await this.#ask(algorithms, files, options) : undefined;
-    for (const [index, at] of asked.entries()) {
-      const outcome = answer!.outcomes[index]!;
-      known[at] = resultFrom(requests[at]!, places[at]!.stat, outcome, algorithms);
-      if (known[at]) journal?.keep(places[at]!, used, outcome);
+    for (const files of inWorkerBatches(unknown)) {
+      await this.#dispatcher?.room();
+      this.#settle(batch, files, algorithms, options).catch(batch.fail);
     }
-    const results = await hashTheRest(algorithms, requests, known, options);
-    this.readHere += results.filter(({ error }, at) => !known[at] && !error).length;
-    if (!answer) return results;
-    const counted = asked.flatMap((at) => known[at] ?? []);
-    this.#roster.credit(answer.worker, counted.length, bytesOf(counted));
-    const readInstead = asked.map((at) => (known[at] ? undefined : results[at]));
-    this.#judge(answer, files, readInstead);
-    return results;
+    // The walk never waits, and answers and beats need their turn.
+    await nextTurn();
   }
 
-  #ask(algorithms: readonly string[], files: StampedFile[], options: FilesOptions) {
+  async #readHere({ table, hashHere }: OpenBatch, rows: readonly number[]): Promise<void> {
+    await hashHere(rows);
+    this.readHere += rows.filter((row) => table.failure(row) === undefined).length;
+  }
+
+  async #settle(
+    batch: OpenBatch,
+    files: readonly SharedFile[],
+    algorithms: readonly string[],
+    options: ScanOptions,
+  ): Promise<void> {
+    const stamped = files.map(({ key, stat }): StampedFile => [key, stampOf(stat)]);
+    const answer = await this.#ask(algorithms, stamped, options);
+    const unanswered = files.filter((file, at) => {
+      const outcome = answer.outcomes[at]!;
+      const known = unpackDigests(outcome, algorithms, file.stat);
+      if (!known) return true;
+      this.journal?.keep(file, algorithms.join(), outcome);
+      this.#roster.credit(answer.worker, known.size);
+      batch.adopt(file.row, known);
+      return false;
+    });
+    await this.#readHere(
+      batch,
+      unanswered.map(({ row }) => row),
+    );
+    this.#judge(answer, files, unanswered, batch.table);
+  }
+
+  #ask(algorithms: readonly string[], files: StampedFile[], options: ScanOptions) {
     const witnesses = this.#witnesses;
     witnesses.unshift(...files.slice(0, WITNESSES / 4));
     witnesses.splice(WITNESSES);
@@ -153,7 +139,9 @@ export class Coordinator {
         base: this.#base,
         bypassCache: Boolean(options.bypassCache),
         witnesses: witnesses.filter(([key, stamp]) => {
-          const stat = statRegular(toFilePath(this.#base + key), false);
+          const stat = withPinnedFolder((folder) =>
+            statRegular(folder, { root: this.#base, key }, false),
+          );
           return stat && stampOf(stat) === stamp;
         }),
       }),
@@ -162,14 +150,13 @@ export class Coordinator {
   }
 
   /** Refuses a worker that failed on most of a batch, though the files are here as they were. */
-  #judge(answer: Answer, files: StampedFile[], readInstead: (FileResult | undefined)[]): void {
-    const wrong = [...files.keys()].filter((at) => {
-      const result = readInstead[at];
-      if (!result || result.error || answer.outcomes[at] === CHANGING) return false;
-      return stampOfRead(result) === files[at]![1];
-    });
+  #judge(answer: Answer, files: readonly SharedFile[], readHere: SharedFile[], table: FileTable) {
+    const outcomeOf = (file: SharedFile) => answer.outcomes[files.indexOf(file)]!;
+    const wrong = readHere.filter(
+      (file) => outcomeOf(file) !== CHANGING && stampOfRead(table, file.row) === stampOf(file.stat),
+    );
     if (2 * wrong.length <= files.length) return;
-    const [name, cause] = [quoteBytes(files[wrong[0]!]![0]), answer.outcomes[wrong[0]!]!.slice(1)];
+    const [name, cause] = [quoteBytes(wrong[0]!.key), outcomeOf(wrong[0]!).slice(1)];
     this.#roster.refuse(
       answer.worker,
       `it cannot read files that the coordinator can, such as ${name} (${cause})`,

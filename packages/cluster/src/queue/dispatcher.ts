@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Queue } from 'bullmq';
-import { DigestdError } from '#system';
+import { DigestdError, Signal } from '#system';
 import {
   type Answer,
   type Batch,
@@ -33,7 +33,7 @@ export interface DispatcherSetup {
   onNotice(message: string): void;
 }
 
-interface Errand {
+interface OwedBatch {
   readonly text: string;
   readonly files: number;
   jobId: string;
@@ -51,11 +51,11 @@ export class Dispatcher {
   readonly #setup: DispatcherSetup;
   readonly #server: Server;
   readonly #listener: Server['redis'];
-  readonly #errands = new Map<number, Errand>();
+  readonly #owed = new Map<number, OwedBatch>();
   readonly #watchdog = setInterval(() => this.#watch(), BEAT_MS);
   readonly #startedMs = Date.now();
-  readonly #waitingForRoom: (() => void)[] = [];
-  #unsent = new Set<Errand>();
+  readonly #roomMade = new Signal();
+  #unsent = new Set<OwedBatch>();
   #run!: { readonly name: string; readonly queue: Queue; isAnnounced: boolean };
   #batches = 0;
   #jobs = 0;
@@ -78,10 +78,8 @@ export class Dispatcher {
   }
 
   /** Resolves when another batch may be sent. */
-  async room(): Promise<void> {
-    while (this.#errands.size >= this.#capacity) {
-      await new Promise<void>((resolve) => this.#waitingForRoom.push(resolve));
-    }
+  room(): Promise<void> {
+    return this.#roomMade.until(() => this.#owed.size < this.#capacity);
   }
 
   send(work: Pick<Batch, 'algorithms' | 'files'>): Promise<Answer> {
@@ -89,7 +87,7 @@ export class Dispatcher {
       if (this.#failure) throw this.#failure;
       const id = ++this.#batches;
       const text = JSON.stringify({ version: VERSION, id, ...work } satisfies Batch);
-      const errand = {
+      const batch = {
         text,
         files: work.files.length,
         jobId: '',
@@ -97,8 +95,8 @@ export class Dispatcher {
         resolve,
         reject,
       };
-      this.#errands.set(id, errand);
-      this.#enqueue(errand);
+      this.#owed.set(id, batch);
+      this.#enqueue(batch);
     });
   }
 
@@ -130,14 +128,14 @@ export class Dispatcher {
   }
 
   #enqueueAll(): void {
-    for (const errand of this.#errands.values()) this.#enqueue(errand);
+    for (const batch of this.#owed.values()) this.#enqueue(batch);
   }
 
-  #enqueue(errand: Errand): void {
-    errand.jobId = `job-${++this.#jobs}`;
-    errand.wasAbsent = false;
+  #enqueue(batch: OwedBatch): void {
+    batch.jobId = `job-${++this.#jobs}`;
+    batch.wasAbsent = false;
     if (this.#unsent.size === 0) setImmediate(() => this.#flush());
-    this.#unsent.add(errand);
+    this.#unsent.add(batch);
   }
 
   /** No job goes out before its run is listed: nobody would sweep it away. */
@@ -170,12 +168,12 @@ export class Dispatcher {
     run.isAnnounced = true;
     this.#flush();
     const { gone, dropped } = roster.update(await this.#server.redis.hgetall(keys.workers));
-    for (const errand of dropped.map((id) => this.#errands.get(id))) {
-      if (errand) this.#enqueue(errand);
+    for (const batch of dropped.map((id) => this.#owed.get(id))) {
+      if (batch) this.#enqueue(batch);
     }
     const slots = roster.inState('working').reduce((sum, each) => sum + each.slots, 0);
     this.#capacity = SPARE_BATCHES + 2 * slots;
-    this.#offerRoom();
+    this.#roomMade.notify();
     if (gone.length > 0) await this.#server.redis.hdel(keys.workers, ...gone);
     if (performance.now() - this.#auditedMs > AUDIT_MS) await this.#audit();
   }
@@ -183,16 +181,16 @@ export class Dispatcher {
   /** Finds the batches that have neither a job nor an answer. */
   async #audit(): Promise<void> {
     const { name, queue } = this.#run;
-    const errands = [...this.#errands];
+    const owed = [...this.#owed];
     const [unread, ...found] = await this.#server.runAll([
       ['llen', runKeys(name).answers],
-      ...errands.map(([, { jobId }]) => ['exists', queue.toKey(jobId)]),
+      ...owed.map(([, { jobId }]) => ['exists', queue.toKey(jobId)]),
     ]);
     this.#auditedMs = performance.now();
-    for (const [at, [id, errand]] of errands.entries()) {
-      const isLost = errand.wasAbsent && !found[at] && !unread && this.#errands.has(id);
-      errand.wasAbsent = !found[at];
-      if (isLost) this.#enqueue(errand);
+    for (const [at, [id, batch]] of owed.entries()) {
+      const isLost = batch.wasAbsent && !found[at] && !unread && this.#owed.has(id);
+      batch.wasAbsent = !found[at];
+      if (isLost) this.#enqueue(batch);
     }
   }
 
@@ -204,19 +202,15 @@ export class Dispatcher {
     ]);
     for (const text of [first?.[1], ...(rest ?? [])]) {
       const answer = text === undefined ? undefined : readAnswer(text);
-      const errand = answer && this.#errands.get(answer.id);
-      if (!errand || answer.outcomes.length !== errand.files) continue;
-      if (answer.check !== checkOf(errand.text, answer.outcomes)) continue;
-      this.#errands.delete(answer.id);
+      const batch = answer && this.#owed.get(answer.id);
+      if (!batch || answer.outcomes.length !== batch.files) continue;
+      if (answer.check !== checkOf(batch.text, answer.outcomes)) continue;
+      this.#owed.delete(answer.id);
       this.#unattendedMs = 0;
       this.#idleTicks = 0;
-      errand.resolve(answer);
+      batch.resolve(answer);
     }
-    this.#offerRoom();
-  }
-
-  #offerRoom(): void {
-    for (const wake of this.#waitingForRoom.splice(0)) wake();
+    this.#roomMade.notify();
   }
 
   /** A job can outlast its place in the queue, as when the server evicts keys. */
@@ -224,7 +218,7 @@ export class Dispatcher {
     const { roster, leaseMs } = this.#setup;
     const { able } = roster;
     if (able.length === 0) return false;
-    const isIdle = this.#errands.size > 0 && able.every(({ holding }) => holding.length === 0);
+    const isIdle = this.#owed.size > 0 && able.every(({ holding }) => holding.length === 0);
     this.#idleTicks = isIdle ? this.#idleTicks + 1 : 0;
     const mostTicks = Math.ceil((IDLE_LEASES * leaseMs) / BEAT_MS);
     if (this.#idleTicks === mostTicks) this.#enqueueAll();
@@ -234,7 +228,7 @@ export class Dispatcher {
   /** On a timer of its own: while the server is away, a beat does not end. */
   #watch(): void {
     const { roster, timeoutMs, onNotice } = this.#setup;
-    if (this.#isServed() || this.#errands.size === 0) {
+    if (this.#isServed() || this.#owed.size === 0) {
       this.#unattendedMs = 0;
       this.#complainAfterMs = FIRST_COMPLAINT_MS;
       return;
@@ -261,8 +255,8 @@ export class Dispatcher {
   #fail(error: Error): void {
     this.#failure ??= error;
     clearInterval(this.#watchdog);
-    for (const errand of this.#errands.values()) errand.reject(error);
-    this.#errands.clear();
-    this.#offerRoom();
+    for (const batch of this.#owed.values()) batch.reject(error);
+    this.#owed.clear();
+    this.#roomMade.notify();
   }
 }

@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { isSettled, stampOf } from '#cluster/shard';
 import { type Database, isRecent, openDatabase } from '#integrity/baseline';
 import { hasCode, messageOf, toByteString } from '#system';
-import type { Place } from './parcels.js';
+import type { SharedFile } from './batching.js';
 
 const VERSION = 1;
 const JOURNAL_NAME = /^sum-v\d+-[0-9a-f]{32}\.db$/;
@@ -15,7 +15,7 @@ const SCHEMA = `CREATE TABLE IF NOT EXISTS digests (
 ) WITHOUT ROWID`;
 
 /** SQLite notices no changed byte within a row. This also ties the digests to the file's stamp. */
-function checksumOf({ key, stat }: Place, algorithms: string, digests: string): string {
+function checksumOf({ key, stat }: SharedFile, algorithms: string, digests: string): string {
   return hash('sha256', `${key}\0${algorithms}\0${stampOf(stat)}\0${digests}`).slice(0, 32);
 }
 
@@ -83,19 +83,19 @@ export class Journal {
     return filesOf(this.path);
   }
 
-  recall(place: Place, algorithms: string): string | undefined {
+  recall(file: SharedFile, algorithms: string): string | undefined {
     if (!this.#hasPast) return undefined;
-    const row = this.#attempt(() => this.#open?.find.get(place.key, algorithms));
+    const row = this.#attempt(() => this.#open?.find.get(file.key, algorithms));
     if (typeof row?.digests !== 'string') return undefined;
-    if (row.checksum !== checksumOf(place, algorithms, row.digests)) return undefined;
+    if (row.checksum !== checksumOf(file, algorithms, row.digests)) return undefined;
     this.recalled++;
     return row.digests;
   }
 
-  keep(place: Place, algorithms: string, digests: string): void {
-    if (!isSettled(place.stat, this.#startedMs)) return;
-    const checksum = checksumOf(place, algorithms, digests);
-    this.#attempt(() => this.#open?.add.run(place.key, algorithms, digests, checksum));
+  keep(file: SharedFile, algorithms: string, digests: string): void {
+    if (!isSettled(file.stat, this.#startedMs)) return;
+    const checksum = checksumOf(file, algorithms, digests);
+    this.#attempt(() => this.#open?.add.run(file.key, algorithms, digests, checksum));
   }
 
   /** Nothing of a finished run is kept, so that the next one reads every file. */

@@ -10,7 +10,7 @@ export const BEAT_MS = 250;
 export const MIN_LEASE_MS = 1000;
 export const MAX_LEASE_MS = 3_600_000;
 export const MAX_BATCH_FILES = 1024;
-/** A worker holds each folder of a batch open. */
+/** A worker may hold each folder of a batch open. */
 export const MAX_BATCH_FOLDERS = 64;
 export const MAX_SLOTS = 512;
 

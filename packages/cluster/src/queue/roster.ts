@@ -68,9 +68,10 @@ export class Roster {
     this.#tellRefusal(id, reason);
   }
 
-  credit(id: string, files: number, bytes: number): void {
+  /** For one file. */
+  credit(id: string, bytes: number): void {
     const figures = this.#figuresOf(id);
-    figures.files += files;
+    figures.files++;
     figures.bytes += bytes;
   }
 

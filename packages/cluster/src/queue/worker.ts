@@ -2,7 +2,8 @@ import { randomBytes } from 'node:crypto';
 import { hostname } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { quoteBytes } from '#integrity/names';
-import { digestFileBatches, type FilesOptions } from '#sdk';
+import { folderSource } from '#integrity/source';
+import type { FilesOptions } from '#sdk';
 import type { ByteString } from '#system';
 import type { QueueAddress } from './address.js';
 import {
@@ -16,8 +17,8 @@ import {
   VERSION,
 } from './protocol.js';
 import { Root } from './root.js';
+import { ServedRun } from './served-run.js';
 import { Server } from './server.js';
-import { Shift } from './shift.js';
 
 const PRESENCE_KEPT_MS = 60_000;
 
@@ -41,7 +42,7 @@ class QueueWorker {
   readonly #options: WorkerOptions;
   readonly #onFailure: (error: unknown) => void;
   #standings = new Map<string, Standing>();
-  #shift: Shift | undefined;
+  #served: ServedRun | undefined;
   #beats = 0;
   #hasLeft = false;
 
@@ -61,7 +62,7 @@ class QueueWorker {
 
   async leave(): Promise<void> {
     this.#hasLeft = true;
-    const ending = this.#endShift();
+    const ending = this.#leaveRun();
     const farewells = [...this.#standings.keys()].map((run) => [
       'hdel',
       runKeys(run).workers,
@@ -77,7 +78,7 @@ class QueueWorker {
     const live = new Map(runs.map((run, at) => [run, texts[at]] as const).filter(([, it]) => it));
     // Unlisted ones too: this worker may have written to a run after its coordinator swept it.
     const over = new Set([...runs, ...this.#standings.keys()].filter((run) => !live.has(run)));
-    if (this.#shift && !live.has(this.#shift.run)) await this.#endShift();
+    if (this.#served && !live.has(this.#served.run)) await this.#leaveRun();
     if (this.#hasLeft) return;
 
     const before = this.#standings;
@@ -87,7 +88,7 @@ class QueueWorker {
       if (standing.reason && standing.reason !== before.get(run)?.reason) {
         this.#options.onNotice(`refused for run ${printable(run)}: ${printable(standing.reason)}`);
       }
-      const figures = run === this.#shift?.run ? this.#shift.figures : idle;
+      const figures = run === this.#served?.run ? this.#served.figures : idle;
       const presence: Presence = { version: VERSION, beat: ++this.#beats, ...standing, ...figures };
       const { workers } = runKeys(run);
       return [
@@ -102,39 +103,41 @@ class QueueWorker {
   #consider(run: string, text: unknown): Standing {
     const notice = readNotice(text);
     const refusal = notice ? notice.refused[this.id] : `it speaks only protocol ${VERSION}`;
-    const isServed = this.#shift?.run === run;
+    const isServed = this.#served?.run === run;
     if (!notice || refusal) {
-      if (isServed) void this.#endShift();
+      if (isServed) void this.#leaveRun();
       return { state: 'refused', reason: refusal };
     }
     if (isServed) return { state: 'working' };
-    if (this.#shift) return { state: 'busy' };
-    const prefix = this.#root.locate(notice);
-    if (!prefix) return { state: 'refused', reason: this.#root.whyNot(notice) };
-    this.#beginShift(run, notice, prefix);
+    if (this.#served) return { state: 'busy' };
+    const treeKey = this.#root.locate(notice);
+    if (treeKey === undefined) return { state: 'refused', reason: this.#root.whyNot(notice) };
+    this.#joinRun(run, notice, treeKey);
     return { state: 'working' };
   }
 
-  #beginShift(run: string, notice: Notice, prefix: ByteString): void {
-    this.#shift = new Shift({
+  #joinRun(run: string, notice: Notice, treeKey: ByteString): void {
+    this.#served = new ServedRun({
       server: this.#server,
       workerId: this.id,
       run,
       notice,
-      prefix,
-      ignoresInodes: this.#root.ignoresInodes,
+      root: this.#root,
+      treeKey,
       reading: this.#options.reading,
       onFailure: this.#onFailure,
     });
-    this.#options.onNotice(`joined run ${printable(run)}, in ${quoteBytes(prefix)}`);
+    this.#options.onNotice(
+      `joined run ${printable(run)}, in ${quoteBytes(this.#root.prefix + treeKey)}`,
+    );
   }
 
-  async #endShift(): Promise<void> {
-    const shift = this.#shift;
-    if (!shift) return;
-    this.#shift = undefined;
-    this.#options.onNotice(`left run ${printable(shift.run)}, after ${shift.files} files`);
-    await shift.end().catch(this.#server.complain);
+  async #leaveRun(): Promise<void> {
+    const served = this.#served;
+    if (!served) return;
+    this.#served = undefined;
+    this.#options.onNotice(`left run ${printable(served.run)}, after ${served.files} files`);
+    await served.end().catch(this.#server.complain);
   }
 }
 
@@ -143,7 +146,7 @@ export async function runWorker(options: WorkerOptions): Promise<void> {
   const { address, reading, signal, onNotice } = options;
   const root = new Root(options.root, options.ignoresInodes);
   // Options that cannot work fail now, and not at the first batch.
-  await digestFileBatches([], [], reading).next();
+  for await (const _ of folderSource.hash([], [], reading));
   const server = await Server.connect(address, onNotice);
   let worker: QueueWorker | undefined;
   try {

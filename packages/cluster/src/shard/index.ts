@@ -2,4 +2,3 @@ export * from './shard.js';
 export * from './shard-file.js';
 export * from './shard-set.js';
 export * from './stamp.js';
-export * from './stand-in.js';

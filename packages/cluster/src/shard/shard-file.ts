@@ -1,16 +1,13 @@
 // The format is in docs/scale-formats.md.
 import { createHash } from 'node:crypto';
-import type { HashBatches } from '#integrity/baseline';
 import { readLines } from '#integrity/lists';
 import { quoteName } from '#integrity/names';
 import type { Output } from '#integrity/output';
-import { readChunks } from '#integrity/sum';
-import { digestFileBatches, type FileRequest } from '#sdk';
-import { type ByteString, DigestdError, toByteString } from '#system';
-import type { DigestRow } from './digest-table.js';
+import { type FileSource, folderSource, readChunks } from '#integrity/source';
+import type { ScanFile, ScanItem, ScanRows } from '#sdk';
+import { type ByteString, DigestdError } from '#system';
 import { MAX_SHARDS, type Shard } from './shard.js';
-import { isSettled, type Stamp, stampOfRead } from './stamp.js';
-import { packDigests } from './stand-in.js';
+import { isSettled, packDigests, type Stamp, stampOfRead } from './stamp.js';
 
 const FORMAT = 'digestd-shard';
 const VERSION = 1;
@@ -33,10 +30,19 @@ export interface ShardFile extends ShardJob, Shard {
   readonly witnesses: readonly (readonly [path: ByteString, Stamp])[];
 }
 
-/** A scan of a baseline's tree has keys, and a list has names. */
-export function nameOfRequest(request: FileRequest): ByteString {
-  const { key, name } = request as { key?: ByteString; name?: ByteString };
-  return (key ?? name)!;
+/** Of one file. `algorithms` and `digests` have commas between their parts. */
+export type DigestRow = readonly [
+  name: ByteString,
+  algorithms: string,
+  stamp: Stamp,
+  digests: string,
+];
+
+type NamedFile = ScanFile & { readonly name?: ByteString };
+
+/** A list has names, and a scan of a baseline's tree has only keys. */
+export function nameInShard({ name, key }: NamedFile): ByteString {
+  return name ?? key;
 }
 
 /** ASCII, so that the file survives any editor and any terminal. */
@@ -59,24 +65,19 @@ export class ShardWriter {
     for (const arg of args) this.#write(lineOf(arg));
   }
 
-  /** Hashes as `hashBatches` does, and writes down each file that was read whole and at rest. */
-  recording(hashBatches: HashBatches = digestFileBatches): HashBatches {
+  /** `source`, which also writes down each file that was read whole and at rest. */
+  recording(source: FileSource = folderSource): FileSource {
     const writer = this;
-    return async function* (algorithms, batches, options) {
-      for await (const results of hashBatches(algorithms, batches, options)) {
-        let text = '';
-        for (const result of results) {
-          if (result.error || !isSettled(result.before, writer.#startedMs)) continue;
-          const stamp = stampOfRead(result);
-          if (!stamp) continue;
-          const { input } = result;
-          const used = (input.algorithms ?? algorithms).join();
-          text += lineOf([nameOfRequest(input), used, stamp, packDigests(result)]);
-          if (writer.files++ % writer.#filesPerWitness === 0) writer.#addWitness(input, stamp);
+    return {
+      ...source,
+      // Of a file's hard links, `merge` must ask for the one that was read here.
+      statsWhileHashing: () => false,
+      async *hash(algorithms, batches, options) {
+        for await (const results of source.hash(algorithms, batches, options)) {
+          writer.#record(algorithms, results);
+          yield results;
         }
-        writer.#write(text);
-        yield results;
-      }
+      },
     };
   }
 
@@ -87,9 +88,22 @@ export class ShardWriter {
     this.#output.write(lineOf({ sha256: this.#checksum.digest('hex') }));
   }
 
+  #record(algorithms: readonly string[], { items, table, rows }: ScanRows<ScanItem>): void {
+    let text = '';
+    for (const row of rows) {
+      const file = items[row] as NamedFile;
+      const stamp = file.kind === 'file' && stampOfRead(table, row);
+      if (!stamp || !isSettled(table.stat(row), this.#startedMs)) continue;
+      const used = (file.algorithms ?? algorithms).join();
+      text += lineOf([nameInShard(file), used, stamp, packDigests(table, row)]);
+      if (this.files++ % this.#filesPerWitness === 0) this.#addWitness(file, stamp);
+    }
+    this.#write(text);
+  }
+
   /** They stay spread over all that was read, so that no one folder takes them all away. */
-  #addWitness(input: FileRequest, stamp: Stamp): void {
-    const path = 'key' in input ? nameOfRequest(input) : toByteString(input.path);
+  #addWitness({ name, root, key }: NamedFile, stamp: Stamp): void {
+    const path = name === undefined ? key : root + key;
     if (this.#witnesses.push([path, stamp]) <= MAX_WITNESSES) return;
     this.#witnesses = this.#witnesses.filter((_, at) => at % 2 === 0);
     this.#filesPerWitness *= 2;

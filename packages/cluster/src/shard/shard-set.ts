@@ -1,13 +1,27 @@
-import { type HashBatches, isRecent, isUnderSuspicion } from '#integrity/baseline';
+import { isRecent, isUnderSuspicion, openScratch } from '#integrity/baseline';
 import { quoteBytes, quoteName } from '#integrity/names';
-import type { FileRequest, FilesOptions } from '#sdk';
-import { type ByteString, DigestdError, throwIfAborted, toFilePath } from '#system';
-import { DigestTable } from './digest-table.js';
+import { type FileSource, foldersWith } from '#integrity/source';
+import type { OpenBatch, ScanFile } from '#sdk';
+import { type ByteString, DigestdError } from '#system';
+import { followsLink, type PinnedFolder, withPinnedFolder } from '#system/files';
 import { shardName, shardOf } from './shard.js';
-import { MAX_WITNESSES, nameOfRequest, readShardFile, type ShardFile } from './shard-file.js';
-import { inodeOf, isSameStamp, looksLikeCopy, type Stamp, stampOf, statRegular } from './stamp.js';
-import { bytesOf, hashTheRest, resultFrom } from './stand-in.js';
+import { MAX_WITNESSES, nameInShard, readShardFile, type ShardFile } from './shard-file.js';
+import {
+  inodeOf,
+  isSameStamp,
+  looksLikeCopy,
+  type Stamp,
+  stampOf,
+  statRegular,
+  unpackDigests,
+} from './stamp.js';
 
+// On disk. Each shard's digests come in about the order of their names.
+const SCHEMA = `
+CREATE TABLE digests (
+  shard INTEGER, name TEXT, algorithms TEXT, stamp TEXT, digests TEXT,
+  PRIMARY KEY (shard, name, algorithms)
+) WITHOUT ROWID`;
 const MOST_NAMED = 8;
 
 function refusal(message: string): DigestdError {
@@ -66,7 +80,17 @@ export class ShardSet {
   readonly files: ShardFile[] = [];
   /** By shard, the files of which it had no digest that still holds. */
   readonly readAgain = new Map<number, number>();
-  readonly #table = new DigestTable();
+  /** A digest counts only for the very file that is here now. Any other file is read. */
+  readonly source: FileSource = foldersWith((algorithms) => ({
+    start: (batch) => this.#start(batch, algorithms),
+  }));
+  readonly #database = openScratch(SCHEMA);
+  readonly #add = this.#database.prepare('INSERT OR REPLACE INTO digests VALUES (?, ?, ?, ?, ?)');
+  readonly #find = this.#database
+    .prepare<[number, ByteString, string], [Stamp, string]>(
+      'SELECT stamp, digests FROM digests WHERE shard = ? AND name = ? AND algorithms = ?',
+    )
+    .raw();
   readonly #ignoresInodes: boolean;
 
   constructor(ignoresInodes = false) {
@@ -76,7 +100,7 @@ export class ShardSet {
   /** Rejects unless these are whole, recent, of one run, and each of its shards once. */
   async load(paths: readonly Buffer[]): Promise<void> {
     for (const path of paths) {
-      this.files.push(await readShardFile(path, (index, row) => this.#table.add(index, row)));
+      this.files.push(await readShardFile(path, (index, row) => this.#add.run(index, ...row)));
     }
     checkComplete(this.files);
   }
@@ -98,59 +122,48 @@ export class ShardSet {
     );
   }
 
-  /** A digest counts only for the very file that is here now. Any other file is read. */
-  readonly hashBatches: HashBatches = (algorithms, batches, options) =>
-    this.#hash(algorithms, batches, options);
-
   close(): void {
-    this.#table.close();
+    this.#database.close();
   }
 
-  async *#hash<Request extends FileRequest>(
-    algorithms: readonly string[],
-    batches: AsyncIterable<readonly Request[]>,
-    options: FilesOptions,
-  ) {
-    let bytes = 0;
-    for await (const requests of batches) {
-      throwIfAborted(options.signal);
-      const known = requests.map((request) => this.#recall(request, algorithms, options));
-      const results = await hashTheRest(algorithms, requests, known, options);
-      for (const [at, { input, error }] of results.entries()) {
-        if (known[at] || error || isUnderSuspicion(input)) continue;
-        const index = this.#shardOf(input);
+  #start({ items, table, rows, adopt, hashHere }: OpenBatch, algorithms: readonly string[]): void {
+    const rest = withPinnedFolder((folder) =>
+      rows.filter((row) => {
+        const known = this.#recall(items[row]!, algorithms, folder);
+        if (known) adopt(row, known);
+        return !known;
+      }),
+    );
+    // Asked now: by the time that a file has been read, its scan may have judged it.
+    const unsuspected = rest.filter((row) => !isUnderSuspicion(items[row]!));
+    void hashHere(rest).then(() => {
+      for (const row of unsuspected.filter((row) => table.failure(row) === undefined)) {
+        const index = this.#shardOf(items[row]!);
         this.readAgain.set(index, (this.readAgain.get(index) ?? 0) + 1);
       }
-      bytes += bytesOf(results);
-      options.onProgress?.(bytes);
-      yield results;
-    }
+    });
   }
 
-  #recall<Request extends FileRequest>(
-    request: Request,
-    defaults: readonly string[],
-    { regularOnly }: FilesOptions,
-  ) {
+  #recall(file: ScanFile, defaults: readonly string[], folder: PinnedFolder) {
     // The shard may be older than the run that found the damage.
-    if (isUnderSuspicion(request)) return undefined;
-    const { algorithms = defaults } = request;
-    const row = this.#table.find(this.#shardOf(request), nameOfRequest(request), algorithms.join());
-    const stat = row && statRegular(request.path, !regularOnly);
+    if (isUnderSuspicion(file)) return undefined;
+    const { algorithms = defaults } = file;
+    const row = this.#find.get(this.#shardOf(file), nameInShard(file), algorithms.join());
+    const stat = row && statRegular(folder, file, followsLink(file.opening));
     if (!stat || !this.#matches(stampOf(stat), row[0])) return undefined;
-    return resultFrom(request, stat, row[1], algorithms);
+    return unpackDigests(row[1], algorithms, stat);
   }
 
   #signOf(path: ByteString, witnessed: Stamp): Sign {
-    const stat = statRegular(toFilePath(path), true);
+    const stat = withPinnedFolder((folder) => statRegular(folder, { root: '', key: path }, true));
     if (!stat) return 'gone';
     const stamp = stampOf(stat);
     if (inodeOf(stamp) === inodeOf(witnessed) || this.#matches(stamp, witnessed)) return 'same';
     return looksLikeCopy(stamp, witnessed) ? 'copy' : 'gone';
   }
 
-  #shardOf(request: FileRequest): number {
-    return shardOf(nameOfRequest(request), this.files[0]!.count);
+  #shardOf(file: ScanFile): number {
+    return shardOf(nameInShard(file), this.files[0]!.count);
   }
 
   #matches(one: string, other: string): boolean {

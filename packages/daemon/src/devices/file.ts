@@ -1,7 +1,7 @@
 import { fstat, read } from 'node:fs';
 import { promisify } from 'node:util';
 import type { AsyncDigest } from '#engines';
-import type { FileDigests } from '#engines/pool';
+import type { FileDigests } from '#system/files';
 import type { Request } from '../requests.js';
 
 /** Below this, the way to the device costs more than its speed gains. */

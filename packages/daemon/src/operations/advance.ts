@@ -1,5 +1,4 @@
 import { type DigestMethod, lacks, packState } from '#engines';
-import { errorFor, type Failure } from '#engines/pool';
 import {
   byteLengthOf,
   MAX_BATCH_JOBS,
@@ -9,6 +8,7 @@ import {
   readShareRequest,
 } from '#protocol';
 import { DigestdError, invalidArgument, ioError } from '#system';
+import { errorFor, type Failure } from '#system/files';
 import { socketAddon } from '#system/socket';
 import type { Client } from '../client.js';
 import { discardDescriptor } from '../descriptor-inbox.js';

@@ -1,6 +1,7 @@
 import type { DigestMethod } from '#engines';
-import { errorFor, type FileOutcome, MAX_LANE_ALGORITHMS } from '#engines/pool';
+import { MAX_LANE_ALGORITHMS } from '#engines/pool';
 import { readFileRequest } from '#protocol';
+import { errorFor, type FileOutcome } from '#system/files';
 import type { FileDevice, Hardware } from '../hardware.js';
 import type { Reply, Request } from '../requests.js';
 

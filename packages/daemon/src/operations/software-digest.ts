@@ -6,7 +6,8 @@ import {
   packState,
   unpackState,
 } from '#engines';
-import { errorFor, type LaneChannel, SlicedDigest, type Submission } from '#engines/pool';
+import { type LaneChannel, SlicedDigest, type Submission } from '#engines/pool';
+import { errorFor } from '#system/files';
 import type { Request } from '../requests.js';
 
 /** Gives the channel for the next bytes, whose priority may differ from the last. */

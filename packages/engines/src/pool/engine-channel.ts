@@ -1,8 +1,9 @@
 import type { DigestMethod } from '#engines';
 import { DigestdError, type ErrorCode, messageOf } from '#system';
-import type { FileOutcome, FileSource, Submission } from './outcome.js';
+import type { FileOutcome } from '#system/files';
 import { type HereOptions, readHere } from './read-here.js';
 import { threadLimit } from './thread-limit.js';
+import type { FileTarget, Submission } from './work.js';
 import { runTask, startWorkers } from './worker-pool.js';
 import { CANCELLED_SLOT, newControl, PROGRESS_SLOT, type WorkerOutcome } from './worker-task.js';
 
@@ -34,7 +35,7 @@ interface Group {
 interface QueuedFile {
   readonly group: Group;
   readonly index: number;
-  readonly source: FileSource;
+  readonly source: FileTarget;
   attempts: number;
 }
 
@@ -77,7 +78,7 @@ export class EngineChannel {
   /** A descriptor must stay open until its outcome has come. */
   hashFiles(
     methods: readonly DigestMethod[],
-    sources: readonly FileSource[],
+    sources: readonly FileTarget[],
     onFile: Group['onFile'],
   ): Submission {
     const control = newControl();
@@ -158,14 +159,12 @@ export class EngineChannel {
 
   async #runOnWorker(files: QueuedFile[]): Promise<void> {
     const { methods, control, onFile } = files[0]!.group;
-    const { priority, regularOnly, bypassCache, stallMs } = this.#options;
+    const { priority, bypassCache, stallMs } = this.#options;
     const recipes = methods.map((method) => method.recipe!);
-    const sources = files.map(({ source }) =>
-      typeof source === 'number' ? source : Buffer.from(source).toString('latin1'),
-    );
+    const sources = files.map(({ source }) => source);
     this.#tasks++;
     const outcomes = await runTask(
-      { recipes, sources, regularOnly, bypassCache, control },
+      { recipes, sources, bypassCache, control },
       priority,
       stallMs,
     ).catch((error: unknown) => afterLostWorker(files, error));

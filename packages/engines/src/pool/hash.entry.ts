@@ -1,14 +1,10 @@
 // A worker of the pool: it hashes regular files on the engines that have no lanes.
-import { closeSync, fstatSync, lstatSync, openSync, readSync, statSync } from 'node:fs';
-import { type DigestMethod, type EngineDigest, methodFromRecipe } from '#engines';
+import { closeSync, fstatSync, lstatSync, openSync, statSync } from 'node:fs';
+import { type DigestMethod, methodFromRecipe } from '#engines';
 import { messageOf } from '#system';
-import {
-  dropCachedPages,
-  openFlags,
-  READ_BYTES,
-  spinningDiskId,
-  toFileStat,
-} from './file-access.js';
+import { chunksOf, followsLink, PinnedFolder, toFileStat } from '#system/files';
+import { dropCachedPages, hashChunks, openFlags, READ_BYTES, spinningDiskId } from './hash-file.js';
+import type { FileTarget } from './work.js';
 import {
   CANCELLED_SLOT,
   PROGRESS_SLOT,
@@ -19,65 +15,67 @@ import {
 // After this long the rest of a task goes back, so that other workers and callers get a share.
 const TASK_MS = 20;
 
-const chunk = Buffer.allocUnsafeSlow(READ_BYTES);
+const buffer = Buffer.allocUnsafeSlow(READ_BYTES);
+const folder = new PinnedFolder();
 
-function hashOpenFile(fd: number, methods: DigestMethod[], task: WorkerTask): WorkerOutcome {
+async function hashOpenFile(
+  fd: number,
+  methods: DigestMethod[],
+  { bypassCache, control }: WorkerTask,
+): Promise<WorkerOutcome> {
   const before = fstatSync(fd, { bigint: true });
   if (!before.isFile() || spinningDiskId(before)) return 'declined';
-  if (task.bypassCache) dropCachedPages(fd);
-  const running: EngineDigest[] = [];
-  try {
-    for (const method of methods) running.push(method.create());
-    let size = 0;
-    for (;;) {
-      if (Atomics.load(task.control, CANCELLED_SLOT)) return { failure: 'cancelled' };
-      const count = readSync(fd, chunk, 0, chunk.length, size);
-      if (count === 0) break;
-      for (const digest of running) digest.update(chunk.subarray(0, count));
-      size += count;
-      Atomics.add(task.control, PROGRESS_SLOT, BigInt(count));
-    }
-    if (task.bypassCache) dropCachedPages(fd);
+  if (bypassCache) dropCachedPages(fd);
+  const { size, digests } = await hashChunks(
+    chunksOf(fd, { isRegular: true, buffer, isPositioned: true, mayBlock: true }),
+    methods,
+    (method) => method.create(),
+    (bytes) => {
+      if (Atomics.load(control, CANCELLED_SLOT)) throw new Error('Cancelled');
+      Atomics.add(control, PROGRESS_SLOT, BigInt(bytes));
+    },
+  );
+  if (bypassCache) dropCachedPages(fd);
+  return {
+    size,
     // As text, because each Buffer would cross to the caller with a whole pool behind it.
-    const digests = running.map((digest) => Buffer.from(digest.final()).toString('latin1'));
-    const after = fstatSync(fd, { bigint: true });
-    return { size, digests, before: toFileStat(before), after: toFileStat(after) };
-  } finally {
-    for (const digest of running) digest.dispose?.();
-  }
+    digests: digests.map((digest) => digest.toString('latin1')),
+    before: toFileStat(before),
+    after: toFileStat(fstatSync(fd, { bigint: true })),
+  };
 }
 
-function hashFile(
-  source: string | number,
+async function hashFile(
+  target: FileTarget,
   methods: DigestMethod[],
   task: WorkerTask,
-): WorkerOutcome {
-  if (typeof source === 'number') return hashOpenFile(source, methods, task);
-  const path = Buffer.from(source, 'latin1');
+): Promise<WorkerOutcome> {
+  if (typeof target === 'number') return hashOpenFile(target, methods, task);
+  const path = folder.pathOf(target);
   // Opening a pipe could block for good, and a blocked worker keeps the process from exiting.
-  if (!(task.regularOnly ? lstatSync : statSync)(path).isFile()) return 'declined';
-  const fd = openSync(path, openFlags(task.regularOnly));
+  if (!(followsLink(target.opening) ? statSync : lstatSync)(path).isFile()) return 'declined';
+  const fd = openSync(path, openFlags(target.opening));
   try {
-    return hashOpenFile(fd, methods, task);
+    return await hashOpenFile(fd, methods, task);
   } finally {
     closeSync(fd);
   }
+}
+
+function outcomeOfError(error: unknown): WorkerOutcome {
+  const { errno, code } = error as NodeJS.ErrnoException;
+  return errno ? { failure: errno } : { engineError: { code, message: messageOf(error) } };
 }
 
 export default async function runTask(task: WorkerTask): Promise<WorkerOutcome[]> {
   const methods = await Promise.all(task.recipes.map((recipe) => methodFromRecipe(recipe)));
   const deadlineMs = performance.now() + TASK_MS;
   const outcomes: WorkerOutcome[] = [];
-  for (const source of task.sources) {
-    try {
-      outcomes.push(hashFile(source, methods, task));
-    } catch (error) {
-      const { errno, code } = error as NodeJS.ErrnoException;
-      outcomes.push(
-        errno ? { failure: errno } : { engineError: { code, message: messageOf(error) } },
-      );
-    }
+  for (const target of task.sources) {
+    const outcome = await hashFile(target, methods, task).catch(outcomeOfError);
+    outcomes.push(Atomics.load(task.control, CANCELLED_SLOT) ? { failure: 'cancelled' } : outcome);
     if (performance.now() > deadlineMs) break;
   }
+  folder.close();
   return outcomes;
 }

@@ -1,14 +1,19 @@
 import type { AlgorithmSpec } from '#engines';
-import { IdPool, type JobListener, type LaneBatch, laneLedger } from './lane-ledger.js';
-import { CHANNEL_FLAGS } from './native.js';
 import {
   type Failure,
   type FileDigests,
   type FileOutcome,
-  NO_STAT,
-  type ReadOptions,
-  type Submission,
-} from './outcome.js';
+  FileTable,
+  failureOfStatus,
+  OPENINGS,
+  packNames,
+} from '#system/files';
+import { IdPool, type JobListener, type LaneBatch, laneLedger } from './lane-ledger.js';
+import type { FileGroup, ReadOptions, Submission } from './work.js';
+
+// As in native/lanes/job.h.
+export const MAX_LANE_ALGORITHMS = 8;
+const CHANNEL_FLAGS = { interactive: 1, localOnly: 2, bypassCache: 4 };
 
 export interface LaneOptions extends ReadOptions {
   /** Refuses what is not a read-only, regular file on a local file system. */
@@ -19,26 +24,24 @@ export interface LaneOptions extends ReadOptions {
 export interface Offer {
   readonly fd: number;
   hashHere(): void;
-  finish(result: FileDigests | { readonly failure: Failure }): void;
+  finish(result: OfferResult): void;
 }
+
+type OfferResult = FileDigests | { readonly failure: Failure };
 
 export interface FileListener {
   onFile(index: number, outcome: FileOutcome): void;
   onOffer?(offer: Offer): void;
 }
 
-const NUL = new Uint8Array(1);
+export interface RowListener {
+  /** The table now has this row. */
+  onRow(row: number): void;
+  onOffer?(offer: Offer): void;
+}
+
 const NO_STATE = new Uint8Array(0);
 const channelIds = new IdPool();
-
-/** No path may hold a NUL. */
-function packPaths(paths: readonly (string | Buffer)[]): Buffer {
-  // One call into Node for all of them costs much less than one for each.
-  if (paths.every((path) => typeof path === 'string')) return Buffer.from(`${paths.join('\0')}\0`);
-  return Buffer.concat(
-    paths.flatMap((path) => [typeof path === 'string' ? Buffer.from(path) : path, NUL]),
-  );
-}
 
 function namesOf(specs: readonly AlgorithmSpec[]): string {
   return specs.map((spec) => spec.name).join(',');
@@ -50,17 +53,13 @@ export class LaneChannel {
   readonly #addon = this.#ledger.addon;
   readonly #id = channelIds.take();
   readonly #batches = new Set<LaneBatch>();
-  readonly #hasStats: boolean;
   #finalBytesRead: number | undefined;
 
   constructor(options: LaneOptions) {
     const flags =
       (options.priority === 'interactive' ? CHANNEL_FLAGS.interactive : 0) |
-      (options.regularOnly ? CHANNEL_FLAGS.regularOnly : 0) |
       (options.localOnly ? CHANNEL_FLAGS.localOnly : 0) |
-      (options.bypassCache ? CHANNEL_FLAGS.bypassCache : 0) |
-      (options.withoutStats ? CHANNEL_FLAGS.withoutStats : 0);
-    this.#hasStats = !options.withoutStats;
+      (options.bypassCache ? CHANNEL_FLAGS.bypassCache : 0);
     this.#addon.openChannel(this.#id, flags, Math.ceil(options.maxBytesPerSecond ?? 0));
   }
 
@@ -73,31 +72,51 @@ export class LaneChannel {
     if (this.#finalBytesRead === undefined) this.#addon.setOfferBytes(this.#id, bytes ?? -1);
   }
 
-  hashPaths(
+  /** No name may hold a NUL, and the table's rows must have room for the digests. */
+  hashFiles(
     specs: readonly AlgorithmSpec[],
-    paths: readonly (string | Buffer)[],
-    listener: FileListener,
+    { root, keys, opening, rows }: FileGroup,
+    table: FileTable,
+    { onRow, onOffer }: RowListener,
   ): Submission {
-    return this.#submit(
-      paths.length,
-      (batch) => this.#addon.submitPaths(batch, this.#id, namesOf(specs), packPaths(paths)),
-      this.#fileListener(specs, listener),
-    );
+    const send = (batch: number) =>
+      this.#addon.submitFiles(
+        batch,
+        this.#id,
+        namesOf(specs),
+        packNames(root, keys),
+        OPENINGS.indexOf(opening),
+        new Uint8Array(Uint32Array.from(rows).buffer),
+        table.bytes,
+        table.rows,
+      );
+    const listener = this.#fileListener(table, rows, onOffer, (row, elsewhere) => {
+      if (elsewhere && 'size' in elsewhere) table.putDigests(row, elsewhere);
+      else if (elsewhere) table.fail(row, elsewhere.failure);
+      onRow(row);
+    });
+    return this.#submit(keys.length, send, listener);
   }
 
   /** Takes the descriptor over, and closes it. A regular file is read from its start. */
-  hashDescriptor(specs: readonly AlgorithmSpec[], fd: number, listener: FileListener): Submission {
-    return this.#submit(
-      1,
-      (batch) => this.#addon.submitDescriptor(batch, this.#id, namesOf(specs), fd, false),
-      this.#fileListener(specs, listener),
+  hashDescriptor(
+    specs: readonly AlgorithmSpec[],
+    fd: number,
+    { onFile, onOffer }: FileListener,
+    isCancelled = false,
+  ): Submission {
+    const table = FileTable.forOne(specs.map((spec) => spec.digestBytes));
+    const send = (batch: number) =>
+      this.#addon.submitDescriptor(batch, this.#id, namesOf(specs), fd, isCancelled, table.bytes);
+    const listener = this.#fileListener(table, [0], onOffer, (row, elsewhere) =>
+      onFile(row, { ...table.outcome(row), ...elsewhere }),
     );
+    return this.#submit(1, send, listener);
   }
 
   /** Closes a stranger's descriptor on a lane thread, because even that can block. */
   discardDescriptor(fd: number, onClosed: () => void): void {
-    const send = (batch: number) => this.#addon.submitDescriptor(batch, this.#id, '', fd, true);
-    this.#submit(1, send, onClosed);
+    this.hashDescriptor([], fd, { onFile: onClosed }, true);
   }
 
   /** Borrows `pieces`, of which there is at least one. Gives a packed state, or else the digest. */
@@ -112,8 +131,12 @@ export class LaneChannel {
       1,
       (batch) =>
         this.#addon.submitBytes(batch, this.#id, spec.name, pieces, state ?? NO_STATE, isLast),
-      ({ failure, outputBytes }, outputs, start) =>
-        onDone(failure ? { failure } : outputs.subarray(start, start + outputBytes)),
+      {
+        onJob(_, status, outputs, start, end) {
+          const failure = failureOfStatus(status);
+          onDone(failure ? { failure } : (outputs?.subarray(start, end) ?? Buffer.alloc(0)));
+        },
+      },
     );
     // At once: the caller goes on to gather its next run meanwhile.
     this.#addon.wakeLaneThreads();
@@ -153,38 +176,29 @@ export class LaneChannel {
     this.#ledger.wakeSoon();
   }
 
-  #fileListener(specs: readonly AlgorithmSpec[], listener: FileListener): JobListener {
-    let hashedElsewhere: Map<number, Parameters<Offer['finish']>[0]> | undefined;
-    const offer = (batch: number, index: number, fd: number): Offer => ({
-      fd,
-      hashHere: () => this.#resume(batch, index, false),
-      finish: (result) => {
-        hashedElsewhere ??= new Map();
-        hashedElsewhere.set(index, result);
-        this.#resume(batch, index, true);
+  /** `onDone` also gets what an offer was finished with, unless the lanes then failed the file. */
+  #fileListener(
+    table: FileTable,
+    rows: readonly number[],
+    onOffer: FileListener['onOffer'],
+    onDone: (row: number, elsewhere: OfferResult | undefined) => void,
+  ): JobListener {
+    let hashedElsewhere: Map<number, OfferResult> | undefined;
+    return {
+      onOffer: (batch, index, fd) =>
+        onOffer!({
+          fd,
+          hashHere: () => this.#resume(batch, index, false),
+          finish: (result) => {
+            hashedElsewhere ??= new Map();
+            hashedElsewhere.set(index, result);
+            this.#resume(batch, index, true);
+          },
+        }),
+      onJob(index, status, outputs, start, end) {
+        table.tookRow(rows[index]!, end > start ? outputs : undefined, start, end);
+        onDone(rows[index]!, status === 0 ? hashedElsewhere?.get(index) : undefined);
       },
-    });
-
-    return (record, outputs, start) => {
-      const { index, failure } = record;
-      if (record.isOffer) return listener.onOffer!(offer(record.batch, index, record.fd));
-      if (failure) return listener.onFile(index, { failure });
-      const before = this.#hasStats ? record.before() : NO_STAT;
-      const after = this.#hasStats ? record.after(before) : NO_STAT;
-      const elsewhere = hashedElsewhere?.get(index);
-      hashedElsewhere?.delete(index);
-      if (elsewhere && 'size' in elsewhere) {
-        const { size, digests } = elsewhere;
-        return listener.onFile(index, { size, digests, before, after });
-      }
-      if (elsewhere) return listener.onFile(index, elsewhere);
-      const digests: Buffer[] = [];
-      let end = start;
-      for (const { digestBytes } of specs) {
-        digests.push(outputs.subarray(end, end + digestBytes));
-        end += digestBytes;
-      }
-      return listener.onFile(index, { size: record.size, digests, before, after });
     };
   }
 }

@@ -1,17 +1,27 @@
 import { type Addon, DigestdError, loadAddon, nextTurn } from '#system';
-import type { Submission } from './outcome.js';
-import { JobRecords } from './records.js';
 import { threadLimit } from './thread-limit.js';
+import type { Submission } from './work.js';
 
-const RECORDS_PER_COLLECTION = 512;
-const OUTPUT_BYTES_PER_COLLECTION = 64 * 1024;
+const RECORDS_PER_COLLECTION = 1024;
+// The fields of `record` in native/lanes/collect.c.
+const [BATCH, INDEX, STATUS, FD, OUTPUT_BYTES, RECORD_FIELDS] = [0, 1, 2, 3, 4, 5];
+const OFFERED = 1;
 // A thread that is in one system call for two of these in a row gives up its other jobs.
 const TEND_INTERVAL_MS = 20;
 // A lone job holds up no other, and each tick costs an idle client as much as a small file does.
 const LONE_TEND_INTERVAL_MS = 500;
 
-/** `outputs` is the listener's to keep; the job's own part of it begins at `start`. */
-export type JobListener = (record: JobRecords, outputs: Buffer, start: number) => void;
+export interface JobListener {
+  /** `outputs` is the listener's to keep, and the job's own part of it is from `start` to `end`. */
+  onJob(
+    index: number,
+    status: number,
+    outputs: Buffer | undefined,
+    start: number,
+    end: number,
+  ): void;
+  onOffer?(batch: number, index: number, fd: number): void;
+}
 
 /** Small numbers for the addon's tables, each used again once it is free. */
 export class IdPool {
@@ -54,9 +64,9 @@ export class LaneBatch implements Submission {
 class LaneLedger {
   readonly addon: Addon;
   readonly #ids = new IdPool();
-  readonly #batches = new Map<number, LaneBatch>();
-  readonly #records = new JobRecords(RECORDS_PER_COLLECTION);
-  readonly #outputs = Buffer.allocUnsafeSlow(OUTPUT_BYTES_PER_COLLECTION);
+  readonly #batches: (LaneBatch | undefined)[] = [];
+  readonly #records = new Int32Array((RECORDS_PER_COLLECTION + 1) * RECORD_FIELDS);
+  readonly #recordBytes = new Uint8Array(this.#records.buffer);
   #wanted = 0;
   #threads = 0;
   #isWakeDue = false;
@@ -81,7 +91,7 @@ class LaneLedger {
     this.#applyThreadLimit();
     const batch = new LaneBatch(this.#ids.take(), count, listener, onEnd);
     send(batch.id);
-    this.#batches.set(batch.id, batch);
+    this.#batches[batch.id] = batch;
     this.#uncollected += count;
     if (this.#timerMs !== TEND_INTERVAL_MS) this.#setTimer();
     if (this.#wanted++ === 0) this.#timer!.ref();
@@ -144,35 +154,28 @@ class LaneLedger {
 
   #collect(): void {
     const records = this.#records;
-    const count = this.addon.collectJobs(records.bytes, this.#outputs);
-    let outputBytes = 0;
-    for (let position = 0; position < count; position++) {
-      records.moveTo(position);
-      outputBytes += records.outputBytes;
-    }
-    const outputs = Buffer.from(this.#outputs.subarray(0, outputBytes));
-
+    const outputs = this.addon.collectJobs(this.#recordBytes);
     // The addon has freed every finished batch, so settle them all before a listener can ask of one.
-    const batches: LaneBatch[] = [];
     const ended: LaneBatch[] = [];
-    for (let position = 0; position < count; position++) {
-      records.moveTo(position);
-      const batch = this.#batches.get(records.batch)!;
-      batches.push(batch);
-      if (records.isOffer) continue;
+    for (let at = 0; records[at + BATCH]! >= 0; at += RECORD_FIELDS) {
+      if (records[at + STATUS] === OFFERED) continue;
+      const batch = this.#batches[records[at + BATCH]!]!;
       this.#uncollected--;
       if (--batch.remaining === 0) ended.push(batch);
     }
-    for (let position = 0, start = 0; position < count; position++) {
-      records.moveTo(position);
-      batches[position]!.listener(records, outputs, start);
-      start += records.outputBytes;
+    for (let at = 0, start = 0; records[at + BATCH]! >= 0; at += RECORD_FIELDS) {
+      const { id, listener } = this.#batches[records[at + BATCH]!]!;
+      const status = records[at + STATUS]!;
+      const end = start + records[at + OUTPUT_BYTES]!;
+      if (status === OFFERED) listener.onOffer!(id, records[at + INDEX]!, records[at + FD]!);
+      else listener.onJob(records[at + INDEX]!, status, outputs, start, end);
+      start = end;
     }
     for (const batch of ended) this.#end(batch);
   }
 
   #end(batch: LaneBatch): void {
-    this.#batches.delete(batch.id);
+    this.#batches[batch.id] = undefined;
     this.#ids.give(batch.id);
     if (!batch.isCancelled) this.#stopWanting();
     batch.onEnd(batch);

@@ -1,15 +1,30 @@
+// Hashes a file of any kind on the caller's thread, without blocking it.
 import fs from 'node:fs';
 import { promisify } from 'node:util';
 import type { AsyncDigest, DigestMethod } from '#engines';
-import { hasCode } from '#system';
-import { dropCachedPages, openFlags, spinningDiskId, toFileStat } from './file-access.js';
-import { openIfPipe, type Pipe, pause, readChunks } from './file-chunks.js';
-import type { Failure, FileDigests, FileOutcome, FileSource, ReadOptions } from './outcome.js';
+import { hasCode, nodeNet, nodeWorkerThreads, pause, SerialQueue } from '#system';
+import {
+  chunksOf,
+  type Failure,
+  type FileDigests,
+  type FileOutcome,
+  followsLink,
+  type Opening,
+  PinnedFolder,
+  toFileStat,
+} from '#system/files';
+import { dropCachedPages, hashChunks, openFlags, READ_BYTES, spinningDiskId } from './hash-file.js';
 import { SlicedDigest } from './slices.js';
+import type { FileTarget, ReadOptions } from './work.js';
 
 const open = promisify(fs.open);
+const stat = promisify(fs.stat);
 const fstat = promisify(fs.fstat);
 const close = promisify(fs.close);
+
+// Each read is a trip to libuv's threads and back, so it is larger than a worker's.
+const MAX_CHUNK_BYTES = 8 * READ_BYTES;
+const MIN_CHUNK_BYTES = 16 * 1024;
 
 export interface HereOptions extends ReadOptions {
   /** For digests that do not simply run on their method's engine. */
@@ -24,7 +39,7 @@ export interface HereOptions extends ReadOptions {
 
 export interface HereJob {
   readonly methods: readonly DigestMethod[];
-  readonly source: FileSource;
+  readonly source: FileTarget;
   readonly signal: AbortSignal;
   /** Gives the time to wait before the next read. */
   onBytes(count: number): number;
@@ -32,99 +47,105 @@ export interface HereJob {
   prefersWorker(size: number): boolean;
 }
 
-async function hashChunks(
-  job: HereJob,
-  chunks: AsyncIterable<Buffer>,
-  options: HereOptions,
-): Promise<FileDigests> {
-  const running: AsyncDigest[] = [];
-  try {
-    for (const method of job.methods) {
-      running.push(options.startDigest?.(method) ?? new SlicedDigest(method));
-    }
-    let size = 0;
-    for await (const chunk of chunks) {
-      size += chunk.length;
-      await pause(job.onBytes(chunk.length), job.signal);
-      const updates = running.map(async (digest) => digest.update(chunk));
-      // If one fails, the others must end before they are disposed of.
-      await Promise.allSettled(updates);
-      await Promise.all(updates);
-    }
-    const digests = await Promise.all(running.map((digest) => digest.final()));
-    return { size, digests: digests.map((digest) => Buffer.from(digest)) };
-  } finally {
-    for (const digest of running) digest.dispose();
-  }
+function hashAll(job: HereJob, chunks: AsyncIterable<Buffer>, options: HereOptions) {
+  return hashChunks(
+    chunks,
+    job.methods,
+    (method) => options.startDigest?.(method) ?? new SlicedDigest(method),
+    (bytes) => pause(job.onBytes(bytes), job.signal),
+  );
 }
 
-const diskTurns = new Map<number, Promise<unknown>>();
+const diskQueues = new Map<number, SerialQueue>();
 
 function whenDiskIsFree<Result>(disk: number, work: () => Promise<Result>): Promise<Result> {
   if (!disk) return work();
-  const turn = (diskTurns.get(disk) ?? Promise.resolve()).then(work, work);
-  diskTurns.set(disk, turn);
-  return turn;
+  if (!diskQueues.has(disk)) diskQueues.set(disk, new SerialQueue());
+  return diskQueues.get(disk)!.call(work);
 }
 
 async function hashOpenFile(
   job: HereJob,
   fd: number,
+  opening: Opening,
   options: HereOptions,
 ): Promise<FileOutcome | 'declined'> {
   const before = await fstat(fd, { bigint: true });
-  const isFile = before.isFile();
-  if (options.regularOnly && !isFile) return { failure: 'not-regular' };
-  const disk = isFile ? spinningDiskId(before) : 0;
-  if (isFile && !disk && job.prefersWorker(Number(before.size))) return 'declined';
+  const isRegular = before.isFile();
+  if (opening !== 'any' && !isRegular) return { failure: 'not-regular' };
+  const disk = isRegular ? spinningDiskId(before) : 0;
+  if (isRegular && !disk && job.prefersWorker(Number(before.size))) return 'declined';
 
-  // Someone else's descriptor has an offset of its own, which must neither matter nor move.
-  const isPositioned = isFile && typeof job.source === 'number';
-  if (isFile && options.bypassCache) dropCachedPages(fd);
-  const elsewhere = isFile ? await options.hashElsewhere?.(fd, job.methods, job.signal) : undefined;
+  const { methods, signal } = job;
+  function read(): Promise<FileDigests> {
+    const expectedBytes = isRegular ? Number(before.size) : READ_BYTES;
+    const bytes = Math.max(MIN_CHUNK_BYTES, Math.min(MAX_CHUNK_BYTES, expectedBytes));
+    // Someone else's descriptor has an offset of its own, which must neither matter nor move.
+    const isPositioned = isRegular && typeof job.source === 'number';
+    const buffer = Buffer.allocUnsafe(bytes);
+    return hashAll(job, chunksOf(fd, { isRegular, buffer, isPositioned, signal }), options);
+  }
+  if (isRegular && options.bypassCache) dropCachedPages(fd);
+  const elsewhere = isRegular ? await options.hashElsewhere?.(fd, methods, signal) : undefined;
   if (elsewhere) job.onBytes(elsewhere.size);
-  const content =
-    elsewhere ??
-    (await whenDiskIsFree(disk, () =>
-      hashChunks(job, readChunks(fd, before, isPositioned, job.signal), options),
-    ));
-  if (isFile && options.bypassCache) dropCachedPages(fd);
+  const content = elsewhere ?? (await whenDiskIsFree(disk, read));
+  if (isRegular && options.bypassCache) dropCachedPages(fd);
   const after = await fstat(fd, { bigint: true });
   return { ...content, before: toFileStat(before), after: toFileStat(after) };
 }
 
-async function hashPipe(job: HereJob, pipe: Pipe, options: HereOptions): Promise<FileOutcome> {
-  const stat = toFileStat(pipe.stats);
+/**
+ * A wait on one of libuv's threads cannot be cancelled: it would keep the process alive, and take
+ * bytes from the pipe's next reader. So the event loop waits instead, where it can.
+ */
+async function hashIfPipe(job: HereJob, path: string | Buffer, options: HereOptions) {
+  // Only Linux's poll waits for the first writer. A worker would close the descriptor once more.
+  if (process.platform !== 'linux' || !nodeWorkerThreads().isMainThread) return undefined;
+  const stats = await stat(path, { bigint: true });
+  if (!stats.isFIFO()) return undefined;
+  const fd = await open(path, fs.constants.O_RDONLY | fs.constants.O_NONBLOCK);
+  let pipe: import('node:net').Socket | undefined;
   try {
-    return { ...(await hashChunks(job, pipe.chunks, options)), before: stat, after: stat };
+    pipe = new (nodeNet().Socket)({ fd, writable: false, signal: job.signal });
+    // An abort is reported by the next read.
+    pipe.on('error', () => {});
+    const before = toFileStat(stats);
+    return { ...(await hashAll(job, pipe, options)), before, after: before };
   } finally {
-    pipe.chunks.destroy();
+    if (pipe) pipe.destroy();
+    else fs.closeSync(fd);
   }
 }
 
-function toFailure(error: unknown, options: HereOptions): Failure {
-  const isLinkOrSocket = hasCode(error, 'ELOOP') || hasCode(error, 'ENXIO');
-  if (options.regularOnly && isLinkOrSocket) return 'not-regular';
+function toFailure(error: unknown, opening: Opening): Failure {
+  const isLink = hasCode(error, 'ELOOP') && !followsLink(opening);
+  if (isLink || (hasCode(error, 'ENXIO') && opening !== 'any')) return 'not-regular';
   return error instanceof Error ? error : new Error(String(error));
 }
 
-/** Hashes a file of any kind on this thread, without blocking it. A descriptor is left open. */
+/** A descriptor is left open. */
 export async function readHere(
   job: HereJob,
   options: HereOptions,
 ): Promise<FileOutcome | 'declined'> {
-  if (job.signal.aborted) return { failure: 'cancelled' };
+  const { source, signal } = job;
+  if (signal.aborted) return { failure: 'cancelled' };
+  const opening = typeof source === 'number' ? 'any' : source.opening;
+  const folder = new PinnedFolder();
   try {
-    if (typeof job.source === 'number') return await hashOpenFile(job, job.source, options);
-    const pipe = options.regularOnly ? undefined : await openIfPipe(job.source, job.signal);
-    if (pipe) return await hashPipe(job, pipe, options);
-    const fd = await open(job.source, openFlags(options.regularOnly));
+    if (typeof source === 'number') return await hashOpenFile(job, source, opening, options);
+    const path = folder.pathOf(source);
+    const piped = opening === 'any' ? await hashIfPipe(job, path, options) : undefined;
+    if (piped) return piped;
+    const fd = await open(path, openFlags(opening));
     try {
-      return await hashOpenFile(job, fd, options);
+      return await hashOpenFile(job, fd, opening, options);
     } finally {
       await close(fd);
     }
   } catch (error) {
-    return { failure: job.signal.aborted ? 'cancelled' : toFailure(error, options) };
+    return { failure: signal.aborted ? 'cancelled' : toFailure(error, opening) };
+  } finally {
+    folder.close();
   }
 }

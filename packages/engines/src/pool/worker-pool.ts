@@ -1,8 +1,8 @@
 import { existsSync } from 'node:fs';
 import type { Piscina } from 'piscina';
 import { nextTurn, optional, roomForWorkers } from '#system';
-import type { Priority } from './outcome.js';
 import { MAX_THREADS, threadLimit } from './thread-limit.js';
+import type { Priority } from './work.js';
 import { newControl, PROGRESS_SLOT, type WorkerOutcome, type WorkerTask } from './worker-task.js';
 
 const TURN_MS = 250;

@@ -1,14 +1,13 @@
 import type { MethodRecipe } from '#engines';
-import type { ReadFile } from './outcome.js';
+import type { ReadFile } from '#system/files';
+import type { FileTarget } from './work.js';
 
 export const CANCELLED_SLOT = 0;
 export const PROGRESS_SLOT = 1;
 
 export interface WorkerTask {
   readonly recipes: readonly MethodRecipe[];
-  /** Descriptors, or paths with one character for each byte. */
-  readonly sources: readonly (string | number)[];
-  readonly regularOnly?: boolean;
+  readonly sources: readonly FileTarget[];
   readonly bypassCache?: boolean;
   /** Shared: a flag that cancels the task, and the count of bytes that it has read. */
   readonly control: BigInt64Array;

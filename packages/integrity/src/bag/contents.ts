@@ -1,7 +1,8 @@
 import { statSync } from 'node:fs';
 import { systemText } from '#integrity/names';
-import { walkTree } from '#integrity/walk';
+import { folderSource } from '#integrity/source';
 import { type ByteString, isAscii, toFilePath, toText } from '#system';
+import type { FilePlace } from '#system/files';
 import { realPath } from '../baseline/location.js';
 import type { Findings } from './findings.js';
 import { isPayload, MANIFEST_NAME, PAYLOAD } from './format.js';
@@ -35,8 +36,8 @@ export class Contents {
   constructor(prefix: ByteString, findings: Findings, signal: AbortSignal | undefined) {
     this.#prefix = prefix;
     this.#findings = findings;
-    for (const batch of walkTree(toFilePath(prefix), { signal })) {
-      for (const { kind, relativePath: path, error } of batch) {
+    for (const batch of folderSource.list(toFilePath(prefix), { signal })) {
+      for (const { kind, key: path, error } of batch) {
         if (kind === 'folder') this.hasPayloadFolder ||= path === PAYLOAD;
         else if (kind === 'file' || (kind === 'link' && this.#follow(path))) this.#add(path);
         else this.#refuse(path, kind, error);
@@ -73,9 +74,9 @@ export class Contents {
   }
 
   /** What to open, for one of `paths`. */
-  locate(path: ByteString): string | Buffer {
+  locate(path: ByteString): FilePlace {
     const link = this.#links.numberOf(path);
-    return toFilePath(link === undefined ? this.#prefix + path : this.#linkTargets.at(link));
+    return { root: this.#prefix, key: link === undefined ? path : this.#linkTargets.at(link) };
   }
 
   #add(path: ByteString): void {
@@ -92,7 +93,7 @@ export class Contents {
       return false;
     }
     this.#links.push(link);
-    this.#linkTargets.push(target);
+    this.#linkTargets.push(target.slice(this.#prefix.length));
     this.#findings.add('warning', link, 'a link to another file in the bag, read as that file');
     return true;
   }

@@ -10,14 +10,13 @@ import {
   throwIfAborted,
   toBuffer,
   toByteString,
-  toFilePath,
 } from '#system';
 import { parentOf, resolveFile, rootPrefix } from '../baseline/location.js';
 import { copyWithProof } from '../copy/copy-with-proof.js';
 import { copiedFolderMode, exists, makeFolder, namesIn, removeFolder, syncFolder } from './disk.js';
 import { Findings } from './findings.js';
 import { DECLARATION, manifestAlgorithm, PAYLOAD } from './format.js';
-import { changedWhileRead, hashFiles } from './hashing.js';
+import { hashFiles, regularFile } from './hashing.js';
 import { checkInfo, infoText, type Oxum } from './info.js';
 import { type NameList, refuseTooManyFiles } from './name-table.js';
 import { Staging } from './staging.js';
@@ -49,10 +48,7 @@ function chooseAlgorithms(names: readonly string[] = ['sha512']): string[] {
 
 function* requests({ prefix }: Source, files: NameList) {
   for (let at = 0; at < files.size; at += BATCH_FILES)
-    yield Array.from(files.range(at, at + BATCH_FILES), (name) => ({
-      name,
-      path: toFilePath(prefix + name),
-    }));
+    yield Array.from(files.range(at, at + BATCH_FILES), (name) => regularFile(prefix, name));
 }
 
 function* copiesOf({ prefix }: Source, files: NameList, folder: ByteString) {
@@ -82,8 +78,8 @@ async function listPayload(job: Job, files: NameList, add: AddEntry): Promise<nu
   for await (const results of hashFiles(algorithms, requests(source, files), options, files.size)) {
     for (const result of results) {
       if (result.error) throw result.error;
-      if (changedWhileRead(result)) throw changedError(source.prefix + result.input.name);
-      take(result.input.name, result.digests, result.size);
+      if (result.hasChanged) throw changedError(source.prefix + result.input.key);
+      take(result.input.key, result.digests, result.size);
     }
   }
   return bytes;

@@ -1,29 +1,51 @@
 import { hashingOptionsOf } from '#integrity/options';
-import { digestFileBatches, type FileRequest, type FileResult, type HashedFile } from '#sdk';
+import {
+  type Batches,
+  changedWhileRead,
+  errorAt,
+  hashInOrder,
+  isFileError,
+} from '#integrity/source';
+import type { ScanFile } from '#sdk';
+import type { ByteString, DigestdError } from '#system';
 import type { BagOptions } from './types.js';
 
-const FILE_ERRORS = ['ERR_DIGESTD_IO', 'ERR_DIGESTD_NOT_REGULAR_FILE'];
-
-/** Results in order. An error that is not about its file, such as an engine's, is thrown. */
-export async function* hashFiles<Request extends FileRequest>(
-  algorithms: readonly string[],
-  batches: Iterable<readonly Request[]> | AsyncIterable<readonly Request[]>,
-  options: BagOptions,
-  totalFiles?: number,
-): AsyncGenerator<FileResult<Request>[], void> {
-  const { onProgress } = options;
-  let files = 0;
-  for await (const results of digestFileBatches(algorithms, batches, {
-    ...hashingOptionsOf(options),
-    regularOnly: true,
-    onProgress: onProgress && ((bytes) => onProgress({ files, bytes, totalFiles })),
-  })) {
-    for (const { error } of results) if (error && !FILE_ERRORS.includes(error.code)) throw error;
-    files += results.length;
-    yield results;
-  }
+export interface HashedFile<Request> {
+  readonly input: Request;
+  readonly size: number;
+  readonly digests: Buffer[];
+  readonly hasChanged: boolean;
+  readonly error?: undefined;
 }
 
-export function changedWhileRead({ before, after }: HashedFile): boolean {
-  return before.mtimeNs !== after.mtimeNs || before.size !== after.size;
+type Result<Request> =
+  HashedFile<Request> | { readonly input: Request; readonly error: DigestdError };
+
+export function regularFile(root: ByteString, key: ByteString): ScanFile {
+  return { kind: 'file', root, key, opening: 'regular' };
+}
+
+/** Results in order. An error that is not about its file, such as an engine's, is thrown. */
+export async function* hashFiles<Request extends ScanFile>(
+  algorithms: readonly string[],
+  batches: Batches<Request>,
+  options: BagOptions,
+  totalFiles?: number,
+): AsyncGenerator<Result<Request>[], void> {
+  const { onProgress } = options;
+  let files = 0;
+  for await (const { items, table, rows } of hashInOrder(algorithms, batches, {
+    ...hashingOptionsOf(options),
+    onProgress: onProgress && ((bytes) => onProgress({ files, bytes, totalFiles })),
+  })) {
+    files += rows.length;
+    yield rows.map((row) => {
+      const input = items[row]!;
+      const error = errorAt(table, row, input);
+      if (error && !isFileError(error)) throw error;
+      if (error) return { input, error };
+      const hasChanged = changedWhileRead(table, row);
+      return { input, size: table.bytesRead(row), digests: table.digests(row), hasChanged };
+    });
+  }
 }

@@ -1,6 +1,7 @@
 import { lstatSync } from 'node:fs';
 import { quoteBytes, systemText } from '#integrity/names';
-import { type WalkEntry, walkTree } from '#integrity/walk';
+import { folderSource } from '#integrity/source';
+import type { WalkEntry } from '#integrity/walk';
 import { type ByteString, DigestdError, toFilePath, toText } from '#system';
 import { attempt } from './disk.js';
 import { type Findings, portabilityCheck } from './findings.js';
@@ -31,17 +32,14 @@ export interface Survey {
   readonly stamps: readonly number[];
 }
 
-function whyUnfit(
-  { kind, relativePath, error }: WalkEntry,
-  payload: ByteString,
-): string | undefined {
+function whyUnfit({ kind, key, error }: WalkEntry, payload: ByteString): string | undefined {
   if (error) return systemText(error);
   if (kind === 'link') return 'a symbolic link; put the file itself in its place';
   if (kind === 'special') return 'a pipe, a socket or a device';
-  if (isStagingName(relativePath)) return 'left by a bag creation; run that again to finish it';
-  const excess = payload.length + relativePath.length + 1 - PATH_LIMIT_BYTES;
+  if (isStagingName(key)) return 'left by a bag creation; run that again to finish it';
+  const excess = payload.length + key.length + 1 - PATH_LIMIT_BYTES;
   if (excess > 0) return `in the bag, its path would be ${excess} bytes too long to open`;
-  return toText(relativePath) === undefined ? 'its name is not UTF-8' : undefined;
+  return toText(key) === undefined ? 'its name is not UTF-8' : undefined;
 }
 
 /** The files and folders below the source. Ends by refusing whatever a bag cannot hold. */
@@ -49,9 +47,9 @@ function* fitEntries({ prefix, payload, staging, signal }: Source): Generator<Wa
   const named: string[] = [];
   let unnamed = 0;
   const exclude = staging === undefined ? undefined : [`/${staging}`];
-  for (const batch of walkTree(toFilePath(prefix), { exclude, signal })) {
+  for (const batch of folderSource.list(toFilePath(prefix), { exclude, signal })) {
     for (const entry of batch) {
-      const path = entry.relativePath;
+      const path = entry.key;
       const fault = whyUnfit(entry, payload);
       if (!fault) {
         if (path !== '') yield entry;
@@ -75,7 +73,7 @@ export function survey(source: Source): Survey {
   const stamps: number[] = [];
   // What a folder holds comes right after it.
   let lastFolder: ByteString | undefined;
-  for (const { kind, relativePath: path } of fitEntries(source)) {
+  for (const { kind, key: path } of fitEntries(source)) {
     if (lastFolder && !path.startsWith(`${lastFolder}/`)) found.emptyFolders.push(lastFolder);
     lastFolder = kind === 'file' ? undefined : path;
     if (lastFolder) found.folders.push(path);
@@ -96,7 +94,7 @@ export function changedError(path: ByteString): DigestdError {
 /** Hashing may take hours. A manifest that is out of date by then must not become a bag. */
 export function refuseIfChanged(source: Source, { files, stamps }: Survey): void {
   let number = 0;
-  for (const { kind, relativePath: path } of fitEntries(source)) {
+  for (const { kind, key: path } of fitEntries(source)) {
     if (kind !== 'file') continue;
     const expected = number < files.size ? files.at(number) : undefined;
     // Both are in bytewise order, so the lesser is the one that has come or gone.

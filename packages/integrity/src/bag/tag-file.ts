@@ -1,4 +1,5 @@
 import { MAX_LINE_BYTES } from '#integrity/formats';
+import { folderSource } from '#integrity/source';
 import {
   type ByteString,
   hasCode,
@@ -7,8 +8,8 @@ import {
   toBuffer,
   toByteString,
 } from '#system';
+import type { FilePlace } from '#system/files';
 import { OVERLONG_LINE, readLines, type TextShape, withoutByteOrderMark } from '../lists/lines.js';
-import { readChunks } from '../sum/read-chunks.js';
 import type { Contents } from './contents.js';
 import type { Findings } from './findings.js';
 
@@ -53,10 +54,10 @@ export function canDecode(encoding: string): boolean {
 }
 
 /** UTF-8 in which each line ends in LF, though a tag file may mix LF, CR and CRLF. */
-async function* plainText(path: string | Buffer, encoding: string): AsyncGenerator<Buffer> {
+async function* plainText(file: FilePlace, encoding: string): AsyncGenerator<Buffer> {
   let transcode: Transcoder | undefined;
   let endedInReturn = false;
-  for await (const chunk of readChunks(path)) {
+  for await (const chunk of folderSource.open(file)) {
     transcode ??= transcoder(encoding, chunk);
     const text = transcode(chunk);
     yield toBuffer(text.slice(endedInReturn && text[0] === '\n' ? 1 : 0).replace(/\r\n?/g, '\n'));

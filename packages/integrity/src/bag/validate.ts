@@ -1,6 +1,6 @@
 import { lstatSync } from 'node:fs';
 import { allowOnly, HASHING_OPTIONS } from '#integrity/options';
-import type { HashedFile } from '#sdk';
+import type { ScanFile } from '#sdk';
 import { type ByteString, systemCodeOf, toBuffer } from '#system';
 import { rootPrefix } from '../baseline/location.js';
 import { checkCompleteness } from './completeness.js';
@@ -8,7 +8,7 @@ import { Contents } from './contents.js';
 import { type Bag, readDeclaration } from './declaration.js';
 import { Findings } from './findings.js';
 import { DECLARATION, isPayload, PAYLOAD } from './format.js';
-import { changedWhileRead, hashFiles } from './hashing.js';
+import { type HashedFile, hashFiles } from './hashing.js';
 import { type Oxum, readOxum } from './info.js';
 import { Manifest } from './manifest.js';
 import { isInterrupted } from './staging.js';
@@ -16,8 +16,7 @@ import type { BagOptions, BagVerdict } from './types.js';
 
 const BATCH_FILES = 1024;
 
-interface Request {
-  readonly path: string | Buffer;
+interface Request extends ScanFile {
   readonly algorithms: readonly string[];
   readonly number: number;
   readonly manifests: readonly Manifest[];
@@ -68,8 +67,9 @@ function* requests({ contents }: Bag, all: readonly Manifest[]): Generator<Reque
       algorithms = algorithmsOf(manifests);
     }
     if (manifests.length === 0) continue;
-    const path = contents.locate(contents.paths.at(number));
-    if (batch.push({ path, algorithms, number, manifests }) < BATCH_FILES) continue;
+    const { root, key } = contents.locate(contents.paths.at(number));
+    batch.push({ kind: 'file', root, key, opening: 'regular', algorithms, number, manifests });
+    if (batch.length < BATCH_FILES) continue;
     yield batch;
     batch = [];
   }
@@ -101,7 +101,7 @@ async function checkDigests(bag: Bag, manifests: Manifest[], options: BagOptions
         continue;
       }
       const faults = mismatches(result);
-      if (changedWhileRead(result)) findings.add('unreadable', path, 'it changed while being read');
+      if (result.hasChanged) findings.add('unreadable', path, 'it changed while being read');
       else if (faults.length > 0) findings.add('corrupt', path, faults.join('; '));
       if (!isPayload(path)) continue;
       read.bytes += result.size;

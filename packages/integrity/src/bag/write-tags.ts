@@ -1,9 +1,9 @@
 import { AtomicFile } from '#integrity/output';
 import { digestSync } from '#sdk';
-import { type ByteString, toBuffer, toFilePath } from '#system';
+import { type ByteString, toBuffer } from '#system';
 import { DECLARATION_TEXT } from './declaration.js';
 import { DECLARATION, encodePath, INFO, manifestName } from './format.js';
-import { hashFiles } from './hashing.js';
+import { hashFiles, regularFile } from './hashing.js';
 import type { BagOptions } from './types.js';
 
 export type AddEntry = (path: ByteString, digests: readonly Buffer[]) => void;
@@ -38,10 +38,9 @@ export class TagWriter {
   /** All that follows the payload manifests. The declaration comes last: it marks the rest as whole. */
   async finish(infoText: string, options: BagOptions): Promise<void> {
     this.#write(INFO, infoText);
-    const requests = [INFO, ...this.#algorithms.map(manifestName)].map((name) => ({
-      name,
-      path: toFilePath(this.#folder + name),
-    }));
+    const requests = [INFO, ...this.#algorithms.map(manifestName)].map((name) =>
+      regularFile(this.#folder, name),
+    );
     await this.writeManifests('tag', async (add) => {
       add(
         DECLARATION,
@@ -53,7 +52,7 @@ export class TagWriter {
       for await (const results of hashFiles(this.#algorithms, [requests], quietly)) {
         for (const result of results) {
           if (result.error) throw result.error;
-          add(result.input.name, result.digests);
+          add(result.input.key, result.digests);
         }
       }
     });

@@ -1,6 +1,7 @@
 import { lstatSync } from 'node:fs';
 import { quoteBytes } from '#integrity/names';
 import { allowOnly } from '#integrity/options';
+import type { FileSource } from '#integrity/source';
 import { type ByteString, invalidArgument, toBuffer, toByteString } from '#system';
 import { conclude } from './conclude.js';
 import { isPlainKey, keyFromRoot, keyOfOpenable, matchesAbove } from './location.js';
@@ -44,11 +45,12 @@ function keyOf(run: Run, root: string | Buffer, path: ByteString): PathKey {
 export async function acceptChanges(
   root: string | Buffer,
   options: AcceptChangesOptions = {},
+  /** @internal */ source?: FileSource,
 ): Promise<ScanSummary> {
   allowOnly(options, [...UPDATE_OPTIONS, 'paths', 'statuses']);
   const { statuses } = options;
   checkStatuses(statuses, ACCEPTABLE_STATUSES);
-  return withRun('accept', root, 'update', options, async (run) => {
+  return withRun('accept', root, 'update', { ...options, source }, async (run) => {
     checkCanRecord(run);
     const keys = options.paths?.map((path) => keyOf(run, root, toByteString(path)));
     const paths = keys && new Set(keys);

@@ -1,5 +1,6 @@
 import { quoteBytes } from '#integrity/names';
 import { allowOnly } from '#integrity/options';
+import type { FileSource } from '#integrity/source';
 import { getAlgorithm, loadCrypto } from '#sdk';
 import { DigestdError, invalidArgument, toByteString } from '#system';
 import { conclude } from './conclude.js';
@@ -42,7 +43,7 @@ function exists(message: string): DigestdError {
 export async function withNewBaseline(
   command: 'baseline' | 'import',
   root: string | Buffer,
-  options: CreateBaselineOptions,
+  options: CreateBaselineOptions & { readonly source?: FileSource | undefined },
   fill: (run: Run) => Promise<Tally>,
 ): Promise<ScanSummary> {
   const settings = settingsFor(root, options);
@@ -74,7 +75,10 @@ export async function withNewBaseline(
 export async function createBaseline(
   root: string | Buffer,
   options: CreateBaselineOptions = {},
+  /** @internal */ source?: FileSource,
 ): Promise<ScanSummary> {
   allowOnly(options, CREATE_OPTIONS);
-  return withNewBaseline('baseline', root, options, (run) => new Recording(run).run());
+  return withNewBaseline('baseline', root, { ...options, source }, (run) =>
+    new Recording(run).run(),
+  );
 }

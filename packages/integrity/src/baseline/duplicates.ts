@@ -1,14 +1,7 @@
 import { quoteBytes, systemText } from '#integrity/names';
 import { allowOnly, SCOPE_OPTIONS } from '#integrity/options';
-import { walkTree } from '#integrity/walk';
-import {
-  type ByteString,
-  invalidArgument,
-  ioError,
-  throwIfAborted,
-  toBuffer,
-  toFilePath,
-} from '#system';
+import { folderSource } from '#integrity/source';
+import { type ByteString, invalidArgument, ioError, throwIfAborted, toBuffer } from '#system';
 import { Describer } from './describe.js';
 import { databasePath, rootPrefix } from './location.js';
 import { SCAN_OPTIONS } from './option-names.js';
@@ -64,19 +57,24 @@ type AddFile = (file: Facts, inode?: string) => void;
 
 function* filesOfTree(prefix: ByteString, options: DuplicatesOptions): Generator<Visit[], void> {
   const { include, exclude, oneFileSystem, signal, onFinding } = options;
-  for (const entries of walkTree(toBuffer(prefix), { include, exclude, oneFileSystem, signal })) {
-    for (const { relativePath, error } of entries) {
-      if (error && relativePath === '') throw ioError(`Cannot read ${quoteBytes(prefix)}`, error);
+  for (const entries of folderSource.list(toBuffer(prefix), {
+    include,
+    exclude,
+    oneFileSystem,
+    signal,
+  })) {
+    for (const { key, error } of entries) {
+      if (error && key === '') throw ioError(`Cannot read ${quoteBytes(prefix)}`, error);
       if (error)
         onFinding?.({
-          path: toBuffer(`${relativePath}/`),
+          path: toBuffer(`${key}/`),
           status: 'unreadable',
           error: systemText(error),
         });
     }
     yield entries
-      .filter(({ kind, relativePath }) => kind === 'file' && !isOwnName(relativePath))
-      .map(({ relativePath, path }) => new Visit(relativePath, path));
+      .filter(({ kind, key }) => kind === 'file' && !isOwnName(key))
+      .map(({ key }) => new Visit(prefix, key));
   }
 }
 
@@ -88,7 +86,7 @@ function* filesThatShareASize(scratch: Database, prefix: ByteString): Generator<
     `SELECT rowid, key FROM sizes WHERE rowid > ? ORDER BY rowid LIMIT ${PAGE_ROWS}`,
   );
   for (let rows = page.all(0); rows.length > 0; rows = page.all(rows.at(-1)!.rowid)) {
-    yield rows.map(({ key }) => new Visit(key, toFilePath(prefix + key)));
+    yield rows.map(({ key }) => new Visit(prefix, key));
   }
 }
 
@@ -107,7 +105,7 @@ async function addFromTree(
     return !failure && isFileMode(visit.mode);
   }
   const addSize = scratch.prepare('INSERT INTO sizes VALUES (?, ?)');
-  for await (const visits of inspectAll(prefix, filesOfTree(prefix, options), false)) {
+  for await (const visits of inspectAll(filesOfTree(prefix, options))) {
     for (const visit of visits) {
       if (isSound(visit) && visit.size >= minBytes) addSize.run(visit.key, visit.size);
     }
@@ -116,7 +114,7 @@ async function addFromTree(
     done: (visit) => isSound(visit) && add(visit, visit.inode),
     bytes: (bytes) => onProgress?.({ files: reader.filesRead, bytes }),
   });
-  await reader.read(inspectAll(prefix, filesThatShareASize(scratch, prefix), false));
+  await reader.read(inspectAll(filesThatShareASize(scratch, prefix)));
   return LIVE_ALGORITHMS;
 }
 
@@ -124,7 +122,7 @@ function* recordedFiles(store: Store, prefix: ByteString, minBytes = 1): Generat
   for (const { records } of store.blocks.blocks()) {
     yield records
       .filter(({ mode, size }) => !isLinkMode(mode) && size >= minBytes)
-      .map((record) => new Visit(record.key, toFilePath(prefix + record.key), record));
+      .map((record) => new Visit(prefix, record.key, record));
   }
 }
 
@@ -139,7 +137,7 @@ function addFromBaseline(root: string | Buffer, options: DuplicatesOptions, add:
   return Store.use(databasePath(root, options.database), 'read', async (store) => {
     await checkSignature(store, options.publicKey);
     const files = recordedFiles(store, prefix, options.minBytes);
-    for await (const visits of inspectAll(prefix, files, true)) {
+    for await (const visits of inspectAll(files, { trustsCtime: true })) {
       throwIfAborted(options.signal);
       for (const visit of visits) {
         if (isAsRecorded(visit, visit.record!)) add(visit.record!, visit.inode);

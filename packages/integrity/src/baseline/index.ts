@@ -20,7 +20,7 @@ export {
   type RepairSummary,
   repairTree,
 } from './repair/repair.js';
-export { isSettledBy, microseconds } from './scan/clock.js';
+export { isSettledBy } from './scan/inspect.js';
 export { type SignBaselineOptions, signBaseline } from './sign.js';
 export {
   ACCEPTABLE_STATUSES,

@@ -1,4 +1,5 @@
 import { quoteBytes } from '#integrity/names';
+import { type FileSource, folderSource } from '#integrity/source';
 import { type ByteString, DigestdError, loadAddon } from '#system';
 import { databasePath, rootPrefix } from './location.js';
 import { Differences } from './scan/differences.js';
@@ -19,6 +20,7 @@ export interface Run {
   /** The real path of the root, with a final `/`. */
   readonly prefix: ByteString;
   readonly options: ScanOptions;
+  readonly source: FileSource;
   readonly store: Store;
   readonly ledger: Ledger;
   readonly mounts: Mounts;
@@ -43,7 +45,7 @@ export async function withRun<Result>(
   command: Run['command'],
   root: string | Buffer,
   access: Access,
-  options: ScanOptions,
+  { source = folderSource, ...options }: ScanOptions & { readonly source?: FileSource | undefined },
   work: (run: Run) => Promise<Result>,
 ): Promise<Result> {
   const prefix = rootPrefix(root);
@@ -57,7 +59,7 @@ export async function withRun<Result>(
     const id = store.isWritable ? beginRun(store, ledger, command, startedMs) : undefined;
     const differences = new Differences();
     try {
-      const parts = { store, ledger, mounts, differences, notes: [] };
+      const parts = { source, store, ledger, mounts, differences, notes: [] };
       return await work({ command, id, startedMs, prefix, options, signature, ...parts });
     } finally {
       differences.close();

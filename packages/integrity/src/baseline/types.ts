@@ -1,5 +1,4 @@
 import type { HashingOptions } from '#integrity/options';
-import type { FileRequest, FileResult, FilesOptions } from '#sdk';
 import type { KeySource } from '#sdk/crypto';
 import type { AcceptableStatus, FileStatus } from './statuses.js';
 
@@ -93,13 +92,6 @@ export interface ScanProgress {
   readonly totalFiles?: number;
 }
 
-/** `digestFileBatches`, or a stand-in that gives each request one result, in any order. */
-export type HashBatches = <Request extends FileRequest>(
-  algorithms: readonly string[],
-  batches: AsyncIterable<readonly Request[]>,
-  options: FilesOptions,
-) => AsyncIterable<FileResult<Request>[]>;
-
 export interface BaselineOptions {
   /** The database. The default is `.digestd.db` in the root. */
   readonly database?: string | Buffer;
@@ -115,8 +107,6 @@ export interface ScanOptions extends BaselineOptions, HashingOptions {
   readonly onProgress?: (progress: ScanProgress) => void;
   /** Files in the tree to leave out unless they are recorded, such as this run's own report. */
   readonly omit?: readonly (string | Buffer)[];
-  /** @internal */
-  readonly hashBatches?: HashBatches;
 }
 
 export interface ScopeOptions {

@@ -1,4 +1,5 @@
 import { allowOnly } from '#integrity/options';
+import type { FileSource } from '#integrity/source';
 import { invalidArgument } from '#system';
 import { conclude } from './conclude.js';
 import { UPDATE_OPTIONS } from './option-names.js';
@@ -65,11 +66,12 @@ function planOf(
 export async function verifyBaseline(
   root: string | Buffer,
   options: VerifyBaselineOptions = {},
+  /** @internal */ source?: FileSource,
 ): Promise<ScanSummary> {
   checkVerifyOptions(options);
   const { accept, failOn, maxAgeMs } = options;
   const choice = accept?.length ? { statuses: accept } : undefined;
-  return withRun('verify', root, 'update', options, async (run) => {
+  return withRun('verify', root, 'update', { ...options, source }, async (run) => {
     if (choice) checkCanRecord(run);
     const plan = planOf(run, options);
     const tally = await scan(run, plan);

@@ -2,7 +2,7 @@ import fs from 'node:fs';
 import { promisify } from 'node:util';
 import { quoteBytes } from '#integrity/names';
 import { type ByteString, DigestdError, ioError, throwIfAborted, toFilePath } from '#system';
-import { changedWhileRead, hashFiles } from '../bag/hashing.js';
+import { hashFiles, regularFile } from '../bag/hashing.js';
 import type { BagOptions } from '../bag/types.js';
 
 export interface Copy {
@@ -134,8 +134,7 @@ async function* copyInBatches<Item extends Copy>(
     yield batch.flatMap((copy) =>
       (copy.expected === undefined ? [copy.from, copy.to] : [copy.to]).map((name) => ({
         copy,
-        name,
-        path: toFilePath(name),
+        ...regularFile('', name),
       })),
     );
     batch = [];
@@ -157,8 +156,8 @@ export async function copyWithProof<Item extends Copy>(
     for await (const results of hashFiles(algorithms, batches, options, options.totalReads)) {
       for (const result of results) {
         if (result.error) throw result.error;
-        const { copy, name } = result.input;
-        if (changedWhileRead(result)) throw changed(name);
+        const { copy, key: name } = result.input;
+        if (result.hasChanged) throw changed(name);
         const joined = Buffer.concat(result.digests).toString('latin1');
         if (name === copy.from) ofSource = joined;
         else if (joined === (copy.expected ?? ofSource))

@@ -1,8 +1,8 @@
 // The first half of a check: from lists to the files that must be hashed.
 
 import type { LineParser } from '#integrity/formats';
-import { type FileItem, readChunks } from '#integrity/sum';
-import type { AlgorithmSpec } from '#sdk';
+import { readChunks } from '#integrity/source';
+import type { AlgorithmSpec, ScanFile } from '#sdk';
 import { type ByteString, DigestdError, toFilePath } from '#system';
 import type { Chunks } from './lines.js';
 import { sidecarSubject } from './list-names.js';
@@ -45,17 +45,22 @@ export interface FailedPath {
 export interface ReadingOptions {
   readonly algorithms: readonly AlgorithmSpec[];
   readonly placement: Placement;
+  /** Reads a pipe or a device that an entry names, however long that takes. */
+  readonly readsPipes?: boolean | undefined;
   /** Never tries another spelling of a name. */
   readonly exactNames?: boolean | undefined;
   /** Gives the list's bytes back if they are to be trusted, and throws if not. */
   readonly authenticate?: ((name: ByteString, chunks: Chunks) => Promise<Chunks>) | undefined;
 }
 
-export interface ListedFile extends FileItem {
+export interface ListedFile extends ScanFile {
   readonly entry: ListEntry;
   /** As results show it. */
   readonly name: ByteString;
   readonly located: Located;
+  /** Once it has been judged: why it could not be read, or what was found if that differs. */
+  error: DigestdError | undefined;
+  found: { readonly size: number; readonly digests: readonly string[] } | undefined;
 }
 
 export type CheckItem =
@@ -70,26 +75,6 @@ const MOST_KEPT_BYTES = 16 << 20;
 
 function badLine({ line }: ListEntry, cause: string): UnreadableLine {
   return { kind: 'bad-line', line, cause };
-}
-
-function listedFile(
-  entry: ListEntry,
-  name: ByteString,
-  located: Located,
-  isStdin = false,
-): ListedFile {
-  const path = toFilePath(located.path);
-  const stream = isStdin ? 'stdin' : undefined;
-  return {
-    kind: 'file',
-    path,
-    algorithms: entry.algorithms,
-    stream,
-    outcome: undefined,
-    entry,
-    name,
-    located,
-  };
 }
 
 /** A list's bytes, and a way to have them again. Those from a pipe are kept, up to a limit. */
@@ -143,6 +128,26 @@ async function* itemsOf(source: ListSource, reader: ListReader, options: Reading
   const sidecar = sidecarSubject(source.name);
   const listFolder = source.name.slice(0, source.name.lastIndexOf('/') + 1);
   const subject = source.subject ?? (sidecar && (folder || listFolder) + sidecar);
+
+  function listedFile(
+    entry: ListEntry,
+    name: ByteString,
+    located: Located,
+    isStdin = false,
+  ): ListedFile {
+    return {
+      kind: 'file',
+      root: '',
+      key: located.path,
+      opening: isStdin ? 'stdin' : options.readsPipes ? 'any' : 'linked',
+      algorithms: entry.algorithms,
+      entry,
+      name,
+      located,
+      error: undefined,
+      found: undefined,
+    };
+  }
 
   function place(entry: ListEntry, located: Located | undefined): CheckItem {
     const { name } = entry;

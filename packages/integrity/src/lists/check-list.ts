@@ -86,7 +86,7 @@ export async function checkList(
   }
 
   const listener: CheckListener = {
-    file(list, { entry, name, located, outcome }, status) {
+    file(list, { entry, name, located, error }, status) {
       extras?.addFile(located.path);
       report({
         status,
@@ -96,7 +96,7 @@ export async function checkList(
         foundAs: located.isRespelled ? toBuffer(located.path) : undefined,
         algorithms: entry.algorithms,
         isAssumed: entry.isAssumed,
-        error: outcome?.error,
+        error,
       });
     },
     badLine: (list, { line, cause }) =>

@@ -1,8 +1,8 @@
 import { statSync } from 'node:fs';
 import { quoteName } from '#integrity/names';
 import type { SignatureOptions } from '#integrity/signature';
-import type { HashOptions } from '#integrity/sum';
-import { type WalkOptions, walkTree } from '#integrity/walk';
+import { folderSource, type HashOptions } from '#integrity/source';
+import type { WalkOptions } from '#integrity/walk';
 import { getAlgorithm } from '#sdk';
 import {
   type ByteString,
@@ -40,8 +40,6 @@ export interface CheckPlan {
   sources(): Iterable<ListSource | FailedPath>;
   /** The folders in which to look for extra files. */
   readonly trees: readonly ByteString[];
-  /** Reads a pipe or a device that an entry names, however long that takes. */
-  readonly readsPipes?: boolean;
 }
 
 function placementOf({ root, stripPrefix }: CheckOptions): Placement {
@@ -95,13 +93,16 @@ function* findLists(root: ByteString, options: WalkOptions): Generator<ListSourc
     folder: name.slice(0, name.lastIndexOf('/') + 1),
   });
   let isEmpty = true;
-  for (const entries of walkTree(toFilePath(root), options)) {
-    for (const { kind, path, relativePath, error } of entries) {
-      const name = toByteString(path);
-      if (error?.systemCode === 'ENOTDIR' && relativePath === '')
+  for (const entries of folderSource.list(toFilePath(root), options)) {
+    for (const { kind, root: prefix, key, error } of entries) {
+      const name = prefix + key;
+      if (error?.systemCode === 'ENOTDIR' && key === '')
         yield { ...inOwnFolder(name), tree: inOwnFolder(name).folder };
       else if (error) yield { name, error };
-      else if ((kind === 'file' || (kind === 'link' && leadsToFile(path))) && isListName(name))
+      else if (
+        (kind === 'file' || (kind === 'link' && leadsToFile(toFilePath(name)))) &&
+        isListName(name)
+      )
         yield { ...inOwnFolder(name), tree: asFolder(root) };
       else continue;
       isEmpty = false;

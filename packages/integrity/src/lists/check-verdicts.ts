@@ -1,8 +1,10 @@
 // The second half of a check: from hashed files to verdicts.
+
 import { statSync } from 'node:fs';
-import { type Batches, type HashOptions, hashInOrder } from '#integrity/sum';
+import { type Batches, errorAt, type HashOptions, hashInOrder } from '#integrity/source';
 import type { AlgorithmSpec } from '#sdk';
-import { type ByteString, type DigestdError, hasCode, ioError, systemCodeOf } from '#system';
+import { type ByteString, type DigestdError, ioError, systemCodeOf } from '#system';
+import { type FileTable, pathOf } from '#system/files';
 import type { CheckItem, ListedFile } from './check-items.js';
 import type { ListReader, UnreadableLine } from './list-reader.js';
 
@@ -37,12 +39,39 @@ function isAbsent(path: string | Buffer, error: DigestdError): boolean {
   }
 }
 
-function statusOf({ entry, path, outcome }: ListedFile): EntryStatus {
-  if (!outcome || outcome.error) {
-    return outcome && isAbsent(path, outcome.error) ? 'missing' : 'unreadable';
+// A list has these because its maker meant them.
+const NAMED_STREAM = /^\/dev\/(null|stdin|fd\/\d+)$/;
+
+function statusOfError(file: ListedFile, error: DigestdError): EntryStatus {
+  file.error = error;
+  return isAbsent(pathOf(file), error) ? 'missing' : 'unreadable';
+}
+
+function statusOf(file: ListedFile, table: FileTable, row: number): EntryStatus {
+  const error = errorAt(table, row, file);
+  if (error) return statusOfError(file, error);
+  const { expected, size = table.bytesRead(row) } = file.entry;
+  const digests = table.hex(row);
+  const matches = expected.every((hex, at) => digests[at] === hex);
+  if (matches && size === table.bytesRead(row)) return 'ok';
+  file.found = { size: table.bytesRead(row), digests };
+  return 'failed';
+}
+
+/** A disk is read. A pipe or /dev/zero in a listed file's place would hold up a check for ever. */
+async function statusOfIrregular(file: ListedFile, options: HashOptions) {
+  try {
+    const stat = statSync(pathOf(file));
+    if ((stat.isFIFO() || stat.isCharacterDevice()) && !NAMED_STREAM.test(file.key))
+      return undefined;
+  } catch (error) {
+    return statusOfError(file, ioError('Cannot read it', error));
   }
-  const matches = entry.expected.every((hex, at) => outcome.digests[at]?.toString('hex') === hex);
-  return matches && (entry.size ?? outcome.size) === outcome.size ? 'ok' : 'failed';
+  const again = [[{ ...file, opening: 'any' }]];
+  for await (const { table } of hashInOrder([], again, { ...options, onProgress: undefined })) {
+    return statusOf(file, table, 0);
+  }
+  return undefined;
 }
 
 export function countEntries({ ok, failed, missing, unreadable }: Tally): number {
@@ -60,17 +89,18 @@ export async function judge(
   items: Batches<CheckItem>,
   listener: CheckListener,
   options: HashOptions,
-  readsPipes = false,
 ): Promise<void> {
   let list!: CheckedList;
   let files = 0;
   // Each file brings its own algorithms.
-  for await (const batch of hashInOrder([], items, { ...options, regularOnly: !readsPipes })) {
-    await hashIrregularFiles(batch, options);
-    for (const item of batch) {
+  for await (const { items: batch, table, rows } of hashInOrder([], items, options)) {
+    for (const row of rows) {
+      const item = batch[row]!;
       switch (item.kind) {
         case 'file': {
-          const status = statusOf(item);
+          const isIrregular = table.failure(row) === 'not-regular';
+          const status =
+            (isIrregular && (await statusOfIrregular(item, options))) || statusOf(item, table, row);
           list.tally[status]++;
           files++;
           listener.file(list, item, status);
@@ -94,33 +124,4 @@ export async function judge(
     }
     listener.progress?.(files);
   }
-}
-
-// A list has these because its maker meant them.
-const NAMED_STREAM = /^\/dev\/(null|stdin|fd\/\d+)$/;
-
-/** A pipe or /dev/zero in the place of a listed file would hold up a check for ever. */
-function isWorthReading(file: ListedFile): boolean {
-  try {
-    const stat = statSync(file.path);
-    const mayNeverEnd = stat.isFIFO() || stat.isCharacterDevice();
-    return !mayNeverEnd || NAMED_STREAM.test(file.located.path);
-  } catch (error) {
-    file.outcome = { error: ioError('Cannot read it', error) };
-    return false;
-  }
-}
-
-/** Of the files that `regularOnly` turned down, hashes those that end: links and disks. */
-async function hashIrregularFiles(batch: readonly CheckItem[], options: HashOptions) {
-  const files = batch.filter(
-    (item): item is ListedFile =>
-      item.kind === 'file' &&
-      hasCode(item.outcome?.error, 'ERR_DIGESTD_NOT_REGULAR_FILE') &&
-      isWorthReading(item),
-  );
-  if (files.length === 0) return;
-  for (const file of files) file.outcome = undefined;
-  const hashing = hashInOrder([], [files], { ...options, onProgress: undefined });
-  while (!(await hashing.next()).done);
 }

@@ -1,4 +1,4 @@
-import { walkTree } from '#integrity/walk';
+import { folderSource } from '#integrity/source';
 import { type ByteString, type DigestdError, toByteString, toFilePath } from '#system';
 import type { CheckOptions } from './check-plan.js';
 import { signaturePathsOf } from './list-names.js';
@@ -26,9 +26,9 @@ export class ExtraFiles {
   /** The other regular files in these folders, and with an error, each folder that is closed. */
   *find(folders: readonly ByteString[]): Generator<{ name: ByteString; error?: DigestdError }> {
     for (const folder of folders) {
-      for (const entries of walkTree(toFilePath(folder || '.'), this.#options)) {
-        for (const { kind, relativePath, error } of entries) {
-          const name = folder + relativePath || '.';
+      for (const entries of folderSource.list(toFilePath(folder || '.'), this.#options)) {
+        for (const { kind, key, error } of entries) {
+          const name = folder + key || '.';
           if (error || (kind === 'file' && !this.#known.has(name))) yield { name, error };
         }
       }

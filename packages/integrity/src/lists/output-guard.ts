@@ -1,7 +1,10 @@
 import { guardOutput, type OutputGuard, type OutputKind } from '#integrity/output';
-import { type Batches, type FindOptions, type FoundItem, findFiles } from '#integrity/sum';
-import { OmittedFiles, walkTree } from '#integrity/walk';
+import type { Batches } from '#integrity/source';
+import { folderSource } from '#integrity/source';
+import { type FindOptions, type FoundItem, findFiles } from '#integrity/sum';
+import { OmittedFiles } from '#integrity/walk';
 import { type ByteString, toBuffer, toFilePath } from '#system';
+import { pathOf } from '#system/files';
 import { signaturePathsOf } from './list-names.js';
 import { ListReader } from './list-reader.js';
 import { leadsToFile } from './locate.js';
@@ -29,8 +32,8 @@ async function* checking(guard: OutputGuard, inputs: Batches<ByteString>, option
     const paths = names.map(toFilePath);
     guard.checkScanned(paths);
     for (const root of options.recursive && !options.skipLinks ? paths : []) {
-      for (const entries of walkTree(root, options)) {
-        const links = entries.filter(({ kind }) => kind === 'link').map(({ path }) => path);
+      for (const entries of folderSource.list(root, options)) {
+        const links = entries.filter(({ kind }) => kind === 'link').map(pathOf);
         guard.checkScanned(links.filter(leadsToFile));
       }
     }

@@ -1,23 +1,11 @@
-import { readlinkSync } from 'node:fs';
 import { quoteBytes, systemText } from '#integrity/names';
 import { allowOnly, hashingOptionsOf } from '#integrity/options';
-import {
-  type FoundItem,
-  type HashOptions,
-  hashInOrder,
-  itemOfEntry,
-  type Omission,
-} from '#integrity/sum';
-import { type WalkEntry, type WalkOptions, walkTree } from '#integrity/walk';
+import { errorAt, folderSource, type HashOptions, hashInOrder } from '#integrity/source';
+import { doubtAt, type FoundItem, itemOfEntry, type Omission } from '#integrity/sum';
+import type { WalkOptions } from '#integrity/walk';
 import { DigestContext, digestSync } from '#sdk';
-import {
-  type ByteString,
-  DigestdError,
-  ioError,
-  toBuffer,
-  toByteString,
-  toFilePath,
-} from '#system';
+import { type ByteString, DigestdError, toBuffer, toByteString, toFilePath } from '#system';
+import type { FileTable } from '#system/files';
 import { asFolder } from './locate.js';
 import { TREE_OPTIONS } from './option-names.js';
 
@@ -37,26 +25,25 @@ export interface TreeDigest {
   readonly size: number;
 }
 
-function treeItem(entry: WalkEntry): TreeItem | undefined {
-  const name = entry.relativePath;
-  if (entry.kind !== 'link') return itemOfEntry(entry, name);
-  try {
-    const target = readlinkSync(entry.path, 'buffer');
-    return { kind: 'link', name, target };
-  } catch (error) {
-    return { kind: 'unreadable', name, error: ioError('Cannot read the link', error) };
-  }
-}
-
-export function* treeItems(root: ByteString, options: WalkOptions): Generator<TreeItem[]> {
-  for (const entries of walkTree(toFilePath(root), options)) {
-    yield entries.map(treeItem).filter((item) => item !== undefined);
+export function* treeItems(root: ByteString, options: DigestTreeOptions): Generator<TreeItem[]> {
+  const { source = folderSource } = options;
+  for (const entries of source.list(toFilePath(root), options)) {
+    const targets = source.readLinks(entries.filter(({ kind }) => kind === 'link')).values();
+    const items = entries.map((entry): TreeItem | undefined => {
+      const name = entry.key;
+      if (entry.kind !== 'link') return itemOfEntry(entry, name);
+      const target = targets.next().value!;
+      if (typeof target === 'string') return { kind: 'link', name, target: toBuffer(target) };
+      return { kind: 'unreadable', name, error: target as DigestdError };
+    });
+    yield items.filter((item) => item !== undefined);
   }
 }
 
 /**
  * One digest of the names and contents of a tree's files and of its links' targets, as
- * docs/lists.md defines it. Rejects with `ERR_DIGESTD_INCOMPLETE_TREE` if any part cannot be read.
+ * docs/lists.md defines it. Rejects with `ERR_DIGESTD_INCOMPLETE_TREE` if any part cannot be read,
+ * or changes while it is read.
  */
 export async function hashTree(
   algorithms: readonly string[],
@@ -69,38 +56,37 @@ export async function hashTree(
   let files = 0;
   let size = 0;
 
-  function fail(name: ByteString, cause: DigestdError): never {
-    const message = `${quoteBytes(pathOf(name))}: ${systemText(cause)}`;
-    throw new DigestdError('ERR_DIGESTD_INCOMPLETE_TREE', message, {
-      cause,
-      systemCode: cause.systemCode,
-    });
+  function fail(name: ByteString, cause: DigestdError | string): never {
+    const isDoubt = typeof cause === 'string';
+    const message = `${quoteBytes(pathOf(name))}: ${isDoubt ? cause : systemText(cause)}`;
+    const details = isDoubt ? {} : { cause, systemCode: cause.systemCode };
+    throw new DigestdError('ERR_DIGESTD_INCOMPLETE_TREE', message, details);
   }
 
-  function digestsOf(item: TreeItem): readonly Buffer[] {
+  function digestsOf(item: TreeItem, table: FileTable, row: number): readonly string[] {
     if (item.kind === 'unreadable') fail(item.name, item.error);
     if (item.kind === 'link')
-      return algorithms.map((name) => digestSync(name, item.target, hashing));
+      return algorithms.map((name) => digestSync(name, item.target, hashing).toString('hex'));
     if (item.kind === 'skipped') {
       options.onSkip?.({ name: pathOf(item.name), reason: item.reason });
       return [];
     }
-    const outcome = item.outcome!;
-    if (outcome.error) fail(item.name, outcome.error);
+    const fault = errorAt(table, row, item) ?? doubtAt(table, row, item);
+    if (fault) fail(item.name, fault);
     files++;
-    size += outcome.size;
-    return outcome.digests;
+    size += table.bytesRead(row);
+    return table.hex(row);
   }
 
   try {
     await Promise.all(contexts.map((context) => context.update(TREE_FORMAT)));
-    const hashOptions = { ...options, regularOnly: true };
-    for await (const items of hashInOrder(algorithms, treeItems(root, options), hashOptions)) {
+    const found = treeItems(root, options);
+    for await (const { items, table, rows } of hashInOrder(algorithms, found, options)) {
       const records = algorithms.map(() => '');
-      for (const item of items) {
-        for (const [at, digest] of digestsOf(item).entries()) {
-          records[at] +=
-            `${digest.toString('hex')} ${item.kind === 'link' ? '@' : ' '}${item.name}\0`;
+      for (const row of rows) {
+        const item = items[row]!;
+        for (const [at, hex] of digestsOf(item, table, row).entries()) {
+          records[at] += `${hex} ${item.kind === 'link' ? '@' : ' '}${item.name}\0`;
         }
       }
       await Promise.all(contexts.map((context, at) => context.update(toBuffer(records[at]!))));

@@ -1,14 +1,9 @@
 import { existsSync } from 'node:fs';
+import { type FormatOptions, type ListWriter, listWriter } from '#integrity/formats';
 import { quoteBytes } from '#integrity/names';
 import type { Output } from '#integrity/output';
-import {
-  type Batches,
-  type FormatOptions,
-  type FoundItem,
-  type ListWriter,
-  listWriter,
-  readChunks,
-} from '#integrity/sum';
+import { type Batches, readChunks } from '#integrity/source';
+import type { FoundItem } from '#integrity/sum';
 import { type AlgorithmSpec, getAlgorithm } from '#sdk';
 import { type ByteString, DigestdError, toFilePath } from '#system';
 import { algorithmOfListName } from './list-names.js';

@@ -1,13 +1,8 @@
+import { type FormatOptions, listWriter } from '#integrity/formats';
 import { allowOnly } from '#integrity/options';
 import { AtomicFile } from '#integrity/output';
-import {
-  type FindOptions,
-  type FormatOptions,
-  type HashOptions,
-  listWriter,
-  type SkipReason,
-  sumFiles,
-} from '#integrity/sum';
+import type { HashOptions } from '#integrity/source';
+import { type FindOptions, type SkipReason, sumFiles } from '#integrity/sum';
 import { type DigestdError, type Paths, toBuffer, toByteString, toByteStrings } from '#system';
 import { TREE_OPTIONS } from './option-names.js';
 import { findFilesFor } from './output-guard.js';
@@ -23,6 +18,8 @@ export interface WrittenList {
   readonly files: number;
   /** The paths that are not in the list: by design with a `reason`, else by an `error`. */
   readonly omitted: { path: Buffer; reason?: SkipReason; error?: DigestdError }[];
+  /** If there are any: the files that are in the list, but changed while they were read. */
+  readonly changed?: Buffer[];
 }
 
 /** Writes a checksum list of `paths`, atomically, unless no file is hashed. It never lists itself. */
@@ -56,6 +53,7 @@ export async function writeList(
       omit: [...file.paths, ...(options.omit ?? [])],
     });
     const written = { files: 0, omitted: [] as WrittenList['omitted'] };
+    const changed: Buffer[] = [];
     await sumFiles(
       update?.onlyNew(found) ?? found,
       writer,
@@ -64,6 +62,7 @@ export async function writeList(
           file.writeByteString(text);
           written.files += files;
         },
+        warn: (name) => changed.push(toBuffer(name)),
         omit({ name, ...why }) {
           written.omitted.push({
             path: toBuffer(name),
@@ -71,11 +70,11 @@ export async function writeList(
           });
         },
       },
-      { ...options, recursive },
+      options,
     );
     // Neither a mistyped path nor a disk that is not mounted may cost the old list.
     if (written.files > 0) file.commit();
-    return written;
+    return changed.length > 0 ? { ...written, changed } : written;
   } finally {
     file.discard();
   }

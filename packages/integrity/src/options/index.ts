@@ -47,15 +47,14 @@ export function hashingOptionsOf(options: HashingOptions): HashingOptions {
   return Object.fromEntries(HASHING_OPTIONS.map((name) => [name, options[name]]));
 }
 
-type Forgotten<Options, Name> = Exclude<keyof Options, Name | 'hashBatches' | 'keying'>;
+type Forgotten<Options, Name> = Exclude<keyof Options, Name | 'source' | 'keying'>;
 
 /** Refuses any other option. It compiles only if `names` has each one of the type. */
 export function allowOnly<Options extends object, const Name extends keyof Options & string>(
   options: Options,
   names: readonly Name[] & Record<Forgotten<Options, Name>, 'is missing'>,
 ): void {
-  const isInternal = typeof options === 'object' && options !== null && 'hashBatches' in options;
-  checkOptions(options, isInternal ? [...names, 'hashBatches'] : names, {});
+  checkOptions(options, names, {});
   for (const [name, value] of Object.entries(options ?? {})) {
     if (value === undefined || Array.isArray(value) || !ARRAY_OPTIONS.includes(name)) continue;
     throw invalidArgument(`The option "${name}" takes an array`);

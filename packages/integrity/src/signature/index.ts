@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { BadLine } from '#integrity/formats';
 import { quoteBytes } from '#integrity/names';
-import { readChunks } from '#integrity/sum';
+import { readChunks } from '#integrity/source';
 import { isKeyUri, loadPublicKey, verify } from '#sdk/crypto';
 import { type ByteString, DigestdError, toFilePath } from '#system';
 import { Armour, withoutUnsignedEnd } from '../lists/armour.js';

@@ -1,21 +1,10 @@
 import type { BigIntStats } from 'node:fs';
 import fs from 'node:fs';
-import {
-  OmittedFiles,
-  pathFilter,
-  type WalkEntry,
-  type WalkOptions,
-  walkTree,
-} from '#integrity/walk';
-import {
-  type ByteString,
-  type DigestdError,
-  ioError,
-  systemCodeOf,
-  toByteString,
-  toFilePath,
-} from '#system';
-import type { Batches, FileItem } from './hash-in-order.js';
+import { type Batches, type FileSource, folderSource } from '#integrity/source';
+import { OmittedFiles, pathFilter, type WalkEntry, type WalkOptions } from '#integrity/walk';
+import type { ScanFile } from '#sdk';
+import { type ByteString, type DigestdError, ioError, systemCodeOf, toFilePath } from '#system';
+import { type PinnedFolder, withPinnedFolder } from '#system/files';
 
 export interface FindOptions extends WalkOptions {
   /** Takes a folder for all the files under it. */
@@ -33,19 +22,15 @@ export type SkipReason =
 
 /** Each has the name that goes in a list. */
 export type FoundItem = { readonly name: ByteString } & (
-  | FileItem
+  | ScanFile
   | { readonly kind: 'skipped'; readonly reason: SkipReason }
   | { readonly kind: 'unreadable'; readonly error: DigestdError }
 );
 
-const BATCH_ITEMS = 1024;
+const BATCH_ITEMS = 512;
 
-function fileItem(
-  name: ByteString,
-  path: string | Buffer,
-  stream?: FileItem['stream'],
-): FoundItem & FileItem {
-  return { kind: 'file', name, path, stream, outcome: undefined };
+function namedFile(name: ByteString, opening: ScanFile['opening']): FoundItem {
+  return { kind: 'file', name, root: '', key: name, opening };
 }
 
 function skipped(name: ByteString, reason: SkipReason): FoundItem {
@@ -58,61 +43,63 @@ function unreadable(name: ByteString, cause: unknown): FoundItem {
 
 /** An entry of a walk as an item, with links and folders left out. */
 export function itemOfEntry(entry: WalkEntry, name: ByteString): FoundItem | undefined {
-  if (entry.kind === 'file') return fileItem(name, entry.path);
+  const { root, key } = entry;
+  if (entry.kind === 'file') return { kind: 'file', name, root, key, opening: 'regular' };
   if (entry.kind === 'unreadable') return unreadable(name, entry.error);
   if (entry.kind === 'special') return skipped(name, 'special file');
   return entry.kind === 'mount' ? skipped(name, 'other file system') : undefined;
 }
 
-function* itemsUnder(root: ByteString, device: bigint, options: FindOptions) {
+type SearchOptions = FindOptions & { readonly source?: FileSource | undefined };
+
+function* itemsUnder(root: ByteString, device: bigint, options: SearchOptions) {
+  const { source = folderSource, skipLinks, oneFileSystem } = options;
   const omitted = new OmittedFiles(options.omit);
 
-  function followLink(name: ByteString, path: string | Buffer): FoundItem | undefined {
+  function followLink(link: WalkEntry, name: ByteString, folder: PinnedFolder) {
     try {
-      const stat = fs.statSync(path, { bigint: true });
+      const stat = fs.statSync(folder.pathOf(link), { bigint: true });
       if (stat.isDirectory()) return skipped(name, 'link to a folder');
       if (!stat.isFile()) return skipped(name, 'special file');
-      if (options.oneFileSystem && stat.dev !== device) return skipped(name, 'other file system');
-      const target = fs.realpathSync.native(path, 'buffer');
-      return omitted.hasPath(toByteString(target)) ? undefined : fileItem(name, target);
+      if (oneFileSystem && stat.dev !== device) return skipped(name, 'other file system');
+      if (omitted.hasFile(stat)) return undefined;
+      return { kind: 'file', name, root: link.root, key: link.key, opening: 'linked' } as const;
     } catch (error) {
       const isBroken = ['ENOENT', 'ENOTDIR', 'ELOOP'].includes(systemCodeOf(error) ?? '');
       return isBroken ? skipped(name, 'broken link') : unreadable(name, error);
     }
   }
 
-  for (const entries of walkTree(toFilePath(root), options)) {
+  function itemsOf(entries: readonly WalkEntry[], folder: PinnedFolder): FoundItem[] {
     const items: FoundItem[] = [];
     for (const entry of entries) {
-      const name = typeof entry.path === 'string' ? entry.path : toByteString(entry.path);
-      const follows = entry.kind === 'link' && !options.skipLinks;
-      const item = follows ? followLink(name, entry.path) : itemOfEntry(entry, name);
+      const name = entry.root + entry.key;
+      const follows = entry.kind === 'link' && !skipLinks;
+      const item = follows ? followLink(entry, name, folder) : itemOfEntry(entry, name);
       if (item) items.push(item);
     }
-    yield items;
+    return items;
+  }
+
+  for (const entries of source.list(toFilePath(root), options)) {
+    yield withPinnedFolder((folder) => itemsOf(entries, folder));
   }
 }
 
-/** A path that the user named in a recursive run, where the SDK reads only regular files. */
+/** A path that the user named in a recursive run. A folder gives its `stat`. */
 function namedAmongTrees(name: ByteString): FoundItem | BigIntStats {
-  const path = toFilePath(name);
   try {
-    const own = fs.lstatSync(path, { bigint: true });
-    if (own.isFile()) return fileItem(name, path);
-    const stat = fs.statSync(path, { bigint: true });
-    return stat.isDirectory() ? stat : fileItem(name, path, 'path');
+    const stat = fs.statSync(toFilePath(name), { bigint: true });
+    return stat.isDirectory() ? stat : namedFile(name, stat.isFile() ? 'linked' : 'any');
   } catch (error) {
     return unreadable(name, error);
   }
 }
 
-/**
- * The files that these paths stand for, in their order. `-` is standard input. With `recursive`,
- * hash them with `regularOnly`: what the walk saw may since have become a pipe.
- */
+/** The files that these paths stand for, in their order. `-` is standard input. */
 export async function* findFiles(
   paths: Batches<ByteString>,
-  options: FindOptions,
+  options: SearchOptions,
 ): AsyncGenerator<FoundItem[], void> {
   const filter = pathFilter(options);
   const omitted = new OmittedFiles(options.omit);
@@ -120,9 +107,9 @@ export async function* findFiles(
     let items: FoundItem[] = [];
     for (const name of names) {
       let found: FoundItem | BigIntStats;
-      if (name === '-') found = fileItem(name, name, 'stdin');
+      if (name === '-') found = namedFile(name, 'stdin');
       else if (name.includes('\0')) found = unreadable(name, 'its name has a NUL in it');
-      else found = options.recursive ? namedAmongTrees(name) : fileItem(name, toFilePath(name));
+      else found = options.recursive ? namedAmongTrees(name) : namedFile(name, 'any');
       if ('kind' in found) {
         const isKept =
           filter.keepsPath(name.replace(/^(\.{0,2}\/)+/, '')) && !omitted.hasPath(name);

@@ -1,10 +1,10 @@
-import { statSync } from 'node:fs';
+import { type BigIntStats, statSync } from 'node:fs';
 import { type ByteString, toByteString, toFilePath } from '#system';
 
-/** The same for every spelling of a folder's path. */
-function identityOf(folder: ByteString): string | undefined {
+/** The same for every spelling of a path. */
+function identityOf(path: ByteString): string | undefined {
   try {
-    const { dev, ino } = statSync(toFilePath(folder || '.'), { bigint: true });
+    const { dev, ino } = statSync(toFilePath(path || '.'), { bigint: true });
     return `${dev}:${ino}`;
   } catch {
     return undefined;
@@ -13,10 +13,13 @@ function identityOf(folder: ByteString): string | undefined {
 
 /** Single files to leave out, known by their folder and their name. They need not exist yet. */
 export class OmittedFiles {
+  readonly #paths: ByteString[];
+  #identities: Set<string | undefined> | undefined;
   readonly #files: { name: ByteString; folder: string | undefined }[];
 
   constructor(paths: readonly (string | Buffer)[] = []) {
-    this.#files = paths.map(toByteString).map((path) => {
+    this.#paths = paths.map(toByteString);
+    this.#files = this.#paths.map((path) => {
       const nameAt = path.lastIndexOf('/') + 1;
       return { name: path.slice(nameAt), folder: identityOf(path.slice(0, nameAt)) };
     });
@@ -28,6 +31,12 @@ export class OmittedFiles {
       if (file.name === name && file.folder && file.folder === identityOf(folder)) return true;
     }
     return false;
+  }
+
+  /** For what a link leads to. */
+  hasFile({ dev, ino }: BigIntStats): boolean {
+    this.#identities ??= new Set(this.#paths.map(identityOf));
+    return this.#identities.has(`${dev}:${ino}`);
   }
 
   hasPath(path: ByteString): boolean {

@@ -1,7 +1,8 @@
 import type { Dirent } from 'node:fs';
 import { opendirSync } from 'node:fs';
 import { quoteBytes } from '#integrity/names';
-import { type ByteString, ioError, loadAddon, toBuffer, toByteString } from '#system';
+import { type ByteString, ioError, loadAddon, toByteString } from '#system';
+import { type FilePlace, packNames, withPinnedFolder } from '#system/files';
 
 const SLICE_BYTES = 32 * 1024;
 
@@ -11,9 +12,10 @@ function recordOf(entry: Dirent): ByteString {
   return `${name}\0${entry.isFile() ? 'f' : entry.isSymbolicLink() ? 'l' : 's'}`;
 }
 
-function readWithoutAddon(path: ByteString): Buffer {
+function readWithoutAddon({ root, key }: FilePlace): Buffer {
   const options = { encoding: 'buffer' as BufferEncoding, bufferSize: 256 };
-  const folder = opendirSync(toBuffer(path), options);
+  const inside = { root, key: key && `${key}/` };
+  const folder = withPinnedFolder((pinned) => opendirSync(pinned.pathOf(inside), options));
   const records: ByteString[] = [];
   try {
     for (let entry = folder.readSync(); entry; entry = folder.readSync()) {
@@ -40,14 +42,17 @@ export class FolderListing {
   #records: ByteString[] = [];
   #next = 0;
 
-  constructor(path: ByteString, followLink: boolean) {
+  /** With no key, the root may be any path. */
+  constructor(folder: FilePlace) {
+    const failure = (cause: unknown) =>
+      ioError(`Cannot read ${quoteBytes(folder.root + folder.key)}`, cause);
     try {
       const packed =
-        loadAddon()?.readFolder(toBuffer(`${path}\0`), followLink) ?? readWithoutAddon(path);
-      if (typeof packed === 'number') throw ioError(`Cannot read ${quoteBytes(path)}`, packed);
+        loadAddon()?.readFolder(packNames(folder.root, [folder.key])) ?? readWithoutAddon(folder);
+      if (typeof packed === 'number') throw failure(packed);
       this.#packed = packed;
     } catch (error) {
-      throw ioError(`Cannot read ${quoteBytes(path)}`, error);
+      throw failure(error);
     }
   }
 

@@ -1,13 +1,7 @@
 import { statSync } from 'node:fs';
-import { quoteBytes } from '#integrity/names';
-import {
-  type ByteString,
-  type DigestdError,
-  ioError,
-  throwIfAborted,
-  toByteString,
-  toFilePath,
-} from '#system';
+import { quoteName } from '#integrity/names';
+import { type ByteString, type DigestdError, ioError, throwIfAborted, toByteString } from '#system';
+import { type FilePlace, pathOf, withPinnedFolder } from '#system/files';
 import { OmittedFiles } from './omitted-files.js';
 import { type FilterOptions, pathFilter } from './path-filter.js';
 import { FolderListing } from './read-folder.js';
@@ -20,38 +14,37 @@ export interface WalkOptions extends FilterOptions {
   readonly signal?: AbortSignal;
 }
 
-export interface WalkEntry {
-  /** `special` is a pipe, a socket or a device. `unreadable` is a folder that cannot be listed. */
-  readonly kind: 'file' | 'folder' | 'link' | 'special' | 'mount' | 'unreadable';
-  /** From the root, whose own is empty. */
-  readonly relativePath: ByteString;
-  /** The root as it was given, then `relativePath`. A Buffer unless it is ASCII. */
-  readonly path: string | Buffer;
+/** `special` is a pipe, a socket or a device. `unreadable` is a folder that cannot be listed. */
+type EntryKind = 'file' | 'folder' | 'link' | 'special' | 'mount' | 'unreadable';
+
+/** The root's own entry has an empty key, and the root just as it was given. */
+export interface WalkEntry extends FilePlace {
+  readonly kind: EntryKind;
   /** Why a folder is `unreadable`. */
-  readonly error?: DigestdError;
+  readonly error: DigestdError | undefined;
 }
 
 interface OpenFolder {
   readonly listing: FolderListing;
   /** Each is ready for a name to be appended. */
   readonly pathPrefix: ByteString;
-  readonly relativePrefix: ByteString;
+  readonly keyPrefix: ByteString;
 }
 
-const BATCH_ENTRIES = 1024;
+const BATCH_ENTRIES = 512;
 
-function deviceOf(path: ByteString): bigint {
+function deviceOf(place: FilePlace): bigint {
   try {
-    return statSync(toFilePath(path), { bigint: true }).dev;
+    return withPinnedFolder((folder) => statSync(folder.pathOf(place), { bigint: true }).dev);
   } catch (error) {
-    throw ioError(`Cannot read ${quoteBytes(path)}`, error);
+    throw ioError(`Cannot read ${quoteName(pathOf(place))}`, error);
   }
 }
 
 /**
  * Everything under `root`, in batches, in the bytewise order of the paths. A folder sorts as if its
  * path ended in a slash, so it comes just before its contents. No link is followed but `root`
- * itself. No descriptor stays open, and memory holds only the names in the current folder and
+ * itself, not even one that takes a folder's place meanwhile. No descriptor stays open, and memory holds only the names in the current folder and
  * those above it.
  */
 export function* walkTree(
@@ -63,25 +56,35 @@ export function* walkTree(
   const folders: OpenFolder[] = [];
   let rootDevice: bigint | undefined;
 
-  function enter(bytes: ByteString, relativePath: ByteString): WalkEntry {
-    const path = toFilePath(bytes);
+  const given = toByteString(root);
+  const prefix = given.endsWith('/') ? given : `${given}/`;
+
+  function enter(key: ByteString): WalkEntry {
+    const place = { root: key ? prefix : given, key };
+    const entry = (kind: EntryKind, error?: DigestdError) => ({
+      kind,
+      root: place.root,
+      key,
+      error,
+    });
     try {
-      const device = options.oneFileSystem ? deviceOf(bytes) : undefined;
+      const device = options.oneFileSystem ? deviceOf(place) : undefined;
       rootDevice ??= device;
-      if (device !== rootDevice) return { kind: 'mount', relativePath, path };
+      if (device !== rootDevice) return entry('mount');
+      const keyPrefix = key && `${key}/`;
       folders.push({
-        listing: new FolderListing(bytes, relativePath === ''),
-        pathPrefix: bytes.endsWith('/') ? bytes : `${bytes}/`,
-        relativePrefix: relativePath && `${relativePath}/`,
+        listing: new FolderListing(place),
+        pathPrefix: prefix + keyPrefix,
+        keyPrefix,
       });
-      return { kind: 'folder', relativePath, path };
+      return entry('folder');
     } catch (error) {
-      return { kind: 'unreadable', relativePath, path, error: error as DigestdError };
+      return entry('unreadable', error as DigestdError);
     }
   }
 
   throwIfAborted(options.signal);
-  let batch = [enter(toByteString(root), '')];
+  let batch = [enter('')];
   for (let folder = folders.at(-1); folder; folder = folders.at(-1)) {
     const record = folder.listing.nextRecord();
     if (record === undefined) {
@@ -89,13 +92,13 @@ export function* walkTree(
       continue;
     }
     const name = record.slice(1);
-    const relativePath = folder.relativePrefix + name;
-    if (!filter.keepsPath(relativePath) || omitted.has(folder.pathPrefix, name)) continue;
+    const key = folder.keyPrefix + name;
+    if (!filter.keepsPath(key) || omitted.has(folder.pathPrefix, name)) continue;
     if (record[0] === 'd') {
-      batch.push(enter(folder.pathPrefix + name.slice(0, -1), relativePath.slice(0, -1)));
+      batch.push(enter(key.slice(0, -1)));
     } else {
       const kind = record[0] === 'f' ? 'file' : record[0] === 'l' ? 'link' : 'special';
-      batch.push({ kind, relativePath, path: toFilePath(folder.pathPrefix + name) });
+      batch.push({ kind, root: prefix, key, error: undefined });
     }
     if (batch.length < BATCH_ENTRIES) continue;
     yield batch;

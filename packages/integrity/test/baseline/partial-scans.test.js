@@ -2,19 +2,19 @@ import { rmSync, symlinkSync, utimesSync } from 'node:fs';
 import test from 'ava';
 import Database from 'better-sqlite3';
 import { baselineRuns } from 'digestd/integrity';
-import { digestFileBatches } from '#sdk';
+import { folderSource } from '#integrity/source';
 import { CLI, digestd, start, waitFor } from '#testing';
 import { manyFiles, recordedTree, Tree } from './tree.js';
 
 /** Options that note the key of each file that is hashed. */
 function watching(keys, options) {
-  async function* hashBatches(...args) {
-    for await (const results of digestFileBatches(...args)) {
-      keys.push(...results.map(({ input }) => input.key));
+  async function* hash(...args) {
+    for await (const results of folderSource.hash(...args)) {
+      keys.push(...results.rows.map((row) => results.items[row].key));
       yield results;
     }
   }
-  return { hashBatches, ...options };
+  return { source: { ...folderSource, hash }, ...options };
 }
 
 test('a quick scan reads only what stat points to, and counts the rest apart from ok', async (t) => {

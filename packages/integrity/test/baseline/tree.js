@@ -89,9 +89,13 @@ export async function recordedTree(t, files, options) {
 }
 
 /** The summary, with `findings`, and their `statuses` by path. */
-export async function withFindings(scan, root, options) {
+export async function withFindings(scan, root, { source, ...options } = {}) {
   const findings = [];
-  const summary = await scan(root, { ...options, onFinding: (each) => findings.push(each) });
+  const summary = await scan(
+    root,
+    { ...options, onFinding: (each) => findings.push(each) },
+    source,
+  );
   return { ...summary, findings, statuses: statusesOf(findings) };
 }
 

@@ -11,7 +11,7 @@ import {
 } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
-import { digestFileBatches } from '#sdk';
+import { folderSource } from '#integrity/source';
 import { loadAddon } from '#system';
 import { needsPrograms, oracleHex, run, unless } from '#testing';
 import { FILES, manyFiles, recordedTree, Tree } from './tree.js';
@@ -218,28 +218,34 @@ test('hard links are read once, near or far apart', async (t) => {
   t.deepEqual(result.statuses, { a: 'corrupt', b: 'corrupt', z: 'corrupt' });
 });
 
+/** A source that gives, in the place of each row, those that `change` returns. */
 function tampering(change) {
-  return async function* (...args) {
-    for await (const results of digestFileBatches(...args)) yield results.flatMap(change);
-  };
+  async function* hash(...args) {
+    for await (const { items, table, rows } of folderSource.hash(...args)) {
+      yield { items, table, rows: rows.flatMap((row) => change(row, items[row].key, table)) };
+    }
+  }
+  return { ...folderSource, hash };
 }
 
 test('a file that changes while it is read is unstable, and never recorded', async (t) => {
   const tree = await recordedTree(t, { a: '1', b: '2', c: '3', d: '4' });
-  const hashBatches = tampering(({ input, path, size, digests, before, after }) => {
-    const later = (field) => ({ ...after, [field]: after[field] + 1n });
+  const source = tampering((row, key, table) => {
+    const read = table.outcome(row);
+    const later = (field) => ({ ...read.after, [field]: read.after[field] + 1n });
     const changes = {
       a: { after: later('mtimeNs') },
       b: { after: later('ctimeNs') },
       c: { size: 0 },
     };
-    return { input, path, size, digests, before, after, ...changes[input.key] };
+    table.put(row, { ...read, ...changes[key] });
+    return row;
   });
   const statuses = { a: 'unstable', b: 'unstable', c: 'unstable' };
-  const result = await tree.accept({ hashBatches, paths: ['.'] });
+  const result = await tree.accept({ source, paths: ['.'] });
   t.deepEqual(result.statuses, statuses);
   t.like(result, { accepted: 0, passed: false });
-  const fresh = await tree.baseline({ hashBatches, database: join(tree.outside, 'new.db') });
+  const fresh = await tree.baseline({ source, database: join(tree.outside, 'new.db') });
   t.like(fresh, { statuses, records: 1, passed: false });
 });
 
@@ -251,9 +257,10 @@ test('a file that vanishes after the walk is unstable, not missing', async (t) =
       yield batch;
     }
   }
-  const hashBatches = (algorithms, batches, options) =>
-    digestFileBatches(algorithms, removing(batches), options);
-  t.like(await tree.verify({ hashBatches, accept: ['missing'] }), {
+  const hash = (algorithms, batches, options) =>
+    folderSource.hash(algorithms, removing(batches), options);
+  const source = { ...folderSource, hash };
+  t.like(await tree.verify({ source, accept: ['missing'] }), {
     statuses: { 'a.txt': 'unstable' },
     records: 4,
   });
@@ -261,26 +268,27 @@ test('a file that vanishes after the walk is unstable, not missing', async (t) =
 
 test('a file that nobody hashed is never ok, and one hashed twice counts once', async (t) => {
   const tree = await recordedTree(t);
-  const losing = tampering((result) => (result.input.key === 'a.txt' ? [] : result));
-  for (const hashBatches of [losing, async function* () {}]) {
-    await t.throwsAsync(tree.verify({ hashBatches }), { code: 'ERR_DIGESTD_INCOMPLETE' });
+  const losing = tampering((row, key) => (key === 'a.txt' ? [] : row));
+  for (const source of [losing, { ...folderSource, async *hash() {} }]) {
+    await t.throwsAsync(tree.verify({ source }), { code: 'ERR_DIGESTD_INCOMPLETE' });
   }
-  const { counts } = await tree.verify({ hashBatches: tampering((result) => [result, result]) });
+  const { counts } = await tree.verify({ source: tampering((row) => [row, row]) });
   t.is(counts.ok, 4);
 });
 
 test('files that end long after their neighbours are recorded in their places', async (t) => {
   const tree = new Tree(t, manyFiles(3300));
-  async function* hashBatches(...args) {
+  async function* hash(...args) {
     const late = [];
-    for await (const results of digestFileBatches(...args)) {
-      const isLate = ({ input }) => /^f[36]\/.*99$/.test(input.key);
-      late.push(...results.filter(isLate));
-      yield results.filter((result) => !isLate(result)).reverse();
+    for await (const { items, table, rows } of folderSource.hash(...args)) {
+      const isLate = (row) => /^f[36]\/.*99$/.test(items[row].key);
+      late.push(...rows.filter(isLate).map((row) => ({ items, table, rows: [row] })));
+      yield { items, table, rows: rows.filter((row) => !isLate(row)).reverse() };
     }
-    for (const result of late.reverse()) yield [result];
+    yield* late.reverse();
   }
-  t.like(await tree.baseline({ hashBatches }), { records: 3300 });
+  const source = { ...folderSource, hash };
+  t.like(await tree.baseline({ source }), { records: 3300 });
   t.like(await tree.verify(), { passed: true, counts: { ok: 3300 } });
 });
 

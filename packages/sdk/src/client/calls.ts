@@ -1,9 +1,10 @@
 // The daemon's operations as functions. Each checks that the answer fits what was asked.
 
 import { type DigestMethod, unpackState } from '#engines';
-import type { FileDigests, Priority } from '#engines/pool';
+import type { Priority } from '#engines/pool';
 import { byteLengthOf, type MethodFields, readAdvanceManyReply, readFileReply } from '#protocol';
 import { DigestdError } from '#system';
+import type { FileDigests } from '#system/files';
 import { socketAddon } from '#system/socket';
 import type { DaemonConnection } from './connection.js';
 import type { Exchange } from './exchange.js';

@@ -45,7 +45,6 @@ export function checkOptions(
   }
   for (const name in options) {
     if (known.includes(name) || options[name as never] === undefined) continue;
-    if (name === 'withoutStats' && known === DIGEST_OPTIONS) continue;
     const advice = Object.hasOwn(remedies, name)
       ? ` ${remedies[name]}`
       : suggest(name, known) || ` The options are ${known.join(', ')}.`;

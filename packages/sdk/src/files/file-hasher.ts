@@ -1,9 +1,7 @@
 import type { DigestMethod } from '#engines';
 import {
   EngineChannel,
-  type FileDigests,
-  type FileOutcome,
-  type FileSource,
+  type FileGroup,
   LaneChannel,
   laneLedger,
   MAX_LANE_ALGORITHMS,
@@ -22,8 +20,9 @@ import {
   startDigest,
 } from '#sdk';
 import { hasCode, onAbort } from '#system';
+import type { Failure, FileDigests, FileOutcome, FileTable } from '#system/files';
 
-type Listener = (index: number, outcome: FileOutcome) => void;
+type OnRow = (row: number) => void;
 
 /** The requests that one submission has with the daemon. */
 interface Errands {
@@ -57,13 +56,18 @@ export class FileHasher {
     );
   }
 
-  /** The sources are paths, or one descriptor, which stays open. Returns the way to cancel. */
-  hash(methods: readonly DigestMethod[], sources: FileSource[], onFile: Listener): () => void {
+  /** A descriptor has the first row, and stays open. Returns the way to cancel. */
+  hash(
+    methods: readonly DigestMethod[],
+    files: FileGroup | number,
+    table: FileTable,
+    onRow: OnRow,
+  ): () => void {
     const errands: Errands = { running: new Set(), isCancelled: false };
     const fitsLanes = methods.length <= MAX_LANE_ALGORITHMS && methods.every((it) => it.fitsLanes);
     const submission = fitsLanes
-      ? this.#onLanes(methods, sources, onFile, errands)
-      : this.#channelFor(methods).hashFiles(methods, sources, onFile);
+      ? this.#onLanes(methods, files, table, onRow, errands)
+      : this.#onEngines(methods, files, table, onRow);
     return () => {
       submission?.cancel();
       cancel(errands);
@@ -87,22 +91,41 @@ export class FileHasher {
 
   #onLanes(
     methods: readonly DigestMethod[],
-    sources: FileSource[],
-    onFile: Listener,
+    files: FileGroup | number,
+    table: FileTable,
+    onRow: OnRow,
     errands: Errands,
   ): Submission | undefined {
     this.#lanes ??= new LaneChannel(this.#options);
     this.lookForDaemon();
     const specs = methods.map((method) => method.spec);
     const onOffer = (offer: Offer) => void this.#passOn(offer, methods, errands);
-    const [first] = sources;
-    if (typeof first !== 'number') {
-      return this.#lanes.hashPaths(specs, sources as (string | Buffer)[], { onFile, onOffer });
+    if (typeof files !== 'number') {
+      return this.#lanes.hashFiles(specs, files, table, { onRow, onOffer });
     }
-    const own = laneLedger().addon.duplicateDescriptor(first);
+    const onFile = intoTable(table, [0], onRow);
+    const own = laneLedger().addon.duplicateDescriptor(files);
     if (own >= 0) return this.#lanes.hashDescriptor(specs, own, { onFile, onOffer });
     onFile(0, { failure: own });
     return undefined;
+  }
+
+  #onEngines(
+    methods: readonly DigestMethod[],
+    files: FileGroup | number,
+    table: FileTable,
+    onRow: OnRow,
+  ): Submission | undefined {
+    const onFile = intoTable(table, typeof files === 'number' ? [0] : files.rows, onRow);
+    if (typeof files === 'number')
+      return this.#channelFor(methods).hashFiles(methods, [files], onFile);
+    const { root, keys, opening } = files;
+    if (opening === 'unseen') {
+      for (const index of keys.keys()) onFile(index, { failure: 'deferred' });
+      return undefined;
+    }
+    const targets = keys.map((key) => ({ root, key, opening }));
+    return this.#channelFor(methods).hashFiles(methods, targets, onFile);
   }
 
   async #passOn(offer: Offer, methods: readonly DigestMethod[], errands: Errands): Promise<void> {
@@ -168,12 +191,19 @@ export class FileHasher {
   }
 }
 
+function intoTable(table: FileTable, rows: readonly number[], onRow: OnRow) {
+  return (index: number, outcome: FileOutcome): void => {
+    table.put(rows[index]!, outcome);
+    onRow(rows[index]!);
+  };
+}
+
 function cancel(errands: Errands): void {
   errands.isCancelled = true;
   for (const exchange of errands.running) exchange.cancel();
 }
 
 /** With `always`, a daemon that fails ends the whole call: it is no finding about a file. */
-export function endsTheCall({ failure }: FileOutcome): boolean {
+export function endsTheCall(failure: Failure): boolean {
   return failure instanceof Error && isDaemonFailure(failure);
 }

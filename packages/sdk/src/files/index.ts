@@ -1,3 +1,3 @@
-export { inBatches } from './inputs.js';
+export { digestInputs } from './inputs.js';
 export { hashOneFile } from './one-file.js';
 export { scanFiles } from './scan.js';

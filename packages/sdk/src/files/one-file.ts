@@ -1,13 +1,15 @@
 import type { FileHandle } from 'node:fs/promises';
 import { fileURLToPath } from 'node:url';
-import { errorFor, type FileOutcome, type FileSource } from '#engines/pool';
+import type { FileGroup } from '#engines/pool';
 import { type Algorithm, type DigestOptions, findDaemon, offloadMode, resolveMethod } from '#sdk';
-import { ioError, onAbort, throwIfAborted, untilAborted } from '#system';
+import { ioError, onAbort, throwIfAborted, toByteString, untilAborted } from '#system';
+import { errorFor, FileTable } from '#system/files';
 import { FileHasher } from './file-hasher.js';
-import { describePath, errorForNul, pathOf } from './inputs.js';
+import { describePath, pathOf } from './inputs.js';
 import type { FilePath } from './types.js';
 
 const EBADF = -9;
+const EINVAL = -22;
 
 /** Shared by all calls, so that a thousand at once queue, and do not all hold a file open. */
 const hashers = new Map<string, FileHasher>();
@@ -16,14 +18,14 @@ function isHandle(file: unknown): file is FileHandle {
   return typeof (file as FileHandle | undefined)?.fd === 'number';
 }
 
-function sourceOf(file: FilePath | URL | FileHandle): FileSource {
+function sourceOf(file: FilePath | URL | FileHandle): FilePath | number {
   if (isHandle(file)) {
     if (file.fd < 0) throw ioError('Cannot read a closed file handle', EBADF);
     return file.fd;
   }
   const path = file instanceof URL ? fileURLToPath(file) : pathOf({ path: file });
-  const error = errorForNul(path);
-  if (error) throw error;
+  // The system would take such a path to end at its NUL, and open another file.
+  if (toByteString(path).includes('\0')) throw errorFor(EINVAL, describePath(path));
   return path;
 }
 
@@ -42,11 +44,16 @@ export async function hashOneFile(
   const key = `${mode} ${priority}`;
   if (!hashers.has(key)) hashers.set(key, new FileHasher(mode, { priority }));
   let stopListening = (): void => {};
-  const hashed = new Promise<FileOutcome>((resolve) => {
-    const cancel = hashers.get(key)!.hash([method], [source], (_, outcome) => resolve(outcome));
-    stopListening = onAbort(signal, cancel);
+  const table = FileTable.forOne([method.spec.digestBytes]);
+  const files: FileGroup | number =
+    typeof source === 'number'
+      ? source
+      : { root: '', opening: 'any', keys: [toByteString(source)], rows: [0] };
+  const hashed = new Promise((resolve) => {
+    stopListening = onAbort(signal, hashers.get(key)!.hash([method], files, table, resolve));
   });
-  const outcome = await untilAborted(hashed, signal).finally(stopListening);
+  await untilAborted(hashed, signal).finally(stopListening);
+  const outcome = table.outcome(0);
 
   // A handle that was closed meanwhile may have left its number to another file.
   sourceOf(file);

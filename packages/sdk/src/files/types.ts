@@ -1,6 +1,6 @@
-import type { FileStat } from '#engines/pool';
 import type { DigestOptions } from '#sdk/core';
-import type { DigestdError } from '#system';
+import type { Awaitable, DigestdError } from '#system';
+import type { FilePlace, FileStat, FileTable, Opening, ReadFile } from '#system/files';
 
 export type FilePath = string | Buffer;
 
@@ -54,10 +54,46 @@ export interface FilesOptions extends DigestOptions {
   /** Reads from the disk, not from the page cache, where the system allows. */
   readonly bypassCache?: boolean;
   readonly maxBytesPerSecond?: number;
-  /** @internal The caller never looks at `before` and `after`, a tenth of a small file's cost. */
-  readonly withoutStats?: boolean;
   /** Called a few times a second with the bytes read so far, those of unfinished files too. */
   readonly onProgress?: (bytesRead: number) => void;
 }
 
 export type FileInputs<Input> = Iterable<Input> | AsyncIterable<Input>;
+
+/** A scan passes an item of any kind but `file` through, in its place. */
+export interface ScanItem {
+  readonly kind: string;
+}
+
+export interface ScanFile extends FilePlace {
+  readonly kind: 'file';
+  /** Standard input is read from where it stands, once all the files before it have been. */
+  readonly opening: Opening | 'stdin';
+  /** In place of the scan's algorithms. */
+  readonly algorithms?: readonly string[] | undefined;
+}
+
+/** Each item has the row of its index. */
+export interface ScanRows<Item> {
+  readonly items: readonly Item[];
+  readonly table: FileTable;
+  /** The rows that this is about. Others may be unfinished, or have come already. */
+  readonly rows: readonly number[];
+}
+
+/** A batch whose `rows` are files. Each must be given to `adopt` or to `hashHere`, once. */
+export interface OpenBatch extends ScanRows<ScanFile> {
+  /** For a file that another process read. */
+  adopt(row: number, file: ReadFile): void;
+  hashHere(rows: readonly number[]): Promise<void>;
+  /** Ends the scan. */
+  fail(error: unknown): void;
+}
+
+/** Finds digests elsewhere than in the files. The next batch waits for `start`, but not for its rows. */
+export interface StandIn {
+  readonly maxUnfinished?: number;
+  start(batch: OpenBatch): Awaitable<void>;
+}
+
+export type ScanOptions = Omit<FilesOptions, 'regularOnly'>;

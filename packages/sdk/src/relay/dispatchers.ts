@@ -1,7 +1,8 @@
 // Streams gather their input in runs, and a dispatcher sends the runs of many streams off together.
-import { errorFor, type Failure, LaneChannel, type Priority } from '#engines/pool';
+import { LaneChannel, type Priority } from '#engines/pool';
 import type { Advance, DaemonConnection } from '#sdk/client';
 import { loadClient, requireDaemon } from '#sdk/core';
+import { errorFor, type Failure } from '#system/files';
 import { MAX_SEGMENTS, SEGMENT_BYTES, SegmentPool } from './backlog.js';
 
 const KiB = 1024;

@@ -10,11 +10,12 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "beneath.h"
+#include "growing_bytes.h"
+
 // Each record is a kind letter, the name, a slash if it is a folder, and a NUL.
 typedef struct {
-  char *bytes;
-  size_t len;
-  size_t capacity;
+  growing_bytes bytes;
   size_t num_records;
 } record_list;
 
@@ -30,27 +31,29 @@ static char kind_of(DIR *folder, const struct dirent *entry) {
 }
 
 static bool append_record(record_list *list, char kind, const char *name) {
-  size_t name_len = strlen(name);
-  size_t needed = list->len + name_len + 3;
-  if (needed > list->capacity) {
-    size_t capacity = 2 * needed + 4096;
-    char *grown = realloc(list->bytes, capacity);
-    if (!grown) return false;
-    list->bytes = grown;
-    list->capacity = capacity;
-  }
-  list->bytes[list->len++] = kind;
-  memcpy(list->bytes + list->len, name, name_len);
-  list->len += name_len;
-  if (kind == 'd') list->bytes[list->len++] = '/';
-  list->bytes[list->len++] = '\0';
+  char *start = (char *)reserve_bytes(&list->bytes, strlen(name) + 3);
+  if (!start) return false;
+  *start = kind;
+  char *end = stpcpy(stpcpy(start + 1, name), kind == 'd' ? "/" : "");
+  list->bytes.len += (size_t)(end + 1 - start);
   list->num_records++;
   return true;
 }
 
+static int open_for_listing(const char *root, const char *key) {
+  int flags = O_RDONLY | O_DIRECTORY | O_CLOEXEC;
+  if (!key[0]) return open(root, flags);
+  open_folder above = NO_OPEN_FOLDER;
+  const char *name;
+  int fd = enter_folder(&above, root, key, &name);
+  if (fd >= 0) fd = openat(fd, name, flags | O_NOFOLLOW);
+  close_folder(&above);
+  return fd;
+}
+
 // Returns 0 or an errno.
-static int read_records(const char *path, bool follow_link, record_list *out_list) {
-  int fd = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC | (follow_link ? 0 : O_NOFOLLOW));
+static int read_records(const char *root, const char *key, record_list *out_list) {
+  int fd = open_for_listing(root, key);
   if (fd < 0) return errno;
   DIR *folder = fdopendir(fd);
   if (!folder) {
@@ -77,13 +80,13 @@ static int compare_names(const void *left, const void *right) {
 static napi_value make_sorted(napi_env env, const record_list *list) {
   const char **records = malloc((list->num_records + 1) * sizeof *records);
   if (!records) return make_number(env, -ENOMEM);
-  const char *record = list->bytes;
+  const char *record = (const char *)list->bytes.data;
   for (size_t i = 0; i < list->num_records; i++, record += strlen(record) + 1) records[i] = record;
   qsort(records, list->num_records, sizeof *records, compare_names);
 
   napi_value sorted = NULL;
   void *data;
-  if (napi_create_buffer(env, list->len, &data, &sorted) == napi_ok) {
+  if (napi_create_buffer(env, list->bytes.len, &data, &sorted) == napi_ok) {
     char *end = data;
     for (size_t i = 0; i < list->num_records; i++) end = stpcpy(end, records[i]) + 1;
   }
@@ -91,16 +94,14 @@ static napi_value make_sorted(napi_env env, const record_list *list) {
   return sorted;
 }
 
-// readFolder(pathWithNul, followLink): the records in bytewise order, or a negative errno.
-ADDON_FUNCTION(readFolder, 2) {
-  byte_span path;
-  if (!get_bytes(env, args[0], &path)) return NULL;
-  if (path.len == 0 || memchr(path.data, 0, path.len) != path.data + path.len - 1) {
-    return make_number(env, -EINVAL);
-  }
+ADDON_FUNCTION(readFolder, 1) {
+  byte_span names;
+  if (!get_bytes(env, args[0], &names)) return NULL;
+  if (count_names(names) != 2) return make_number(env, -EINVAL);
+  const char *root = (const char *)names.data;
   record_list list = {0};
-  int failure = read_records((const char *)path.data, get_boolean(env, args[1]), &list);
+  int failure = read_records(root, root + strlen(root) + 1, &list);
   napi_value result = failure ? make_number(env, -failure) : make_sorted(env, &list);
-  free(list.bytes);
+  free(list.bytes.data);
   return result;
 }

@@ -10,34 +10,37 @@
 #ifdef __APPLE__
 #define llistxattr(path, list, len) listxattr(path, list, len, XATTR_NOFOLLOW)
 #define lgetxattr(path, name, value, len) getxattr(path, name, value, len, 0, XATTR_NOFOLLOW)
+#define flistxattr(fd, list, len) flistxattr(fd, list, len, 0)
+#define fgetxattr(fd, name, value, len) fgetxattr(fd, name, value, len, 0, 0)
 #define lsetxattr(path, name, value, len, flags) setxattr(path, name, value, len, 0, XATTR_NOFOLLOW)
 #endif
 
 enum { LENGTH_BYTES = 4 };
 
-// Makes room for `extra` more bytes, and returns where they go, or NULL.
-static uint8_t *reserve_bytes(growing_bytes *bytes, size_t extra) {
-  if (bytes->capacity - bytes->len < extra) {
-    size_t capacity = 2 * bytes->capacity + extra;
-    uint8_t *data = realloc(bytes->data, capacity);
-    if (!data) return NULL;
-    bytes->data = data;
-    bytes->capacity = capacity;
-  }
-  return bytes->data + bytes->len;
+typedef struct {
+  int fd;
+  const char *path;
+} subject;
+
+static ssize_t list_names(subject file, char *list, size_t len) {
+  return file.path ? llistxattr(file.path, list, len) : flistxattr(file.fd, list, len);
 }
 
-static int append_xattr(const char *path, const char *name, growing_bytes *out) {
+static ssize_t get_value(subject file, const char *name, void *value, size_t len) {
+  return file.path ? lgetxattr(file.path, name, value, len) : fgetxattr(file.fd, name, value, len);
+}
+
+static int append_xattr(subject file, const char *name, growing_bytes *out) {
   // A second stream of content on macOS, of any size, rather than an attribute.
   if (strcmp(name, "com.apple.ResourceFork") == 0) return 0;
   // Only CAP_SYS_ADMIN sees these, so two scans of one file would disagree.
   if (strncmp(name, "trusted.", strlen("trusted.")) == 0) return 0;
-  ssize_t room = lgetxattr(path, name, NULL, 0);
+  ssize_t room = get_value(file, name, NULL, 0);
   if (room < 0) return -errno;
   size_t name_len = strlen(name) + 1;
   uint8_t *entry = reserve_bytes(out, name_len + LENGTH_BYTES + room);
   if (!entry) return -ENOMEM;
-  ssize_t len = room ? lgetxattr(path, name, entry + name_len + LENGTH_BYTES, room) : 0;
+  ssize_t len = room ? get_value(file, name, entry + name_len + LENGTH_BYTES, room) : 0;
   if (len < 0) return -errno;
   memcpy(entry, name, name_len);
   for (int i = 0; i < LENGTH_BYTES; i++) entry[name_len + i] = (uint8_t)(len >> (8 * i));
@@ -49,7 +52,7 @@ static int compare_names(const void *a, const void *b) {
   return strcmp(*(const char *const *)a, *(const char *const *)b);
 }
 
-static int append_listed(const char *path, const char *list, size_t len, growing_bytes *out) {
+static int append_listed(subject file, const char *list, size_t len, growing_bytes *out) {
   const char **names = malloc((len + 1) * sizeof *names);
   if (!names) return -ENOMEM;
   size_t num_names = 0;
@@ -58,20 +61,28 @@ static int append_listed(const char *path, const char *list, size_t len, growing
   }
   qsort(names, num_names, sizeof *names, compare_names);
   int result = 0;
-  for (size_t i = 0; i < num_names && result == 0; i++) result = append_xattr(path, names[i], out);
+  for (size_t i = 0; i < num_names && result == 0; i++) result = append_xattr(file, names[i], out);
   free(names);
   return result;
 }
 
-int append_xattrs(const char *path, growing_bytes *out) {
-  ssize_t room = llistxattr(path, NULL, 0);
+static int append_all(subject file, growing_bytes *out) {
+  ssize_t room = list_names(file, NULL, 0);
   if (room <= 0) return room == 0 ? 0 : -errno;
   char *list = calloc(room + 1, 1);
   if (!list) return -ENOMEM;
-  ssize_t len = llistxattr(path, list, room);
-  int result = len < 0 ? -errno : append_listed(path, list, len, out);
+  ssize_t len = list_names(file, list, room);
+  int result = len < 0 ? -errno : append_listed(file, list, len, out);
   free(list);
   return result;
+}
+
+int append_xattrs(int fd, const char *path, growing_bytes *out, int32_t *out_len) {
+  size_t start = out->len;
+  int result = append_all((subject){fd, path}, out);
+  if (result != 0) out->len = start;
+  *out_len = result == 0 ? (int32_t)(out->len - start) : -1;
+  return result == -ENOTSUP ? 0 : result;
 }
 
 static bool get_terminated(napi_env env, napi_value value, const char **out_text) {

@@ -1,70 +1,87 @@
-// The functions through which JavaScript learns how the lanes are doing. pool/native.ts describes
+// The functions through which JavaScript learns how the lanes are doing. addon-types.ts describes
 // each.
 #include <string.h>
 
 #include "ledger.h"
 
-// pool/records.ts reads this layout.
+// pool/lane-ledger.ts reads this layout.
 typedef struct {
   uint32_t batch_id, index;
   int32_t status, fd;
-  uint32_t output_len, has_changed;
-  double size;
-  file_stat before, after;
+  uint32_t output_len;
 } record;
 
-_Static_assert(sizeof(record) == 144, "pool/records.ts expects this size");
-
-static record describe(const job *job) {
-  return (record){
-      .batch_id = job->batch->id,
-      .index = job->index,
-      .status = job->status,
-      .fd = job->fd,
-      .output_len = job->output_len,
-      .has_changed = memcmp(&job->before, &job->after, sizeof job->before) != 0,
-      .size = (double)job->offset,
-      .before = job->before,
-      .after = job->after,
-  };
+static bool has_changed(const job *job) {
+  return memcmp(&job->before, &job->after, sizeof job->before) != 0;
 }
 
-ADDON_FUNCTION(collectJobs, 2) {
+// The output of bytes is their state or digest. That of a file is what few files have, and a row
+// has no room for: its attributes, and then its first stat, if the last one differs.
+static size_t output_len(const job *job) {
+  if (!job->is_file) return job->output_len;
+  return job->status != JOB_DONE ? 0 : job->xattrs.len + (has_changed(job) ? sizeof(file_stat) : 0);
+}
+
+// Only this thread writes to the table: a lane thread may outlive the heap that holds it.
+static void write_row(const submission *owner, const job *job) {
+  file_row row = {job->after, (double)job->offset, job->status, job->xattr_bytes};
+  memcpy(owner->rows + job->row * sizeof row, &row, sizeof row);
+  size_t len = job->output_len < owner->digest_bytes ? job->output_len : owner->digest_bytes;
+  memcpy(owner->digests + job->row * owner->digest_bytes, job->output, len);
+}
+
+static void write_output(const job *job, uint8_t *out, size_t len) {
+  if (!job->is_file) return (void)memcpy(out, job->output, len);
+  if (job->xattrs.len > 0) memcpy(out, job->xattrs.data, job->xattrs.len);
+  memcpy(out + job->xattrs.len, &job->before, len - job->xattrs.len);
+}
+
+ADDON_FUNCTION(collectJobs, 1) {
   ledger *ledger = get_ledger(env);
-  byte_span records, outputs;
-  if (!ledger || !get_bytes(env, args[0], &records) || !get_bytes(env, args[1], &outputs)) {
-    return NULL;
-  }
+  byte_span records;
+  if (!ledger || !get_bytes(env, args[0], &records)) return NULL;
 
   job_list taken = {0};
   size_t count = 0, output_bytes = 0;
   mailbox *mailbox = &ledger->mailbox;
   pthread_mutex_lock(&queue_lock);
-  while (mailbox->finished.first && (count + 1) * sizeof(record) <= records.len &&
-         output_bytes + mailbox->finished.first->output_len <= outputs.len) {
-    output_bytes += mailbox->finished.first->output_len;
-    push_last(&taken, pop_first(&mailbox->finished));
-    count++;
+  size_t room = records.len / sizeof(record) - 1;
+  if (mailbox->num_finished <= room) {
+    taken = mailbox->finished;
+    mailbox->finished = (job_list){0};
+    count = mailbox->num_finished;
+  } else {
+    for (; count < room; count++) push_last(&taken, pop_first(&mailbox->finished));
   }
   mailbox->num_finished -= (unsigned)count;
   mailbox->is_notified = mailbox->finished.first != NULL;
   if (mailbox->is_notified) mailbox->notify(mailbox);
   pthread_mutex_unlock(&queue_lock);
 
-  for (job *job; (job = pop_first(&taken));) {
-    record described = describe(job);
-    memcpy(records.data, &described, sizeof described);
-    memcpy(outputs.data, job->output, job->output_len);
-    records.data += sizeof described;
-    outputs.data += job->output_len;
+  for (const job *job = taken.first; job; job = job->next) output_bytes += output_len(job);
+  napi_value outputs = NULL;
+  uint8_t *output = NULL;
+  if (output_bytes > 0 &&
+      napi_create_buffer(env, output_bytes, (void **)&output, &outputs) != napi_ok) {
+    napi_fatal_error("digestd", NAPI_AUTO_LENGTH, "Out of memory", NAPI_AUTO_LENGTH);
+  }
+  for (job *job; (job = pop_first(&taken)); records.data += sizeof(record)) {
     submission *owner = (submission *)job->batch;
+    record made = {owner->batch.id, job->index, job->status, job->fd, (uint32_t)output_len(job)};
+    memcpy(records.data, &made, sizeof made);
+    if (job->is_file) write_row(owner, job);
+    if (made.output_len > 0) {
+      write_output(job, output, made.output_len);
+      output += made.output_len;
+    }
     if (job->status == JOB_OFFERED) {
       job->is_with_caller = true;
     } else if (--owner->num_uncollected == 0) {
       free_submission(ledger, owner);
     }
   }
-  return make_number(env, (double)count);
+  memcpy(records.data, &(record){.batch_id = UINT32_MAX}, sizeof(record));
+  return outputs;
 }
 
 ADDON_FUNCTION(setLaneThreads, 1) {

@@ -1,5 +1,6 @@
 #include "disk.h"
 
+#include <dirent.h>
 #include <fcntl.h>
 #include <limits.h>
 #include <pthread.h>
@@ -12,8 +13,6 @@
 #include <sys/sysmacros.h>
 #include <sys/vfs.h>
 #endif
-
-#define DISK_NAME_BYTES 64
 
 struct disk {
   char name[DISK_NAME_BYTES];
@@ -49,31 +48,57 @@ bool is_on_local_file_system(int fd) {
   return false;
 }
 
-static bool says_rotational(const char *folder) {
-  char path[PATH_MAX + 32], flag = 0;
-  snprintf(path, sizeof path, "%s/queue/rotational", folder);
+static bool starts_with(const char *folder, const char *attribute, const char *wanted) {
+  char path[PATH_MAX + 32], text[32] = "";
+  snprintf(path, sizeof path, "%s/%s", folder, attribute);
   int fd = open(path, O_RDONLY | O_CLOEXEC);
   if (fd < 0) return false;
-  bool is_set = read(fd, &flag, 1) == 1 && flag == '1';
+  bool is_read = read(fd, text, sizeof text - 1) > 0;
   close(fd);
-  return is_set;
+  return is_read && strncmp(text, wanted, strlen(wanted)) == 0;
+}
+
+// Virtual disks claim to spin whatever is behind them.
+static bool is_virtual(const char *folder) {
+  const char *name = strrchr(folder, '/');
+  return strstr(folder, "/virtio") || strstr(name, "/xvd") || strstr(name, "/loop") ||
+         strstr(name, "/nbd") || strstr(name, "/rbd") ||
+         starts_with(folder, "device/vendor", "Msft") ||
+         starts_with(folder, "device/vendor", "VMware") ||
+         starts_with(folder, "device/model", "QEMU") || starts_with(folder, "device/model", "VBOX");
+}
+
+void name_spinning_disk(const char *link, char name[DISK_NAME_BYTES]) {
+  char folder[PATH_MAX], below[2 * PATH_MAX];
+  if (!realpath(link, folder)) return;
+  // A partition's folder is inside its disk's.
+  if (starts_with(folder, "partition", "")) *strrchr(folder, '/') = 0;
+
+  bool is_stacked = false;
+  snprintf(below, sizeof below, "%s/slaves", folder);
+  DIR *slaves = opendir(below);
+  for (const struct dirent *entry; slaves && (entry = readdir(slaves));) {
+    if (entry->d_name[0] == '.') continue;
+    is_stacked = true;
+    snprintf(below, sizeof below, "%s/slaves/%s", folder, entry->d_name);
+    name_spinning_disk(below, name);
+  }
+  if (slaves) closedir(slaves);
+  if (is_stacked || !starts_with(folder, "queue/rotational", "1") || is_virtual(folder)) return;
+  const char *own = strrchr(folder, '/') + 1;
+  if (!name[0] || strcmp(own, name) < 0) snprintf(name, DISK_NAME_BYTES, "%.63s", own);
 }
 
 static bool ask_system(uint64_t device, char out_name[DISK_NAME_BYTES]) {
-  char link[64], folder[PATH_MAX];
+  char link[64];
   snprintf(link, sizeof link, "/sys/dev/block/%u:%u", major(device), minor(device));
-  if (!realpath(link, folder)) return false;
-  if (!says_rotational(folder)) {
-    *strrchr(folder, '/') = 0;  // A partition's folder is inside its disk's.
-    if (!says_rotational(folder)) return false;
-  }
-  // Virtual disks claim to spin whatever is behind them.
-  if (strstr(folder, "/virtio") || strstr(folder, "/xvd") || strstr(folder, "/loop")) return false;
-  snprintf(out_name, DISK_NAME_BYTES, "%s", strrchr(folder, '/') + 1);
-  return true;
+  out_name[0] = 0;
+  name_spinning_disk(link, out_name);
+  return out_name[0];
 }
 #else
 bool is_on_local_file_system(int fd) { return false; }
+void name_spinning_disk(const char *link, char name[DISK_NAME_BYTES]) {}
 static bool ask_system(uint64_t device, char out_name[DISK_NAME_BYTES]) { return false; }
 #endif
 

@@ -2,39 +2,38 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <limits.h>
 #include <poll.h>
+#include <string.h>
 #include <sys/uio.h>
 #include <unistd.h>
 
+#include "../files/beneath.h"
+#include "../files/xattrs.h"
 #include "disk.h"
-
-#ifdef __APPLE__
-#define st_mtim st_mtimespec
-#define st_ctim st_ctimespec
-#endif
 
 #define CANCEL_CHECK_MS 100
 
-static int64_t nanoseconds(struct timespec time) {
-  // Unsigned, so that a date past the year 2262 wraps as it may, and still compares as itself.
-  return (int64_t)((uint64_t)time.tv_sec * 1000000000u + (uint64_t)time.tv_nsec);
-}
+static _Thread_local open_folder last_folder = NO_OPEN_FOLDER;
+static _Thread_local uint64_t last_serial;
+
+void close_last_folder(void) { close_folder(&last_folder); }
 
 static int32_t stat_file(int fd, file_stat *out) {
   struct stat stat;
   if (fstat(fd, &stat) != 0) return -errno;
-  *out = (file_stat){
-      .dev = stat.st_dev,
-      .ino = stat.st_ino,
-      .mtime_ns = nanoseconds(stat.st_mtim),
-      .ctime_ns = nanoseconds(stat.st_ctim),
-      .size = (double)stat.st_size,
-      .mode = stat.st_mode,
-      .nlink = (uint32_t)stat.st_nlink,
-      .uid = stat.st_uid,
-      .gid = stat.st_gid,
-  };
+  *out = to_file_stat(&stat);
   return 0;
+}
+
+static int open_key(const job *job, int flags) {
+  const batch *batch = job->batch;
+  if (!batch->root[0] && strlen(job->key) < PATH_MAX) return open(job->key, flags);
+  if (batch->serial != last_serial) close_last_folder();
+  last_serial = batch->serial;
+  const char *name;
+  int folder = enter_folder(&last_folder, batch->root, job->key, &name);
+  return folder < 0 ? -1 : openat(folder, name, flags);
 }
 
 // A wait in `open` cannot be cancelled. On Linux, `poll` waits for a pipe's first writer as well.
@@ -45,13 +44,15 @@ static int32_t stat_file(int fd, file_stat *out) {
 #endif
 
 static int32_t open_file(job *job, int more_flags) {
-  bool is_regular_only = more_flags & O_NOFOLLOW;
   int flags = O_RDONLY | O_CLOEXEC | O_NOCTTY | more_flags;
-  while ((job->fd = open(job->path, flags)) < 0) {
+  while ((job->fd = open_key(job, flags)) < 0) {
     if (errno == EWOULDBLOCK && (flags & O_NONBLOCK)) {
       flags &= ~O_NONBLOCK;  // A regular file under a lease, as Samba takes: wait for it.
     } else if (errno != EINTR) {
-      return is_regular_only && (errno == ELOOP || errno == ENXIO) ? JOB_NOT_REGULAR : -errno;
+      bool is_link = errno == ELOOP && (flags & O_NOFOLLOW);
+      bool is_socket = errno == ENXIO && job->batch->opening != OPEN_ANY;
+      close_last_folder();  // Its descriptors may be the ones that were lacking.
+      return is_link || is_socket ? JOB_NOT_REGULAR : -errno;
     }
   }
   return stat_file(job->fd, &job->before);
@@ -79,26 +80,45 @@ void drop_cached_pages(int fd) {
 // Whether the file reads the same, and without waiting on a server, in any process.
 static bool is_plain_local_file(const job *job) {
   if (!S_ISREG(job->before.mode)) return false;
-  bool is_read_only = job->path || (fcntl(job->fd, F_GETFL) & O_ACCMODE) == O_RDONLY;
+  bool is_read_only = job->key || (fcntl(job->fd, F_GETFL) & O_ACCMODE) == O_RDONLY;
   return is_read_only && is_on_local_file_system(job->fd);
+}
+
+// Asked once for the files of a batch that are on one device.
+static bool has_true_size(const job *job) {
+  static _Thread_local uint64_t serial, device;
+  static _Thread_local bool is_local;
+  if (serial != job->batch->serial || device != job->before.dev) {
+    serial = job->batch->serial;
+    device = job->before.dev;
+    is_local = is_on_local_file_system(job->fd);
+  }
+  return is_local;
 }
 
 int32_t inspect_file(job *job) {
   const channel *channel = job->batch->channel;
-  bool is_regular_only = channel->flags & CHANNEL_REGULAR_ONLY;
-  int32_t status = job->fd >= 0      ? stat_file(job->fd, &job->before)
-                   : is_regular_only ? open_file(job, O_NOFOLLOW | O_NONBLOCK)
-                                     : open_any_file(job);
+  opening opening = job->batch->opening;
+  int32_t status = job->fd >= 0             ? stat_file(job->fd, &job->before)
+                   : opening == OPEN_ANY    ? open_any_file(job)
+                   : opening == OPEN_LINKED ? open_file(job, O_NONBLOCK)
+                                            : open_file(job, O_NOFOLLOW | O_NONBLOCK);
   if (status != 0) return status;
 
   job->is_inspected = true;
   job->is_seekable = S_ISREG(job->before.mode);
-  if (is_regular_only && !job->is_seekable) return JOB_NOT_REGULAR;
+  if (opening != OPEN_ANY && !job->is_seekable) return JOB_NOT_REGULAR;
   if ((channel->flags & CHANNEL_LOCAL_ONLY) && !is_plain_local_file(job)) return JOB_NOT_LOCAL;
   if (!job->is_seekable) return JOB_DONE;
 
+  if (opening == OPEN_UNSEEN) {
+    if (job->before.nlink > 1) return JOB_DEFERRED;
+    status = append_xattrs(job->fd, NULL, &job->xattrs, &job->xattr_bytes);
+    if (status != 0) return status;
+  }
   if (channel->flags & CHANNEL_BYPASS_CACHE) drop_cached_pages(job->fd);
   job->disk = find_spinning_disk(job->before.dev);
+  job->has_true_size = job->key && has_true_size(job);
   int64_t offer_bytes = atomic_load_explicit(&channel->offer_bytes, memory_order_relaxed);
   bool is_wanted = offer_bytes >= 0 && job->before.size >= (double)offer_bytes;
   return is_wanted && is_plain_local_file(job) ? JOB_OFFERED : JOB_DONE;
@@ -125,33 +145,46 @@ static bool wait_for_input(const job *job) {
   }
 }
 
+// `poll` calls a regular file ready at all times. One that says EAGAIN gets one blocking read, as
+// any other tool would have made. A stranger's descriptor keeps its flags.
+static bool start_blocking(const job *job) {
+  int flags = job->key ? fcntl(job->fd, F_GETFL) : 0;
+  bool has_changed =
+      flags > 0 && (flags & O_NONBLOCK) && !fcntl(job->fd, F_SETFL, flags & ~O_NONBLOCK);
+  errno = EAGAIN;
+  return has_changed;
+}
+
 // Returns the count, or a negated errno.
 static ssize_t read_some(job *job, void *into, size_t len) {
-  if (job->disk && !job->has_disk) {
-    ssize_t count = read_if_cached(job, into, len);
-    return count < 0 ? -EAGAIN : count;
-  }
-  for (bool must_wait = false;; must_wait = errno == EAGAIN) {
-    if ((must_wait || !job->is_seekable) && !wait_for_input(job)) return -ECANCELED;
+  for (;;) {
+    if (!job->is_seekable && !wait_for_input(job)) return -ECANCELED;
     // A descriptor from another process shares its offset with that process.
     ssize_t count =
         job->is_seekable ? pread(job->fd, into, len, (off_t)job->offset) : read(job->fd, into, len);
     if (count >= 0) return count;
     if (errno == ESPIPE && job->is_seekable && job->offset == 0) {
       job->is_seekable = false;
+    } else if (errno == EAGAIN && S_ISREG(job->before.mode)) {
+      if (!start_blocking(job)) return -errno;
     } else if (errno != EINTR && errno != EAGAIN) {
       return -errno;
     }
   }
 }
 
-// Only a read of nothing ends a file: its size may be wrong, as in /proc, or may have changed.
+// A read of nothing ends a file: its size may be wrong, as in /proc, or may have changed. On a
+// local file system, a short read that stops at the size does too, which saves a small file one
+// call.
 int32_t fill_buffer(job *job) {
   while (!job->has_ended && job->buffered_bytes < job->buffer_bytes) {
+    uint8_t *into = job->buffer + job->buffered_bytes;
     size_t room = job->buffer_bytes - job->buffered_bytes;
-    ssize_t count = read_some(job, job->buffer + job->buffered_bytes, room);
-    if (count < 0) return (int32_t)count;
-    job->has_ended = count == 0;
+    bool lacks_disk = job->disk && !job->has_disk;
+    ssize_t count = lacks_disk ? read_if_cached(job, into, room) : read_some(job, into, room);
+    if (count < 0) return lacks_disk ? WAITS_FOR_DISK : (int32_t)count;
+    bool is_at_size = (double)(job->offset + (uint64_t)count) == job->before.size;
+    job->has_ended = count == 0 || (job->has_true_size && (size_t)count < room && is_at_size);
     job->buffered_bytes += (size_t)count;
     job->offset += (uint64_t)count;
   }
@@ -161,8 +194,7 @@ int32_t fill_buffer(job *job) {
 int32_t close_file(job *job, int32_t status) {
   if (job->fd < 0) return status;
   unsigned flags = job->batch->channel->flags;
-  if (status == JOB_DONE && !(flags & CHANNEL_WITHOUT_STATS))
-    status = stat_file(job->fd, &job->after);
+  if (status == JOB_DONE) status = stat_file(job->fd, &job->after);
   if (job->is_seekable && (flags & CHANNEL_BYPASS_CACHE)) {
     drop_cached_pages(job->fd);
   }

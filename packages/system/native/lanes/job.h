@@ -4,13 +4,14 @@
 #define DIGESTD_JOB_H
 
 #include <stdatomic.h>
-#include <sys/stat.h>
 
+#include "../files/growing_bytes.h"
+#include "../files/row.h"
 #include "../hash/stream.h"
 
 #define MAX_JOB_ALGORITHMS 8
 
-// A job's status is one of these, or a negated errno. pool/records.ts has the same numbers.
+// A job's status is one of these, or a negated errno. src/files/table.ts has the same numbers.
 enum {
   JOB_DONE = 0,
   // The file is open and unread, and waits for resume_job.
@@ -19,19 +20,17 @@ enum {
   JOB_NOT_REGULAR = 3,
   JOB_NOT_LOCAL = 4,
   JOB_BAD_STATE = 5,
+  JOB_DEFERRED = 6,
 };
 
-// pool/native.ts has the same numbers.
-enum {
-  CHANNEL_INTERACTIVE = 1,
-  CHANNEL_REGULAR_ONLY = 2,
-  CHANNEL_LOCAL_ONLY = 4,
-  CHANNEL_BYPASS_CACHE = 8,
-  CHANNEL_WITHOUT_STATS = 16,
-};
+// pool/lane-channel.ts has the same numbers, here and below.
+enum { CHANNEL_INTERACTIVE = 1, CHANNEL_LOCAL_ONLY = 2, CHANNEL_BYPASS_CACHE = 4 };
+
+// `Opening` in src/files/place.ts describes each.
+typedef enum { OPEN_ANY, OPEN_LINKED, OPEN_REGULAR, OPEN_UNSEEN } opening;
 
 typedef struct job job;
-typedef struct crew crew;
+typedef struct helper_group helper_group;
 typedef struct disk disk;
 typedef struct mailbox mailbox;
 
@@ -74,6 +73,10 @@ typedef struct {
   unsigned num_algorithms;
   // The most lanes that any of the algorithms can fill.
   unsigned lanes;
+  // For files that have keys. No two batches have the same serial number.
+  const char *root;
+  opening opening;
+  uint64_t serial;
   // For bytes. The state is the one to go on from, if it has a length.
   const span *spans;
   size_t num_spans;
@@ -81,21 +84,14 @@ typedef struct {
   bool wants_state;
 } batch;
 
-// pool/records.ts reads this layout.
-typedef struct {
-  uint64_t dev, ino;
-  int64_t mtime_ns, ctime_ns;
-  double size;
-  uint32_t mode, nlink, uid, gid;
-} file_stat;
-
 struct job {
   job *next;
   batch *batch;
-  uint32_t index;
+  // Its place in the batch, and for a file its row in the caller's table.
+  uint32_t index, row;
   int32_t status;
-  // A file has a path to open, or else a descriptor, which the job owns. Bytes have neither.
-  const char *path;
+  // A file has a key to open, or else a descriptor, which the job owns. Bytes have neither.
+  const char *key;
   int fd;
   bool is_file, is_started, is_inspected, is_seekable, has_ended;
   // Offered, and not yet resumed. Only the JavaScript thread touches this.
@@ -110,6 +106,8 @@ struct job {
   uint8_t *buffer;
   size_t buffer_bytes, buffered_bytes;
 
+  // A short read that ends at the file's size is known to be its end.
+  bool has_true_size;
   // Set for a file on a spinning disk.
   disk *disk;
   bool has_disk;
@@ -117,13 +115,15 @@ struct job {
 
   // It is on a thread. Under the queue's lock.
   bool is_running;
-  // Its thread has no other job.
-  bool is_alone;
-  // A job with helpers has a crew, and each of them has the job as its leader.
-  crew *crew;
+  // How many threads could help, if its own has no other job.
+  unsigned idle_threads;
+  // Each of a job's helpers has the job as its leader.
+  helper_group *helpers;
   job *leader;
 
   file_stat before, after;
+  growing_bytes xattrs;
+  int32_t xattr_bytes;
   uint8_t *output;
   uint32_t output_len;
 };
@@ -161,8 +161,6 @@ typedef enum {
 // Whether the channel has read all that its rate allows so far.
 bool is_over_rate(const channel *channel);
 bool job_is_hungry(const job *job);
-// Takes a hungry or cancelled job as far as it goes without hashing. May block on its file.
-step_result job_step(job *job);
 
 void feed_streams(job *job, const uint8_t *data, size_t len);
 void count_bytes(const job *job, size_t len);

@@ -45,13 +45,16 @@ submission *new_submission(ledger *ledger, int64_t id, uint32_t num_jobs, size_t
   made->extra = (uint8_t *)made + head_bytes;
   for (uint32_t i = 0; i < num_jobs; i++) {
     uint8_t *output = made->extra + extra_bytes + i * output_bytes;
-    made->jobs[i] = (job){.batch = &made->batch, .index = i, .fd = -1, .output = output};
+    made->jobs[i] =
+        (job){.batch = &made->batch, .index = i, .fd = -1, .xattr_bytes = -1, .output = output};
   }
   return made;
 }
 
 void free_submission(ledger *ledger, submission *submission) {
   if (submission->borrowed) napi_delete_reference(ledger->env, submission->borrowed);
+  if (submission->table) napi_delete_reference(ledger->env, submission->table);
+  for (uint32_t i = 0; i < submission->num_jobs; i++) free(submission->jobs[i].xattrs.data);
   ledger->submissions.items[submission->batch.id] = NULL;
   free(submission);
 }

@@ -2,7 +2,6 @@
 
 #include <sys/resource.h>
 
-#include "crew.h"
 #include "disk.h"
 
 // Bulk work gets one turn in this many while interactive work waits, so it never starves.
@@ -60,7 +59,7 @@ static void set_started(job *job, bool is_started) {
   int change = is_started ? 1 : -1;
   job->is_started = is_started;
   job->batch->channel->num_started += change;
-  if (job->path) num_open_files += change;
+  if (job->key) num_open_files += change;
 }
 
 // Half of the process's descriptors are left to the program.
@@ -75,7 +74,7 @@ static bool can_start(const channel *channel) {
   if (!job) return false;
   if (job->batch->is_cancelled) return true;
   if (channel->num_started >= num_running + MAX_PAUSED_JOBS) return false;
-  return !job->path || num_open_files < max_open_files;
+  return !job->key || num_open_files < max_open_files;
 }
 
 static job *take_from(channel *channel) {
@@ -171,7 +170,7 @@ void regain_descriptor(void) {
   if (max_open_files < open_file_budget()) max_open_files++;
 }
 
-static void go_on_with(job *job) {
+void go_on_with(job *job) {
   if (job) add_to_queue(job, true);
 }
 
@@ -180,30 +179,19 @@ void return_job(job *job, step_result why) {
   job->is_running = false;
   switch (why) {
     case STEP_FINISHED:
-      return job->leader ? go_on_with(finish_helper(job)) : deliver(job);
+      if (!job->leader) deliver(job);
+      return;
     case STEP_NO_DESCRIPTORS:
       return wait_for_descriptor(job);
     case STEP_WANTS_DISK:
       return go_on_with(request_disk(job));
     case STEP_WANTS_HELPER:
-      return go_on_with(park_leader(job));
+      return;
     case STEP_THROTTLED:
       go_on_with(offer_disk(job));
       return add_to_queue(job, false);
     case STEP_FED:
       return add_to_queue(job, false);
-  }
-}
-
-void fail_queued_jobs(void) {
-  int64_t retry_ns;
-  for (job *job; (job = dequeue_job(&retry_ns));) {
-    job->batch->lacks_thread = true;
-    job->batch->is_cancelled = true;
-    pthread_mutex_unlock(&queue_lock);
-    step_result why = job_step(job);
-    pthread_mutex_lock(&queue_lock);
-    return_job(job, why);
   }
 }
 

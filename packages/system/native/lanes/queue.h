@@ -27,14 +27,15 @@ void enqueue_job(job *job);
 void enqueue_helper(job *helper);
 // The next job in fair order. If there is none, `out_retry_ns` is when a rate limit ends, or 0.
 job *dequeue_job(int64_t *out_retry_ns);
-// Takes a job back from a thread: STEP_FED for one that only gives way to others.
+// Takes a job back from a thread: STEP_FED for one that only gives way to others. A helper that
+// has finished, and a leader that waits for one, are only counted out.
 void return_job(job *job, step_result why);
+// Puts a job that was waiting at the front of its channel. It may be NULL.
+void go_on_with(job *job);
 // For an offered job that the caller's thread has finished.
 void deliver_offered_job(job *job);
 // Call it now and then: descriptors that the program was using may have come free.
 void regain_descriptor(void);
-// Ends the queued jobs on this thread, with EAGAIN. It lets go of the lock meanwhile.
-void fail_queued_jobs(void);
 // Whether the job is interactive, and its caller may be waiting for the core that this thread has.
 bool is_caller_behind(const job *job);
 // Whether a running job should go back to the queue at the end of a slice.

@@ -1,8 +1,9 @@
-// The functions through which JavaScript gives the lanes work. pool/native.ts describes each.
+// The functions through which JavaScript gives the lanes work. addon-types.ts describes each.
 #include <stdlib.h>
 #include <string.h>
 
 #include "ledger.h"
+#include "step.h"
 
 static const char BAD_ARGUMENTS[] = "The lanes cannot take this work";
 
@@ -102,24 +103,48 @@ ADDON_FUNCTION(wakeLaneThreads, 0) {
   return NULL;
 }
 
-ADDON_FUNCTION(submitPaths, 4) {
-  byte_span paths;
-  if (!get_bytes(env, args[3], &paths)) return NULL;
-  uint32_t count = 0;
-  for (size_t i = 0; i < paths.len; i++) count += paths.data[i] == 0;
-  submission *made = begin(env, args, count, MAX_DIGEST_BYTES, paths.len);
-  if (!made) return NULL;
-  const char *path = memcpy(made->extra, paths.data, paths.len);
-  for (uint32_t i = 0; i < count; i++, path += strlen(path) + 1) {
-    made->jobs[i].is_file = true;
-    made->jobs[i].path = path;
+// `table` has `num_rows` rows, and then an equal share of digests for each. Frees `made` if it
+// fails.
+static bool attach_table(napi_env env, submission *made, napi_value table, int64_t num_rows) {
+  byte_span bytes;
+  size_t row_bytes = (size_t)num_rows * sizeof(file_row);
+  bool fits = get_bytes(env, table, &bytes) && num_rows > 0 && row_bytes <= bytes.len;
+  for (uint32_t i = 0; fits && i < made->num_jobs; i++) fits = made->jobs[i].row < num_rows;
+  if (!fits || napi_create_reference(env, table, 1, &made->table) != napi_ok) {
+    free_submission(get_ledger(env), made);
+    throw_error(env, BAD_ARGUMENTS);
+    return false;
   }
+  made->rows = bytes.data;
+  made->digests = bytes.data + row_bytes;
+  made->digest_bytes = (bytes.len - row_bytes) / (size_t)num_rows;
+  return true;
+}
+
+ADDON_FUNCTION(submitFiles, 8) {
+  static _Atomic uint64_t last_serial;
+  byte_span names, rows;
+  if (!get_bytes(env, args[3], &names) || !get_bytes(env, args[5], &rows)) return NULL;
+  uint32_t count = (uint32_t)(rows.len / sizeof(uint32_t));
+  if (count_names(names) != count + 1) return throw_error(env, BAD_ARGUMENTS);
+  submission *made = begin(env, args, count, MAX_DIGEST_BYTES, names.len);
+  if (!made) return NULL;
+  const char *name = made->batch.root = memcpy(made->extra, names.data, names.len);
+  made->batch.opening = (opening)get_integer(env, args[4]);
+  made->batch.serial = ++last_serial;
+  for (uint32_t i = 0; i < count; i++) {
+    job *job = &made->jobs[i];
+    job->is_file = true;
+    job->key = name += strlen(name) + 1;
+    memcpy(&job->row, rows.data + i * sizeof job->row, sizeof job->row);
+  }
+  if (!attach_table(env, made, args[6], get_integer(env, args[7]))) return NULL;
   return enqueue(made->jobs, count);
 }
 
-ADDON_FUNCTION(submitDescriptor, 5) {
+ADDON_FUNCTION(submitDescriptor, 6) {
   submission *made = begin(env, args, 1, MAX_DIGEST_BYTES, 0);
-  if (!made) return NULL;
+  if (!made || !attach_table(env, made, args[5], 1)) return NULL;
   made->batch.is_cancelled = get_boolean(env, args[4]);
   made->jobs[0].is_file = true;
   made->jobs[0].fd = (int)get_integer(env, args[3]);

@@ -6,7 +6,10 @@
 #include <stdlib.h>
 #include <time.h>
 
+#include "file.h"
+#include "helpers.h"
 #include "register.h"
+#include "step.h"
 
 // How long jobs run before others get a turn.
 #define SLICE_NS 2000000
@@ -26,6 +29,8 @@ typedef struct worker {
   job *io_job;
   uint64_t ticket_last_seen;
   int64_t left_behind_ns;
+  // As of its last look at the queue.
+  unsigned idle_threads;
   struct worker *next;
 } worker;
 
@@ -77,8 +82,11 @@ bool wake_threads(void) {
 
 void set_thread_limit(unsigned limit) { thread_limit = limit; }
 
-unsigned count_idle_threads(void) {
-  return num_awake < thread_limit ? thread_limit - num_awake : 0;
+static void hand_back(job *job, step_result why) {
+  bool is_helper = job->leader != NULL;
+  return_job(job, why);
+  if (why == STEP_WANTS_HELPER) go_on_with(park_leader(job));
+  if (why == STEP_FINISHED && is_helper) go_on_with(finish_helper(job));
 }
 
 static void give_back(worker *self, unsigned num_kept) {
@@ -147,9 +155,14 @@ static bool step(worker *self, job *job, step_result *out_result) {
   }
   uint64_t ticket = atomic_load_explicit(&self->io_ticket, memory_order_relaxed) + 1;
   self->io_job = job;
-  job->is_alone = self->lanes.num_jobs == 1;
+  job->idle_threads = self->lanes.num_jobs == 1 ? self->idle_threads : 0;
   atomic_store_explicit(&self->io_ticket, ticket, memory_order_release);
   *out_result = job_step(job);
+  if (job->helpers && num_queued > 0) {
+    pthread_mutex_lock(&queue_lock);
+    wake_threads();
+    pthread_mutex_unlock(&queue_lock);
+  }
   return atomic_compare_exchange_strong(&self->io_ticket, &ticket, ticket + 1);
 }
 
@@ -194,6 +207,9 @@ static void *work(void *argument) {
       slice_end_ns = now_ns + SLICE_NS;
     }
     int64_t retry_ns = take_jobs(self);
+    self->idle_threads = num_awake < thread_limit ? thread_limit - num_awake : 0;
+    // Under the lock, so that whoever collects the last job finds no folder open.
+    if (num_queued == 0 || self->lanes.num_jobs == 0) close_last_folder();
     if (self->lanes.num_jobs == 0) {
       if (sleep_until_needed(retry_ns)) continue;
       break;
@@ -210,7 +226,7 @@ static void *work(void *argument) {
     should_yield = leaving && is_caller_behind(leaving);
     if (leaving) {
       remove_from_register(&self->lanes, leaving);
-      return_job(leaving, why);
+      hand_back(leaving, why);
     }
     if (self->io_ticket == LEFT_BEHIND) {
       num_left_behind--;
@@ -218,6 +234,7 @@ static void *work(void *argument) {
       break;
     }
   }
+  close_last_folder();
   retire(self);
   pthread_mutex_unlock(&queue_lock);
   return NULL;
@@ -231,6 +248,19 @@ static void leave_behind(worker *blocked) {
   blocked->left_behind_ns = monotonic_ns();
   num_left_behind++;
   num_awake--;
+}
+
+// Ends the queued jobs on this thread, with EAGAIN. It lets go of the lock meanwhile.
+static void fail_queued_jobs(void) {
+  int64_t retry_ns;
+  for (job *job; (job = dequeue_job(&retry_ns));) {
+    job->batch->lacks_thread = true;
+    job->batch->is_cancelled = true;
+    pthread_mutex_unlock(&queue_lock);
+    step_result why = job_step(job);
+    pthread_mutex_lock(&queue_lock);
+    hand_back(job, why);
+  }
 }
 
 void tend_threads(void) {

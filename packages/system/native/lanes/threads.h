@@ -12,7 +12,6 @@ typedef struct {
 } thread_counts;
 
 void set_thread_limit(unsigned limit);
-unsigned count_idle_threads(void);
 // Call after queueing jobs. Returns false if there is no thread, and none can be started.
 bool wake_threads(void);
 // A thread that has been in one system call since the last call of this is left to it: its other

@@ -2,8 +2,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Coordinator, parseQueueUrl } from '#cluster/queue';
 import { packDigests } from '#cluster/shard';
-import type { HashBatches } from '#integrity/baseline';
-import { digestFileBatches } from '#sdk';
+import { errorAt, type FileSource, folderSource } from '#integrity/source';
 import {
   type Bench,
   type Contender,
@@ -21,16 +20,16 @@ import { startCluster, usableCpus, type WorkerSetup } from '../scale/cluster.js'
 
 const SLOW_RATE = '100M';
 
-async function timePass(hashBatches: HashBatches, files: readonly string[]) {
-  async function* batches() {
-    yield files.map((path) => ({ path }));
-  }
+async function timePass(source: FileSource, paths: readonly string[], threads?: number) {
+  const files = paths.map((key) => ({ kind: 'file', root: '', key, opening: 'regular' }));
   const lines = [];
   const [startedMs, cpuBefore] = [performance.now(), process.cpuUsage()];
-  for await (const results of hashBatches(['sha256'], batches(), { offload: 'never' })) {
-    for (const result of results) {
-      if (result.error) throw result.error;
-      lines.push(packDigests(result));
+  const options = { offload: 'never', threads } as const;
+  for await (const { items, table, rows } of source.hash(['sha256'], [files], options)) {
+    for (const row of rows) {
+      const error = errorAt(table, row, items[row]!);
+      if (error) throw error;
+      lines.push(packDigests(table, row));
     }
   }
   const { user, system } = process.cpuUsage(cpuBefore);
@@ -47,9 +46,9 @@ async function queued(bench: Bench, name: string, tree: Corpus, workers: readonl
     async run() {
       const coordinator = await Coordinator.connect({ address, base: tree.folder, onNotice() {} });
       try {
-        do await timePass(coordinator.hashBatches, tree.files.slice(0, 16 * workers.length));
+        do await timePass(coordinator.source, tree.files.slice(0, 16 * workers.length));
         while (coordinator.workers.length < workers.length);
-        const pass = await timePass(coordinator.hashBatches, tree.files);
+        const pass = await timePass(coordinator.source, tree.files);
         if (coordinator.readHere > 0) throw new Error('The coordinator did some of the hashing');
         cpuSeconds.push(pass.cpuSeconds);
         return pass;
@@ -68,9 +67,10 @@ async function pinned(bench: Bench): Promise<Finding[]> {
   const setups = cpus.map((cpu) => ({ cpu }));
   const two = await queued(bench, 'two workers', media, setups);
   const one = await queued(bench, 'one worker', media, setups.slice(0, 1));
-  const onTwoThreads: HashBatches = (algorithms, batches, options) =>
-    digestFileBatches(algorithms, batches, { ...options, threads: 2 });
-  const local = { name: 'no queue, two threads', run: () => timePass(onTwoThreads, media.files) };
+  const local = {
+    name: 'no queue, two threads',
+    run: () => timePass(folderSource, media.files, 2),
+  };
   await local.run();
   const { ours, peer } = await race(bench, { ours: [two, local], peers: [one] });
   const work = 'media, SHA-256: two workers, on a core each';

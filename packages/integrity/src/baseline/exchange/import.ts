@@ -1,14 +1,8 @@
 import { readlinkSync } from 'node:fs';
 import { allowOnly } from '#integrity/options';
 import { pathFilter } from '#integrity/walk';
-import {
-  invalidArgument,
-  type Paths,
-  throwIfAborted,
-  toByteString,
-  toByteStrings,
-  toFilePath,
-} from '#system';
+import { invalidArgument, type Paths, throwIfAborted, toByteString, toByteStrings } from '#system';
+import { pathOf } from '#system/files';
 import { type CreateBaselineOptions, withNewBaseline } from '../create.js';
 import { CREATE_OPTIONS } from '../option-names.js';
 import {
@@ -41,7 +35,7 @@ function recordFor(listed: ListedFile, visit: Visit): FileRecord {
     return uncheckedRecord({ ...listed, ...NO_STAT }, listed.size);
   }
   if (isLinkMode(visit.mode)) {
-    return makeRecord({ ...visit, content: readlinkSync(visit.path, 'latin1') });
+    return makeRecord({ ...visit, content: readlinkSync(pathOf(visit), 'latin1') });
   }
   const size = listed.size === UNKNOWN ? visit.size : listed.size;
   return uncheckedRecord({ ...visit, size, content: listed.content }, listed.size);
@@ -56,11 +50,7 @@ async function recordList(run: Run, listed: ListedFiles): Promise<Tally> {
   for (const page of listed.pages(store.settings.algorithms)) {
     throwIfAborted(options.signal);
     const files = page.filter(({ key }) => filter.keepsPath(key) && !isOwnFile(key));
-    const visits = await inspect(
-      prefix,
-      files.map(({ key }) => new Visit(key, toFilePath(prefix + key))),
-      false,
-    );
+    const visits = await inspect(files.map(({ key }) => new Visit(prefix, key)));
     for (const visit of visits) mounts.notice(visit);
     const records = files.map((file, at) => recordFor(file, visits[at]!));
     absent += records.filter(({ mode }) => mode === UNKNOWN).length;

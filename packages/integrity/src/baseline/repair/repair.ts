@@ -1,13 +1,6 @@
 import { quoteBytes, systemText } from '#integrity/names';
 import { allowOnly, hashingOptionsOf } from '#integrity/options';
-import {
-  type ByteString,
-  hasCode,
-  invalidArgument,
-  throwIfAborted,
-  toBuffer,
-  toFilePath,
-} from '#system';
+import { type ByteString, hasCode, invalidArgument, throwIfAborted, toBuffer } from '#system';
 import { copyWithProof } from '../../copy/copy-with-proof.js';
 import { folderName } from '../absence.js';
 import { Describer } from '../describe.js';
@@ -125,9 +118,9 @@ class Repairer {
   }
 
   async #requireMatch(record: FileRecord, path: ByteString): Promise<void> {
-    const visit = new Visit(path, toFilePath(path));
+    const visit = new Visit('', path);
     const { algorithms } = this.#run.store.settings;
-    await new Reader(algorithms, this.#options).read([await inspect('', [visit], false)]);
+    await new Reader(algorithms, this.#options).read([await inspect([visit])]);
     if (visit.error) throw visit.error;
     const isSameType = isLinkMode(visit.mode) === isLinkMode(record.mode);
     if (visit.isUnstable || !isSameType || visit.content !== record.content) {

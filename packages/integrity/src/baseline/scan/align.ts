@@ -1,11 +1,10 @@
 import { quoteBytes, systemText } from '#integrity/names';
-import { type WalkEntry, walkTree } from '#integrity/walk';
-import { type ByteString, ioError, throwIfAborted, toBuffer } from '#system';
+import type { WalkEntry } from '#integrity/walk';
+import { ioError, throwIfAborted, toBuffer } from '#system';
 import { keyBelow, resolveFile } from '../location.js';
 import type { FileRecord, PathKey } from '../record.js';
+import type { Run } from '../run.js';
 import type { Block } from '../store/block-table.js';
-import type { Store } from '../store/store.js';
-import type { ScanOptions } from '../types.js';
 import { ownFileTest, rulesOf } from './scope.js';
 import { Visit } from './visit.js';
 
@@ -39,25 +38,28 @@ function reasonOf(entry: WalkEntry): string {
   return entry.error ? systemText(entry.error) : 'Another file system is mounted here';
 }
 
-/** Merges the walk with the records, which have the same order. Gives what is in the tree. */
+/**
+ * Merges the walk with the records, which have the same order. Gives what is in the tree. A file
+ * that `willRead` says will be read, whatever its `stat`, may be left `unseen` until then.
+ */
 export function* align(
-  prefix: ByteString,
-  store: Store,
-  blocks: Iterator<Block, void>,
+  { prefix, store, ledger, source, options }: Run,
   events: AlignEvents,
-  { omit = [], signal }: ScanOptions,
+  willRead: (record: FileRecord | undefined) => boolean,
 ): Generator<Visit[], void> {
+  const { omit = [], signal } = options;
+  const statsWhileHashing = source.statsWhileHashing();
   const isOwnFile = ownFileTest(prefix, store);
   const omitted = omit.map((path) => keyBelow(prefix, resolveFile(path)));
-  const cursor = new RecordCursor(blocks);
+  const cursor = new RecordCursor(ledger.blocks());
   function passMissingBefore(key: PathKey): void {
     for (; cursor.record && cursor.record.key < key; cursor.advance()) {
       events.missing(cursor.record);
     }
   }
   function passFolder(entry: WalkEntry): void {
-    if (entry.relativePath === '') throw ioError(`Cannot read ${quoteBytes(prefix)}`, entry.error);
-    const folder = `${entry.relativePath}/`;
+    if (entry.key === '') throw ioError(`Cannot read ${quoteBytes(prefix)}`, entry.error);
+    const folder = `${entry.key}/`;
     passMissingBefore(folder);
     if (entry.kind === 'unreadable' && !isOwnFile(folder))
       events.unreadable(folder, reasonOf(entry));
@@ -67,22 +69,29 @@ export function* align(
   }
 
   const { oneFileSystem } = store.settings;
-  for (const entries of walkTree(toBuffer(prefix), { ...rulesOf(store.settings), oneFileSystem })) {
+  for (const entries of source.list(toBuffer(prefix), {
+    ...rulesOf(store.settings),
+    oneFileSystem,
+  })) {
     throwIfAborted(signal);
     const visits: Visit[] = [];
     for (const entry of entries) {
-      const { kind, relativePath: key } = entry;
+      const { kind, key } = entry;
       if (kind === 'unreadable' || kind === 'mount') passFolder(entry);
       if (kind !== 'file' && kind !== 'link') continue;
+      let visit: Visit | undefined;
       if (cursor.record?.key !== key) passMissingBefore(key);
       if (cursor.record?.key === key) {
         // Opening the database as a file would drop its lock, so a record of it is never followed.
         if (isOwnFile(key)) events.unreadable(key, 'The baseline is kept here', cursor.record);
-        else visits.push(new Visit(key, entry.path, cursor.record, cursor.block));
+        else visit = new Visit(prefix, key, cursor.record, cursor.block);
         cursor.advance();
       } else if (!isOwnFile(key) && !omitted.includes(key)) {
-        visits.push(new Visit(key, entry.path));
+        visit = new Visit(prefix, key);
       }
+      if (!visit) continue;
+      if (statsWhileHashing && kind === 'file' && willRead(visit.record)) visit.opening = 'unseen';
+      visits.push(visit);
     }
     if (visits.length > 0) yield visits;
   }

@@ -1,16 +1,19 @@
-import { readlinkSync } from 'node:fs';
 import { hashingOptionsOf } from '#integrity/options';
-import { digestFileBatches, type FileResult, type FilesOptions, type HashedFile } from '#sdk';
-import { DigestdError, ioError } from '#system';
+import {
+  type Batches,
+  changedWhileRead,
+  errorAt,
+  type FileSource,
+  folderSource,
+} from '#integrity/source';
+import { DigestdError } from '#system';
+import type { FileTable } from '#system/files';
 import { isFileMode, isLinkMode } from '../record.js';
 import type { ScanOptions } from '../types.js';
-import { microseconds } from './clock.js';
 import { hasVanished } from './failure.js';
 import { HardLinks } from './hard-links.js';
+import { inspect, isSettledBy } from './inspect.js';
 import type { Visit } from './visit.js';
-
-// Progress is saved between batches, so one must not take long.
-const MAX_BATCH_BYTES = 64 << 20;
 
 export interface ReadEvents {
   done?(visit: Visit): void;
@@ -19,84 +22,91 @@ export interface ReadEvents {
   bytes?(bytesSoFar: number): void;
 }
 
-function takeDigests(visit: Visit, { before, after, size, digests }: HashedFile): void {
-  visit.isUnstable =
-    before.mtimeNs !== after.mtimeNs ||
-    before.ctimeNs !== after.ctimeNs ||
-    before.size !== after.size ||
-    size !== after.size;
-  for (const digest of digests) visit.content += digest.toString('latin1');
-  const ctimeUs = microseconds(after.ctimeNs);
-  if (visit.isSettled && ctimeUs === visit.ctimeUs && size === visit.size) return;
-  // It may have changed since it was inspected: what goes with the digest is the later view.
-  const { mode, uid, gid } = after;
-  const isSettled = visit.isSettled && ctimeUs === visit.ctimeUs;
-  const mtimeUs = microseconds(after.mtimeNs);
-  Object.assign(visit, { size, mode, uid, gid, mtimeUs, ctimeUs, isSettled });
-}
-
-/** Gives inspected visits their content: the digests of a file, or the target of a link. */
+/** Gives visits their content: the digests of a file, or the target of a link. */
 export class Reader {
   filesRead = 0;
   bytesRead = 0;
   readonly #algorithms: readonly string[];
   readonly #options: ScanOptions;
+  readonly #source: FileSource;
   readonly #events: ReadEvents;
   readonly #hardLinks: HardLinks;
+  /** Unseen files that need their `stat` first after all. */
+  readonly #deferred: Visit[] = [];
   #unanswered = 0;
 
-  constructor(algorithms: readonly string[], options: ScanOptions, events: ReadEvents = {}) {
+  constructor(
+    algorithms: readonly string[],
+    options: ScanOptions,
+    events: ReadEvents = {},
+    source = folderSource,
+  ) {
     this.#algorithms = algorithms;
     this.#options = options;
+    this.#source = source;
     this.#events = events;
     this.#hardLinks = new HardLinks((visit) => this.#finish(visit));
   }
 
-  /** Resolves once each visit has been passed to `done`, exactly once. */
-  async read(batches: AsyncIterable<Visit[]> | Iterable<Visit[]>): Promise<void> {
+  /** Takes visits that are inspected or `unseen`. Resolves once each was passed to `done`, once. */
+  async read(batches: Batches<Visit>): Promise<void> {
     const given = this.#options;
-    const { hashBatches = digestFileBatches } = given;
     const bytesBefore = this.bytesRead;
-    const options: FilesOptions = {
+    const options = {
       ...hashingOptionsOf(given),
       ordered: false,
-      regularOnly: true,
-      onProgress: given.onProgress && ((bytes) => this.#events.bytes?.(bytesBefore + bytes)),
+      onProgress:
+        given.onProgress && ((bytes: number) => this.#events.bytes?.(bytesBefore + bytes)),
     };
     let isFed = false;
     const requests = this.#requests(batches, () => {
       isFed = true;
     });
-    for await (const results of hashBatches(this.#algorithms, requests, options)) {
-      for (const result of results) this.#take(result);
+    for await (const results of this.#source.hash(this.#algorithms, requests, options)) {
+      for (const row of results.rows) this.#take(results.items[row]!, results.table, row);
       this.#events.progress?.();
     }
     if (!isFed || this.#unanswered > 0) {
       throw new DigestdError('ERR_DIGESTD_INCOMPLETE', 'Hashing ended before every file was read');
     }
+    if (this.#deferred.length > 0) await this.read([]);
   }
 
-  async *#requests(batches: AsyncIterable<Visit[]> | Iterable<Visit[]>, onEnd: () => void) {
-    // With a limit on the rate, a batch is about a second's worth.
-    const maxBytes = Math.min(MAX_BATCH_BYTES, this.#options.maxBytesPerSecond ?? Infinity);
+  async *#requests(batches: Batches<Visit>, onEnd: () => void): AsyncGenerator<Visit[], void> {
     for await (const visits of batches) {
-      let batch: Visit[] = [];
-      let bytes = 0;
-      for (const visit of visits) {
-        if (!this.#needsHashing(visit)) continue;
-        visit.stage = 'reading';
-        this.#unanswered++;
-        batch.push(visit);
-        bytes += visit.size;
-        if (bytes < maxBytes) continue;
-        yield batch;
-        batch = [];
-        bytes = 0;
-      }
-      if (batch.length > 0) yield batch;
-      else this.#events.progress?.();
+      yield this.#toHash(visits);
+      if (this.#deferred.length > 0) yield await this.#deferredToHash();
     }
+    yield await this.#deferredToHash();
     onEnd();
+  }
+
+  async #deferredToHash(): Promise<Visit[]> {
+    return this.#toHash(await inspect(this.#deferred.splice(0), { source: this.#source }));
+  }
+
+  /** Finishes the others. */
+  #toHash(visits: readonly Visit[]): Visit[] {
+    const nowMs = Date.now();
+    const files: Visit[] = [];
+    const links: Visit[] = [];
+    for (const visit of visits) {
+      if (!visit.error && visit.opening !== 'unseen' && isLinkMode(visit.mode)) {
+        links.push(visit);
+      } else if (visit.opening === 'unseen' || this.#needsHashing(visit)) {
+        visit.stage = 'reading';
+        visit.sentMs = nowMs;
+        files.push(visit);
+      }
+    }
+    for (const [at, target] of this.#source.readLinks(links).entries()) {
+      if (typeof target === 'string') links[at]!.content = target;
+      else this.#fail(links[at]!, target);
+      this.#finish(links[at]!);
+    }
+    this.#unanswered += files.length;
+    if (files.length === 0) this.#events.progress?.();
+    return files;
   }
 
   #needsHashing(visit: Visit): boolean {
@@ -104,21 +114,11 @@ export class Reader {
       visit.isUnstable = hasVanished(visit.error);
     } else if (isFileMode(visit.mode)) {
       return !this.#hardLinks.share(visit);
-    } else if (isLinkMode(visit.mode)) {
-      this.#readLink(visit);
     } else {
       visit.isUnstable = true;
     }
     this.#finish(visit);
     return false;
-  }
-
-  #readLink(visit: Visit): void {
-    try {
-      visit.content = readlinkSync(visit.path, 'latin1');
-    } catch (error) {
-      this.#fail(visit, ioError('Cannot read the link', error));
-    }
   }
 
   #finish(visit: Visit): void {
@@ -131,18 +131,39 @@ export class Reader {
     visit.isUnstable = hasVanished(error);
   }
 
-  #take(result: FileResult<Visit>): void {
-    const visit = result.input;
+  #take(visit: Visit, table: FileTable, row: number): void {
     if (visit.stage !== 'reading') return;
     this.#unanswered--;
-    if (result.error) {
-      this.#fail(visit, result.error);
+    if (table.failure(row) === 'deferred') {
+      visit.stage = 'listed';
+      visit.opening = 'regular';
+      this.#deferred.push(visit);
+      return;
+    }
+    const error = errorAt(table, row, visit);
+    if (error) {
+      this.#fail(visit, error);
     } else {
-      takeDigests(visit, result);
+      takeRead(visit, table, row);
       this.filesRead++;
-      this.bytesRead += result.size;
+      this.bytesRead += visit.size;
     }
     this.#finish(visit);
     this.#hardLinks.release(visit);
   }
+}
+
+function takeRead(visit: Visit, table: FileTable, row: number): void {
+  const ctimeUs = table.ctimeUs(row);
+  if (visit.opening === 'unseen') {
+    visit.xattrs = table.xattrs(row);
+    visit.isSettled = isSettledBy(ctimeUs, visit.sentMs);
+  } else {
+    visit.isSettled &&= ctimeUs === visit.ctimeUs;
+  }
+  // It may have changed since it was inspected: what goes with the digest is the later view.
+  visit.takeStat(table, row);
+  visit.size = table.bytesRead(row);
+  visit.content = table.binary(row);
+  visit.isUnstable = changedWhileRead(table, row);
 }

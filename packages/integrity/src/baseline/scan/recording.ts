@@ -28,11 +28,16 @@ export class Recording {
 
   constructor(run: Run) {
     this.#run = run;
-    this.#reader = new Reader(run.store.settings.algorithms, run.options, {
-      done: (visit) => this.#count(visit),
-      bytes: (bytes) => this.#report(bytes),
-      progress: () => this.#keepUp(),
-    });
+    this.#reader = new Reader(
+      run.store.settings.algorithms,
+      run.options,
+      {
+        done: (visit) => this.#count(visit),
+        bytes: (bytes) => this.#report(bytes),
+        progress: () => this.#keepUp(),
+      },
+      run.source,
+    );
   }
 
   async run(): Promise<Tally> {
@@ -43,7 +48,7 @@ export class Recording {
   }
 
   async *#filesToRead(): AsyncGenerator<Visit[], void> {
-    const { prefix, store, ledger, differences, options } = this.#run;
+    const { differences, source } = this.#run;
     const events = {
       missing: ({ key }: FileRecord) => this.#obsolete.push(key),
       unreadable: (key: PathKey, error: string, record?: FileRecord) => {
@@ -51,8 +56,8 @@ export class Recording {
         differences.add({ key, status: 'unreadable', error });
       },
     };
-    const batches = align(prefix, store, ledger.blocks(), events, options);
-    for await (const visits of inspectAll(prefix, batches, false)) {
+    const batches = align(this.#run, events, (record) => !record);
+    for await (const visits of inspectAll(batches, { source })) {
       const wanted = visits.filter((visit) => this.#needsReading(visit));
       this.#unsaved.push(...wanted);
       yield wanted;
@@ -60,6 +65,7 @@ export class Recording {
   }
 
   #needsReading(visit: Visit): boolean {
+    if (visit.opening === 'unseen') return true;
     this.#run.mounts.notice(visit);
     if (!visit.record || !isUntouched(visit.record, visit)) return !wasFleeting(visit);
     this.#tally.ok++;
@@ -70,6 +76,8 @@ export class Recording {
 
   #count(visit: Visit): void {
     this.#unsavedDone++;
+    this.#run.mounts.notice(visit);
+    if (wasFleeting(visit)) return;
     const failure = failureOf(visit);
     if (!failure) {
       this.#tally.ok++;

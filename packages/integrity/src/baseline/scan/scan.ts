@@ -57,15 +57,20 @@ class Scan {
       this.#bytesDone = Math.max(this.#bytesDone, bytes);
       run.options.onProgress?.({ files: this.#filesDone, bytes: this.#bytesDone, totalFiles });
     };
-    this.#reader = new Reader(run.store.settings.algorithms, run.options, {
-      done: (visit) => this.#judge(visit),
-      bytes: report,
-      progress: () => {
-        if (run.store.tree.pass && plan.earlierRunsMs) run.store.tree.pass.savedMs = Date.now();
-        run.ledger.keepUp();
-        report(this.#reader.bytesRead);
+    this.#reader = new Reader(
+      run.store.settings.algorithms,
+      run.options,
+      {
+        done: (visit) => this.#judge(visit),
+        bytes: report,
+        progress: () => {
+          if (run.store.tree.pass && plan.earlierRunsMs) run.store.tree.pass.savedMs = Date.now();
+          run.ledger.keepUp();
+          report(this.#reader.bytesRead);
+        },
       },
-    });
+      run.source,
+    );
   }
 
   async run(): Promise<Tally> {
@@ -80,8 +85,8 @@ class Scan {
   }
 
   async *#filesToRead(): AsyncGenerator<Visit[], void> {
-    const { prefix, store, ledger, differences, mounts, options } = this.#run;
-    const { mode, mustRead, select } = this.#plan;
+    const { differences, mounts, source } = this.#run;
+    const { mode, mustRead, select, earlierRunsMs } = this.#plan;
     const events = {
       missing: (record: FileRecord) => {
         if (select?.(record.key) === false) return;
@@ -95,10 +100,14 @@ class Scan {
         differences.add({ key, status: 'unreadable', record, error });
       },
     };
-    const all = align(prefix, store, ledger.blocks(), events, options);
+    const willRead = (record: FileRecord | undefined) =>
+      !record || (mode === 'full' && !earlierRunsMs?.has(record.verifiedMs));
+    const all = align(this.#run, events, willRead);
     const batches = select ? selected(all, select) : all;
-    for await (const visits of inspectAll(prefix, batches, mode !== 'full' && !mustRead)) {
+    const trustsCtime = mode !== 'full' && !mustRead;
+    for await (const visits of inspectAll(batches, { source, trustsCtime })) {
       yield visits.filter((visit) => {
+        if (visit.opening === 'unseen') return true;
         mounts.notice(visit);
         return !wasFleeting(visit) && !this.#passOver(visit);
       });
@@ -144,14 +153,16 @@ class Scan {
         for (const { record } of visits) countWaiting(this.#tally, record!.verifiedMs, -1);
         this.#tally.skipped -= visits.length;
         this.#filesDone -= visits.length;
-        await this.#reader.read([await inspect(prefix, visits, false)]);
+        await this.#reader.read([await inspect(visits, this.#run)]);
       },
     });
   }
 
   #judge(visit: Visit): void {
     const { key, record } = visit;
-    const { differences, ledger, startedMs } = this.#run;
+    const { differences, ledger, mounts, startedMs } = this.#run;
+    mounts.notice(visit);
+    if (wasFleeting(visit)) return;
     this.#filesDone++;
     const failure = failureOf(visit);
     if (!record) {

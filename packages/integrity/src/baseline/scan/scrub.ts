@@ -1,4 +1,4 @@
-import { type ByteString, throwIfAborted, toFilePath } from '#system';
+import { type ByteString, throwIfAborted } from '#system';
 import type { FileRecord } from '../record.js';
 import type { BlockHead } from '../store/block-table.js';
 import type { ScanOptions } from '../types.js';
@@ -29,7 +29,7 @@ function* filesCheckedAt(job: ScrubJob, verifiedMs: number): Generator<Visit, vo
     const block = job.ledger.load(head);
     for (const record of block.records) {
       if (record.verifiedMs !== verifiedMs || !job.isUnread(record)) continue;
-      yield new Visit(record.key, toFilePath(job.prefix + record.key), record, block);
+      yield new Visit(job.prefix, record.key, record, block);
     }
   }
 }

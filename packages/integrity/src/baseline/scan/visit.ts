@@ -1,11 +1,15 @@
 import type { ByteString } from '#system';
+import type { FileTable } from '#system/files';
 import { type FileRecord, type PathKey, UNKNOWN } from '../record.js';
 import type { Block } from '../store/block-table.js';
 
 /** One file or link on its way through a scan. Each stage fills in its own fields. */
 export class Visit {
+  readonly kind = 'file';
+  readonly root: ByteString;
   readonly key: PathKey;
-  readonly path: string | Buffer;
+  /** `unseen` while it is to get its `stat` from the read itself. */
+  opening: 'regular' | 'unseen' = 'regular';
   readonly record: FileRecord | undefined;
   /** Where `record` is kept. */
   readonly block: Block | undefined;
@@ -23,6 +27,8 @@ export class Visit {
   xattrs: ByteString | undefined = undefined;
   /** Whether any later change is sure to move the ctime. */
   isSettled = false;
+  /** A time before its file was opened. */
+  sentMs = 0;
 
   /** At `done` it has its content or its error, or is unstable. */
   stage: 'listed' | 'reading' | 'done' = 'listed';
@@ -30,10 +36,20 @@ export class Visit {
   isUnstable = false;
   error: Error | undefined = undefined;
 
-  constructor(key: PathKey, path: string | Buffer, record?: FileRecord, block?: Block) {
+  constructor(root: ByteString, key: PathKey, record?: FileRecord, block?: Block) {
+    this.root = root;
     this.key = key;
-    this.path = path;
     this.record = record;
     this.block = block;
+  }
+
+  takeStat(table: FileTable, row: number): void {
+    this.size = table.size(row);
+    this.mtimeUs = table.mtimeUs(row);
+    this.ctimeUs = table.ctimeUs(row);
+    this.mode = table.mode(row);
+    this.uid = table.uid(row);
+    this.gid = table.gid(row);
+    this.device = table.device(row);
   }
 }

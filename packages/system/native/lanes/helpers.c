@@ -1,9 +1,9 @@
-#include "crew.h"
+#include "helpers.h"
 
 #include <stdlib.h>
 
 #include "file.h"
-#include "threads.h"
+#include "queue.h"
 
 // Long enough to hide the cost of waking a thread, and a power of two, as a tree's parts must be.
 #define STRETCH_BYTES (2 * 1024 * 1024)
@@ -21,22 +21,22 @@ typedef struct {
   helper_state state;
 } helper;
 
-struct crew {
-  bool hashes_parts, is_disbanding, is_leader_parked;
+struct helper_group {
+  bool hashes_parts, is_ending, is_leader_parked;
   unsigned num_helpers, num_out;
   // Helpers take stretches in turn, and this one has the leader's next.
   unsigned next_helper;
   uint64_t next_offset;
-  helper helpers[];
+  helper members[];
 };
 
-static void free_crew(crew *crew) {
-  for (unsigned i = 0; i < crew->num_helpers; i++) free(crew->helpers[i].job.buffer);
-  free(crew);
+static void free_group(helper_group *group) {
+  for (unsigned i = 0; i < group->num_helpers; i++) free(group->members[i].job.buffer);
+  free(group);
 }
 
-static crew *new_crew(job *leader, bool hashes_parts, unsigned num_helpers) {
-  crew *made = calloc(1, sizeof *made + num_helpers * sizeof(helper));
+static helper_group *new_group(job *leader, bool hashes_parts, unsigned num_helpers) {
+  helper_group *made = calloc(1, sizeof *made + num_helpers * sizeof(helper));
   if (!made) return NULL;
   made->hashes_parts = hashes_parts;
   made->next_offset = leader->offset;
@@ -45,10 +45,10 @@ static crew *new_crew(job *leader, bool hashes_parts, unsigned num_helpers) {
   while (made->num_helpers < num_helpers) {
     uint8_t *buffer;
     if (posix_memalign((void **)&buffer, 64, buffer_bytes + stream_bytes) != 0) {
-      free_crew(made);
+      free_group(made);
       return NULL;
     }
-    made->helpers[made->num_helpers++].job = (job){
+    made->members[made->num_helpers++].job = (job){
         .batch = leader->batch,
         .leader = leader,
         .fd = leader->fd,
@@ -64,87 +64,82 @@ static crew *new_crew(job *leader, bool hashes_parts, unsigned num_helpers) {
   return made;
 }
 
-void consider_crew(job *leader) {
+void consider_helpers(job *leader) {
   const batch *batch = leader->batch;
   double bytes_left = leader->before.size - (double)leader->offset;
   if (leader->offset % STRETCH_BYTES != 0 || bytes_left < MIN_STRETCHES * STRETCH_BYTES) return;
-  if (!leader->is_alone || !leader->is_seekable || leader->buffered_bytes > 0) return;
+  if (leader->idle_threads == 0 || !leader->is_seekable || leader->buffered_bytes > 0) return;
   if (leader->disk || batch->channel->max_bytes_per_second > 0 || num_queued > 0) return;
 
-  pthread_mutex_lock(&queue_lock);
-  unsigned idle_threads = count_idle_threads();
-  pthread_mutex_unlock(&queue_lock);
-  if (idle_threads == 0) return;
   bool hashes_parts = batch->num_algorithms == 1 && algorithm_has_parts(batch->algorithms[0]);
-  unsigned num_helpers = hashes_parts ? 3 * (idle_threads + 1) : READ_AHEAD_HELPERS;
-  leader->crew =
-      new_crew(leader, hashes_parts, num_helpers < MAX_HELPERS ? num_helpers : MAX_HELPERS);
+  unsigned num_helpers = hashes_parts ? 3 * (leader->idle_threads + 1) : READ_AHEAD_HELPERS;
+  leader->helpers =
+      new_group(leader, hashes_parts, num_helpers < MAX_HELPERS ? num_helpers : MAX_HELPERS);
 }
 
 // With the lock.
 static void send_helpers(job *leader) {
-  crew *crew = leader->crew;
-  for (unsigned i = 0; i < crew->num_helpers; i++) {
-    helper *helper = &crew->helpers[(crew->next_helper + i) % crew->num_helpers];
+  helper_group *group = leader->helpers;
+  for (unsigned i = 0; i < group->num_helpers; i++) {
+    helper *helper = &group->members[(group->next_helper + i) % group->num_helpers];
     if (helper->state != HELPER_UNUSED) continue;
-    if ((double)(crew->next_offset + STRETCH_BYTES) > leader->before.size) break;
+    if ((double)(group->next_offset + STRETCH_BYTES) > leader->before.size) break;
     job *job = &helper->job;
-    job->offset = crew->next_offset;
+    job->offset = group->next_offset;
     job->buffered_bytes = 0;
-    helper->end_offset = crew->next_offset += STRETCH_BYTES;
+    helper->end_offset = group->next_offset += STRETCH_BYTES;
     helper->state = HELPER_OUT;
-    if (crew->hashes_parts) {
+    if (group->hashes_parts) {
       stream_init(job->streams[0], job->batch->algorithms[0]);
       stream_start_part(job->streams[0], job->offset);
     }
-    crew->num_out++;
+    group->num_out++;
     enqueue_helper(job);
   }
-  wake_threads();
 }
 
-static bool must_wait(const crew *crew) {
-  return crew->is_disbanding ? crew->num_out > 0
-                             : crew->helpers[crew->next_helper].state == HELPER_OUT;
+static bool must_wait(const helper_group *group) {
+  return group->is_ending ? group->num_out > 0
+                          : group->members[group->next_helper].state == HELPER_OUT;
 }
 
 // With the lock. Returns the helper whose stretch the leader takes now, if there is one.
 static helper *take_stretch(job *leader) {
-  crew *crew = leader->crew;
-  if (leader->batch->is_cancelled) crew->is_disbanding = true;
-  if (!crew->is_disbanding) send_helpers(leader);
-  if (crew->is_disbanding || must_wait(crew)) return NULL;
+  helper_group *group = leader->helpers;
+  if (leader->batch->is_cancelled) group->is_ending = true;
+  if (!group->is_ending) send_helpers(leader);
+  if (group->is_ending || must_wait(group)) return NULL;
 
-  helper *next = &crew->helpers[crew->next_helper];
+  helper *next = &group->members[group->next_helper];
   if (next->state != HELPER_BACK || next->job.status != JOB_DONE) {
-    crew->is_disbanding = true;
+    group->is_ending = true;
     return NULL;
   }
   // It goes out again at the leader's next step, when the leader is done with its buffer.
   next->state = HELPER_UNUSED;
-  crew->next_helper = (crew->next_helper + 1) % crew->num_helpers;
+  group->next_helper = (group->next_helper + 1) % group->num_helpers;
   return next;
 }
 
 step_result step_leader(job *leader) {
-  crew *crew = leader->crew;
+  helper_group *group = leader->helpers;
   pthread_mutex_lock(&queue_lock);
   const helper *helper = take_stretch(leader);
-  bool is_over = crew->is_disbanding && crew->num_out == 0;
+  bool is_over = group->is_ending && group->num_out == 0;
   pthread_mutex_unlock(&queue_lock);
 
   if (is_over) {
-    free_crew(crew);
-    leader->crew = NULL;
+    free_group(group);
+    leader->helpers = NULL;
     return STEP_FINISHED;
   }
   if (!helper) return STEP_WANTS_HELPER;
-  if (!crew->hashes_parts) {
+  if (!group->hashes_parts) {
     feed_streams(leader, helper->job.buffer, STRETCH_BYTES);
   } else if (stream_append_part(leader->streams[0], helper->job.streams[0])) {
     count_bytes(leader, STRETCH_BYTES);
   } else {
-    crew->is_disbanding = true;  // Nobody else reads this while the leader runs.
+    group->is_ending = true;  // Nobody else reads this while the leader runs.
     return STEP_FED;
   }
   leader->offset += STRETCH_BYTES;
@@ -166,13 +161,13 @@ step_result step_helper(job *job) {
 }
 
 job *park_leader(job *leader) {
-  leader->crew->is_leader_parked = must_wait(leader->crew);
-  return leader->crew->is_leader_parked ? NULL : leader;
+  leader->helpers->is_leader_parked = must_wait(leader->helpers);
+  return leader->helpers->is_leader_parked ? NULL : leader;
 }
 
 job *finish_helper(job *job) {
-  crew *crew = job->leader->crew;
+  helper_group *group = job->leader->helpers;
   ((helper *)job)->state = HELPER_BACK;
-  crew->num_out--;
-  return crew->is_leader_parked ? park_leader(job->leader) : NULL;
+  group->num_out--;
+  return group->is_leader_parked ? park_leader(job->leader) : NULL;
 }

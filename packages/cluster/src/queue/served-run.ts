@@ -12,6 +12,7 @@ import {
   readBatch,
   runKeys,
 } from './protocol.js';
+import type { Root } from './root.js';
 import type { Server } from './server.js';
 
 // Sixteen lanes, and half as many files again to refill them from.
@@ -19,35 +20,35 @@ const FILES_PER_THREAD = 24;
 // One is read while the next is fetched.
 const MIN_SLOTS = 2;
 
-export interface ShiftSetup {
+export interface ServedRunSetup {
   readonly server: Server;
   readonly workerId: string;
   readonly run: string;
   readonly notice: Notice;
-  /** Where the run's tree is on this host. */
-  readonly prefix: ByteString;
-  readonly ignoresInodes: boolean;
+  readonly root: Root;
+  /** Where the run's tree is, below the root. */
+  readonly treeKey: ByteString;
   readonly reading: FilesOptions;
   onFailure(error: unknown): void;
 }
 
 /** A worker's service to one run. */
-export class Shift {
+export class ServedRun {
   readonly run: string;
   files = 0;
-  readonly #setup: ShiftSetup;
+  readonly #setup: ServedRunSetup;
   readonly #reader: BatchReader;
   readonly #worker: Worker;
   readonly #holding = new Map<object, number>();
   #meanFiles = 0;
   #meanBytes = 0;
 
-  constructor(setup: ShiftSetup) {
-    const { server, run, notice, prefix, ignoresInodes, reading } = setup;
+  constructor(setup: ServedRunSetup) {
+    const { server, run, notice, root, treeKey, reading } = setup;
     this.#setup = setup;
     this.run = run;
     const bypassCache = reading.bypassCache || notice.bypassCache;
-    this.#reader = new BatchReader(prefix, ignoresInodes, { ...reading, bypassCache });
+    this.#reader = new BatchReader(root, treeKey, { ...reading, bypassCache });
     this.#reader.ended.catch(setup.onFailure);
     this.#worker = server.workerOf(run, notice.leaseMs, (data) => this.#work(data));
   }

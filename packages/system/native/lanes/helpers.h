@@ -3,14 +3,14 @@
 //
 // A helper is a job like any other, so it takes its turn, and can block or be cancelled. The leader
 // uses only stretches that were read in full: it meets the end of the file, and any error, itself.
-#ifndef DIGESTD_CREW_H
-#define DIGESTD_CREW_H
+#ifndef DIGESTD_HELPERS_H
+#define DIGESTD_HELPERS_H
 
 #include "job.h"
 
-// Gives a hungry job a crew, if that pays now.
-void consider_crew(job *leader);
-// Feeds the leader, or has it wait. Once the crew is gone, returns STEP_FINISHED.
+// Gives a hungry job helpers, if that pays now.
+void consider_helpers(job *leader);
+// Feeds the leader, or has it wait. Once the helpers are gone, returns STEP_FINISHED.
 step_result step_leader(job *leader);
 step_result step_helper(job *helper);
 

@@ -1,0 +1,52 @@
+// What every job does alike with a source's results.
+import { quoteBytes } from '#integrity/names';
+import { type HashingOptions, hashingOptionsOf } from '#integrity/options';
+import type { FilesOptions, ScanFile, ScanItem, ScanRows } from '#sdk';
+import type { DigestdError } from '#system';
+import { errorFor, type FilePlace, type FileTable } from '#system/files';
+import { folderSource } from './folder.js';
+import type { Batches, FileSource } from './source.js';
+
+export interface HashOptions extends HashingOptions, Pick<FilesOptions, 'onProgress'> {
+  /** @internal The default is this host's folders. No public call takes another. */
+  readonly source?: FileSource | undefined;
+  /** @internal For `b3sum`. No list or baseline can record a key, so no public call takes one. */
+  readonly keying?: Pick<FilesOptions, 'key' | 'context'> | undefined;
+}
+
+/** Whether a row's digests may be of no content that its regular file ever had. */
+export function changedWhileRead(table: FileTable, row: number): boolean {
+  const isOdd =
+    table.bytesRead(row) !== table.size(row) || table.otherStatBefore(row) !== undefined;
+  return isOdd && table.isRegular(row);
+}
+
+export function errorAt(table: FileTable, row: number, file: FilePlace): DigestdError | undefined {
+  const failure = table.failure(row);
+  return failure === undefined ? undefined : errorFor(failure, quoteBytes(file.root + file.key));
+}
+
+/** Whether an error is about one file, where an engine's would fail them all. */
+export function isFileError({ code }: DigestdError): boolean {
+  return code === 'ERR_DIGESTD_IO' || code === 'ERR_DIGESTD_NOT_REGULAR_FILE';
+}
+
+/** Throws an engine's refusal, unless it may be of an algorithm that only one file asked for. */
+export async function* hashInOrder<Item extends ScanItem>(
+  algorithms: readonly string[],
+  batches: Batches<Item>,
+  options: HashOptions,
+): AsyncGenerator<ScanRows<Item>, void> {
+  const { source = folderSource, keying, onProgress } = options;
+  const scanOptions = { ...hashingOptionsOf(options), ...keying, onProgress };
+  for await (const results of source.hash(algorithms, batches, scanOptions)) {
+    for (const row of results.table.hasErrors ? results.rows : []) {
+      const file = results.items[row] as ScanItem as ScanFile;
+      const error = errorAt(results.table, row, file);
+      if (error && !isFileError(error) && (!file.algorithms || options.engine !== undefined)) {
+        throw error;
+      }
+    }
+    yield results;
+  }
+}

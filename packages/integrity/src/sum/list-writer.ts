@@ -1,1 +1,0 @@
-export { type FormatOptions, LIST_FORMATS, type ListWriter, listWriter } from '#integrity/formats';

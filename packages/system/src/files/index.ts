@@ -1,0 +1,3 @@
+export * from './chunks.js';
+export * from './place.js';
+export * from './table.js';

@@ -1,0 +1,324 @@
+import type { BigIntStats } from 'node:fs';
+import { type ByteString, DigestdError, ioError } from '#system';
+
+export interface FileStat {
+  readonly dev: bigint;
+  readonly ino: bigint;
+  readonly mode: number;
+  readonly nlink: number;
+  readonly uid: number;
+  readonly gid: number;
+  readonly size: number;
+  readonly mtimeNs: bigint;
+  readonly ctimeNs: bigint;
+}
+
+export interface FileDigests {
+  readonly size: number;
+  readonly digests: Buffer[];
+}
+
+export interface ReadFile extends FileDigests {
+  readonly before: FileStat;
+  readonly after: FileStat;
+  readonly failure?: undefined;
+}
+
+// From 2 on, as in native/lanes/job.h.
+const STATUSES = ['cancelled', 'not-regular', 'not-local', 'bad-state', 'deferred'] as const;
+const FIRST_STATUS = 2;
+
+/** A negative errno, one of the pool's own reasons, or what an engine threw. */
+export type Failure = number | (typeof STATUSES)[number] | Error;
+
+export type FileOutcome = ReadFile | { readonly failure: Failure };
+
+export function failureOfStatus(status: number): Failure | undefined {
+  return status === 0 ? undefined : (STATUSES[status - FIRST_STATUS] ?? status);
+}
+
+/** `subject` is what was being hashed, such as a quoted path. */
+export function errorFor(failure: Failure, subject: string): DigestdError {
+  const action = `Cannot read ${subject}`;
+  switch (failure) {
+    case 'cancelled':
+      return new DigestdError('ERR_DIGESTD_ABORTED', `${action}: the work was cancelled`);
+    case 'not-regular':
+      return new DigestdError('ERR_DIGESTD_NOT_REGULAR_FILE', `${action}: not a regular file`);
+    case 'not-local':
+      return new DigestdError(
+        'ERR_DIGESTD_BAD_DESCRIPTOR',
+        `${action}: it must be a regular file on a local file system, opened read-only`,
+      );
+    case 'bad-state':
+      return new DigestdError('ERR_DIGESTD_BAD_STATE', 'The state does not fit the algorithm');
+    default:
+      return ioError(action, failure);
+  }
+}
+
+export function toFileStat(stats: BigIntStats): FileStat {
+  const { dev, ino, mtimeNs, ctimeNs } = stats;
+  const [mode, nlink, size] = [Number(stats.mode), Number(stats.nlink), Number(stats.size)];
+  const [uid, gid] = [Number(stats.uid), Number(stats.gid)];
+  return { dev, ino, mode, nlink, uid, gid, size, mtimeNs, ctimeNs };
+}
+
+// `file_row` of native/files/row.h, in fields of eight bytes and of four.
+const ROW_BYTES = 80;
+const STAT_BYTES = 64;
+const WIDE = 10;
+const [DEV, INO, SIZE, MTIME_S, CTIME_S, BYTES_READ] = [0, 1, 2, 3, 4, 8];
+const NARROW = 20;
+const [MTIME_NS, CTIME_NS, MODE, NLINK, UID, GID, STATUS, XATTR_BYTES] = [
+  10, 11, 12, 13, 14, 15, 18, 19,
+];
+const BILLION = 1_000_000_000n;
+
+/**
+ * What came of a batch of files, in one piece of memory that the addon fills: a row for each, and
+ * then their digests. Nothing but a failure costs an object, until it is asked for.
+ */
+export class FileTable {
+  readonly rows: number;
+  readonly bytes: Buffer;
+  /** By row, the length of each of its digests. Whoever has a row hashed sets it. */
+  readonly digestLengths: (readonly number[])[];
+  readonly #digestBytes: number;
+  readonly #doubles: Float64Array;
+  readonly #words: Uint32Array;
+  #longs: BigUint64Array | undefined;
+  #failures: Map<number, Failure> | undefined;
+  #xattrs: Map<number, ByteString> | undefined;
+  #statsBefore: Map<number, FileStat> | undefined;
+  #hex: string | undefined;
+  #binary: ByteString | undefined;
+
+  /** `digestBytes` is the room in each row for its digests. */
+  constructor(rows: number, digestBytes = 0) {
+    const memory = new ArrayBuffer(rows * (ROW_BYTES + digestBytes));
+    this.rows = rows;
+    this.bytes = Buffer.from(memory);
+    this.digestLengths = new Array(rows);
+    this.#digestBytes = digestBytes;
+    this.#doubles = new Float64Array(memory, 0, rows * WIDE);
+    this.#words = new Uint32Array(memory, 0, rows * NARROW);
+  }
+
+  static forOne(digestLengths: readonly number[]): FileTable {
+    const table = new FileTable(1, totalOf(digestLengths));
+    table.digestLengths[0] = digestLengths;
+    return table;
+  }
+
+  /** Whether anything but the lanes has failed a row. */
+  get hasErrors(): boolean {
+    return this.#failures !== undefined;
+  }
+
+  failure(row: number): Failure | undefined {
+    return this.#failures?.get(row) ?? failureOfStatus(this.#words[row * NARROW + STATUS]! | 0);
+  }
+
+  /** Whatever `stat` said. */
+  bytesRead(row: number): number {
+    return this.#doubles[row * WIDE + BYTES_READ]!;
+  }
+
+  // For a file that was read, these are as of after the last read.
+  size(row: number): number {
+    return this.#doubles[row * WIDE + SIZE]!;
+  }
+
+  mode(row: number): number {
+    return this.#words[row * NARROW + MODE]!;
+  }
+
+  isRegular(row: number): boolean {
+    return (this.mode(row) & 0o170000) === 0o100000;
+  }
+
+  links(row: number): number {
+    return this.#words[row * NARROW + NLINK]!;
+  }
+
+  uid(row: number): number {
+    return this.#words[row * NARROW + UID]!;
+  }
+
+  gid(row: number): number {
+    return this.#words[row * NARROW + GID]!;
+  }
+
+  /** Tells devices apart, whatever the order of the bytes. */
+  device(row: number): number {
+    return (
+      this.#words[row * NARROW + 2 * DEV]! + 2 ** 32 * this.#words[row * NARROW + 2 * DEV + 1]!
+    );
+  }
+
+  mtimeUs(row: number): number {
+    return this.#microseconds(row, MTIME_S, MTIME_NS);
+  }
+
+  ctimeUs(row: number): number {
+    return this.#microseconds(row, CTIME_S, CTIME_NS);
+  }
+
+  /** Packed as native/files/xattrs.h says. Undefined if they were not looked at. */
+  xattrs(row: number): ByteString | undefined {
+    return this.#words[row * NARROW + XATTR_BYTES] === 0 ? '' : this.#xattrs?.get(row);
+  }
+
+  stat(row: number): FileStat {
+    const longs = this.#longView();
+    return {
+      dev: longs[row * WIDE + DEV]!,
+      ino: longs[row * WIDE + INO]!,
+      mode: this.mode(row),
+      nlink: this.links(row),
+      uid: this.uid(row),
+      gid: this.gid(row),
+      size: this.size(row),
+      mtimeNs: this.#nanoseconds(row, MTIME_S, MTIME_NS),
+      ctimeNs: this.#nanoseconds(row, CTIME_S, CTIME_NS),
+    };
+  }
+
+  /** The `stat` before the first read, if it differs from the one after the last. */
+  otherStatBefore(row: number): FileStat | undefined {
+    return this.#statsBefore?.get(row);
+  }
+
+  /** The digests of a row that did not fail. All rows become text in one call into Node. */
+  hex(row: number): string[] {
+    this.#hex ??= this.bytes.toString('hex', this.rows * ROW_BYTES);
+    const lengths = this.digestLengths[row]!;
+    const parts = new Array<string>(lengths.length);
+    for (let at = 0, start = 2 * row * this.#digestBytes; at < lengths.length; at++) {
+      const end = start + 2 * lengths[at]!;
+      parts[at] = this.#hex.slice(start, end);
+      start = end;
+    }
+    return parts;
+  }
+
+  /** The digests, joined. Only for a table whose rows have the same algorithms. */
+  binary(row: number): ByteString {
+    this.#binary ??= this.bytes.toString('latin1', this.rows * ROW_BYTES);
+    return this.#binary.slice(row * this.#digestBytes, (row + 1) * this.#digestBytes);
+  }
+
+  /** They share no memory with the table. */
+  digests(row: number): Buffer[] {
+    let start = this.#digestsAt(row);
+    return this.digestLengths[row]!.map((length) => {
+      const digest = Buffer.allocUnsafe(length);
+      for (let at = 0; at < length; at++) digest[at] = this.bytes[start++]!;
+      return digest;
+    });
+  }
+
+  outcome(row: number): FileOutcome {
+    const failure = this.failure(row);
+    if (failure !== undefined) return { failure };
+    const after = this.stat(row);
+    const before = this.otherStatBefore(row) ?? after;
+    return { size: this.bytesRead(row), digests: this.digests(row), before, after };
+  }
+
+  /** Fills a row in the addon's place. */
+  put(row: number, outcome: FileOutcome): void {
+    if (outcome.failure !== undefined) {
+      this.fail(row, outcome.failure);
+      return;
+    }
+    const { before, after } = outcome;
+    this.putStat(row, after);
+    this.putDigests(row, outcome);
+    const fields = Object.keys(after) as (keyof FileStat)[];
+    if (fields.some((name) => before[name] !== after[name])) this.#keepStatBefore(row, before);
+  }
+
+  putDigests(row: number, { size, digests }: FileDigests): void {
+    const lengths = this.digestLengths[row]!;
+    if (digests.length !== lengths.length || digests.some((it, at) => it.length !== lengths[at])) {
+      const message = 'An engine gave a digest of the wrong length';
+      this.fail(row, new DigestdError('ERR_DIGESTD_ENGINE_FAILED', message));
+      return;
+    }
+    this.#doubles[row * WIDE + BYTES_READ] = size;
+    let start = this.#digestsAt(row);
+    for (const digest of digests) start += digest.copy(this.bytes, start);
+    this.#hex = this.#binary = undefined;
+  }
+
+  putStat(row: number, stat: FileStat): void {
+    this.#longView().set([stat.dev, stat.ino], row * WIDE + DEV);
+    const [mtimeS, mtimeNs] = splitTime(stat.mtimeNs);
+    const [ctimeS, ctimeNs] = splitTime(stat.ctimeNs);
+    this.#doubles.set([stat.size, mtimeS, ctimeS], row * WIDE + SIZE);
+    const { mode, nlink, uid, gid } = stat;
+    this.#words.set([mtimeNs, ctimeNs, mode, nlink, uid, gid], row * NARROW + MTIME_NS);
+    this.#words[row * NARROW + XATTR_BYTES] = -1;
+  }
+
+  fail(row: number, failure: Failure): void {
+    this.#failures ??= new Map();
+    this.#failures.set(row, failure);
+  }
+
+  /**
+   * Call it for each row that the addon wrote. `extras` has, from `start` on, what a row has no room
+   * for: its attributes, and then any other `stat`, up to `end`. Gives the end of the attributes.
+   */
+  tookRow(row: number, extras?: Buffer, start = 0, end = 0): number {
+    this.#hex = this.#binary = undefined;
+    if (!extras) return start;
+    const statAt = start + Math.max(0, this.#words[row * NARROW + XATTR_BYTES]! | 0);
+    if (statAt > start) {
+      this.#xattrs ??= new Map();
+      this.#xattrs.set(row, extras.toString('latin1', start, statAt));
+    }
+    if (end - statAt === STAT_BYTES) {
+      const lone = new FileTable(1);
+      extras.copy(lone.bytes, 0, statAt, end);
+      this.#keepStatBefore(row, lone.stat(0));
+    }
+    return statAt;
+  }
+
+  #keepStatBefore(row: number, stat: FileStat): void {
+    this.#statsBefore ??= new Map();
+    this.#statsBefore.set(row, stat);
+  }
+
+  #digestsAt(row: number): number {
+    return this.rows * ROW_BYTES + row * this.#digestBytes;
+  }
+
+  #longView(): BigUint64Array {
+    this.#longs ??= new BigUint64Array(this.bytes.buffer, 0, this.rows * WIDE);
+    return this.#longs;
+  }
+
+  #microseconds(row: number, seconds: number, rest: number): number {
+    const restUs = Math.floor(this.#words[row * NARROW + rest]! / 1000);
+    return this.#doubles[row * WIDE + seconds]! * 1e6 + restUs;
+  }
+
+  #nanoseconds(row: number, seconds: number, rest: number): bigint {
+    const whole = BigInt(this.#doubles[row * WIDE + seconds]!) * BILLION;
+    return whole + BigInt(this.#words[row * NARROW + rest]!);
+  }
+}
+
+export function totalOf(digestLengths: readonly number[]): number {
+  return digestLengths.reduce((sum, length) => sum + length, 0);
+}
+
+/** The nanoseconds are never negative, as in the system's own. */
+function splitTime(timeNs: bigint): [seconds: number, nanoseconds: number] {
+  const rest = ((timeNs % BILLION) + BILLION) % BILLION;
+  return [Number((timeNs - rest) / BILLION), Number(rest)];
+}
