@@ -1,14 +1,18 @@
-import { linkSync, mkdirSync, writeFileSync } from 'node:fs';
+import { linkSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import {
   type Bench,
+  CORES,
   type Contender,
   command,
+  corpus,
   defineSuite,
   digestdArgv,
   type Finding,
   type Row,
   race,
+  runProgram,
+  versus,
 } from '#tools/bench';
 
 const GROWTH = 10;
@@ -70,7 +74,37 @@ function growthRow(shape: Shape): Row {
   };
 }
 
+function countPassed(output: string): string {
+  return `${output.match(/\.bin:? +OK *$/gm)?.length} files are OK`;
+}
+
+/** The peers get the list in one part for each core, split before the clock starts. */
+const smallCheckRow: Row = {
+  id: 'small-check',
+  needs: ['sha256sum', 'rhash', 'split'],
+  async run(bench) {
+    const { folder } = await corpus(bench, 'small');
+    const list = join(bench.scratch, 'SHA256SUMS');
+    await runProgram(digestdArgv('sum', '-r', folder, '-o', list));
+    await runProgram(['split', '--numeric-suffixes=1000', '-a4', '-n', `l/${CORES}`, list, list]);
+    const parts = Array.from({ length: CORES }, (_, at) => `${list}${1000 + at}`);
+    // Each has its own output, where a shared one would tear lines.
+    const answer = () => countPassed(parts.map((part) => readFileSync(`${part}.out`)).join(''));
+    const onParts = (name: string, tool: string) =>
+      command(
+        name,
+        ['sh', '-c', `for part; do ${tool} "$part" >"$part.out" & done; wait`, 'sh', ...parts],
+        { answer },
+      );
+    const { ours, peer } = await race(bench, {
+      ours: [command('digestd', digestdArgv('check', list), { answer: countPassed })],
+      peers: [onParts('rhash -c', 'rhash --sha256 -c'), onParts('sha256sum -c', 'sha256sum -c')],
+    });
+    return versus('`check`, small, SHA-256', ours[0]!, peer, { atLeast: 1.4 });
+  },
+};
+
 export default defineSuite({
-  title: 'Lists of a million files',
-  rows: [growthRow('nested'), growthRow('flat')],
+  title: 'Checksum lists',
+  rows: [smallCheckRow, growthRow('nested'), growthRow('flat')],
 });
