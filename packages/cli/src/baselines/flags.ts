@@ -1,5 +1,6 @@
-import type { ScanOptions } from '#integrity/baseline';
+import { parseChangeLimit, type ScanOptions } from '#integrity/baseline';
 import { quoteName } from '#integrity/names';
+import { messageOf } from '#system';
 import { type Flags, type OptionSpecs, UsageError } from '../command.js';
 import { HASHING_OPTIONS, hashingOptions } from '../flags/hashing.js';
 import { parseSize } from '../flags/units.js';
@@ -11,6 +12,24 @@ export const DATABASE_OPTIONS = {
 export const JSON_OPTIONS = {
   json: { help: 'Print one JSON object a line' },
 } as const satisfies OptionSpecs;
+
+export const LIMIT_OPTIONS = {
+  'max-changes': {
+    value: 'LIMIT',
+    help: 'Accept nothing, and exit 1, if more files are modified or gone: N, P%, or the larger of P%,N',
+  },
+} as const satisfies OptionSpecs;
+
+export function maxChangesOf({
+  'max-changes': limit,
+}: Flags<typeof LIMIT_OPTIONS>): string | undefined {
+  try {
+    if (limit !== undefined) parseChangeLimit(limit, '--max-changes');
+    return limit;
+  } catch (error) {
+    throw new UsageError(messageOf(error));
+  }
+}
 
 export const READ_OPTIONS = {
   'no-cache': { help: 'Read from the disk, not from the page cache' },

@@ -1,5 +1,5 @@
 import { resolve } from 'node:path';
-import type { ScanSummary } from '#integrity/baseline';
+import { countLost, type ScanSummary } from '#integrity/baseline';
 import { hasCode } from '#system';
 import { withOutputFile } from '../terminal/output-file.js';
 import { METRICS } from './outputs.js';
@@ -20,6 +20,13 @@ async function metricsText(root: Buffer, summary: ScanSummary | undefined): Prom
     const oldestMs = summary.oldestVerified ? Date.parse(summary.oldestVerified) : 0;
     gauge('skipped_files', 'Files that the last scan did not read').set(summary.skipped);
     gauge('accepted_files', 'Changes that the last scan recorded').set(summary.accepted);
+    gauge('held_files', 'Changes that the last scan held back').set(summary.held);
+    gauge('changed_files', 'Recorded files that are modified, corrupt or missing').set(
+      countLost(summary.counts),
+    );
+    gauge('max_changes_exceeded', '1 if more files changed than --max-changes allows').set(
+      Number(summary.tooManyChanges !== undefined),
+    );
     gauge('overdue_files', 'Files not read within --max-age').set(summary.overdue);
     gauge('oldest_timestamp_seconds', 'When the longest-unverified file was read').set(
       oldestMs / 1000,

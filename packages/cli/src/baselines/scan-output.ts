@@ -3,15 +3,17 @@ import { jsonLine } from '#integrity/names';
 import { EXIT_FINDINGS, EXIT_OK } from '../command.js';
 import { Progress } from '../terminal/progress.js';
 import { stdout, warn } from '../terminal/streams.js';
-import { findingLine, summaryLines } from './wording.js';
+import { FindingLines } from './finding-lines.js';
+import { summaryLines } from './wording.js';
 
 export interface OutputFlags {
   readonly json?: true;
   readonly quiet?: true;
+  readonly all?: true;
 }
 
-function printLines(lines: readonly string[]): void {
-  for (const line of lines) stdout.write(`${line}\n`);
+function printLine(line: string): void {
+  stdout.write(`${line}\n`);
 }
 
 /** Shows the progress of `work` on a terminal. */
@@ -35,18 +37,21 @@ export async function printScan(
   ) => Promise<ScanSummary>,
   alsoTell?: (finding: Finding) => void,
 ): Promise<ScanSummary> {
+  const grouping = { unmountedDisks: !flags.all, movedFolders: !flags.all && stdout.isTerminal };
+  const lines = new FindingLines(grouping, printLine);
   const summary = await withProgress(flags, (onProgress) =>
     scan({
       onProgress,
       onFinding(finding) {
         alsoTell?.(finding);
-        stdout.write(flags.json ? jsonLine(finding) : `${findingLine(finding)}\n`);
+        if (flags.json) stdout.write(jsonLine(finding));
+        else lines.add(finding);
       },
     }),
-  );
+  ).finally(() => lines.end());
   if (flags.json) stdout.write(jsonLine({ summary }));
   else if (!(flags.quiet && summary.passed)) {
-    printLines(summaryLines(summary));
+    summaryLines(summary).forEach(printLine);
     for (const note of summary.notes) warn(note);
   }
   return summary;

@@ -1,4 +1,4 @@
-import { FINDING_STATUSES, type Finding, type ScanSummary } from '#integrity/baseline';
+import { FINDING_STATUSES, type ScanSummary } from '#integrity/baseline';
 import { quoteName } from '#integrity/names';
 import { formatDuration, formatSize } from '../flags/units.js';
 
@@ -12,16 +12,6 @@ export function statusLine(status: string, path: Buffer, details: readonly unkno
   const given = details.filter(Boolean);
   const remark = given.length > 0 ? `  (${given.join('; ')})` : '';
   return `${status.padEnd(STATUS_COLUMNS)}${quoteName(path)}${remark}`;
-}
-
-export function findingLine({ status, path, from, changes, error, accepted, held }: Finding) {
-  return statusLine(status, path, [
-    from && `from ${quoteName(from)}`,
-    changes && `changed ${changes.join(', ')}`,
-    error,
-    accepted && 'accepted',
-    held && `not accepted: ${held}`,
-  ]);
 }
 
 /** Such as `10 ok, 1 corrupt, 2 new`. */
@@ -51,17 +41,34 @@ const SIGNATURE_LINES = {
   unchecked: ['The baseline is signed, but the signature was not checked: give --key.'],
 };
 
+function brakeLines({ tooManyChanges }: ScanSummary): string[] {
+  if (!tooManyChanges) return [];
+  const { changed, limit } = tooManyChanges;
+  return [
+    `Too many changes: ${counted(changed, 'recorded file')} modified or gone, and --max-changes allows ${limit}. Nothing was accepted.`,
+    'If the changes were meant, record them with "digestd accept" and no limit.',
+  ];
+}
+
 export function summaryLines(summary: ScanSummary): string[] {
   const { command, passed, records, algorithms, accepted, held } = summary;
   const work = `read ${formatSize(summary.bytesRead)} in ${formatDuration(summary.durationMs)}`;
   const recorded = `${counted(records, 'file')} (${algorithms.join(', ')})`;
   if (command === 'sign') return [`Signed the baseline of ${recorded}.`];
   if (command === 'accept') {
-    return [`Accepted ${counted(accepted, 'change')}${held > 0 ? `, and held back ${held}` : ''}.`];
+    return [
+      `Accepted ${counted(accepted, 'change')}${held > 0 ? `, and held back ${held}` : ''}.`,
+      ...brakeLines(summary),
+    ];
   }
   if (command === 'verify') {
     const verdict = `${passed ? 'Passed' : 'FAILED'}: ${countsText(summary)}; ${work}.`;
-    return [verdict, ...extentLines(summary), ...SIGNATURE_LINES[summary.signature]];
+    return [
+      verdict,
+      ...brakeLines(summary),
+      ...extentLines(summary),
+      ...SIGNATURE_LINES[summary.signature],
+    ];
   }
   const signed = summary.signature === 'valid' ? ' and signed' : '';
   if (command === 'import') return [`Imported${signed} ${recorded}. No file was read.`];

@@ -2,6 +2,8 @@ import { ACCEPTABLE_STATUSES, acceptChanges } from '#integrity/baseline';
 import {
   DATABASE_OPTIONS,
   JSON_OPTIONS,
+  LIMIT_OPTIONS,
+  maxChangesOf,
   parseStatuses,
   READ_OPTIONS,
   readOptions,
@@ -23,6 +25,7 @@ export default defineCommand({
       repeatable: true,
       help: `Only these: ${ACCEPTABLE_STATUSES.join(', ')}`,
     },
+    ...LIMIT_OPTIONS,
     ...KEY_OPTIONS,
     ...SIGN_OPTIONS,
     ...JSON_OPTIONS,
@@ -39,6 +42,7 @@ export default defineCommand({
       database: flags.db,
       omit: stdoutPaths(),
       statuses: parseStatuses('--status', flags.status, ACCEPTABLE_STATUSES),
+      maxChanges: maxChangesOf(flags),
       paths: paths.length > 0 ? paths : undefined,
     };
     const summary = await withKeys(flags, (keys) =>

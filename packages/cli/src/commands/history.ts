@@ -11,19 +11,30 @@ import { countsText, statusLine } from '../baselines/wording.js';
 import { defineCommand, EXIT_OK, UsageError } from '../command.js';
 import { stdout } from '../terminal/streams.js';
 
-function runLine({ run, command, started, summary }: BaselineRun): string {
+function runLine({ run, command, started, copy, summary }: BaselineRun): string {
   const mode =
     command === 'verify' && summary && summary.mode !== 'full' ? ` (${summary.mode})` : '';
   const outcome = summary ? countsText(summary) : 'did not finish';
-  return `${started}  run ${run}: ${command}${mode}, ${outcome}\n`;
+  const tree = copy ? ` of a copy${summary?.copy ? ` at ${quoteName(summary.copy)}` : ''}` : '';
+  const brake = summary?.tooManyChanges ? '; stopped by --max-changes' : '';
+  return `${started}  run ${run}: ${command}${mode}${tree}, ${outcome}${brake}\n`;
 }
 
-function fileText({ digests = {}, target, size, mode, uid, gid }: FileDescription): string {
+function fileText({
+  digests = {},
+  target,
+  size,
+  mode,
+  uid,
+  gid,
+  xattrs = {},
+}: FileDescription): string {
   const content = Object.entries(digests).map(([algorithm, hex]) => `${algorithm}:${hex}`);
   return [
     target === undefined ? content.join(' ') : `link to ${quoteName(target)}`,
     target === undefined && size !== undefined && `${size} bytes`,
     mode && `mode ${mode}, owner ${uid}:${gid}`,
+    ...Object.entries(xattrs).map((pair) => pair.map(quoteName).join('=')),
   ]
     .filter(Boolean)
     .join(', ');

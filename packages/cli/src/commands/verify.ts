@@ -7,6 +7,8 @@ import {
 import {
   DATABASE_OPTIONS,
   JSON_OPTIONS,
+  LIMIT_OPTIONS,
+  maxChangesOf,
   parseStatuses,
   READ_OPTIONS,
   readOptions,
@@ -25,6 +27,7 @@ import { stdoutPaths } from '../terminal/streams.js';
 const OPTIONS = {
   ...DATABASE_OPTIONS,
   accept: { value: 'STATUS,...', repeatable: true, help: 'Record these findings in the same pass' },
+  ...LIMIT_OPTIONS,
   'fail-on': { value: 'STATUS,...', repeatable: true, help: 'Exit 1 only for these findings' },
   quick: { help: 'Read only the files that stat shows a change in' },
   budget: {
@@ -36,7 +39,7 @@ const OPTIONS = {
   ...KEY_OPTIONS,
   ...SIGN_OPTIONS,
   ...JSON_OPTIONS,
-  all: { help: 'List the ok files too' },
+  all: { help: 'List every file on its own line, the ok files too' },
   quiet: { short: 'q', help: 'Show no progress, and no summary if the scan passes' },
   report: { value: 'FILE', bytes: true, help: 'Write the outcome as one HTML page' },
   // The shipped unit gives one, which the options that follow it may override.
@@ -59,6 +62,7 @@ function verifyOptions(flags: Flags<typeof OPTIONS>): VerifyBaselineOptions {
     ...readOptions(flags),
     database: flags.db,
     accept: parseStatuses('--accept', flags.accept, ACCEPTABLE_STATUSES),
+    maxChanges: maxChangesOf(flags),
     failOn: parseStatuses('--fail-on', flags['fail-on'], FINDING_STATUSES),
     quick: flags.quick,
     budgetMs: duration('budget'),
@@ -72,13 +76,13 @@ function verifyOptions(flags: Flags<typeof OPTIONS>): VerifyBaselineOptions {
 export default defineCommand({
   summary: 'Compare a tree with its baseline, and tell rot from edits',
   usage: ['[OPTION]... DIR'],
-  description: `A file is ok, or one of: ${FINDING_STATUSES.join(', ')}. A corrupt file has new content under its old size and mtime. Any finding exits 1, an accepted one too, unless --fail-on narrows that.`,
+  description: `A file is ok, or one of: ${FINDING_STATUSES.join(', ')}. A corrupt file has new content under its old mtime, and has not grown. Any finding exits 1, an accepted one too, unless --fail-on narrows that.`,
   options: OPTIONS,
   examples: [
     { line: 'digestd verify /srv/photos', effect: 'Read every file and report what differs' },
     {
-      line: 'digestd verify /srv/photos --accept new,modified,moved --fail-on corrupt,missing,unreadable',
-      effect: 'The nightly job: record edits, and fail on damage',
+      line: 'digestd verify /srv/photos --accept new,modified,moved --max-changes 10%,50 --fail-on corrupt,missing,unreadable',
+      effect: 'The nightly job: record edits, and fail on damage or a mass change',
     },
     {
       line: 'digestd verify /srv/archive --budget 2h --max-age 30d',

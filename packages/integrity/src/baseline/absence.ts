@@ -22,6 +22,7 @@ interface Ancestor {
 
 // The clock of file times runs a tick behind that of `Date`.
 const TICK_MS = 20;
+const MAX_NOTES = 10;
 
 function isEmptyFolder(path: Buffer): boolean {
   const folder = opendirSync(path, { bufferSize: 1 });
@@ -51,16 +52,22 @@ export class Absence {
       return { reason: `${folderName(mount)} is no longer a mount point`, folder: mount };
     }
     try {
-      const { key, isEmpty, birthtimeMs, ctimeMs } = this.#nearestFolderAbove(record.key);
+      const { key } = this.#nearestFolderAbove(record.key);
       const stat = key === parentOf(record.key) ? this.#lstat(record.key) : undefined;
       if (stat?.isFile() || stat?.isSymbolicLink()) return { reason: 'The file is there again' };
-      // Deleting a file changes its folder. A bare mount point is older, or was made since.
-      const seenMs = Math.max(record.verifiedMs, this.#run.store.settings.createdMs);
-      if (!isEmpty || (ctimeMs > seenMs - TICK_MS && birthtimeMs <= seenMs + 1)) return undefined;
-      return { reason: `${folderName(key)} looks like an empty mount point`, folder: key };
+      return this.bareMountPointAbove(record);
     } catch (error) {
       return { reason: `Cannot tell that the file is gone: ${systemText(error as Error)}` };
     }
+  }
+
+  /** For a disk that was never seen mounted, such as a bind mount. Throws if it cannot look. */
+  bareMountPointAbove(record: FileRecord): Doubt | undefined {
+    const { key, isEmpty, birthtimeMs, ctimeMs } = this.#nearestFolderAbove(record.key);
+    // Deleting a file changes its folder. A bare mount point is older, or was made since.
+    const seenMs = Math.max(record.verifiedMs, this.#run.store.settings.createdMs);
+    if (!isEmpty || (ctimeMs > seenMs - TICK_MS && birthtimeMs <= seenMs + 1)) return undefined;
+    return { reason: `${folderName(key)} looks like an empty mount point`, folder: key };
   }
 
   #nearestFolderAbove(file: PathKey): Ancestor {
@@ -90,4 +97,22 @@ export class Absence {
       throw error;
     }
   }
+}
+
+/** Names, once each, the likely causes of missing files that no finding names. */
+export function bareMountPointNotes(run: Run): string[] {
+  // On a copy, the times of a folder say nothing of the original's files.
+  if (run.ledger.original !== undefined) return [];
+  const absence = new Absence(run);
+  const notes = new Set<string>();
+  for (const { key, record, held } of run.differences.withStatus('missing')) {
+    if (held || run.mounts.absentAbove(key) !== undefined) continue;
+    try {
+      const doubt = absence.bareMountPointAbove(record!);
+      if (doubt && notes.add(doubt.reason).size === MAX_NOTES) break;
+    } catch {
+      // The file is reported as missing all the same.
+    }
+  }
+  return [...notes];
 }

@@ -3,6 +3,7 @@ import { quoteBytes } from '#integrity/names';
 import { allowOnly } from '#integrity/options';
 import type { FileSource } from '#integrity/source';
 import { type ByteString, invalidArgument, toBuffer, toByteString } from '#system';
+import { parseChangeLimit } from './change-limit.js';
 import { conclude } from './conclude.js';
 import { isPlainKey, keyFromRoot, keyOfOpenable, matchesAbove } from './location.js';
 import { UPDATE_OPTIONS } from './option-names.js';
@@ -17,6 +18,8 @@ export interface AcceptChangesOptions extends ScanOptions {
   readonly paths?: readonly (string | Buffer)[];
   /** The default is every status but `corrupt`, and that too for a file that `paths` has. */
   readonly statuses?: readonly AcceptableStatus[];
+  /** As for `verifyBaseline`. With `paths`, only the changes there are counted. */
+  readonly maxChanges?: number | string;
 }
 
 function isKnown({ prefix, store }: Run, key: PathKey): boolean {
@@ -47,8 +50,9 @@ export async function acceptChanges(
   options: AcceptChangesOptions = {},
   /** @internal */ source?: FileSource,
 ): Promise<ScanSummary> {
-  allowOnly(options, [...UPDATE_OPTIONS, 'paths', 'statuses']);
-  const { statuses } = options;
+  allowOnly(options, [...UPDATE_OPTIONS, 'paths', 'statuses', 'maxChanges']);
+  const { statuses, maxChanges } = options;
+  const changeLimit = maxChanges === undefined ? undefined : parseChangeLimit(maxChanges);
   checkStatuses(statuses, ACCEPTABLE_STATUSES);
   return withRun('accept', root, 'update', { ...options, source }, async (run) => {
     checkCanRecord(run);
@@ -58,6 +62,6 @@ export async function acceptChanges(
     const mode = readsAll ? 'full' : 'quick';
     const mustRead = paths && ((key: PathKey) => matchesAbove(paths, key).length > 0);
     const tally = await scan(run, { mode, mustRead });
-    return conclude(run, tally, { mode, choice: { statuses, paths } });
+    return conclude(run, tally, { mode, choice: { statuses, paths }, changeLimit });
   });
 }

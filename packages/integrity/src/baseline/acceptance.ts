@@ -1,8 +1,10 @@
+import { quoteBytes } from '#integrity/names';
 import { Absence, type Doubt } from './absence.js';
 import { Describer } from './describe.js';
 import { isWithin, matchesAbove } from './location.js';
-import { type FileRecord, makeRecord, type PathKey, SUSPECT, uncheckedRecord } from './record.js';
+import { type FileRecord, makeRecord, type PathKey, SUSPECT } from './record.js';
 import type { Run } from './run.js';
+import { fingerprintOf } from './scan/classify.js';
 import type { Difference } from './scan/differences.js';
 import type { FileStatus } from './statuses.js';
 import type { Edit } from './store/block-table.js';
@@ -44,10 +46,13 @@ export class Acceptance {
   unusable = 0;
   readonly #run: Run;
   readonly #choice: Choice;
+  readonly #veto: string | undefined;
   readonly #absence: Absence;
   readonly #isTreeGone: boolean;
 
-  constructor(run: Run, choice: Choice) {
+  /** With a `veto`, all that is chosen is held back for that reason. */
+  constructor(run: Run, choice: Choice, veto?: string) {
+    this.#veto = veto;
     this.#run = run;
     this.#choice = choice;
     this.#absence = new Absence(run);
@@ -55,29 +60,26 @@ export class Acceptance {
   }
 
   apply(): void {
-    const { store, differences, id, ledger } = this.#run;
+    const { store, differences, id } = this.#run;
     const describer = new Describer(store.settings.algorithms);
     let edits: Edit[] = [];
     for (const difference of differences) {
-      const { key, status } = difference;
+      const { key, status, record, found } = difference;
       if (!isChosenPath(this.#choice, difference)) continue;
       if (status === 'unreadable' || status === 'unstable') this.unusable++;
       if (!isChosenStatus(this.#choice, status)) continue;
-      const objection = this.#objectionTo(difference);
+      const objection = this.#veto ?? this.#objectionTo(difference);
       if (objection !== undefined) {
         differences.hold(key, objection);
         this.held++;
         continue;
       }
       this.accepted++;
-      store.history.addChange(id!, describer.finding(difference));
-      const record = replacementFor(difference, this.#choice);
-      // What was read on a copy says nothing of the original.
-      edits.push({
-        key,
-        record: record && !ledger.isKept ? uncheckedRecord(record, record.size) : record,
-      });
-      if (status === 'moved') edits.push({ key: difference.record!.key });
+      // The history has the record that was replaced, whichever file the content came from.
+      store.history.addChange(id!, describer.finding({ ...difference, origin: undefined }));
+      edits.push({ key, record: replacementFor(difference, this.#choice) });
+      if (record && record.key !== key) edits.push({ key: record.key });
+      if (status === 'corrupt') store.damage.forget(fingerprintOf(found!), found!.size, key);
       if (edits.length < EDITS_AT_ONCE) continue;
       store.blocks.edit(edits);
       edits = [];
@@ -85,12 +87,16 @@ export class Acceptance {
     store.blocks.edit(edits);
   }
 
-  #objectionTo({ key, status, record }: Difference): string | undefined {
+  #objectionTo({ key, status, record, damagedAt }: Difference): string | undefined {
     const { statuses, paths } = this.#choice;
     if (status === 'corrupt' && !statuses && !paths?.has(key)) {
       return 'A corrupt file is accepted only by its own path or by its status';
     }
-    if (status !== 'missing' && status !== 'moved') return undefined;
+    if (damagedAt !== undefined && !statuses?.includes('corrupt') && !paths?.has(key)) {
+      return `Its record is needed to repair ${quoteBytes(damagedAt)}`;
+    }
+    const takesOutRecord = status === 'missing' || (record && record.key !== key);
+    if (!takesOutRecord) return undefined;
     const doubt = this.#doubtAbout(record!, status);
     if (!doubt) return undefined;
     const { folder, reason } = doubt;
@@ -102,7 +108,7 @@ export class Acceptance {
 
   #doubtAbout(record: FileRecord, status: FileStatus): Doubt | undefined {
     const doubt = this.#absence.doubtAbout(record);
-    if (doubt || status === 'moved' || !this.#isTreeGone) return doubt;
+    if (doubt || status !== 'missing' || !this.#isTreeGone) return doubt;
     return { reason: 'The root has none of the recorded files', folder: '' };
   }
 }

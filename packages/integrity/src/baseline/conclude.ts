@@ -1,6 +1,10 @@
+import { toBuffer } from '#system';
+import { bareMountPointNotes } from './absence.js';
 import { Acceptance, type Choice, isChosenPath, isChosenStatus } from './acceptance.js';
+import { type ChangeLimit, countLost, LOST_STATUSES } from './change-limit.js';
 import { Describer } from './describe.js';
 import { commitRun, type Run, summarize } from './run.js';
+import { relateDifferences } from './scan/damage.js';
 import type { Tally } from './scan/tally.js';
 import { sealAndSign } from './signature.js';
 import { FINDING_STATUSES, type FindingStatus } from './statuses.js';
@@ -12,7 +16,11 @@ export interface Verdict {
   readonly choice?: Choice;
   readonly failOn?: readonly FindingStatus[];
   readonly maxAgeMs?: number;
+  readonly changeLimit?: ChangeLimit;
 }
+
+const COPY_ADVICE =
+  'A scan of a copy changes no record. If the tree has moved here for good, remove or rename its old folder';
 
 function countOverdue({ waiting }: Tally, maxAgeMs: number | undefined): number {
   if (maxAgeMs === undefined) return 0;
@@ -22,20 +30,47 @@ function countOverdue({ waiting }: Tally, maxAgeMs: number | undefined): number 
     .reduce((sum, [, count]) => sum + count, 0);
 }
 
+function findTooManyChanges(run: Run, { changeLimit, choice }: Verdict) {
+  if (!changeLimit) return undefined;
+  let changed = countLost(run.differences.countByStatus());
+  if (choice?.paths) {
+    for (const difference of run.differences.withStatus(...LOST_STATUSES)) {
+      if (!isChosenPath(choice, difference)) changed--;
+    }
+  }
+  const limit = changeLimit(run.store.blocks.recordCount);
+  return changed > limit ? { changed, limit } : undefined;
+}
+
 async function record(run: Run, tally: Tally, verdict: Verdict): Promise<ScanSummary> {
   const { choice, failOn = FINDING_STATUSES } = verdict;
   if (run.ledger.failure !== undefined) throw run.ledger.failure;
-  const acceptance = choice && new Acceptance(run, choice);
+  const tooManyChanges = findTooManyChanges(run, verdict);
+  const isCopy = run.ledger.original !== undefined;
+  const veto =
+    (isCopy && 'This tree is a copy') || (tooManyChanges && 'Too many files have changed');
+  const acceptance = choice && new Acceptance(run, choice, veto);
   acceptance?.apply();
   const { accepted = 0, held = 0 } = acceptance ?? {};
   if (accepted > 0) await sealAndSign(run.store, run.options.privateKey);
+  if (isCopy && held > 0) run.notes.push(COPY_ADVICE);
+  run.notes.push(...bareMountPointNotes(run));
   const overdue = countOverdue(tally, verdict.maxAgeMs);
   const figures = summarize(run, verdict.mode, tally);
-  const passed =
+  const isClean =
     run.command === 'accept'
       ? held === 0 && acceptance!.unusable === 0
       : overdue === 0 && failOn.every((status) => figures.counts[status] === 0);
-  const summary = { ...figures, accepted, held, overdue, passed };
+  // A backup whose files differ must not pass because the original's job would accept them.
+  const passed = isClean && !tooManyChanges && !(isCopy && held > 0);
+  const summary = {
+    ...figures,
+    accepted,
+    held,
+    overdue,
+    passed,
+    ...(tooManyChanges && { tooManyChanges }),
+  };
   commitRun(run, summary);
   return summary;
 }
@@ -47,18 +82,20 @@ function report(run: Run, choice: Choice | undefined, isCommitted: boolean): voi
   for (const difference of run.differences) {
     if (choice && !isChosenPath(choice, difference)) continue;
     const finding = describer.finding(difference);
+    const mount = finding.status === 'missing' ? run.mounts.absentAbove(difference.key) : undefined;
     const isAccepted =
       isCommitted && choice && isChosenStatus(choice, finding.status) && !finding.held;
-    onFinding(isAccepted ? { ...finding, accepted: true } : finding);
+    if (isAccepted) onFinding({ ...finding, accepted: true });
+    else onFinding(mount === undefined ? finding : { ...finding, unmounted: toBuffer(mount) });
   }
 }
 
 /**
- * The end of a scan: pairs the moves, records what was chosen in one commit, and reports. If the
+ * The end of a scan: relates the differences, records what was chosen in one commit, and reports. If the
  * commit fails, the findings are still reported, none of them as accepted.
  */
 export async function conclude(run: Run, tally: Tally, verdict: Verdict): Promise<ScanSummary> {
-  run.differences.pairMoves();
+  relateDifferences(run);
   let summary: ScanSummary | undefined;
   try {
     summary = await record(run, tally, verdict);

@@ -1,8 +1,10 @@
 import { getAlgorithm } from '#sdk';
-import { type ByteString, toBuffer } from '#system';
-import { type Facts, isLinkMode, permissionsOf, UNKNOWN } from './record.js';
+import { type ByteString, toBuffer, toText } from '#system';
+import { type Facts, isLinkMode, permissionsOf, UNKNOWN, unpackXattrs } from './record.js';
 import type { Difference } from './scan/differences.js';
-import type { FileDescription, Finding } from './types.js';
+import type { FileDescription, Finding, MetadataField } from './types.js';
+
+const MAX_VALUE_CHARACTERS = 96;
 
 /** Cuts a file's `content` into its digests. */
 export function digestSplitter(algorithms: readonly string[]): (content: ByteString) => Buffer[] {
@@ -19,6 +21,64 @@ export function digestSplitter(algorithms: readonly string[]): (content: ByteStr
 function isoTime(timeUs: number): string | undefined {
   const date = new Date(Math.floor(timeUs / 1000));
   return Number.isNaN(date.getTime()) ? undefined : date.toISOString();
+}
+
+/** Text, with the final NUL that a security label has, or else hex as `getfattr` spells it. */
+function textOrHex(bytes: ByteString): string {
+  const text = toText(bytes);
+  const isText = text !== undefined && /^(?!0x)\P{Cc}*\0?$/u.test(text);
+  return isText ? text : `0x${toBuffer(bytes).toString('hex')}`;
+}
+
+function describeXattrs({ xattrs = '' }: Facts): Record<string, string> {
+  return Object.fromEntries([...unpackXattrs(xattrs)].map((pair) => pair.map(textOrHex)));
+}
+
+/** Values of an attribute may be long, and differ only near their ends. */
+function excerpts(values: (string | undefined)[]): (string | undefined)[] {
+  const [before = '', after = ''] = values;
+  let shared = 0;
+  while (shared < before.length && before[shared] === after[shared]) shared++;
+  const start =
+    shared > MAX_VALUE_CHARACTERS / 2 &&
+    Math.max(before.length, after.length) > MAX_VALUE_CHARACTERS
+      ? shared - 16
+      : 0;
+  const end = start + MAX_VALUE_CHARACTERS;
+  return values.map(
+    (value) =>
+      value &&
+      `${start > 0 ? '...' : ''}${value.slice(start, end)}${value.length > end ? '...' : ''}`,
+  );
+}
+
+/** Such as `changed mode 0644 -> 0600, xattrs user.tag (none) -> red`. `quote` makes a name safe. */
+export function changesText(finding: Finding, quote: (text: string) => string): string | undefined {
+  const { changes, expected, actual } = finding;
+  const both = (value: (file: FileDescription) => string | number | undefined) =>
+    [expected, actual].map((file) => (file && value(file)) ?? '(none)').join(' -> ');
+  function xattrsText(): string {
+    const sides = [expected, actual].map((file) => new Map(Object.entries(file?.xattrs ?? {})));
+    const names = new Set(sides.flatMap((side) => [...side.keys()]));
+    const parts = [...names].sort().flatMap((name) => {
+      const values = sides.map((side) => side.get(name));
+      if (values[0] === values[1]) return [];
+      const shown = excerpts(values).map((value) =>
+        value === undefined ? '(none)' : quote(value),
+      );
+      return `${quote(name)} ${shown.join(' -> ')}`;
+    });
+    return parts.join(', ');
+  }
+  const texts: Record<MetadataField, () => string> = {
+    mode: () => both(({ mode }) => mode),
+    owner: () => both(({ uid, gid }) => `${uid}:${gid}`),
+    target: () => both(({ target }) => target && quote(target)),
+    size: () => both(({ size }) => size),
+    xattrs: xattrsText,
+  };
+  if (!changes?.length) return undefined;
+  return `changed ${changes.map((field) => `${field} ${texts[field]()}`).join(', ')}`;
 }
 
 /** Turns what the scan keeps into what callers see. */
@@ -58,15 +118,21 @@ export class Describer {
     };
   }
 
-  finding({ key, status, record, found, changes, error, held }: Difference): Finding {
+  finding({ key, status, record, found, changes, error, held, origin }: Difference): Finding {
+    const expected = origin?.record ?? record;
+    const from = origin?.key ?? record?.key ?? key;
+    const describe = (facts: Facts) =>
+      changes?.includes('xattrs')
+        ? { ...this.file(facts), xattrs: describeXattrs(facts) }
+        : this.file(facts);
     return {
       path: toBuffer(key),
       status,
-      ...(status === 'moved' && { from: toBuffer(record!.key) }),
+      ...(from !== key && { from: toBuffer(from) }),
       ...(changes && { changes }),
       ...(error && { error }),
-      ...(record && { expected: this.file(record) }),
-      ...(found && { actual: this.file(found) }),
+      ...(expected && { expected: describe(expected) }),
+      ...(found && { actual: describe(found) }),
       ...(held && { held }),
     };
   }

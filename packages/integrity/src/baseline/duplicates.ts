@@ -1,9 +1,10 @@
+import { lstatSync } from 'node:fs';
 import { quoteBytes, systemText } from '#integrity/names';
 import { allowOnly, SCOPE_OPTIONS } from '#integrity/options';
 import { folderSource } from '#integrity/source';
 import { type ByteString, invalidArgument, ioError, throwIfAborted, toBuffer } from '#system';
 import { Describer } from './describe.js';
-import { databasePath, rootPrefix } from './location.js';
+import { databasePath, nameOf, parentOf, rootPrefix } from './location.js';
 import { SCAN_OPTIONS } from './option-names.js';
 import {
   CLEAN,
@@ -13,7 +14,7 @@ import {
   isLinkMode,
   type PathKey,
 } from './record.js';
-import { looksEdited } from './scan/classify.js';
+import { hasOtherSizeOrTime } from './scan/classify.js';
 import { failureOf, wasFleeting } from './scan/failure.js';
 import { inspectAll } from './scan/inspect.js';
 import { Reader } from './scan/reader.js';
@@ -43,17 +44,16 @@ export interface DuplicateGroup {
 interface FileRow {
   key: PathKey;
   size: number;
-  inode: string | null;
   content: string;
 }
 
 const SCHEMA = `
 CREATE TABLE sizes (key TEXT, size INTEGER);
-CREATE TABLE files (key TEXT, size INTEGER, inode TEXT, content TEXT)`;
+CREATE TABLE files (key TEXT, size INTEGER, content TEXT)`;
 const LIVE_ALGORITHMS = ['sha256'];
 const PAGE_ROWS = 1024;
 
-type AddFile = (file: Facts, inode?: string) => void;
+type AddFile = (file: Facts) => void;
 
 function* filesOfTree(prefix: ByteString, options: DuplicatesOptions): Generator<Visit[], void> {
   const { include, exclude, oneFileSystem, signal, onFinding } = options;
@@ -111,7 +111,7 @@ async function addFromTree(
     }
   }
   const reader: Reader = new Reader(LIVE_ALGORITHMS, options, {
-    done: (visit) => isSound(visit) && add(visit, visit.inode),
+    done: (visit) => isSound(visit) && add(visit),
     bytes: (bytes) => onProgress?.({ files: reader.filesRead, bytes }),
   });
   await reader.read(inspectAll(filesThatShareASize(scratch, prefix)));
@@ -129,7 +129,7 @@ function* recordedFiles(store: Store, prefix: ByteString, minBytes = 1): Generat
 /** Whoever keeps one file of a group must not be left with one that is gone, or known to differ. */
 function isAsRecorded(visit: Visit, record: FileRecord): boolean {
   if (visit.error || !isFileMode(visit.mode) || record.verdict !== CLEAN) return false;
-  return visit.size === record.size && !looksEdited(record, visit);
+  return visit.size === record.size && !hasOtherSizeOrTime(record, visit);
 }
 
 function addFromBaseline(root: string | Buffer, options: DuplicatesOptions, add: AddFile) {
@@ -140,21 +140,56 @@ function addFromBaseline(root: string | Buffer, options: DuplicatesOptions, add:
     for await (const visits of inspectAll(files, { trustsCtime: true })) {
       throwIfAborted(options.signal);
       for (const visit of visits) {
-        if (isAsRecorded(visit, visit.record!)) add(visit.record!, visit.inode);
+        if (isAsRecorded(visit, visit.record!)) add(visit.record!);
       }
     }
     return store.settings.algorithms;
   });
 }
 
-function groupOf(rows: readonly FileRow[], describer: Describer): DuplicateGroup {
+function statOf(path: ByteString) {
+  const { dev, ino, nlink } = lstatSync(toBuffer(path), { bigint: true });
+  return { inode: `${dev}:${ino}`, links: Number(nlink) };
+}
+
+/**
+ * The paths by inode, one for each hard link. A bind mount shows one link under two paths, and
+ * deleting either would delete both.
+ */
+function distinctLinks(prefix: ByteString, keys: readonly PathKey[]): PathKey[][] {
+  const inodes = new Map<string, Map<string, PathKey>>();
+  for (const key of keys) {
+    try {
+      const { inode, links } = statOf(prefix + key);
+      const link = links > 1 ? `${statOf(`${prefix}${parentOf(key)}/`).inode}/${nameOf(key)}` : '';
+      const known = inodes.get(inode) ?? new Map();
+      if (!known.has(link) && known.size < Math.max(links, 1))
+        inodes.set(inode, known.set(link, key));
+    } catch {
+      // A file that cannot be found again is no spare copy.
+    }
+  }
+  return [...inodes.values()].map((links) => [...links.values()]);
+}
+
+function* groupOf(
+  prefix: ByteString,
+  rows: readonly FileRow[],
+  describer: Describer,
+): Generator<DuplicateGroup, void> {
+  if (rows.length < 2) return;
   const { size, content } = rows[0]!;
-  const copies = new Set(rows.map((row) => row.inode ?? row)).size;
-  return {
+  const copies = distinctLinks(
+    prefix,
+    rows.map(({ key }) => key),
+  );
+  const keys = copies.flat().sort();
+  if (keys.length < 2) return;
+  yield {
     size,
     digests: describer.digests(Buffer.from(content, 'hex').toString('latin1')),
-    paths: rows.map(({ key }) => toBuffer(key)),
-    wastedBytes: size * (copies - 1),
+    paths: keys.map(toBuffer),
+    wastedBytes: size * (copies.length - 1),
   };
 }
 
@@ -182,9 +217,9 @@ export async function* findDuplicates(
   if (!isRecorded && publicKey !== undefined) throw invalidArgument('A key needs a baseline');
   const scratch = openScratch(SCHEMA);
   try {
-    const insert = scratch.prepare('INSERT INTO files VALUES (?, ?, ?, ?)');
-    const add: AddFile = ({ key, size, content }, inode) =>
-      insert.run(key, size, inode ?? null, toBuffer(content).toString('hex'));
+    const insert = scratch.prepare('INSERT INTO files VALUES (?, ?, ?)');
+    const add: AddFile = ({ key, size, content }) =>
+      insert.run(key, size, toBuffer(content).toString('hex'));
     const describer = new Describer(
       await (isRecorded
         ? addFromBaseline(root, options, add)
@@ -193,15 +228,16 @@ export async function* findDuplicates(
     const sorted = scratch.prepare<[], FileRow>(
       'SELECT * FROM files ORDER BY size DESC, content, key',
     );
+    const prefix = rootPrefix(root);
     let rows: FileRow[] = [];
     for (const row of sorted.iterate()) {
       if (row.content !== rows[0]?.content || row.size !== rows[0].size) {
-        if (rows.length > 1) yield groupOf(rows, describer);
+        yield* groupOf(prefix, rows, describer);
         rows = [];
       }
       rows.push(row);
     }
-    if (rows.length > 1) yield groupOf(rows, describer);
+    yield* groupOf(prefix, rows, describer);
   } finally {
     scratch.close();
   }

@@ -1,5 +1,7 @@
 export { type AcceptChangesOptions, acceptChanges } from './accept.js';
+export { countLost, parseChangeLimit } from './change-limit.js';
 export { type CreateBaselineOptions, createBaseline } from './create.js';
+export { changesText } from './describe.js';
 export { type DuplicateGroup, type DuplicatesOptions, findDuplicates } from './duplicates.js';
 export { type ExportBaselineOptions, exportBaseline } from './exchange/export.js';
 export { type ImportBaselineOptions, importBaseline } from './exchange/import.js';

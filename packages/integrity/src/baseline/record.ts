@@ -1,4 +1,4 @@
-import type { ByteString } from '#system';
+import { type ByteString, toBuffer } from '#system';
 
 /** A path below the root, with `/` between its names. */
 export type PathKey = ByteString;
@@ -26,6 +26,18 @@ export interface Facts {
   readonly content: ByteString;
   /** Packed extended attributes; undefined where they could not be looked at. */
   readonly xattrs: ByteString | undefined;
+}
+
+export function* unpackXattrs(
+  packed: ByteString,
+): Generator<[name: ByteString, value: ByteString]> {
+  for (let at = 0; at < packed.length; ) {
+    const nameEnd = packed.indexOf('\0', at);
+    const valueAt = nameEnd + 5;
+    const end = valueAt + toBuffer(packed.slice(nameEnd + 1, valueAt)).readUInt32LE();
+    yield [packed.slice(at, nameEnd), packed.slice(valueAt, end)];
+    at = end;
+  }
 }
 
 /** What scans remember of a file. It decides what is read, and is not signed. */

@@ -1,6 +1,6 @@
 import { quoteBytes } from '#integrity/names';
 import { type FileSource, folderSource } from '#integrity/source';
-import { type ByteString, DigestdError, loadAddon } from '#system';
+import { type ByteString, DigestdError, loadAddon, toBuffer } from '#system';
 import { databasePath, rootPrefix } from './location.js';
 import { Differences } from './scan/differences.js';
 import { canReadXattrs } from './scan/inspect.js';
@@ -8,6 +8,8 @@ import { Ledger } from './scan/ledger.js';
 import { Mounts } from './scan/mounts.js';
 import type { Tally } from './scan/tally.js';
 import { checkSignature } from './signature.js';
+import { COPY_NOTE } from './store/history.js';
+import { KEEP_ELSEWHERE } from './store/sqlite.js';
 import { type Access, Store } from './store/store.js';
 import type { ScanOptions, ScanSummary } from './types.js';
 
@@ -25,6 +27,8 @@ export interface Run {
   readonly ledger: Ledger;
   readonly mounts: Mounts;
   readonly differences: Differences;
+  /** The changes of time zone that the mtimes of intact files show. */
+  readonly zoneShiftsUs: Set<number>;
   readonly signature: ScanSummary['signature'];
   /** For the summary. */
   readonly notes: string[];
@@ -59,7 +63,15 @@ export async function withRun<Result>(
     const id = store.isWritable ? beginRun(store, ledger, command, startedMs) : undefined;
     const differences = new Differences();
     try {
-      const parts = { source, store, ledger, mounts, differences, notes: [] };
+      const parts = {
+        source,
+        store,
+        ledger,
+        mounts,
+        differences,
+        zoneShiftsUs: new Set<number>(),
+        notes: [],
+      };
       return await work({ command, id, startedMs, prefix, options, signature, ...parts });
     } finally {
       differences.close();
@@ -67,17 +79,21 @@ export async function withRun<Result>(
   });
 }
 
+/** `need` ends the sentence "Cannot write to the baseline, ...". */
+export function checkCanWrite({ store }: Run, need: string): void {
+  if (store.isWritable) return;
+  throw new DigestdError(
+    'ERR_DIGESTD_BASELINE_READ_ONLY',
+    `Cannot write to ${quoteBytes(store.path)} or its folder, ${need}. ${KEEP_ELSEWHERE}`,
+  );
+}
+
 /** Refuses, before any file is read, a run that could not record what it is asked to. */
-export function checkCanRecord({ store, options }: Run): void {
-  const name = quoteBytes(store.path);
-  if (!store.isWritable) {
-    throw new DigestdError(
-      'ERR_DIGESTD_BASELINE_READ_ONLY',
-      `Cannot write to ${name} or its folder`,
-    );
-  }
+export function checkCanRecord(run: Run): void {
+  const { store, options } = run;
+  checkCanWrite(run, 'so no change could be recorded');
   if (store.signature && options.privateKey === undefined) {
-    const message = `${name} is signed, so a change needs the private key (--sign)`;
+    const message = `${quoteBytes(store.path)} is signed, so a change needs the private key (--sign)`;
     throw new DigestdError('ERR_DIGESTD_BASELINE_SIGNED', message);
   }
 }
@@ -86,7 +102,7 @@ function notesOf({ store, ledger, options }: Run): string[] {
   const notes = [];
   if (ledger.original !== undefined) {
     const original = quoteBytes(ledger.original);
-    notes.push(`This is a copy of ${original}, so the baseline does not remember what was read`);
+    notes.push(`${COPY_NOTE} ${original}, so the baseline does not remember what was read`);
   } else if (!store.isWritable) {
     notes.push('The baseline was only read, so it does not remember this run');
   }
@@ -118,6 +134,9 @@ export function summarize(run: Run, mode: ScanSummary['mode'], tally: Tally): Sc
     signature: store.signature && run.options.privateKey !== undefined ? 'valid' : run.signature,
     seal: store.seal!.toString('hex'),
     notes: [...run.notes, ...notesOf(run)],
+    ...(run.ledger.original !== undefined && {
+      copy: toBuffer(run.prefix.slice(0, -1) || '/').toString(),
+    }),
   };
 }
 

@@ -17,14 +17,18 @@ export interface FileDescription {
   /** Hex, by the name of the algorithm. */
   readonly digests?: Readonly<Record<string, string>>;
   readonly target?: string;
+  /** Only where they changed. A value that is not text is `0x` and its bytes in hex. */
+  readonly xattrs?: Readonly<Record<string, string>>;
 }
 
 export interface Finding {
   /** Below the root. That of an unreadable folder ends in `/`. */
   readonly path: Buffer;
   readonly status: FileStatus;
-  /** Where a moved file was. */
+  /** Where a moved file was, or the recorded file that a corrupt one was renamed or copied from. */
   readonly from?: Buffer;
+  /** The mount point above a missing file, if nothing is mounted there now. Empty for the root. */
+  readonly unmounted?: Buffer;
   readonly changes?: readonly MetadataField[];
   /** Why the file is unreadable. */
   readonly error?: string;
@@ -39,7 +43,7 @@ export interface Finding {
 export interface ScanSummary {
   readonly command: 'baseline' | 'import' | 'verify' | 'accept' | 'repair' | 'sign';
   readonly mode: 'full' | 'quick' | 'budget';
-  /** False if the run has a finding that counts as a failure, or a file is overdue. */
+  /** False if the run has a finding that counts as a failure, a file is overdue, or too many changed. */
   readonly passed: boolean;
   readonly started: string;
   readonly durationMs: number;
@@ -64,12 +68,18 @@ export interface ScanSummary {
   readonly seal: string;
   /** What this run could not do or remember, for people to read. */
   readonly notes: readonly string[];
+  /** Present if more files changed than `maxChanges` allows. Then nothing was accepted. */
+  readonly tooManyChanges?: { readonly changed: number; readonly limit: number };
+  /** The root that was scanned, if it is a copy of the baseline's own tree. */
+  readonly copy?: string;
 }
 
 export interface BaselineRun {
   readonly run: number;
   readonly command: ScanSummary['command'];
   readonly started: string;
+  /** The run was on a copy of the tree, such as a backup. */
+  readonly copy?: true;
   /** Absent if the run was interrupted, or is still going on. */
   readonly summary?: ScanSummary;
 }

@@ -1,10 +1,11 @@
 import { allowOnly } from '#integrity/options';
 import type { FileSource } from '#integrity/source';
 import { invalidArgument } from '#system';
+import { parseChangeLimit } from './change-limit.js';
 import { conclude } from './conclude.js';
 import { UPDATE_OPTIONS } from './option-names.js';
 import { endPass, joinPass } from './pass.js';
-import { checkCanRecord, type Run, withRun } from './run.js';
+import { checkCanRecord, checkCanWrite, type Run, withRun } from './run.js';
 import { type ScanPlan, scan } from './scan/scan.js';
 import {
   ACCEPTABLE_STATUSES,
@@ -18,6 +19,11 @@ import type { ScanOptions, ScanSummary } from './types.js';
 export interface VerifyBaselineOptions extends ScanOptions {
   /** Records the findings of these statuses, in the same pass. */
   readonly accept?: readonly AcceptableStatus[];
+  /**
+   * If more recorded files are modified, corrupt or missing, nothing is accepted and `passed` is
+   * false. A count, a share such as `'10%'`, or both, as in `'10%,50'`: the larger counts.
+   */
+  readonly maxChanges?: number | string;
   /** The statuses that make `passed` false. The default is all of them. */
   readonly failOn?: readonly FindingStatus[];
   /** Reads only the files that `stat` shows a change in. */
@@ -36,6 +42,7 @@ function checkVerifyOptions(options: VerifyBaselineOptions): void {
   allowOnly(options, [
     ...UPDATE_OPTIONS,
     'accept',
+    'maxChanges',
     'failOn',
     'quick',
     'budgetMs',
@@ -69,13 +76,17 @@ export async function verifyBaseline(
   /** @internal */ source?: FileSource,
 ): Promise<ScanSummary> {
   checkVerifyOptions(options);
-  const { accept, failOn, maxAgeMs } = options;
+  const { accept, failOn, maxAgeMs, maxChanges } = options;
+  const changeLimit = maxChanges === undefined ? undefined : parseChangeLimit(maxChanges);
   const choice = accept?.length ? { statuses: accept } : undefined;
   return withRun('verify', root, 'update', { ...options, source }, async (run) => {
     if (choice) checkCanRecord(run);
+    if (options.budgetMs !== undefined) {
+      checkCanWrite(run, 'so each run with a budget would read the same files');
+    }
     const plan = planOf(run, options);
     const tally = await scan(run, plan);
     if (plan.mode === 'full') endPass(run);
-    return conclude(run, tally, { mode: plan.mode, choice, failOn, maxAgeMs });
+    return conclude(run, tally, { mode: plan.mode, choice, failOn, maxAgeMs, changeLimit });
   });
 }

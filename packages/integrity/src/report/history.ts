@@ -1,5 +1,5 @@
 import type { FindingStatus } from '../baseline/statuses.js';
-import type { BaselineRun } from '../baseline/types.js';
+import type { BaselineRun, ScanSummary } from '../baseline/types.js';
 import { html, type Markup } from './markup.js';
 import { CHANGES, counted, figure, PROBLEMS, timeText, total } from './wording.js';
 
@@ -41,9 +41,15 @@ function tableRow(scan: BaselineRun): Markup {
 <td>${summary && figure(summary.counts.ok)}<td>${found(scan, [...PROBLEMS, ...CHANGES])}`;
 }
 
-/** Up to the scan that began at `started`. A baseline that is only read does not have that one. */
-export function historySection(runs: readonly BaselineRun[], started: string): Markup | undefined {
-  const all = runs.filter((run) => run.command === 'verify' && run.started <= started);
+/** The scans of the same tree or copy, up to this one, which a baseline that is only read lacks. */
+export function historySection(
+  runs: readonly BaselineRun[],
+  { started, copy }: ScanSummary,
+): Markup | undefined {
+  const isSameTree = (run: BaselineRun) => (copy ? run.summary?.copy === copy : !run.copy);
+  const all = runs.filter(
+    (run) => run.command === 'verify' && run.started <= started && isSameTree(run),
+  );
   const scans = all.slice(-MOST_SCANS);
   if (scans.length === 0) return undefined;
   const marks = scans.map(

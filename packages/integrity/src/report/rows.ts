@@ -1,3 +1,4 @@
+import { changesText } from '../baseline/describe.js';
 import type { FileDescription, Finding } from '../baseline/types.js';
 import type { Detail, Row } from './page/data.js';
 import { counted, timeText, visibleName } from './wording.js';
@@ -22,10 +23,11 @@ function details({ expected, actual }: Finding): Detail[] {
 }
 
 export function rowOf(finding: Finding, withDetails: boolean): Row {
-  const { path, from, changes, error, accepted, held } = finding;
+  const { path, from, unmounted, error, accepted, held } = finding;
   const remarks = [
     from && `was ${visibleName(from)}`,
-    changes?.length && `${changes.join(', ')} changed`,
+    changesText(finding, visibleName),
+    unmounted && 'its disk is not mounted',
     error,
     accepted && 'accepted into the baseline',
     held && `not accepted: ${held}`,

@@ -23,6 +23,7 @@ export class ScanReport {
   readonly #name: string;
   readonly #groups = FINDING_STATUSES.map((status) => ({ status, rows: [] as Row[] }));
   readonly #characters = new Map<string, number>();
+  readonly #unmounted = new Map<string, number>();
 
   constructor(root: string | Buffer) {
     this.#name = visibleName(toBuffer(resolve(toByteString(process.cwd()), toByteString(root))));
@@ -30,6 +31,10 @@ export class ScanReport {
 
   /** An `ok` file is left out. */
   add(finding: Finding): void {
+    if (finding.unmounted) {
+      const folder = visibleName(finding.unmounted) || this.#name;
+      this.#unmounted.set(folder, (this.#unmounted.get(folder) ?? 0) + 1);
+    }
     const rows = this.#groups.find(({ status }) => status === finding.status)?.rows;
     const characters = this.#characters.get(finding.status) ?? 0;
     if (!rows || rows.length === MOST_ROWS || characters >= MOST_CHARACTERS) return;
@@ -41,9 +46,9 @@ export class ScanReport {
   /** `runs` is from `baselineRuns`, after the scan. Without it, the page has no history. */
   html(summary: ScanSummary, runs: readonly BaselineRun[] = []): string {
     const { started } = summary;
-    const history = historySection(runs, started);
+    const history = historySection(runs, summary);
     const body = html`${findingsSection(summary, this.#groups)}${history}${aboutSection(summary)}`;
-    return documentOf({ name: this.#name, started }, verdictOf(summary), body);
+    return documentOf({ name: this.#name, started }, verdictOf(summary, this.#unmounted), body);
   }
 
   /** For a scan that could not be done, so that an earlier "Passed" does not stay in its place. */

@@ -4,7 +4,7 @@ import type { FindingStatus } from '../baseline/statuses.js';
 import type { ScanSummary } from '../baseline/types.js';
 
 export const MEANINGS: Readonly<Record<FindingStatus, string>> = {
-  corrupt: 'Content changed, though size and date did not',
+  corrupt: 'Content changed, and no edit explains it',
   missing: 'On record, but no longer there',
   unreadable: 'Could not be read',
   unstable: 'Changed while it was being read',

@@ -1,8 +1,8 @@
 import { linkSync, rmSync, symlinkSync } from 'node:fs';
 import test from 'ava';
 import { findDuplicates } from 'digestd/integrity';
-import { oracleHex } from '#testing';
-import { Tree } from './tree.js';
+import { CLI, needsPrograms, oracleHex, run, unless } from '#testing';
+import { jsonLines, Tree } from './tree.js';
 
 const FILES = {
   a: 'twin',
@@ -65,4 +65,35 @@ test('a file that a scan found damaged is no copy of its twin', async (t) => {
   tree.rot('a');
   await tree.verify();
   t.deepEqual(await groupsOf(tree, { recorded: true }), await groupsOf(tree));
+});
+
+const OWN_MOUNTS = ['--map-root-user', '--mount'];
+const cannotMount =
+  needsPrograms('unshare', 'mount') ??
+  (run('unshare', [...OWN_MOUNTS, 'true']).status === 0 ? undefined : 'needs a mount namespace');
+
+unless(cannotMount, test)('a file that a bind mount shows twice is not its own copy', (t) => {
+  const tree = new Tree(t, {
+    'x/only': 'one',
+    'x/linked': 'link',
+    'x/a': 'twins',
+    b: 'twins',
+    'y/hidden': '',
+  });
+  linkSync(tree.path('x/linked'), tree.path('hard'));
+  const script = 'mount --bind x y && exec "$0" "$1" duplicates --json';
+  const { stdout, stderr } = run(
+    'unshare',
+    [...OWN_MOUNTS, 'sh', '-c', script, process.execPath, CLI],
+    { cwd: tree.root },
+  );
+  t.like(
+    jsonLines(stdout),
+    [
+      { paths: ['b', 'x/a'], wastedBytes: 5 },
+      { paths: ['hard', 'x/linked'], wastedBytes: 0 },
+      { summary: { groups: 2, files: 4 } },
+    ],
+    stderr,
+  );
 });

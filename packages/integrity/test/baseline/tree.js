@@ -13,6 +13,12 @@ export const FILES = {
   'd/e/f': 'foxtrot',
 };
 
+/** The options of the nightly job. */
+export const NIGHTLY = {
+  accept: ['new', 'modified', 'moved'],
+  failOn: ['corrupt', 'missing', 'metadata', 'unreadable'],
+};
+
 /** A folder of files to damage in each of the ways that a scan must tell apart. */
 export class Tree {
   constructor(t, files = FILES) {

@@ -8,6 +8,7 @@ import { isPlainKey, rootPrefix } from '../location.js';
 import { SCAN_OPTIONS } from '../option-names.js';
 import { type FileRecord, isLinkMode } from '../record.js';
 import { commitRun, type Run, summarize, withRun } from '../run.js';
+import { relateDifferences } from '../scan/damage.js';
 import type { Difference } from '../scan/differences.js';
 import { inspect } from '../scan/inspect.js';
 import { Reader } from '../scan/reader.js';
@@ -66,19 +67,27 @@ class Repairer {
     this.#runName = new Date(run.startedMs).toISOString().replace(/[-:]/g, '');
   }
 
-  async repair({ key, status, record, found, error }: Difference): Promise<Outcome> {
+  async repair({ key, status, record: own, origin, found, error }: Difference): Promise<Outcome> {
     if (status === 'unreadable') return unrepaired(error!);
-    if (!isPlainKey(key)) return unrepaired('Its path leads out of the tree');
+    const record = origin?.record ?? own;
+    if (!record)
+      return unrepaired(
+        `It is a damaged copy of ${quoteBytes(origin!.key)}. Delete it, or accept it`,
+      );
+    if (![key, record.key].every(isPlainKey)) return unrepaired('Its path leads out of the tree');
     const mount = found ? undefined : this.#run.mounts.absentAbove(key);
     if (mount !== undefined) return unrepaired(`${folderName(mount)} is no longer a mount point`);
     const problems = [];
     for (const copy of this.#copies) {
-      try {
-        return await this.#restore(record!, found, copy + key);
-      } catch (problem) {
-        if (hasCode(problem, 'ERR_DIGESTD_ABORTED')) throw problem;
-        const cause = systemText(problem as Error);
-        problems.push(`from ${quoteBytes(copy)}: ${cause}`);
+      // A copy may be from before or after the damaged file was renamed.
+      for (const sourceKey of new Set([record.key, key])) {
+        try {
+          return await this.#restore({ ...record, key }, found, copy + sourceKey);
+        } catch (problem) {
+          if (hasCode(problem, 'ERR_DIGESTD_ABORTED')) throw problem;
+          const cause = systemText(problem as Error);
+          problems.push(`from ${quoteBytes(copy)}: ${cause}`);
+        }
       }
     }
     return unrepaired(problems.join('; '));
@@ -152,12 +161,12 @@ export async function repairTree(
   return withRun('repair', root, options.dryRun ? 'read' : 'update', options, async (run) => {
     const mode = options.quick ? 'quick' : 'full';
     const tally = await scan(run, { mode });
-    run.differences.pairMoves();
+    relateDifferences(run);
     const repairer = new Repairer(run, options, copies);
     const describer = new Describer(run.store.settings.algorithms);
     const totals = { repaired: 0, unrepaired: 0 };
     for (const difference of run.differences) {
-      const { key, status, record, found } = difference;
+      const { key, status, record, origin, found } = difference;
       if (status !== 'corrupt' && status !== 'missing' && status !== 'unreadable') {
         if (record && status !== 'ok') options.onLeftAlone?.(describer.finding(difference));
         continue;
@@ -167,7 +176,12 @@ export async function repairTree(
       totals[result.outcome === 'unrepaired' ? 'unrepaired' : 'repaired']++;
       options.onRepair?.({ path: toBuffer(key), status, ...result });
       if (result.outcome !== 'repaired' || run.id === undefined || run.ledger.failure) continue;
-      const change = describer.finding({ key, status, record: found, found: record });
+      const change = describer.finding({
+        key,
+        status,
+        record: found,
+        found: origin?.record ?? record,
+      });
       run.store.history.addChange(run.id, { ...change, status: 'repaired' });
       // The file is in place, so an interrupted run should not lose the word of it.
       run.ledger.keepUp();

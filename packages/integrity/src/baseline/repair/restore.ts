@@ -2,19 +2,16 @@ import fs from 'node:fs';
 import { quoteBytes } from '#integrity/names';
 import { type ByteString, ioError, loadAddon, systemCodeOf, toBuffer } from '#system';
 import { ASIDE_FOLDER, nameOf, parentOf } from '../location.js';
-import { type FileRecord, isLinkMode, type PathKey, permissionsOf, UNKNOWN } from '../record.js';
+import {
+  type FileRecord,
+  isLinkMode,
+  type PathKey,
+  permissionsOf,
+  UNKNOWN,
+  unpackXattrs,
+} from '../record.js';
 
 const NO_HARD_LINKS = ['EPERM', 'ENOTSUP', 'EMLINK', 'ENOSYS'];
-
-function* unpackXattrs(packed: ByteString): Generator<[terminatedName: Buffer, value: Buffer]> {
-  const bytes = toBuffer(packed);
-  for (let at = 0; at < bytes.length; ) {
-    const lengthAt = bytes.indexOf(0, at) + 1;
-    const end = lengthAt + 4 + bytes.readUInt32LE(lengthAt);
-    yield [bytes.subarray(at, lengthAt), bytes.subarray(lengthAt + 4, end)];
-    at = end;
-  }
-}
 
 function sync(path: ByteString): void {
   const fd = fs.openSync(toBuffer(path), 'r');
@@ -135,7 +132,11 @@ export class Restoration {
     // The copy of a read-only file is read-only, and only root could give that attributes.
     if (packed && !isLinkMode(this.#record.mode)) fs.chmodSync(toBuffer(this.#staged), 0o600);
     for (const [name, value] of unpackXattrs(packed)) {
-      const result = loadAddon()!.setXattr(toBuffer(`${this.#staged}\0`), name, value);
+      const result = loadAddon()!.setXattr(
+        toBuffer(`${this.#staged}\0`),
+        toBuffer(`${name}\0`),
+        toBuffer(value),
+      );
       if (result < 0) throw ioError('Cannot set an attribute', result);
     }
   }

@@ -17,18 +17,60 @@ const SLACK_US = 1000;
 // exFAT, most archives and protocols, FAT and ZIP.
 const COARSE_STEPS_US = [10_000, 1_000_000, 2_000_000];
 
-/** Whether one time could be the other, as a coarser file system or archive keeps it. */
-function isSameTime(aUs: number, bUs: number): boolean {
-  const gapUs = Math.abs(aUs - bUs);
-  if (gapUs <= SLACK_US) return true;
-  return COARSE_STEPS_US.some((step) => gapUs < step && (aUs % step === 0 || bUs % step === 0));
+const QUARTER_HOUR_US = 900_000_000;
+const DAY_US = 96 * QUARTER_HOUR_US;
+// From UTC-12 to UTC+14.
+const MAX_ZONE_SHIFT_US = 104 * QUARTER_HOUR_US;
+
+/** How far from `timeUs` the original may be, if a coarser file system or archive has rounded it. */
+export function roundingUs(timeUs: number): number {
+  return COARSE_STEPS_US.findLast((step) => timeUs % step === 0) ?? SLACK_US;
 }
 
-/** Whether the size or the mtime shows that something wrote to the file. */
-export function looksEdited(record: FileRecord, { size, mtimeUs }: Facts): boolean {
+/** Whether one time could be the other, as a coarser file system or archive keeps it. */
+export function isSameTime(aUs: number, bUs: number): boolean {
+  const gapUs = Math.abs(aUs - bUs);
+  return gapUs <= SLACK_US || gapUs < roundingUs(aUs) || gapUs < roundingUs(bUs);
+}
+
+/**
+ * The change of time zone that turns one mtime into the other: 0 for none, undefined if no zone
+ * does. FAT and exFAT keep local times. A whole day is far likelier the work of a daily job.
+ */
+export function zoneShiftUs(fromUs: number, toUs: number): number | undefined {
+  const shiftUs = Math.round((toUs - fromUs) / QUARTER_HOUR_US) * QUARTER_HOUR_US;
+  const isZone = Math.abs(shiftUs) <= MAX_ZONE_SHIFT_US && Math.abs(shiftUs) !== DAY_US;
+  return isZone && isSameTime(fromUs + shiftUs, toUs) ? shiftUs : undefined;
+}
+
+/** Adds to `shiftsUs` the change of time zone that a file with its recorded content shows. */
+export function noteZoneShift(shiftsUs: Set<number>, record: FileRecord, found: Facts): void {
+  const lastUs = record.seenMtimeUs === UNKNOWN ? record.mtimeUs : record.seenMtimeUs;
+  const shiftUs = zoneShiftUs(lastUs, found.mtimeUs);
+  if (shiftUs) shiftsUs.add(shiftUs);
+}
+
+/** The mtimes under which the file is known to have had its recorded content. */
+export function knownMtimesUs({ mtimeUs, seenMtimeUs }: FileRecord): number[] {
+  const times = mtimeUs === seenMtimeUs ? [mtimeUs] : [mtimeUs, seenMtimeUs];
+  return times.filter((time) => time !== UNKNOWN);
+}
+
+/** Whether the size or the mtime is not the known one. */
+export function hasOtherSizeOrTime(record: FileRecord, { size, mtimeUs }: Facts): boolean {
   if (record.provenSize !== UNKNOWN && record.provenSize !== size) return true;
-  const times = [record.mtimeUs, record.seenMtimeUs].filter((time) => time !== UNKNOWN);
+  const times = knownMtimesUs(record);
   return times.length > 0 && !times.some((time) => isSameTime(time, mtimeUs));
+}
+
+/** Whether a write explains other content. A power cut shortens a file, and leaves its mtime. */
+function looksEdited(record: FileRecord, { size, mtimeUs }: Facts): boolean {
+  const growth = record.provenSize === UNKNOWN ? 0 : size - record.provenSize;
+  if (growth > 0) return true;
+  const shifts = knownMtimesUs(record).map((time) => zoneShiftUs(time, mtimeUs));
+  // For a shorter file in another zone, damage.ts asks whether intact files have shifted too.
+  const isOldTime = (shift: number | undefined) => shift === 0 || (shift && growth === 0);
+  return shifts.length > 0 && !shifts.some(isOldTime);
 }
 
 export function isSameType(record: Facts, found: Facts): boolean {
@@ -76,7 +118,7 @@ export function looksUnchanged(record: FileRecord, visit: Visit): boolean {
   if (isLinkMode(visit.mode) || (record.size !== UNKNOWN && record.size !== visit.size))
     return false;
   const isAsSeen = visit.mtimeUs === record.seenMtimeUs && visit.size === record.size;
-  return (isAsSeen || !looksEdited(record, visit)) && !metadataChanges(record, visit);
+  return (isAsSeen || !hasOtherSizeOrTime(record, visit)) && !metadataChanges(record, visit);
 }
 
 /** Whether nothing has touched the file since a run found it whole. */

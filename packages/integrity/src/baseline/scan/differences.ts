@@ -1,15 +1,24 @@
 import type { FileRecord, PathKey } from '../record.js';
-import { type FileStatus, zeroCounts } from '../statuses.js';
+import { FINDING_STATUSES, type FileStatus, zeroCounts } from '../statuses.js';
 import { openScratch } from '../store/sqlite.js';
 import type { MetadataField } from '../types.js';
 import { metadataChanges } from './classify.js';
 import { pairMoves } from './moves.js';
 
+/** The recorded file whose content, damaged, is at another path or has come back. */
+export interface Origin {
+  readonly key: PathKey;
+  /** That of its sound content. */
+  readonly fingerprint: number;
+  /** Present if the file has left `key`. Without it, what was found is a copy. */
+  readonly record?: FileRecord;
+}
+
 /** A finding with all that it takes to accept it. */
 export interface Difference {
   readonly key: PathKey;
   readonly status: FileStatus;
-  /** What the baseline has; for a moved file, under its old path. */
+  /** What accepting this replaces; for a file that has moved, under its old path. */
   readonly record?: FileRecord;
   /** What it would have after accepting this. */
   readonly found?: FileRecord;
@@ -17,12 +26,17 @@ export interface Difference {
   readonly error?: string;
   /** Why it was not accepted, though it was chosen. */
   readonly held?: string;
+  /** Of a corrupt file, where `record` alone does not show the damage. */
+  readonly origin?: Origin;
+  /** Where the file of `record` is now, corrupt. */
+  readonly damagedAt?: PathKey;
 }
 
 type Row = [PathKey, FileStatus, ...rest: (string | null)[]];
 
 const SCHEMA = `CREATE TABLE differences (
-  key TEXT PRIMARY KEY, status TEXT, record TEXT, found TEXT, changes TEXT, error TEXT, held TEXT
+  key TEXT PRIMARY KEY, status TEXT, record TEXT, found TEXT, changes TEXT, error TEXT, held TEXT,
+  origin TEXT, damaged_at TEXT
 ) WITHOUT ROWID`;
 const PAGE_ROWS = 1024;
 
@@ -61,7 +75,8 @@ function unpack(json: string | null | undefined): FileRecord | undefined {
   };
 }
 
-function differenceOf([key, status, before, after, fields, error, held]: Row): Difference {
+function differenceOf(row: Row): Difference {
+  const [key, status, before, after, fields, error, held, origin, damagedAt] = row;
   const [record, found] = [unpack(before), unpack(after)];
   const changes =
     status === 'moved' ? metadataChanges(record!, found!) : (fields?.split(',') as MetadataField[]);
@@ -73,6 +88,8 @@ function differenceOf([key, status, before, after, fields, error, held]: Row): D
     changes,
     error: error ?? undefined,
     held: held ?? undefined,
+    origin: origin ? JSON.parse(origin) : undefined,
+    damagedAt: damagedAt ?? undefined,
   };
 }
 
@@ -80,21 +97,35 @@ function differenceOf([key, status, before, after, fields, error, held]: Row): D
 export class Differences {
   readonly #database = openScratch(SCHEMA);
   readonly #sql = {
-    add: this.#database.prepare('INSERT INTO differences VALUES (?, ?, ?, ?, ?, ?, NULL)'),
+    add: this.#database.prepare('INSERT INTO differences VALUES (?, ?, ?, ?, ?, ?, NULL, ?, NULL)'),
+    get: this.#database.prepare<[PathKey], Row>('SELECT * FROM differences WHERE key = ?').raw(),
+    remove: this.#database
+      .prepare<[PathKey], FileStatus>('DELETE FROM differences WHERE key = ? RETURNING status')
+      .pluck(),
+    pointAt: this.#database.prepare('UPDATE differences SET damaged_at = ? WHERE key = ?'),
     has: this.#database.prepare('SELECT 1 FROM differences WHERE key = ?').pluck(),
     hold: this.#database.prepare('UPDATE differences SET held = ? WHERE key = ?'),
-    page: this.#database
-      .prepare<[PathKey], Row>(
-        `SELECT * FROM differences WHERE key > ? ORDER BY key LIMIT ${PAGE_ROWS}`,
-      )
-      .raw(),
   };
   readonly #counts = zeroCounts();
 
   /** Each path may come once. */
-  add({ key, status, record, found, changes, error }: Difference): void {
-    this.#sql.add.run(key, status, pack(record), pack(found), changes?.join(), error);
+  add({ key, status, record, found, changes, error, origin }: Difference): void {
+    const originJson = origin && JSON.stringify(origin);
+    this.#sql.add.run(key, status, pack(record), pack(found), changes?.join(), error, originJson);
     this.#counts[status]++;
+  }
+
+  get(key: PathKey): Difference | undefined {
+    const row = this.#sql.get.get(key);
+    return row && differenceOf(row);
+  }
+
+  remove(key: PathKey): void {
+    this.#counts[this.#sql.remove.get(key)!]--;
+  }
+
+  setDamagedAt(key: PathKey, damagedAt: PathKey): void {
+    this.#sql.pointAt.run(damagedAt, key);
   }
 
   countByStatus(): Record<FileStatus, number> {
@@ -118,11 +149,22 @@ export class Differences {
     this.#sql.hold.run(reason, key);
   }
 
-  *[Symbol.iterator](): Generator<Difference, void> {
-    const { page } = this.#sql;
+  /** The caller may change or remove the one that it has reached. */
+  *withStatus(...statuses: FileStatus[]): Generator<Difference, void> {
+    if (statuses.every((status) => this.#counts[status] === 0)) return;
+    const page = this.#database
+      .prepare<[PathKey], Row>(
+        `SELECT * FROM differences WHERE key > ? AND status IN ('${statuses.join("', '")}')
+         ORDER BY key LIMIT ${PAGE_ROWS}`,
+      )
+      .raw();
     for (let rows = page.all(''); rows.length > 0; rows = page.all(rows.at(-1)![0])) {
       for (const row of rows) yield differenceOf(row);
     }
+  }
+
+  [Symbol.iterator](): Generator<Difference, void> {
+    return this.withStatus('ok', ...FINDING_STATUSES);
   }
 
   close(): void {

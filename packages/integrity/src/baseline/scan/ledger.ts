@@ -1,17 +1,27 @@
-import { existsSync, statSync } from 'node:fs';
+import { statSync } from 'node:fs';
 import { type ByteString, toBuffer } from '#system';
-import { keyBelow } from '../location.js';
-import { NEVER_CHECKED } from '../record.js';
+import { DATABASE_NAME, keyBelow } from '../location.js';
+import { NEVER_CHECKED, type PathKey } from '../record.js';
 import type { Block, BlockHead } from '../store/block-table.js';
 import { Checkpoints } from '../store/checkpoints.js';
 import type { Store, TreeNotes } from '../store/store.js';
 
 const MAX_UNSAVED_BLOCKS = 4;
+const MAX_BOOKMARKS = 32;
 const DAY_MS = 86_400_000;
 
 export function newTreeNotes(prefix: ByteString, adoptedMs: number): TreeNotes {
   const inode = String(statSync(toBuffer(prefix), { bigint: true }).ino);
   return { prefix, inode, adoptedMs, mounts: [] };
+}
+
+function identityOf(prefix: ByteString): string | undefined {
+  try {
+    const { dev, ino } = statSync(toBuffer(prefix), { bigint: true });
+    return `${dev}:${ino}`;
+  } catch {
+    return undefined;
+  }
 }
 
 /**
@@ -24,6 +34,7 @@ export class Ledger {
   /** Why writing stopped. The scan goes on, so that a full disk hides no finding. */
   failure: unknown;
   readonly #store: Store;
+  readonly #prefix: ByteString;
   readonly #startedMs: number;
   readonly #unsaved = new Set<Block>();
   readonly #checkpoints = new Checkpoints();
@@ -31,12 +42,19 @@ export class Ledger {
   constructor(store: Store, prefix: ByteString, startedMs: number) {
     this.#store = store;
     this.#startedMs = startedMs;
-    const { tree } = store;
+    this.#prefix = prefix;
+    const { tree, settings } = store;
     if (tree.prefix === prefix) return;
+    const served = identityOf(tree.prefix);
+    // The same folder, as through a bind mount.
+    if (served === identityOf(prefix)) return;
     const here = newTreeNotes(prefix, startedMs);
-    if (keyBelow(prefix, store.path) === undefined && existsSync(toBuffer(tree.prefix))) {
+    const place = keyBelow(prefix, store.path);
+    const cameWithTree =
+      place !== undefined && [DATABASE_NAME, settings.databaseKey].includes(place);
+    if (served && !cameWithTree) {
       this.original = tree.prefix;
-    } else if (here.inode === tree.inode && !existsSync(toBuffer(tree.prefix))) {
+    } else if (!served && here.inode === tree.inode) {
       tree.prefix = prefix;
     } else {
       Object.assign(tree, here, { pass: undefined });
@@ -45,6 +63,24 @@ export class Ledger {
 
   get isKept(): boolean {
     return this.#store.isWritable && this.original === undefined && this.failure === undefined;
+  }
+
+  /** Where no record tells which files have waited longest, a budget goes on after this path. */
+  bookmark(): PathKey {
+    const { tree, blocks } = this.#store;
+    // A snapshot may get a fresh copy of the database for each run, and so remember nothing.
+    if (tree.adoptedMs === this.#startedMs) return blocks.randomKey();
+    if (this.original === undefined || !Array.isArray(tree.bookmarks)) return '';
+    // A snapshot with a new name goes on from the one before.
+    const own = tree.bookmarks.find(([prefix]) => prefix === this.#prefix);
+    return (own ?? tree.bookmarks.at(-1))?.[1] ?? '';
+  }
+
+  setBookmark(key: PathKey): void {
+    if (this.original === undefined) return;
+    const { tree } = this.#store;
+    const others = (tree.bookmarks ?? []).filter(([prefix]) => prefix !== this.#prefix);
+    tree.bookmarks = [...others.slice(1 - MAX_BOOKMARKS), [this.#prefix, key]];
   }
 
   *blocks(): Generator<Block, void> {
@@ -66,7 +102,7 @@ export class Ledger {
   }
 
   flush(): void {
-    this.#write(() => {
+    this.write(() => {
       for (const block of this.#unsaved) this.#store.blocks.saveChecks(block);
     });
     this.#unsaved.clear();
@@ -74,10 +110,11 @@ export class Ledger {
 
   checkpoint(): void {
     this.flush();
-    this.#write(() => this.#store.checkpoint());
+    this.write(() => this.#store.checkpoint());
   }
 
-  #write(step: () => void): void {
+  /** Takes a step that writes, if this run's findings are kept. */
+  write(step: () => void): void {
     try {
       if (this.isKept) step();
     } catch (error) {

@@ -1,6 +1,6 @@
 import { type ByteString, throwIfAborted } from '#system';
 import type { FileRecord } from '../record.js';
-import type { BlockHead } from '../store/block-table.js';
+import type { Block, BlockHead } from '../store/block-table.js';
 import type { ScanOptions } from '../types.js';
 import type { Ledger } from './ledger.js';
 import { Visit } from './visit.js';
@@ -24,14 +24,29 @@ const MAX_ROUND_FILES = 8192;
 const MAX_ROUND_BLOCKS = 32;
 const MAX_GROWTH = 4;
 
+/** In the order of their paths, from the ledger's bookmark to the end and then from the start. */
 function* filesCheckedAt(job: ScrubJob, verifiedMs: number): Generator<Visit, void> {
-  for (const head of job.backlog.get(verifiedMs)!) {
-    const block = job.ledger.load(head);
-    for (const record of block.records) {
+  function* filesOf(block: Block, records: readonly FileRecord[]) {
+    for (const record of records) {
       if (record.verifiedMs !== verifiedMs || !job.isUnread(record)) continue;
       yield new Visit(job.prefix, record.key, record, block);
     }
   }
+  const bookmark = job.ledger.bookmark();
+  const heads = [...job.backlog.get(verifiedMs)!];
+  const start = Math.max(
+    0,
+    heads.findLastIndex(({ firstKey }) => firstKey <= bookmark),
+  );
+  // Loaded once for both its parts, or saving one would undo the other.
+  const first = job.ledger.load(heads[start]!);
+  const split = first.records.findLastIndex(({ key }) => key <= bookmark) + 1;
+  yield* filesOf(first, first.records.slice(split));
+  for (const head of [...heads.slice(start + 1), ...heads.slice(0, start)]) {
+    const block = job.ledger.load(head);
+    yield* filesOf(block, block.records);
+  }
+  yield* filesOf(first, first.records.slice(0, split));
 }
 
 function takeRound(files: Iterator<Visit, void>, allowanceBytes: number) {
@@ -67,6 +82,7 @@ export async function scrub(job: ScrubJob): Promise<void> {
       const startMs = performance.now();
       const { visits, bytes, costBytes } = takeRound(files, allowanceBytes);
       if (visits.length === 0) break;
+      job.ledger.setBookmark(visits.at(-1)!.key);
       await job.read(visits);
       // Each round starts the limit on the rate afresh.
       const dueMs = startMs + (1000 * bytes) / (job.maxBytesPerSecond ?? Infinity);

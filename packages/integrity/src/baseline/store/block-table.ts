@@ -1,4 +1,4 @@
-import { createHash } from 'node:crypto';
+import { createHash, randomInt } from 'node:crypto';
 import { type ByteString, toBuffer } from '#system';
 import { isWithin } from '../location.js';
 import { byKey, type FileRecord, type PathKey } from '../record.js';
@@ -123,6 +123,13 @@ export class BlockTable {
         .slice(index, index + 2)
         .some((head) => this.load(head).records.some((record) => isWithin(record.key, key)));
     });
+  }
+
+  /** The path of any record, or `''` if there is none. */
+  randomKey(): PathKey {
+    if (this.#heads.length === 0) return '';
+    const { records } = this.load(this.#heads[randomInt(this.#heads.length)]!);
+    return records[randomInt(records.length)]!.key;
   }
 
   saveChecks({ head, records }: Block): void {

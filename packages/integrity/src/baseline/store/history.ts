@@ -22,6 +22,9 @@ interface ChangeRow {
 // No statement stays open between pages, as that would hold up a scan's commit.
 const PAGE_ROWS = 4096;
 
+/** How a summary's note on a copy begins. In older summaries, nothing else marks one. */
+export const COPY_NOTE = 'This is a copy of';
+
 export class HistoryTables {
   readonly #database: Database;
   readonly #parse: <Value>(json: string) => Value;
@@ -55,7 +58,12 @@ export class HistoryTables {
         'SELECT id AS run, command, started, summary FROM runs ORDER BY id',
       )
       .all()
-      .map(({ summary, ...run }) => (summary ? { ...run, summary: this.#parse(summary) } : run));
+      .map(({ summary: json, ...run }) => {
+        if (!json) return run;
+        const summary = this.#parse<ScanSummary>(json);
+        const isCopy = summary.notes?.some((note) => note.startsWith(COPY_NOTE));
+        return { ...run, ...(isCopy && { copy: true as const }), summary };
+      });
   }
 
   *changes(): Generator<BaselineChange, void> {

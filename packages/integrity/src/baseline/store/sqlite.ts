@@ -1,4 +1,4 @@
-import { closeSync, openSync } from 'node:fs';
+import { accessSync, closeSync, constants, existsSync, openSync } from 'node:fs';
 import type Sqlite from 'better-sqlite3';
 import { quoteBytes } from '#integrity/names';
 import {
@@ -14,6 +14,22 @@ import {
 import { nameOf, parentOf } from '../location.js';
 
 export type Database = Sqlite.Database;
+
+// SQLite allows 512 bytes for a path, and file systems 255 for a name. The journal's is 8 longer.
+const MAX_PATH_BYTES = 504;
+const MAX_NAME_BYTES = 247;
+export const KEEP_ELSEWHERE = 'Keep the baseline elsewhere, with --db FILE.';
+
+/** A journal is made beside the database, so its folder counts too. */
+export function canWrite(path: ByteString): boolean {
+  try {
+    accessSync(toBuffer(`${parentOf(path)}/`), constants.W_OK);
+    if (existsSync(toBuffer(path))) accessSync(toBuffer(path), constants.W_OK);
+    return true;
+  } catch {
+    return false;
+  }
+}
 
 function connect(file: string, options?: Sqlite.Options): Database {
   const Driver = optional<typeof Sqlite>('better-sqlite3');
@@ -63,8 +79,21 @@ export function damaged(path: ByteString, reason: string): DigestdError {
 export function busy(path: ByteString): DigestdError {
   return new DigestdError(
     'ERR_DIGESTD_BASELINE_BUSY',
-    `${quoteBytes(path)} is in use by another run. Try again when that has ended.`,
+    `${quoteBytes(path)} is in use by another run. Try again when that has ended. If there is none, its file system refuses locks, as some shares do. ${KEEP_ELSEWHERE}`,
   );
+}
+
+/** SQLite has one wording for several causes, such as "unable to open database file". */
+function adviceOn(path: ByteString, error: unknown): string {
+  const { code } = error as { code: string };
+  if (/_(PERM|IOERR_\w*LOCK)$/.test(code)) {
+    return ` Its file system refuses locks, as some shares do. ${KEEP_ELSEWHERE}`;
+  }
+  if (path.length > MAX_PATH_BYTES || nameOf(path).length > MAX_NAME_BYTES) {
+    return ` SQLite takes a path of up to ${MAX_PATH_BYTES} bytes, and a name of up to ${MAX_NAME_BYTES}. ${KEEP_ELSEWHERE}`;
+  }
+  if (/_(FULL|IOERR)/.test(code)) return ' Check its disk, and that of $TMPDIR.';
+  return canWrite(path) ? '' : ` It or its folder is read-only. ${KEEP_ELSEWHERE}`;
 }
 
 /** Turns an error of SQLite into one of ours. Any other is returned as it is. */
@@ -75,10 +104,9 @@ export function explain(path: ByteString, error: unknown): unknown {
   if (['CORRUPT', 'NOTADB', 'ERROR', 'CONSTRAINT'].includes(code)) {
     return damaged(path, messageOf(error));
   }
-  const hint = code === 'FULL' || code === 'IOERR' ? ' Check its disk, and that of $TMPDIR.' : '';
   return new DigestdError(
     'ERR_DIGESTD_IO',
-    `Cannot use ${quoteBytes(path)}: ${messageOf(error)}.${hint}`,
+    `Cannot use ${quoteBytes(path)}: ${messageOf(error)}.${adviceOn(path, error)}`,
     { cause: error, systemCode: code === 'FULL' ? 'ENOSPC' : undefined },
   );
 }

@@ -1,12 +1,12 @@
-import { accessSync, constants, existsSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { quoteBytes } from '#integrity/names';
 import { type ByteString, DigestdError, hasCode, toBuffer } from '#system';
-import { parentOf } from '../location.js';
 import type { PathKey } from '../record.js';
 import { BlockTable } from './block-table.js';
+import { DamageTable } from './damage-table.js';
 import { HistoryTables } from './history.js';
 import { createSchema, hasSchema } from './schema.js';
-import { busy, type Database, damaged, explain, openDatabase } from './sqlite.js';
+import { busy, canWrite, type Database, damaged, explain, openDatabase } from './sqlite.js';
 
 /** Fixed when the baseline is made, and covered by its seal. */
 export interface Settings {
@@ -29,6 +29,8 @@ export interface TreeNotes {
   mounts: PathKey[];
   /** A full `verify` that has not ended: when each of its runs began, and when the last one saved. */
   pass?: { runsMs: number[]; savedMs: number };
+  /** For the copies that were scanned with a budget, the latest last: the last file that was read. */
+  bookmarks?: [prefix: ByteString, key: PathKey][];
 }
 
 interface BaselineRow {
@@ -43,15 +45,6 @@ export type Access = 'read' | 'update' | { readonly settings: Settings; readonly
 
 // Readers wait out a commit, and a commit waits out a reader.
 const WAIT_MS = 60_000;
-
-function canWrite(path: ByteString): boolean {
-  try {
-    for (const each of [path, `${parentOf(path)}/`]) accessSync(toBuffer(each), constants.W_OK);
-    return true;
-  } catch {
-    return false;
-  }
-}
 
 function noBaseline(path: ByteString, problem: string): DigestdError {
   return new DigestdError('ERR_DIGESTD_NO_BASELINE', `${quoteBytes(path)} ${problem}`);
@@ -68,6 +61,7 @@ export class Store {
   readonly tree: TreeNotes;
   readonly blocks: BlockTable;
   readonly history: HistoryTables;
+  readonly damage: DamageTable;
   /** Null until the baseline is complete. */
   seal: Buffer | null;
   signature: Buffer | null;
@@ -107,6 +101,7 @@ export class Store {
       throw damaged(path, 'its notes on the tree are incomplete');
     }
     this.history = new HistoryTables(database, (json) => this.#parse(json));
+    this.damage = new DamageTable(database);
     this.#dataVersion = this.#currentDataVersion();
     if (!this.isWritable) database.exec('COMMIT');
   }

@@ -1,0 +1,292 @@
+// `classify` sees one path at a time. Here damage is followed from one path to another, so that a
+// renamed, copied or restored file does not bring it into the baseline as `new` or `modified`.
+import { nameOf } from '../location.js';
+import { type FileRecord, isLinkMode, type PathKey, SUSPECT, UNKNOWN } from '../record.js';
+import type { Run } from '../run.js';
+import type { Damage } from '../store/damage-table.js';
+import { type Database, openScratch } from '../store/sqlite.js';
+import {
+  fingerprintOf,
+  isSameTime,
+  knownMtimesUs,
+  metadataChanges,
+  noteZoneShift,
+  roundingUs,
+  zoneShiftUs,
+} from './classify.js';
+import type { Difference, Differences } from './differences.js';
+
+// `known` is content that was found corrupt, and where. `departed` has the files that are no longer
+// where they were, under each mtime that they had: records, and the damage that the last scan saw.
+// `recorded` is all content in the baseline, and is filled on demand.
+const SCHEMA = `
+CREATE TABLE known (origin TEXT, sound INTEGER, key TEXT, name TEXT, fingerprint INTEGER, size INTEGER, is_away INTEGER);
+CREATE INDEX known_by_content ON known (fingerprint, is_away, name);
+CREATE TABLE departed (origin TEXT, sound INTEGER, name TEXT, size INTEGER, time REAL);
+CREATE INDEX departed_by_time ON departed (time);
+CREATE TABLE recorded (fingerprint INTEGER PRIMARY KEY)`;
+const MORE_INDEXES = `
+CREATE INDEX known_by_key ON known (key);
+CREATE INDEX known_by_origin ON known (origin, is_away);
+CREATE INDEX departed_by_name ON departed (name, time);
+CREATE INDEX departed_by_size ON departed (size, time)`;
+
+// An archive may give a million files one mtime.
+const MAX_CANDIDATES = 64;
+const SECOND_US = 1_000_000;
+
+/** The path of a record, and the fingerprint of its content. */
+interface Clue {
+  readonly origin: PathKey;
+  readonly sound: number;
+}
+
+interface Departed extends Clue {
+  readonly rowid: number;
+  readonly size: number;
+  readonly time: number;
+}
+
+/** What a file shares with a departed one beside its mtime, the strongest first. */
+const TIES = ['name', 'size', 'nothing'] as const;
+type Tie = (typeof TIES)[number];
+
+function statementsOf(scratch: Database) {
+  const known = (filter: string) =>
+    scratch.prepare<[object], Clue>(
+      `SELECT origin, sound FROM known
+       WHERE fingerprint = @fingerprint AND coalesce(size, @size) = @size AND ${filter} LIMIT 1`,
+    );
+  const departed = (filter: string) =>
+    scratch.prepare<[object], Departed>(
+      `SELECT rowid, * FROM departed WHERE time BETWEEN @from AND @to AND ${filter} LIMIT ${MAX_CANDIDATES}`,
+    );
+  return {
+    addKnown: scratch.prepare('INSERT INTO known VALUES (?, ?, ?, ?, ?, ?, ?)'),
+    addDeparted: scratch.prepare('INSERT INTO departed VALUES (?, ?, ?, ?, ?)'),
+    addRecorded: scratch.prepare('INSERT OR IGNORE INTO recorded VALUES (?)'),
+    isRecorded: scratch.prepare('SELECT 1 FROM recorded WHERE fingerprint = ?'),
+    known: known('true'),
+    inPlace: known('key = @key'),
+    away: known('is_away = 1'),
+    awayByName: known('is_away = 1 AND name = @name'),
+    departed: {
+      name: departed('name = @name'),
+      size: departed('size = @size'),
+      nothing: departed('true'),
+    },
+    claimKnown: scratch.prepare('UPDATE known SET is_away = 0 WHERE origin = ? AND is_away = 1'),
+    claimDeparted: scratch.prepare('DELETE FROM departed WHERE rowid = ?'),
+  };
+}
+
+function* damageSeen(differences: Differences): Generator<Damage, void> {
+  for (const { key, record, found, origin } of differences.withStatus('corrupt')) {
+    yield {
+      key,
+      fingerprint: fingerprintOf(found!),
+      size: found!.size,
+      mtimeUs: found!.mtimeUs,
+      originKey: origin?.key ?? key,
+      originFingerprint: origin?.fingerprint ?? fingerprintOf(record!),
+    };
+  }
+}
+
+/** Finds the `new` and `modified` files that are damaged versions of recorded ones. */
+class Tracer {
+  readonly #run: Run;
+  readonly #scratch: Database;
+  readonly #sql: ReturnType<typeof statementsOf>;
+  #hasKnown = false;
+  #hasDeparted = false;
+  #hasRecorded = false;
+
+  constructor(run: Run, scratch: Database) {
+    this.#run = run;
+    this.#scratch = scratch;
+    this.#sql = statementsOf(scratch);
+  }
+
+  trace(): void {
+    this.#gatherRecords();
+    this.#gatherDamage();
+    if (!(this.#hasKnown || this.#hasDeparted) || !this.#hasAnyMatch()) return;
+    this.#scratch.exec(MORE_INDEXES);
+    for (const suspect of this.#suspects()) this.#matchContent(suspect);
+    for (const tie of TIES) for (const suspect of this.#suspects()) this.#matchTime(suspect, tie);
+    // Copies of what the mtimes gave away.
+    for (const suspect of this.#suspects()) this.#matchContent(suspect);
+  }
+
+  *#suspects(): Generator<Difference, void> {
+    for (const difference of this.#run.differences.withStatus('new', 'modified')) {
+      if (!isLinkMode(difference.found!.mode)) yield difference;
+    }
+  }
+
+  #gatherRecords(): void {
+    const { differences, zoneShiftsUs } = this.#run;
+    for (const { status, record, found } of differences.withStatus(
+      'missing',
+      'modified',
+      'moved',
+    )) {
+      if (isLinkMode(record!.mode)) continue;
+      const { key, verdict, provenSize, size } = record!;
+      const times = knownMtimesUs(record!);
+      const clue = { origin: key, sound: fingerprintOf(record!) };
+      // A run that was killed, or one of an older release, has left only this of what it found.
+      if (verdict > SUSPECT) this.#addKnown(clue, key, verdict, null);
+      if (status === 'moved') {
+        noteZoneShift(zoneShiftsUs, record!, found!);
+        // Under another mtime it is a copy or a twin, and the file itself may be elsewhere.
+        if (times.some((time) => zoneShiftUs(time, found!.mtimeUs) !== undefined)) continue;
+      }
+      for (const time of times)
+        this.#addDeparted(clue, key, provenSize === UNKNOWN ? size : provenSize, time);
+    }
+  }
+
+  #gatherDamage(): void {
+    const { differences, store } = this.#run;
+    for (const source of [damageSeen(differences), store.damage.all()]) {
+      for (const {
+        key,
+        fingerprint,
+        size,
+        mtimeUs: time,
+        originKey,
+        originFingerprint,
+      } of source) {
+        const clue = { origin: originKey, sound: originFingerprint };
+        this.#addKnown(clue, key, fingerprint, size);
+        const found = differences.get(key)?.found;
+        // It may have decayed further since the last scan.
+        const isAsSeen = found?.mtimeUs === time && fingerprintOf(found) === fingerprint;
+        if (time !== null && !isAsSeen) this.#addDeparted(clue, key, size, time);
+      }
+    }
+  }
+
+  #addKnown(clue: Clue, key: PathKey, fingerprint: number, size: number | null): void {
+    const isAway = Number(this.#recordIfAway(clue) !== undefined);
+    this.#sql.addKnown.run(clue.origin, clue.sound, key, nameOf(key), fingerprint, size, isAway);
+    this.#hasKnown = true;
+  }
+
+  #addDeparted({ origin, sound }: Clue, key: PathKey, size: number, time: number): void {
+    this.#sql.addDeparted.run(origin, sound, nameOf(key), size, time);
+    this.#hasDeparted = true;
+  }
+
+  /** The record of a clue, if its file is no longer at the recorded path. */
+  #recordIfAway({ origin, sound }: Clue): FileRecord | undefined {
+    const { status, record, origin: other, damagedAt } = this.#run.differences.get(origin) ?? {};
+    const isAway = status === 'missing' || status === 'modified' || (other && other.key !== origin);
+    const isFree = isAway && damagedAt === undefined && record?.key === origin;
+    return isFree && fingerprintOf(record) === sound ? record : undefined;
+  }
+
+  /** On most nights there is none, and one pass shows it. */
+  #hasAnyMatch(): boolean {
+    for (const { found } of this.#suspects()) {
+      const content = { fingerprint: fingerprintOf(found!), size: found!.size };
+      if (this.#hasKnown && this.#sql.known.get(content)) return true;
+      if (this.#departedAtTimeOf(found!, 'nothing').length > 0) return true;
+    }
+    return false;
+  }
+
+  #matchContent(suspect: Difference): void {
+    const found = suspect.found!;
+    const content = { fingerprint: fingerprintOf(found), size: found.size };
+    const place = { ...content, key: found.key, name: nameOf(found.key) };
+    let clue = this.#sql.awayByName.get(place);
+    if (found.size === 0) {
+      // Empty files are all equal, so they need the name, the path or, later, the mtime.
+      clue ??= this.#sql.inPlace.get(place);
+    } else {
+      clue ??= this.#sql.away.get(content);
+      const copied = clue ? undefined : this.#sql.known.get(content);
+      if (copied && !this.#isRecorded(found)) clue = copied;
+    }
+    if (clue && clue.sound !== content.fingerprint) this.#markCorrupt(suspect, clue);
+  }
+
+  /** For damage that no scan has seen: the file has a departed one's mtime, and is no longer. */
+  #matchTime(suspect: Difference, tie: Tie): void {
+    const found = suspect.found!;
+    const all = this.#departedAtTimeOf(found, tie);
+    const isCommonTime =
+      found.mtimeUs % SECOND_US === 0 && all.some(({ sound }) => sound !== all[0]!.sound);
+    if (tie === 'nothing' && isCommonTime) return;
+    const departed = all.find(({ size }) => size >= found.size);
+    if (!departed || departed.sound === fingerprintOf(found)) return;
+    if (found.size > 0 && this.#isRecorded(found)) return;
+    this.#sql.claimDeparted.run(departed.rowid);
+    this.#markCorrupt(suspect, departed);
+  }
+
+  /** A change of zone counts only if an intact file shows it too: a cron job also keeps to the minute. */
+  #departedAtTimeOf({ key, size, mtimeUs }: FileRecord, tie: Tie): Departed[] {
+    const slackUs = roundingUs(mtimeUs);
+    return [0, ...this.#run.zoneShiftsUs].flatMap((shiftUs) => {
+      const timeUs = mtimeUs - shiftUs;
+      return this.#sql.departed[tie]
+        .all({ from: timeUs - slackUs, to: timeUs + slackUs, name: nameOf(key), size })
+        .filter(({ time }) => isSameTime(time, timeUs));
+    });
+  }
+
+  /** Whether this is a copy of any sound file. */
+  #isRecorded(found: FileRecord): boolean {
+    if (!this.#hasRecorded) {
+      for (const { records } of this.#run.store.blocks.blocks()) {
+        for (const record of records) this.#sql.addRecorded.run(fingerprintOf(record));
+      }
+      this.#hasRecorded = true;
+    }
+    return this.#sql.isRecorded.get(fingerprintOf(found)) !== undefined;
+  }
+
+  #markCorrupt({ key, found, record: own }: Difference, clue: Clue): void {
+    const { differences } = this.#run;
+    const away = clue.origin === key ? undefined : this.#recordIfAway(clue);
+    // As in a move, a missing file and a new one make one finding.
+    const isMove = away && !own && differences.get(away.key)!.status === 'missing';
+    if (isMove) differences.remove(away.key);
+    else if (away) differences.setDamagedAt(away.key, key);
+    const { damagedAt } = differences.get(key)!;
+    const expected = away ?? own;
+    differences.remove(key);
+    differences.add({
+      key,
+      status: 'corrupt',
+      record: isMove ? away : own,
+      found,
+      changes:
+        expected && !isLinkMode(expected.mode) ? metadataChanges(expected, found!) : undefined,
+      origin: { key: clue.origin, fingerprint: clue.sound, record: away },
+    });
+    if (damagedAt !== undefined) differences.setDamagedAt(key, damagedAt);
+    this.#sql.claimKnown.run(clue.origin);
+    this.#addKnown(clue, key, fingerprintOf(found!), found!.size);
+  }
+}
+
+/** After a scan of the whole tree: pairs the moves, follows damage to other paths, and remembers it. */
+export function relateDifferences(run: Run): void {
+  const { differences, ledger, store } = run;
+  differences.pairMoves();
+  const counts = differences.countByStatus();
+  if (counts.new + counts.modified > 0) {
+    const scratch = openScratch(SCHEMA);
+    try {
+      new Tracer(run, scratch).trace();
+    } finally {
+      scratch.close();
+    }
+  }
+  ledger.write(() => store.damage.update(damageSeen(differences)));
+}
