@@ -20,7 +20,7 @@ export interface Verdict {
 }
 
 const COPY_ADVICE =
-  'A scan of a copy changes no record. If the tree has moved here for good, remove or rename its old folder';
+  'A scan of a copy changes no record. If the tree has moved here for good, remove or rename its old folder, and run "digestd accept"';
 
 function countOverdue({ waiting }: Tally, maxAgeMs: number | undefined): number {
   if (maxAgeMs === undefined) return 0;

@@ -58,7 +58,7 @@ export async function withRun<Result>(
     // Signing anew must not bless what someone else put there.
     const key = store.seal ? (options.publicKey ?? options.privateKey) : undefined;
     const signature = await checkSignature(store, key);
-    const ledger = new Ledger(store, prefix, startedMs);
+    const ledger = new Ledger(store, prefix, startedMs, command === 'accept');
     const mounts = new Mounts(prefix, ledger.original === undefined ? store.tree.mounts : []);
     const id = store.isWritable ? beginRun(store, ledger, command, startedMs) : undefined;
     const differences = new Differences();

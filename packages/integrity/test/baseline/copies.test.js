@@ -1,6 +1,7 @@
-import { chmodSync, renameSync, rmSync } from 'node:fs';
+import { chmodSync, linkSync, renameSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
+import Database from 'better-sqlite3';
 import { baselineRuns } from 'digestd/integrity';
 import { digestd } from '#testing';
 import { digestdUnprivileged, FILES, manyFiles, NIGHTLY, recordedTree } from './tree.js';
@@ -29,13 +30,16 @@ test('a scan of a copy changes no record, and the history marks it', async (t) =
   t.regex(digestd(['history', tree.root]).stdout, /run 3: verify of a copy at \S+\/copy, 4 ok/);
 });
 
-test('a backup does not become the original because the database is kept on it', async (t) => {
+test('a backup does not become the original because the database is kept on it, or linked', async (t) => {
   const tree = await recordedTree(t);
   const copy = tree.copy();
   const database = copy.path('photos.db');
   await tree.baseline({ database });
   copy.write('a.txt', 'older');
   t.like(await copy.verify({ ...NIGHTLY, database }), { accepted: 0, held: 1 });
+  rmSync(copy.database);
+  linkSync(tree.database, copy.database);
+  t.like(await copy.verify(NIGHTLY), { accepted: 0, copy: copy.root });
 });
 
 test('a tree that has moved for good is accepted once its old folder has gone', async (t) => {
@@ -47,6 +51,35 @@ test('a tree that has moved for good is accepted once its old folder has gone', 
   t.regex((await moved.accept({ database })).notes.join(), /remove or rename its old folder/);
   rmSync(tree.root, { recursive: true });
   t.like(await moved.accept({ database }), { accepted: 1, copy: undefined });
+});
+
+test('a backup does not take the place of a tree whose disk is away', async (t) => {
+  const tree = await recordedTree(t);
+  const database = join(tree.outside, 'db');
+  renameSync(tree.database, database);
+  const backup = tree.copy();
+  backup.write('a.txt', 'older');
+  renameSync(tree.root, `${tree.root} away`);
+  const notes = new Database(database);
+  t.truthy(notes.prepare("SELECT tree ->> 'mountPoint' FROM baseline").pluck().get());
+  notes
+    .prepare("UPDATE baseline SET tree = json_set(tree, '$.mountPoint', ?)")
+    .run(`${tree.outside}/`);
+  notes.close();
+  t.like(await backup.verify({ ...NIGHTLY, database }), { accepted: 0, passed: false });
+  t.like(await backup.accept({ database }), { accepted: 1, copy: undefined });
+});
+
+test('a tree that comes back gets its baseline back', async (t) => {
+  const tree = await recordedTree(t);
+  const database = join(tree.outside, 'db');
+  renameSync(tree.database, database);
+  const backup = tree.copy();
+  renameSync(tree.root, `${tree.root} away`);
+  await backup.verify({ database });
+  renameSync(`${tree.root} away`, tree.root);
+  t.is((await tree.verify({ database })).copy, undefined);
+  t.is((await backup.verify({ database })).copy, backup.root);
 });
 
 test('a budget comes round to every file of each copy', async (t) => {

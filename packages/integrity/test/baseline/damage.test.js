@@ -156,6 +156,18 @@ test('a file that shrank under its old mtime is corrupt, and one that grew is mo
   });
 });
 
+test('a shorter file an hour later is corrupt only if intact files have shifted too', async (t) => {
+  for (const [names, status] of [
+    [['a.txt'], 'modified'],
+    [Object.keys(FILES), 'corrupt'],
+  ]) {
+    const tree = await recordedTree(t);
+    cutShort(tree, 'a.txt', 2);
+    shift(tree, names, HOUR_S);
+    t.deepEqual(await nightly(tree), { 'a.txt': status });
+  }
+});
+
 test('what the first release found corrupt stays so under a new name and mtime', async (t) => {
   const tree = new Tree(t);
   copyFileSync(new URL('fixtures/format-1-corrupt.db', import.meta.url), tree.database);

@@ -10,6 +10,7 @@ import {
   looksUnchanged,
   markVerified,
   metadataChanges,
+  noteZoneShift,
   recordOf,
 } from './classify.js';
 import { failureOf, wasFleeting } from './failure.js';
@@ -172,6 +173,8 @@ class Scan {
     ledger.changed(visit.block!);
     const status = failure?.status ?? classify(record, visit);
     if (status === 'ok') {
+      if (visit.mtimeUs !== record.seenMtimeUs)
+        noteZoneShift(this.#run.zoneShiftsUs, record, visit);
       markVerified(record, visit, startedMs);
       this.#countOk(visit);
       if (this.#plan.mode === 'budget' && !this.#isScrubbing && !ledger.isKept)
