@@ -5,7 +5,7 @@ import { rootPrefix } from '#integrity/baseline';
 import { quoteName } from '#integrity/names';
 import { guardOutput } from '#integrity/output';
 import { type ByteString, toBuffer, toByteString, toText } from '#system';
-import { type Outputs, writeFailure } from '../baselines/failure.js';
+import { type Outputs, writeFailure } from '../baselines/outputs.js';
 import { counted } from '../baselines/wording.js';
 import { type Command, defineCommand, type OptionSpecs, UsageError } from '../command.js';
 import { INODE_OPTIONS } from '../flags/scale.js';

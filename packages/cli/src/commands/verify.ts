@@ -15,9 +15,7 @@ import {
   soleFolder,
 } from '../baselines/flags.js';
 import { KEY_OPTIONS, SIGN_OPTIONS, withKeys } from '../baselines/keys.js';
-import { withMetrics } from '../baselines/metrics.js';
-import { guardScanOutputs } from '../baselines/outputs.js';
-import { withReport } from '../baselines/report.js';
+import { guardScanOutputs, withMetrics, withReport } from '../baselines/outputs.js';
 import { exitStatus, printScan } from '../baselines/scan-output.js';
 import { defineCommand, type Flags, type OptionSpecs, UsageError } from '../command.js';
 import { isShard, onAnyQueue, QUEUE_OPTIONS, SHARD_OPTIONS } from '../flags/scale.js';

@@ -1,8 +1,8 @@
 import { realpathSync, statSync } from 'node:fs';
 import { Coordinator, Journal, parseQueueUrl, type WorkerFigures } from '#cluster/queue';
 import { type ByteString, toBuffer, toByteString } from '#system';
-import { type Outputs, writeFailure } from '../baselines/failure.js';
 import { soleFolder } from '../baselines/flags.js';
+import { type Outputs, writeFailure } from '../baselines/outputs.js';
 import { counted } from '../baselines/wording.js';
 import { type SharedSource, UsageError } from '../command.js';
 import { formatSize, parseDuration } from '../flags/units.js';

@@ -6,12 +6,11 @@ import { type ByteString, invalidArgument, toBuffer, toByteString } from '#syste
 import { parseChangeLimit } from './change-limit.js';
 import { conclude } from './conclude.js';
 import { isPlainKey, keyFromRoot, keyOfOpenable, matchesAbove } from './location.js';
-import { UPDATE_OPTIONS } from './option-names.js';
 import type { PathKey } from './record.js';
 import { checkCanRecord, type Run, withRun } from './run.js';
 import { scan } from './scan/scan.js';
 import { ACCEPTABLE_STATUSES, type AcceptableStatus, checkStatuses } from './statuses.js';
-import type { ScanOptions, ScanSummary } from './types.js';
+import { type ScanOptions, type ScanSummary, UPDATE_OPTIONS } from './types.js';
 
 export interface AcceptChangesOptions extends ScanOptions {
   /** Files or folders: from the root, as findings name them, or else as the caller would open them. */

@@ -1,5 +1,5 @@
 import { quoteBytes } from '#integrity/names';
-import { Absence, type Doubt } from './absence.js';
+import { AbsentDisks, type Doubt } from './absent-disks.js';
 import { Describer } from './describe.js';
 import { isWithin, matchesAbove } from './location.js';
 import { type FileRecord, makeRecord, type PathKey, SUSPECT } from './record.js';
@@ -47,7 +47,7 @@ export class Acceptance {
   readonly #run: Run;
   readonly #choice: Choice;
   readonly #veto: string | undefined;
-  readonly #absence: Absence;
+  readonly #disks: AbsentDisks;
   readonly #isTreeGone: boolean;
 
   /** With a `veto`, all that is chosen is held back for that reason. */
@@ -55,7 +55,7 @@ export class Acceptance {
     this.#veto = veto;
     this.#run = run;
     this.#choice = choice;
-    this.#absence = new Absence(run);
+    this.#disks = new AbsentDisks(run);
     this.#isTreeGone = run.differences.countByStatus().missing === run.store.blocks.recordCount;
   }
 
@@ -107,7 +107,7 @@ export class Acceptance {
   }
 
   #doubtAbout(record: FileRecord, status: FileStatus): Doubt | undefined {
-    const doubt = this.#absence.doubtAbout(record);
+    const doubt = this.#disks.doubtAbout(record);
     if (doubt || status !== 'missing' || !this.#isTreeGone) return doubt;
     return { reason: 'The root has none of the recorded files', folder: '' };
   }

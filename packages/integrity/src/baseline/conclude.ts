@@ -1,16 +1,15 @@
 import { toBuffer } from '#system';
-import { bareMountPointNotes } from './absence.js';
+import { bareMountPointNotes } from './absent-disks.js';
 import { Acceptance, type Choice, isChosenPath, isChosenStatus } from './acceptance.js';
 import { type ChangeLimit, countLost, LOST_STATUSES } from './change-limit.js';
 import { Describer } from './describe.js';
-import { commitRun, type Run, summarize } from './run.js';
+import { commitRun, type Run, summarize, type Tally } from './run.js';
 import { relateDifferences } from './scan/damage.js';
-import type { Tally } from './scan/tally.js';
 import { sealAndSign } from './signature.js';
 import { FINDING_STATUSES, type FindingStatus } from './statuses.js';
 import type { ScanSummary } from './types.js';
 
-export interface Verdict {
+export interface Policy {
   readonly mode: ScanSummary['mode'];
   /** What to record. Its paths also narrow what is reported. */
   readonly choice?: Choice;
@@ -30,7 +29,7 @@ function countOverdue({ waiting }: Tally, maxAgeMs: number | undefined): number 
     .reduce((sum, [, count]) => sum + count, 0);
 }
 
-function findTooManyChanges(run: Run, { changeLimit, choice }: Verdict) {
+function findTooManyChanges(run: Run, { changeLimit, choice }: Policy) {
   if (!changeLimit) return undefined;
   let changed = countLost(run.differences.countByStatus());
   if (choice?.paths) {
@@ -42,11 +41,11 @@ function findTooManyChanges(run: Run, { changeLimit, choice }: Verdict) {
   return changed > limit ? { changed, limit } : undefined;
 }
 
-async function record(run: Run, tally: Tally, verdict: Verdict): Promise<ScanSummary> {
-  const { choice, failOn = FINDING_STATUSES } = verdict;
-  if (run.ledger.failure !== undefined) throw run.ledger.failure;
-  const tooManyChanges = findTooManyChanges(run, verdict);
-  const isCopy = run.ledger.original !== undefined;
+async function record(run: Run, tally: Tally, policy: Policy): Promise<ScanSummary> {
+  const { choice, failOn = FINDING_STATUSES } = policy;
+  if (run.checkLog.failure !== undefined) throw run.checkLog.failure;
+  const tooManyChanges = findTooManyChanges(run, policy);
+  const isCopy = run.checkLog.original !== undefined;
   const veto =
     (isCopy && 'This tree is a copy') || (tooManyChanges && 'Too many files have changed');
   const acceptance = choice && new Acceptance(run, choice, veto);
@@ -55,8 +54,8 @@ async function record(run: Run, tally: Tally, verdict: Verdict): Promise<ScanSum
   if (accepted > 0) await sealAndSign(run.store, run.options.privateKey);
   if (isCopy && held > 0) run.notes.push(COPY_ADVICE);
   run.notes.push(...bareMountPointNotes(run));
-  const overdue = countOverdue(tally, verdict.maxAgeMs);
-  const figures = summarize(run, verdict.mode, tally);
+  const overdue = countOverdue(tally, policy.maxAgeMs);
+  const figures = summarize(run, policy.mode, tally);
   const isClean =
     run.command === 'accept'
       ? held === 0 && acceptance!.unusable === 0
@@ -94,13 +93,13 @@ function report(run: Run, choice: Choice | undefined, isCommitted: boolean): voi
  * The end of a scan: relates the differences, records what was chosen in one commit, and reports. If the
  * commit fails, the findings are still reported, none of them as accepted.
  */
-export async function conclude(run: Run, tally: Tally, verdict: Verdict): Promise<ScanSummary> {
+export async function conclude(run: Run, tally: Tally, policy: Policy): Promise<ScanSummary> {
   relateDifferences(run);
   let summary: ScanSummary | undefined;
   try {
-    summary = await record(run, tally, verdict);
+    summary = await record(run, tally, policy);
     return summary;
   } finally {
-    report(run, verdict.choice, summary !== undefined);
+    report(run, policy.choice, summary !== undefined);
   }
 }

@@ -2,17 +2,30 @@ import { quoteBytes } from '#integrity/names';
 import { allowOnly } from '#integrity/options';
 import type { FileSource } from '#integrity/source';
 import { getAlgorithm, loadCrypto } from '#sdk';
+import type { KeySource } from '#sdk/crypto';
 import { DigestdError, invalidArgument, toByteString } from '#system';
 import { conclude } from './conclude.js';
 import { databasePath, keyBelow, rootPrefix } from './location.js';
-import { CREATE_OPTIONS } from './option-names.js';
-import { type Run, withRun } from './run.js';
-import { newTreeNotes } from './scan/ledger.js';
+import {
+  checkCanRecord,
+  commitRun,
+  emptyTally,
+  type Run,
+  summarize,
+  type Tally,
+  withRun,
+} from './run.js';
+import { newTreeNotes } from './scan/check-log.js';
 import { Recording } from './scan/recording.js';
-import type { Tally } from './scan/tally.js';
 import { sealAndSign } from './signature.js';
 import type { Settings } from './store/store.js';
-import type { ScanOptions, ScanSummary, ScopeOptions } from './types.js';
+import {
+  type BaselineOptions,
+  CREATE_OPTIONS,
+  type ScanOptions,
+  type ScanSummary,
+  type ScopeOptions,
+} from './types.js';
 
 export interface CreateBaselineOptions extends Omit<ScanOptions, 'publicKey'>, ScopeOptions {
   /** The default is SHA-256. */
@@ -56,9 +69,9 @@ export async function withNewBaseline(
     if (store.seal) {
       throw exists(`${name} already exists. Record changes with "digestd accept", or remove it.`);
     }
-    if (run.ledger.failure !== undefined) throw run.ledger.failure;
+    if (run.checkLog.failure !== undefined) throw run.checkLog.failure;
     const comparable = (each: Settings) => JSON.stringify({ ...each, createdMs: 0 });
-    const isAnother = comparable(store.settings) !== comparable(settings) || !run.ledger.isKept;
+    const isAnother = comparable(store.settings) !== comparable(settings) || !run.checkLog.isKept;
     if (isAnother || (command === 'import' && store.blocks.recordCount > 0)) {
       throw exists(
         `${name} is unfinished, and was begun by another command line. Repeat that one, or remove it.`,
@@ -81,4 +94,28 @@ export async function createBaseline(
   return withNewBaseline('baseline', root, { ...options, source }, (run) =>
     new Recording(run).run(),
   );
+}
+
+export interface SignBaselineOptions extends BaselineOptions {
+  readonly privateKey: KeySource;
+}
+
+/**
+ * Signs a baseline as it is: for the first time, or with a new key. Give the old one as `publicKey`
+ * to check the old signature first. No file is read.
+ */
+export async function signBaseline(
+  root: string | Buffer,
+  options: SignBaselineOptions,
+): Promise<ScanSummary> {
+  allowOnly(options, ['database', 'publicKey', 'privateKey']);
+  const { privateKey, ...rest } = options;
+  return withRun('sign', root, 'update', rest, async (opened) => {
+    const run = { ...opened, options: { privateKey } };
+    checkCanRecord(run);
+    await sealAndSign(run.store, privateKey);
+    const summary = { ...summarize(run, 'quick', emptyTally()), oldestVerified: null };
+    commitRun(run, summary);
+    return summary;
+  });
 }

@@ -5,7 +5,6 @@ import { folderSource } from '#integrity/source';
 import { type ByteString, invalidArgument, ioError, throwIfAborted, toBuffer } from '#system';
 import { Describer } from './describe.js';
 import { databasePath, nameOf, parentOf, rootPrefix } from './location.js';
-import { SCAN_OPTIONS } from './option-names.js';
 import {
   CLEAN,
   type Facts,
@@ -14,16 +13,15 @@ import {
   isLinkMode,
   type PathKey,
 } from './record.js';
-import { hasOtherSizeOrTime } from './scan/classify.js';
-import { failureOf, wasFleeting } from './scan/failure.js';
+import { failureOf, hasOtherSizeOrTime, wasFleeting } from './scan/classify.js';
 import { inspectAll } from './scan/inspect.js';
 import { Reader } from './scan/reader.js';
-import { isOwnName } from './scan/scope.js';
 import { Visit } from './scan/visit.js';
+import { isOwnName } from './scan/walk-with-records.js';
 import { checkSignature } from './signature.js';
 import { type Database, openScratch } from './store/sqlite.js';
 import { Store } from './store/store.js';
-import type { ScanOptions, ScopeOptions } from './types.js';
+import { SCAN_OPTIONS, type ScanOptions, type ScopeOptions } from './types.js';
 
 export interface DuplicatesOptions extends Omit<ScanOptions, 'privateKey' | 'omit'>, ScopeOptions {
   /** Takes the digests from the baseline, and reads no file. A `database` implies it. */

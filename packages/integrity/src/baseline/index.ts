@@ -1,6 +1,11 @@
 export { type AcceptChangesOptions, acceptChanges } from './accept.js';
 export { countLost, parseChangeLimit } from './change-limit.js';
-export { type CreateBaselineOptions, createBaseline } from './create.js';
+export {
+  type CreateBaselineOptions,
+  createBaseline,
+  type SignBaselineOptions,
+  signBaseline,
+} from './create.js';
 export { changesText } from './describe.js';
 export { type DuplicateGroup, type DuplicatesOptions, findDuplicates } from './duplicates.js';
 export { type ExportBaselineOptions, exportBaseline } from './exchange/export.js';
@@ -14,8 +19,6 @@ export {
   resolveFile,
   rootPrefix,
 } from './location.js';
-/** @internal */
-export { isRecent } from './pass.js';
 export {
   type Repair,
   type RepairOptions,
@@ -23,7 +26,6 @@ export {
   repairTree,
 } from './repair/repair.js';
 export { isSettledBy } from './scan/inspect.js';
-export { type SignBaselineOptions, signBaseline } from './sign.js';
 export {
   ACCEPTABLE_STATUSES,
   type AcceptableStatus,
@@ -33,6 +35,11 @@ export {
 } from './statuses.js';
 /** @internal Its types are those of an optional package. */
 export { type Database, openDatabase, openScratch } from './store/sqlite.js';
-export * from './types.js';
-export { type VerifyBaselineOptions, verifyBaseline } from './verify.js';
-export { isUnderSuspicion, verifyShard } from './verify-shard.js';
+export type * from './types.js';
+export {
+  isRecent,
+  isUnderSuspicion,
+  type VerifyBaselineOptions,
+  verifyBaseline,
+  verifyShard,
+} from './verify.js';

@@ -2,11 +2,10 @@ import { quoteBytes } from '#integrity/names';
 import { type FileSource, folderSource } from '#integrity/source';
 import { type ByteString, DigestdError, loadAddon, toBuffer } from '#system';
 import { databasePath, rootPrefix } from './location.js';
+import { CheckLog } from './scan/check-log.js';
 import { Differences } from './scan/differences.js';
 import { canReadXattrs } from './scan/inspect.js';
-import { Ledger } from './scan/ledger.js';
 import { Mounts } from './scan/mounts.js';
-import type { Tally } from './scan/tally.js';
 import { checkSignature } from './signature.js';
 import { COPY_NOTE } from './store/history.js';
 import { KEEP_ELSEWHERE } from './store/sqlite.js';
@@ -24,7 +23,7 @@ export interface Run {
   readonly options: ScanOptions;
   readonly source: FileSource;
   readonly store: Store;
-  readonly ledger: Ledger;
+  readonly checkLog: CheckLog;
   readonly mounts: Mounts;
   readonly differences: Differences;
   /** The changes of time zone that the mtimes of intact files show. */
@@ -35,11 +34,11 @@ export interface Run {
 }
 
 /** On a full disk this is the first write to fail, and the scan must still say what it finds. */
-function beginRun(store: Store, ledger: Ledger, command: Run['command'], startedMs: number) {
+function beginRun(store: Store, checkLog: CheckLog, command: Run['command'], startedMs: number) {
   try {
     return store.history.beginRun(command, startedMs);
   } catch (error) {
-    ledger.failure = error;
+    checkLog.failure = error;
     return undefined;
   }
 }
@@ -58,15 +57,15 @@ export async function withRun<Result>(
     // Signing anew must not bless what someone else put there.
     const key = store.seal ? (options.publicKey ?? options.privateKey) : undefined;
     const signature = await checkSignature(store, key);
-    const ledger = new Ledger(store, prefix, startedMs, command === 'accept');
-    const mounts = new Mounts(prefix, ledger.original === undefined ? store.tree.mounts : []);
-    const id = store.isWritable ? beginRun(store, ledger, command, startedMs) : undefined;
+    const checkLog = new CheckLog(store, prefix, startedMs, command === 'accept');
+    const mounts = new Mounts(prefix, checkLog.original === undefined ? store.tree.mounts : []);
+    const id = store.isWritable ? beginRun(store, checkLog, command, startedMs) : undefined;
     const differences = new Differences();
     try {
       const parts = {
         source,
         store,
-        ledger,
+        checkLog,
         mounts,
         differences,
         zoneShiftsUs: new Set<number>(),
@@ -98,10 +97,10 @@ export function checkCanRecord(run: Run): void {
   }
 }
 
-function notesOf({ store, ledger, options }: Run): string[] {
+function notesOf({ store, checkLog, options }: Run): string[] {
   const notes = [];
-  if (ledger.original !== undefined) {
-    const original = quoteBytes(ledger.original);
+  if (checkLog.original !== undefined) {
+    const original = quoteBytes(checkLog.original);
     notes.push(`${COPY_NOTE} ${original}, so the baseline does not remember what was read`);
   } else if (!store.isWritable) {
     notes.push('The baseline was only read, so it does not remember this run');
@@ -134,7 +133,7 @@ export function summarize(run: Run, mode: ScanSummary['mode'], tally: Tally): Sc
     signature: store.signature && run.options.privateKey !== undefined ? 'valid' : run.signature,
     seal: store.seal!.toString('hex'),
     notes: [...run.notes, ...notesOf(run)],
-    ...(run.ledger.original !== undefined && {
+    ...(run.checkLog.original !== undefined && {
       copy: toBuffer(run.prefix.slice(0, -1) || '/').toString(),
     }),
   };
@@ -142,8 +141,29 @@ export function summarize(run: Run, mode: ScanSummary['mode'], tally: Tally): Sc
 
 /** Commits the run, with its summary. */
 export function commitRun(run: Run, summary: ScanSummary): void {
-  if (run.ledger.failure !== undefined) throw run.ledger.failure;
+  if (run.checkLog.failure !== undefined) throw run.checkLog.failure;
   if (run.id === undefined) return;
   run.store.history.endRun(run.id, summary);
   run.store.commit();
+}
+
+/** The figures of a scan. */
+export interface Tally {
+  ok: number;
+  skipped: number;
+  resumed: number;
+  filesRead: number;
+  bytesRead: number;
+  /** How many files this run did not read, by the time of their last check. */
+  readonly waiting: Map<number, number>;
+}
+
+export function emptyTally(): Tally {
+  return { ok: 0, skipped: 0, resumed: 0, filesRead: 0, bytesRead: 0, waiting: new Map() };
+}
+
+export function countWaiting({ waiting }: Tally, verifiedMs: number, change: number): void {
+  const count = (waiting.get(verifiedMs) ?? 0) + change;
+  if (count === 0) waiting.delete(verifiedMs);
+  else waiting.set(verifiedMs, count);
 }

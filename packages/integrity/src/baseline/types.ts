@@ -1,4 +1,4 @@
-import type { HashingOptions } from '#integrity/options';
+import { HASHING_OPTIONS, type HashingOptions, SCOPE_OPTIONS } from '#integrity/options';
 import type { KeySource } from '#sdk/crypto';
 import type { AcceptableStatus, FileStatus } from './statuses.js';
 
@@ -125,3 +125,24 @@ export interface ScopeOptions {
   readonly exclude?: readonly (string | Buffer)[];
   readonly oneFileSystem?: boolean;
 }
+
+/** Those of `ScanOptions` that every scan takes. */
+export const SCAN_OPTIONS = [...HASHING_OPTIONS, 'database', 'onProgress'] as const;
+
+/** Those of a scan that compares a tree with its baseline, and may record what it finds. */
+export const UPDATE_OPTIONS = [
+  ...SCAN_OPTIONS,
+  'publicKey',
+  'privateKey',
+  'onFinding',
+  'omit',
+] as const;
+
+export const CREATE_OPTIONS = [
+  ...SCAN_OPTIONS,
+  ...SCOPE_OPTIONS,
+  'privateKey',
+  'onFinding',
+  'omit',
+  'algorithms',
+] as const;

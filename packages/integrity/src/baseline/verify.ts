@@ -1,12 +1,13 @@
 import { allowOnly } from '#integrity/options';
 import type { FileSource } from '#integrity/source';
+import type { ScanFile } from '#sdk';
 import { invalidArgument } from '#system';
 import { parseChangeLimit } from './change-limit.js';
 import { conclude } from './conclude.js';
-import { UPDATE_OPTIONS } from './option-names.js';
-import { endPass, joinPass } from './pass.js';
+import { CLEAN, type PathKey } from './record.js';
 import { checkCanRecord, checkCanWrite, type Run, withRun } from './run.js';
 import { type ScanPlan, scan } from './scan/scan.js';
+import { Visit } from './scan/visit.js';
 import {
   ACCEPTABLE_STATUSES,
   type AcceptableStatus,
@@ -14,7 +15,7 @@ import {
   FINDING_STATUSES,
   type FindingStatus,
 } from './statuses.js';
-import type { ScanOptions, ScanSummary } from './types.js';
+import { type ScanOptions, type ScanSummary, UPDATE_OPTIONS } from './types.js';
 
 export interface VerifyBaselineOptions extends ScanOptions {
   /** Records the findings of these statuses, in the same pass. */
@@ -60,6 +61,33 @@ function checkVerifyOptions(options: VerifyBaselineOptions): void {
   }
 }
 
+const MAX_PAUSE_MS = 7 * 86_400_000;
+/** Hosts that share a file system disagree a little on the time. */
+const MAX_SKEW_MS = 3_600_000;
+
+/**
+ * Whether what was read up to `lastMs` may still count as read by this run. Rot shows in no `stat`,
+ * so an old reading says little about today. One from the future has no known age.
+ */
+export function isRecent(lastMs: number): boolean {
+  const ageMs = Date.now() - lastMs;
+  return ageMs > -MAX_SKEW_MS && ageMs < MAX_PAUSE_MS;
+}
+
+/**
+ * A pass is one full reading of a tree, which may take several runs. Begins one, or joins one that
+ * was interrupted. Gives the starts of its earlier runs.
+ */
+function joinPass({ store, checkLog, startedMs, signature }: Run, restart = false): number[] {
+  if (!checkLog.isKept) return [];
+  const { pass } = store.tree;
+  // The notes on a pass are not signed: whoever can change the files could forge them.
+  const mayResume = !restart && signature !== 'valid' && Array.isArray(pass?.runsMs);
+  const earlier = mayResume && isRecent(pass.savedMs) ? pass.runsMs : [];
+  store.tree.pass = { runsMs: [...earlier, startedMs], savedMs: startedMs };
+  return earlier;
+}
+
 function planOf(
   run: Run,
   { quick, budgetMs, restart, all: listsOk }: VerifyBaselineOptions,
@@ -86,7 +114,25 @@ export async function verifyBaseline(
     }
     const plan = planOf(run, options);
     const tally = await scan(run, plan);
-    if (plan.mode === 'full') endPass(run);
+    if (plan.mode === 'full' && run.checkLog.isKept) run.store.tree.pass = undefined;
     return conclude(run, tally, { mode: plan.mode, choice, failOn, maxAgeMs, changeLimit });
   });
+}
+
+/** Scans some of the paths, and only reads the baseline. Gives the count of those that differ. */
+export function verifyShard(
+  root: string | Buffer,
+  select: (key: PathKey) => boolean,
+  options: VerifyBaselineOptions,
+  source: FileSource,
+): Promise<number> {
+  return withRun('verify', root, 'read', { ...options, source }, async (run) => {
+    await scan(run, { mode: options.quick ? 'quick' : 'full', select });
+    return Object.values(run.differences.countByStatus()).reduce((sum, count) => sum + count, 0);
+  });
+}
+
+/** Whether a scan asks for a file that the last one to read it did not find whole. */
+export function isUnderSuspicion(request: ScanFile): boolean {
+  return request instanceof Visit && (request.record?.verdict ?? CLEAN) !== CLEAN;
 }

@@ -1,15 +1,17 @@
+import { readFileSync } from 'node:fs';
 import { resolve } from 'node:path';
+import { digestSync } from '#sdk';
 import { messageOf, toBuffer, toByteString } from '#system';
+import { changesText } from '../baseline/describe.js';
 import { FINDING_STATUSES } from '../baseline/statuses.js';
-import type { BaselineRun, Finding, ScanSummary } from '../baseline/types.js';
-import { documentOf } from './document.js';
+import type { BaselineRun, FileDescription, Finding, ScanSummary } from '../baseline/types.js';
 import { historySection } from './history.js';
-import { html } from './markup.js';
-import type { Row } from './page/data.js';
-import { rowOf } from './rows.js';
+import { html, Markup, scriptElement } from './markup.js';
+import type { Detail, Row } from './page/data.js';
 import { aboutSection, findingsSection } from './sections.js';
-import { verdictOf } from './verdict.js';
-import { visibleName } from './wording.js';
+import { STYLE } from './style.js';
+import { type Verdict, verdictOf } from './verdict.js';
+import { counted, timeText, visibleName } from './wording.js';
 
 // For each status, so that a flood of new files never crowds out a corrupt one.
 const MOST_ROWS = 200_000;
@@ -62,4 +64,65 @@ export class ScanReport {
       },
     );
   }
+}
+
+function properties(file: FileDescription | undefined): Map<string, string> {
+  const { size, mtime, mode, uid, gid, target, digests } = file ?? {};
+  const all = {
+    Size: size !== undefined && counted(size, 'byte'),
+    Modified: mtime && timeText(mtime),
+    Mode: mode,
+    Owner: uid !== undefined && `${uid}:${gid}`,
+    'Link to': target && visibleName(target),
+    ...digests,
+  };
+  return new Map(Object.entries(all).filter((entry): entry is [string, string] => !!entry[1]));
+}
+
+function details({ expected, actual }: Finding): Detail[] {
+  const [recorded, found] = [properties(expected), properties(actual)];
+  const labels = new Set([...recorded.keys(), ...found.keys()]);
+  return [...labels].map((label) => [label, recorded.get(label) ?? '', found.get(label) ?? '']);
+}
+
+function rowOf(finding: Finding, withDetails: boolean): Row {
+  const { path, from, unmounted, error, accepted, held } = finding;
+  const remarks = [
+    from && `was ${visibleName(from)}`,
+    changesText(finding, visibleName),
+    unmounted && 'its disk is not mounted',
+    error,
+    accepted && 'accepted into the baseline',
+    held && `not accepted: ${held}`,
+  ];
+  const remark = remarks.filter(Boolean).join('; ');
+  if (withDetails) return [visibleName(path), remark, details(finding)];
+  return remark ? [visibleName(path), remark] : [visibleName(path)];
+}
+
+interface Subject {
+  /** The folder that was scanned, as it is to be shown. */
+  readonly name: string;
+  readonly started: string;
+}
+
+/** The whole page. Its policy lets it load nothing, and run no script but ours. */
+function documentOf({ name, started }: Subject, verdict: Verdict, body?: Markup): string {
+  const script = readFileSync(new URL('./report-page.entry.js', import.meta.url), 'utf8');
+  const scriptHash = digestSync('sha256', script).toString('base64');
+  return html`<!doctype html>
+<html lang="en"><head><meta charset="utf-8">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; base-uri 'none'; form-action 'none'; style-src 'unsafe-inline'; script-src 'sha256-${scriptHash}'">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta name="generator" content="digestd">
+<title>${verdict.headline} · ${name}</title>
+<style>${new Markup(STYLE)}</style></head><body><main>
+<header class="${verdict.tone}"><p class="kind">Integrity report</p>
+<h1>${verdict.headline}</h1>
+<p>${verdict.remarks.join(' ')}</p>
+<p class="subject"><bdi class="name">${name}</bdi> <time datetime="${started}">${timeText(started)}</time></p></header>
+${body}
+<footer class="hint">Made by digestd. This file is the whole report, and loads nothing from elsewhere.</footer>
+</main>${scriptElement(script)}</body></html>
+`.text;
 }

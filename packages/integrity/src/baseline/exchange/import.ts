@@ -4,7 +4,6 @@ import { pathFilter } from '#integrity/walk';
 import { invalidArgument, type Paths, throwIfAborted, toByteString, toByteStrings } from '#system';
 import { pathOf } from '#system/files';
 import { type CreateBaselineOptions, withNewBaseline } from '../create.js';
-import { CREATE_OPTIONS } from '../option-names.js';
 import {
   type FileRecord,
   isFileMode,
@@ -13,12 +12,11 @@ import {
   UNKNOWN,
   uncheckedRecord,
 } from '../record.js';
-import type { Run } from '../run.js';
+import { emptyTally, type Run, type Tally } from '../run.js';
 import { inspect } from '../scan/inspect.js';
-import { ownFileTest, rulesOf } from '../scan/scope.js';
-import { emptyTally, type Tally } from '../scan/tally.js';
 import { Visit } from '../scan/visit.js';
-import type { ScanSummary } from '../types.js';
+import { ownFileTest, rulesOf } from '../scan/walk-with-records.js';
+import { CREATE_OPTIONS, type ScanSummary } from '../types.js';
 import { type ListedFile, ListedFiles } from './listed-files.js';
 
 export interface ImportBaselineOptions extends CreateBaselineOptions {

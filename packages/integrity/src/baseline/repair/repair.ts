@@ -2,10 +2,9 @@ import { quoteBytes, systemText } from '#integrity/names';
 import { allowOnly, hashingOptionsOf } from '#integrity/options';
 import { type ByteString, hasCode, invalidArgument, throwIfAborted, toBuffer } from '#system';
 import { copyWithProof } from '../../copy/copy-with-proof.js';
-import { folderName } from '../absence.js';
+import { folderName } from '../absent-disks.js';
 import { Describer } from '../describe.js';
 import { isPlainKey, rootPrefix } from '../location.js';
-import { SCAN_OPTIONS } from '../option-names.js';
 import { type FileRecord, isLinkMode } from '../record.js';
 import { commitRun, type Run, summarize, withRun } from '../run.js';
 import { relateDifferences } from '../scan/damage.js';
@@ -15,7 +14,7 @@ import { Reader } from '../scan/reader.js';
 import { scan } from '../scan/scan.js';
 import { Visit } from '../scan/visit.js';
 import type { FindingStatus } from '../statuses.js';
-import type { Finding, ScanOptions, ScanSummary } from '../types.js';
+import { type Finding, SCAN_OPTIONS, type ScanOptions, type ScanSummary } from '../types.js';
 import { Restoration } from './restore.js';
 
 export interface RepairOptions extends Omit<ScanOptions, 'privateKey' | 'onFinding'> {
@@ -175,7 +174,7 @@ export async function repairTree(
       const result = await repairer.repair(difference);
       totals[result.outcome === 'unrepaired' ? 'unrepaired' : 'repaired']++;
       options.onRepair?.({ path: toBuffer(key), status, ...result });
-      if (result.outcome !== 'repaired' || run.id === undefined || run.ledger.failure) continue;
+      if (result.outcome !== 'repaired' || run.id === undefined || run.checkLog.failure) continue;
       const change = describer.finding({
         key,
         status,
@@ -184,7 +183,7 @@ export async function repairTree(
       });
       run.store.history.addChange(run.id, { ...change, status: 'repaired' });
       // The file is in place, so an interrupted run should not lose the word of it.
-      run.ledger.keepUp();
+      run.checkLog.keepUp();
     }
     const summary = { ...summarize(run, mode, tally), passed: totals.unrepaired === 0, ...totals };
     commitRun(run, summary);

@@ -1,9 +1,12 @@
+import { systemText } from '#integrity/names';
+import { hasCode, systemCodeOf } from '#system';
 import {
   CLEAN,
   type Facts,
   type FileRecord,
   isLinkMode,
   makeRecord,
+  type PathKey,
   permissionsOf,
   SUSPECT,
   UNKNOWN,
@@ -140,4 +143,28 @@ export function recordOf(visit: Visit, runStartMs: number): FileRecord {
   const record = makeRecord(visit);
   markVerified(record, visit, runStartMs);
   return record;
+}
+
+/** Whether a file that the walk had listed was no longer there, or no longer a file. */
+export function hasVanished(error: Error): boolean {
+  const code = systemCodeOf(error);
+  return code === 'ENOENT' || code === 'ENOTDIR' || hasCode(error, 'ERR_DIGESTD_NOT_REGULAR_FILE');
+}
+
+interface Failure {
+  readonly key: PathKey;
+  readonly status: 'unstable' | 'unreadable';
+  readonly record: FileRecord | undefined;
+  readonly error?: string;
+}
+
+/** The difference for a file that has no digest to judge by, if this is one. */
+export function failureOf({ key, record, error, isUnstable }: Visit): Failure | undefined {
+  if (isUnstable) return { key, status: 'unstable', record };
+  return error && { key, status: 'unreadable', record, error: systemText(error) };
+}
+
+/** Whether a file that no record names has gone since the walk, as temporary files do. */
+export function wasFleeting({ record, error }: Visit): boolean {
+  return !record && error !== undefined && hasVanished(error);
 }

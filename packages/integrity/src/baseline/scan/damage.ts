@@ -26,7 +26,7 @@ CREATE TABLE departed (origin TEXT, sound INTEGER, name TEXT, size INTEGER, time
 CREATE INDEX departed_by_time ON departed (time);
 CREATE TABLE recorded (fingerprint INTEGER PRIMARY KEY)`;
 const MORE_INDEXES = `
-CREATE INDEX known_by_key ON known (key);
+CREATE INDEX known_by_key ON known (fingerprint, key);
 CREATE INDEX known_by_origin ON known (origin, is_away);
 CREATE INDEX departed_by_name ON departed (name, time);
 CREATE INDEX departed_by_size ON departed (size, time)`;
@@ -93,13 +93,12 @@ function* damageSeen(differences: Differences): Generator<Damage, void> {
   }
 }
 
-/** Finds the `new` and `modified` files that are damaged versions of recorded ones. */
+/** Finds, among the suspects (`new` and `modified` files), the damaged versions of recorded files. */
 class Tracer {
   readonly #run: Run;
   readonly #scratch: Database;
   readonly #sql: ReturnType<typeof statementsOf>;
-  #hasKnown = false;
-  #hasDeparted = false;
+  #hasClues = false;
   #hasRecorded = false;
 
   constructor(run: Run, scratch: Database) {
@@ -110,8 +109,9 @@ class Tracer {
 
   trace(): void {
     this.#gatherRecords();
-    this.#gatherDamage();
-    if (!(this.#hasKnown || this.#hasDeparted) || !this.#hasAnyMatch()) return;
+    this.#gatherDamage(damageSeen(this.#run.differences));
+    this.#gatherDamage(this.#run.store.damage.all());
+    if (!this.#hasClues || !this.#hasAnyMatch()) return;
     this.#scratch.exec(MORE_INDEXES);
     for (const suspect of this.#suspects()) this.#matchContent(suspect);
     for (const tie of TIES) for (const suspect of this.#suspects()) this.#matchTime(suspect, tie);
@@ -127,11 +127,8 @@ class Tracer {
 
   #gatherRecords(): void {
     const { differences, zoneShiftsUs } = this.#run;
-    for (const { status, record, found } of differences.withStatus(
-      'missing',
-      'modified',
-      'moved',
-    )) {
+    const changed = differences.withStatus('missing', 'modified', 'moved');
+    for (const { status, record, found } of changed) {
       if (isLinkMode(record!.mode)) continue;
       const { key, verdict, provenSize, size } = record!;
       const times = knownMtimesUs(record!);
@@ -143,41 +140,32 @@ class Tracer {
         // Under another mtime it is a copy or a twin, and the file itself may be elsewhere.
         if (times.some((time) => zoneShiftUs(time, found!.mtimeUs) !== undefined)) continue;
       }
-      for (const time of times)
-        this.#addDeparted(clue, key, provenSize === UNKNOWN ? size : provenSize, time);
+      const knownSize = provenSize === UNKNOWN ? size : provenSize;
+      for (const time of times) this.#addDeparted(clue, key, knownSize, time);
     }
   }
 
-  #gatherDamage(): void {
-    const { differences, store } = this.#run;
-    for (const source of [damageSeen(differences), store.damage.all()]) {
-      for (const {
-        key,
-        fingerprint,
-        size,
-        mtimeUs: time,
-        originKey,
-        originFingerprint,
-      } of source) {
-        const clue = { origin: originKey, sound: originFingerprint };
-        this.#addKnown(clue, key, fingerprint, size);
-        const found = differences.get(key)?.found;
-        // It may have decayed further since the last scan.
-        const isAsSeen = found?.mtimeUs === time && fingerprintOf(found) === fingerprint;
-        if (time !== null && !isAsSeen) this.#addDeparted(clue, key, size, time);
-      }
+  #gatherDamage(all: Iterable<Damage>): void {
+    for (const { key, fingerprint, size, mtimeUs, originKey, originFingerprint } of all) {
+      const clue = { origin: originKey, sound: originFingerprint };
+      this.#addKnown(clue, key, fingerprint, size);
+      if (mtimeUs === null) continue;
+      // It may have decayed further since the last scan.
+      const found = this.#run.differences.get(key)?.found;
+      const isAsSeen = found?.mtimeUs === mtimeUs && fingerprintOf(found) === fingerprint;
+      if (!isAsSeen) this.#addDeparted(clue, key, size, mtimeUs);
     }
   }
 
   #addKnown(clue: Clue, key: PathKey, fingerprint: number, size: number | null): void {
     const isAway = Number(this.#recordIfAway(clue) !== undefined);
     this.#sql.addKnown.run(clue.origin, clue.sound, key, nameOf(key), fingerprint, size, isAway);
-    this.#hasKnown = true;
+    this.#hasClues = true;
   }
 
   #addDeparted({ origin, sound }: Clue, key: PathKey, size: number, time: number): void {
     this.#sql.addDeparted.run(origin, sound, nameOf(key), size, time);
-    this.#hasDeparted = true;
+    this.#hasClues = true;
   }
 
   /** The record of a clue, if its file is no longer at the recorded path. */
@@ -192,7 +180,7 @@ class Tracer {
   #hasAnyMatch(): boolean {
     for (const { found } of this.#suspects()) {
       const content = { fingerprint: fingerprintOf(found!), size: found!.size };
-      if (this.#hasKnown && this.#sql.known.get(content)) return true;
+      if (this.#sql.known.get(content)) return true;
       if (this.#departedAtTimeOf(found!, 'nothing').length > 0) return true;
     }
     return false;
@@ -214,7 +202,7 @@ class Tracer {
     if (clue && clue.sound !== content.fingerprint) this.#markCorrupt(suspect, clue);
   }
 
-  /** For damage that no scan has seen: the file has a departed one's mtime, and is no longer. */
+  /** For damage that no scan has seen: the file has a departed one's mtime, and has not grown. */
   #matchTime(suspect: Difference, tie: Tie): void {
     const found = suspect.found!;
     const all = this.#departedAtTimeOf(found, tie);
@@ -277,7 +265,7 @@ class Tracer {
 
 /** After a scan of the whole tree: pairs the moves, follows damage to other paths, and remembers it. */
 export function relateDifferences(run: Run): void {
-  const { differences, ledger, store } = run;
+  const { differences, checkLog, store } = run;
   differences.pairMoves();
   const counts = differences.countByStatus();
   if (counts.new + counts.modified > 0) {
@@ -288,5 +276,5 @@ export function relateDifferences(run: Run): void {
       scratch.close();
     }
   }
-  ledger.write(() => store.damage.update(damageSeen(differences)));
+  checkLog.write(() => store.damage.update(damageSeen(differences)));
 }

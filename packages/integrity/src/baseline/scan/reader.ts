@@ -10,7 +10,7 @@ import { DigestdError } from '#system';
 import type { FileTable } from '#system/files';
 import { isFileMode, isLinkMode } from '../record.js';
 import type { ScanOptions } from '../types.js';
-import { hasVanished } from './failure.js';
+import { hasVanished } from './classify.js';
 import { HardLinks } from './hard-links.js';
 import { inspect, isSettledBy } from './inspect.js';
 import type { Visit } from './visit.js';

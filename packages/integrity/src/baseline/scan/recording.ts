@@ -1,14 +1,12 @@
 import type { FileRecord, PathKey } from '../record.js';
-import type { Run } from '../run.js';
+import { countWaiting, emptyTally, type Run, type Tally } from '../run.js';
 import { MAX_BLOCK_RECORDS } from '../store/block.js';
-import { Checkpoints } from '../store/checkpoints.js';
-import { align } from './align.js';
-import { isUntouched, recordOf } from './classify.js';
-import { failureOf, wasFleeting } from './failure.js';
+import { Checkpoints } from '../store/store.js';
+import { failureOf, isUntouched, recordOf, wasFleeting } from './classify.js';
 import { inspectAll } from './inspect.js';
 import { Reader } from './reader.js';
-import { countWaiting, emptyTally, type Tally } from './tally.js';
 import type { Visit } from './visit.js';
+import { walkWithRecords } from './walk-with-records.js';
 
 /** How many finished files may wait behind a large one, or removals for a commit. */
 const MAX_UNSAVED = 16_384;
@@ -56,7 +54,7 @@ export class Recording {
         differences.add({ key, status: 'unreadable', error });
       },
     };
-    const batches = align(this.#run, events, (record) => !record);
+    const batches = walkWithRecords(this.#run, events, (record) => !record);
     for await (const visits of inspectAll(batches, { source })) {
       const wanted = visits.filter((visit) => this.#needsReading(visit));
       this.#unsaved.push(...wanted);

@@ -1,9 +1,9 @@
 import { CLEAN, type FileRecord, type PathKey, SUSPECT } from '../record.js';
-import type { Run } from '../run.js';
+import { countWaiting, emptyTally, type Run, type Tally } from '../run.js';
 import type { ScanSummary } from '../types.js';
-import { align } from './align.js';
 import {
   classify,
+  failureOf,
   fingerprintOf,
   isSameType,
   isUntouched,
@@ -12,13 +12,13 @@ import {
   metadataChanges,
   noteZoneShift,
   recordOf,
+  wasFleeting,
 } from './classify.js';
-import { failureOf, wasFleeting } from './failure.js';
 import { inspect, inspectAll } from './inspect.js';
 import { Reader } from './reader.js';
 import { type Backlog, scrub } from './scrub.js';
-import { countWaiting, emptyTally, type Tally } from './tally.js';
 import type { Visit } from './visit.js';
+import { walkWithRecords } from './walk-with-records.js';
 
 export interface ScanPlan {
   readonly mode: ScanSummary['mode'];
@@ -44,7 +44,7 @@ class Scan {
   readonly #reader: Reader;
   readonly #tally = emptyTally();
   readonly #backlog: Backlog = new Map();
-  /** Read before the scrub. A ledger that is not kept would show them as unread. */
+  /** Read before the scrub. A check log that is not kept would show them as unread. */
   readonly #okEarly = new Set<PathKey>();
   #isScrubbing = false;
   #filesDone = 0;
@@ -66,7 +66,7 @@ class Scan {
         bytes: report,
         progress: () => {
           if (run.store.tree.pass && plan.earlierRunsMs) run.store.tree.pass.savedMs = Date.now();
-          run.ledger.keepUp();
+          run.checkLog.keepUp();
           report(this.#reader.bytesRead);
         },
       },
@@ -78,9 +78,9 @@ class Scan {
     const deadlineMs = performance.now() + (this.#plan.budgetMs ?? 0);
     await this.#reader.read(this.#filesToRead());
     if (this.#plan.mode === 'budget') await this.#scrub(deadlineMs);
-    const { ledger, store, mounts } = this.#run;
-    ledger.flush();
-    if (ledger.isKept) store.tree.mounts = mounts.current;
+    const { checkLog, store, mounts } = this.#run;
+    checkLog.flush();
+    if (checkLog.isKept) store.tree.mounts = mounts.current;
     const { filesRead, bytesRead } = this.#reader;
     return { ...this.#tally, filesRead, bytesRead };
   }
@@ -103,7 +103,7 @@ class Scan {
     };
     const willRead = (record: FileRecord | undefined) =>
       !record || (mode === 'full' && !earlierRunsMs?.has(record.verifiedMs));
-    const all = align(this.#run, events, willRead);
+    const all = walkWithRecords(this.#run, events, willRead);
     const batches = select ? selected(all, select) : all;
     const trustsCtime = mode !== 'full' && !mustRead;
     for await (const visits of inspectAll(batches, { source, trustsCtime })) {
@@ -141,12 +141,12 @@ class Scan {
   }
 
   #scrub(deadlineMs: number): Promise<void> {
-    const { prefix, ledger, differences, options } = this.#run;
+    const { prefix, checkLog, differences, options } = this.#run;
     this.#isScrubbing = true;
     return scrub({
       ...options,
       prefix,
-      ledger,
+      checkLog,
       deadlineMs,
       backlog: this.#backlog,
       isUnread: ({ key }) => !this.#okEarly.has(key) && !differences.has(key),
@@ -161,7 +161,7 @@ class Scan {
 
   #judge(visit: Visit): void {
     const { key, record } = visit;
-    const { differences, ledger, mounts, startedMs } = this.#run;
+    const { differences, checkLog, mounts, startedMs } = this.#run;
     mounts.notice(visit);
     if (wasFleeting(visit)) return;
     this.#filesDone++;
@@ -170,14 +170,14 @@ class Scan {
       differences.add(failure ?? { key, status: 'new', found: recordOf(visit, startedMs) });
       return;
     }
-    ledger.changed(visit.block!);
+    checkLog.changed(visit.block!);
     const status = failure?.status ?? classify(record, visit);
     if (status === 'ok') {
       if (visit.mtimeUs !== record.seenMtimeUs)
         noteZoneShift(this.#run.zoneShiftsUs, record, visit);
       markVerified(record, visit, startedMs);
       this.#countOk(visit);
-      if (this.#plan.mode === 'budget' && !this.#isScrubbing && !ledger.isKept)
+      if (this.#plan.mode === 'budget' && !this.#isScrubbing && !checkLog.isKept)
         this.#okEarly.add(key);
       return;
     }

@@ -2,7 +2,7 @@ import { type ByteString, throwIfAborted } from '#system';
 import type { FileRecord } from '../record.js';
 import type { Block, BlockHead } from '../store/block-table.js';
 import type { ScanOptions } from '../types.js';
-import type { Ledger } from './ledger.js';
+import type { CheckLog } from './check-log.js';
 import { Visit } from './visit.js';
 
 /** The files that a scan left unread, by the time of their last check. */
@@ -10,7 +10,7 @@ export type Backlog = Map<number, Set<BlockHead>>;
 
 export interface ScrubJob extends Pick<ScanOptions, 'maxBytesPerSecond' | 'signal'> {
   readonly prefix: ByteString;
-  readonly ledger: Ledger;
+  readonly checkLog: CheckLog;
   readonly backlog: Backlog;
   /** On the clock of `performance.now`. */
   readonly deadlineMs: number;
@@ -24,7 +24,7 @@ const MAX_ROUND_FILES = 8192;
 const MAX_ROUND_BLOCKS = 32;
 const MAX_GROWTH = 4;
 
-/** In the order of their paths, from the ledger's bookmark to the end and then from the start. */
+/** In the order of their paths, from the bookmark to the end and then from the start. */
 function* filesCheckedAt(job: ScrubJob, verifiedMs: number): Generator<Visit, void> {
   function* filesOf(block: Block, records: readonly FileRecord[]) {
     for (const record of records) {
@@ -32,18 +32,18 @@ function* filesCheckedAt(job: ScrubJob, verifiedMs: number): Generator<Visit, vo
       yield new Visit(job.prefix, record.key, record, block);
     }
   }
-  const bookmark = job.ledger.bookmark();
+  const bookmark = job.checkLog.bookmark();
   const heads = [...job.backlog.get(verifiedMs)!];
   const start = Math.max(
     0,
     heads.findLastIndex(({ firstKey }) => firstKey <= bookmark),
   );
   // Loaded once for both its parts, or saving one would undo the other.
-  const first = job.ledger.load(heads[start]!);
+  const first = job.checkLog.load(heads[start]!);
   const split = first.records.findLastIndex(({ key }) => key <= bookmark) + 1;
   yield* filesOf(first, first.records.slice(split));
   for (const head of [...heads.slice(start + 1), ...heads.slice(0, start)]) {
-    const block = job.ledger.load(head);
+    const block = job.checkLog.load(head);
     yield* filesOf(block, block.records);
   }
   yield* filesOf(first, first.records.slice(0, split));
@@ -75,14 +75,14 @@ export async function scrub(job: ScrubJob): Promise<void> {
   let allowanceBytes = 0;
   for (const verifiedMs of [...job.backlog.keys()].sort((a, b) => a - b)) {
     // The blocks are loaded again below.
-    job.ledger.flush();
+    job.checkLog.flush();
     const files = filesCheckedAt(job, verifiedMs);
     for (;;) {
       throwIfAborted(job.signal);
       const startMs = performance.now();
       const { visits, bytes, costBytes } = takeRound(files, allowanceBytes);
       if (visits.length === 0) break;
-      job.ledger.setBookmark(visits.at(-1)!.key);
+      job.checkLog.setBookmark(visits.at(-1)!.key);
       await job.read(visits);
       // Each round starts the limit on the rate afresh.
       const dueMs = startMs + (1000 * bytes) / (job.maxBytesPerSecond ?? Infinity);

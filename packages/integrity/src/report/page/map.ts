@@ -1,6 +1,5 @@
 import { byId, element, figure, withStatus } from './dom.js';
 import type { Entry } from './filter.js';
-import { type Box, layOut } from './treemap.js';
 
 const PIXELS_A_TILE = 11_000;
 // No tile is drawn smaller than this share of the mean, so that one corrupt file still shows.
@@ -105,4 +104,30 @@ export function showMap(entries: readonly Entry[], chosen: string, enter: Enter)
     whole,
   );
   map.replaceChildren(...regions.map((region, at) => tile(region, boxes[at]!, whole, enter)));
+}
+
+interface Box {
+  readonly x: number;
+  readonly y: number;
+  readonly width: number;
+  readonly height: number;
+}
+
+// Labels run across, so a box is cut in two side by side only once it is this much wider than tall.
+const WIDE = 1.8;
+
+/** One box for each weight, with an area in proportion. The weights are in falling order. */
+function layOut(weights: readonly number[], box: Box): Box[] {
+  if (weights.length <= 1) return weights.map(() => box);
+  const total = weights.reduce((sum, weight) => sum + weight);
+  let count = 1;
+  let head = weights[0]!;
+  while (head + weights[count]! / 2 < total / 2) head += weights[count++]!;
+  const [start, size] =
+    box.width > WIDE * box.height ? (['x', 'width'] as const) : (['y', 'height'] as const);
+  const cut = (box[size] * head) / total;
+  return [
+    ...layOut(weights.slice(0, count), { ...box, [size]: cut }),
+    ...layOut(weights.slice(count), { ...box, [start]: box[start] + cut, [size]: box[size] - cut }),
+  ];
 }

@@ -1,8 +1,8 @@
 // The script inside a report. It runs in the browser.
-import { saveCsv } from './csv.js';
+
 import { byId } from './dom.js';
 import { type Entry, entriesOf, type Filter, select } from './filter.js';
-import { PAGE_ROWS, showList } from './list.js';
+import { PAGE_ROWS, saveCsv, showList } from './list.js';
 import { showMap } from './map.js';
 
 const PRINTED_ROWS = 1000;

@@ -4,7 +4,7 @@ import { toBuffer } from '#system';
 import { parentOf } from './location.js';
 import type { FileRecord, PathKey } from './record.js';
 import type { Run } from './run.js';
-import { hasVanished } from './scan/failure.js';
+import { hasVanished } from './scan/classify.js';
 
 /** A reason to think that a missing file was not deleted. */
 export interface Doubt {
@@ -38,7 +38,7 @@ export function folderName(key: PathKey): string {
 }
 
 /** Tells deleted files from those on a disk that is not mounted. */
-export class Absence {
+export class AbsentDisks {
   readonly #run: Run;
   #last: { parent: PathKey; ancestor: Ancestor } | undefined;
 
@@ -102,13 +102,13 @@ export class Absence {
 /** Names, once each, the likely causes of missing files that no finding names. */
 export function bareMountPointNotes(run: Run): string[] {
   // On a copy, the times of a folder say nothing of the original's files.
-  if (run.ledger.original !== undefined) return [];
-  const absence = new Absence(run);
+  if (run.checkLog.original !== undefined) return [];
+  const disks = new AbsentDisks(run);
   const notes = new Set<string>();
   for (const { key, record, held } of run.differences.withStatus('missing')) {
     if (held || run.mounts.absentAbove(key) !== undefined) continue;
     try {
-      const doubt = absence.bareMountPointAbove(record!);
+      const doubt = disks.bareMountPointAbove(record!);
       if (doubt && notes.add(doubt.reason).size === MAX_NOTES) break;
     } catch {
       // The file is reported as missing all the same.

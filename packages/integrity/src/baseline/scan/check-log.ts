@@ -3,8 +3,7 @@ import { type ByteString, toBuffer } from '#system';
 import { DATABASE_NAME, keyBelow, parentOf } from '../location.js';
 import { NEVER_CHECKED, type PathKey } from '../record.js';
 import type { Block, BlockHead } from '../store/block-table.js';
-import { Checkpoints } from '../store/checkpoints.js';
-import type { Store, TreeNotes } from '../store/store.js';
+import { Checkpoints, type Store, type TreeNotes } from '../store/store.js';
 
 const MAX_UNSAVED_BLOCKS = 4;
 const MAX_BOOKMARKS = 32;
@@ -52,7 +51,7 @@ function hasComeBack({ former }: TreeNotes, here: TreeNotes): boolean {
  * Keeps what a scan learns of each file: when it was read, and how it looked. That belongs to one
  * tree, so a scan of a backup against the original's database neither uses it nor adds to it.
  */
-export class Ledger {
+export class CheckLog {
   /** The root of the tree that the database serves, if this run looks at another. */
   readonly original: ByteString | undefined;
   /** Why writing stopped. The scan goes on, so that a full disk hides no finding. */

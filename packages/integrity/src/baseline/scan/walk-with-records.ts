@@ -1,14 +1,37 @@
+// Which files of a tree are a baseline's business, and the record of each.
 import { quoteBytes, systemText } from '#integrity/names';
 import type { WalkEntry } from '#integrity/walk';
-import { ioError, throwIfAborted, toBuffer } from '#system';
-import { keyBelow, resolveFile } from '../location.js';
+import { type ByteString, ioError, throwIfAborted, toBuffer } from '#system';
+import { ASIDE_FOLDER, DATABASE_NAME, keyBelow, resolveFile } from '../location.js';
 import type { FileRecord, PathKey } from '../record.js';
 import type { Run } from '../run.js';
 import type { Block } from '../store/block-table.js';
-import { ownFileTest, rulesOf } from './scope.js';
+import type { Settings, Store } from '../store/store.js';
 import { Visit } from './visit.js';
 
-export interface AlignEvents {
+const JOURNAL_SUFFIXES = ['', '-journal', '-wal', '-shm'];
+const OWN_NAMES = JOURNAL_SUFFIXES.map((suffix) => `/${DATABASE_NAME}${suffix}`);
+
+/** Whether this is a database of the default name, its journal, or something that repair kept. */
+export function isOwnName(key: PathKey): boolean {
+  if (!key.includes('.digestd')) return false;
+  const path = `/${key}`;
+  return path.includes(`/${ASIDE_FOLDER}/`) || OWN_NAMES.some((name) => path.endsWith(name));
+}
+
+/** `isOwnName`, and this baseline's database under any name. */
+export function ownFileTest(prefix: ByteString, store: Store): (key: PathKey) => boolean {
+  const databases = [store.settings.databaseKey, keyBelow(prefix, store.path)]
+    .filter((key) => key !== undefined && key !== DATABASE_NAME)
+    .flatMap((key) => JOURNAL_SUFFIXES.map((suffix) => key + suffix));
+  return (key) => isOwnName(key) || databases.includes(key);
+}
+
+export function rulesOf({ include, exclude }: Settings) {
+  return { include: include.map(toBuffer), exclude: exclude.map(toBuffer) };
+}
+
+export interface WalkEvents {
   missing(record: FileRecord): void;
   /** A folder that could not be listed, with a final `/`, and then each record below it. */
   unreadable(key: PathKey, reason: string, record?: FileRecord): void;
@@ -42,16 +65,16 @@ function reasonOf(entry: WalkEntry): string {
  * Merges the walk with the records, which have the same order. Gives what is in the tree. A file
  * that `willRead` says will be read, whatever its `stat`, may be left `unseen` until then.
  */
-export function* align(
-  { prefix, store, ledger, source, options }: Run,
-  events: AlignEvents,
+export function* walkWithRecords(
+  { prefix, store, checkLog, source, options }: Run,
+  events: WalkEvents,
   willRead: (record: FileRecord | undefined) => boolean,
 ): Generator<Visit[], void> {
   const { omit = [], signal } = options;
   const statsWhileHashing = source.statsWhileHashing();
   const isOwnFile = ownFileTest(prefix, store);
   const omitted = omit.map((path) => keyBelow(prefix, resolveFile(path)));
-  const cursor = new RecordCursor(ledger.blocks());
+  const cursor = new RecordCursor(checkLog.blocks());
   function passMissingBefore(key: PathKey): void {
     for (; cursor.record && cursor.record.key < key; cursor.advance()) {
       events.missing(cursor.record);
