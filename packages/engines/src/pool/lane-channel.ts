@@ -9,7 +9,7 @@ import {
   packNames,
 } from '#system/files';
 import { IdPool, type JobListener, type LaneBatch, laneLedger } from './lane-ledger.js';
-import type { FileGroup, ReadOptions, Submission } from './work.js';
+import type { FileGroup, OnRows, ReadOptions, Submission } from './work.js';
 
 // As in native/lanes/job.h.
 export const MAX_LANE_ALGORITHMS = 8;
@@ -35,8 +35,7 @@ export interface FileListener {
 }
 
 export interface RowListener {
-  /** The table now has this row. */
-  onRow(row: number): void;
+  readonly onRows: OnRows;
   onOffer?(offer: Offer): void;
 }
 
@@ -77,7 +76,7 @@ export class LaneChannel {
     specs: readonly AlgorithmSpec[],
     { root, keys, opening, rows }: FileGroup,
     table: FileTable,
-    { onRow, onOffer }: RowListener,
+    { onRows, onOffer }: RowListener,
   ): Submission {
     const send = (batch: number) =>
       this.#addon.submitFiles(
@@ -86,16 +85,16 @@ export class LaneChannel {
         namesOf(specs),
         packNames(root, keys),
         OPENINGS.indexOf(opening),
-        new Uint8Array(Uint32Array.from(rows).buffer),
+        new Uint8Array(new Uint32Array(rows).buffer),
         table.bytes,
         table.rows,
       );
     const listener = this.#fileListener(table, rows, onOffer, (row, elsewhere) => {
       if (elsewhere && 'size' in elsewhere) table.putDigests(row, elsewhere);
       else if (elsewhere) table.fail(row, elsewhere.failure);
-      onRow(row);
+      onRows(1, table.finish(row));
     });
-    return this.#submit(keys.length, send, listener);
+    return this.#submit(keys.length, send, { ...listener, onPlainFiles: onRows });
   }
 
   /** Takes the descriptor over, and closes it. A regular file is read from its start. */
@@ -196,7 +195,7 @@ export class LaneChannel {
           },
         }),
       onJob(index, status, outputs, start, end) {
-        table.tookRow(rows[index]!, end > start ? outputs : undefined, start, end);
+        if (end > start) table.putExtras(rows[index]!, outputs!, start, end);
         onDone(rows[index]!, status === 0 ? hashedElsewhere?.get(index) : undefined);
       },
     };

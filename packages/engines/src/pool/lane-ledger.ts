@@ -6,6 +6,7 @@ const RECORDS_PER_COLLECTION = 1024;
 // The fields of `record` in native/lanes/collect.c.
 const [BATCH, INDEX, STATUS, FD, OUTPUT_BYTES, RECORD_FIELDS] = [0, 1, 2, 3, 4, 5];
 const OFFERED = 1;
+const PLAIN_FILES = 100;
 // A thread that is in one system call for two of these in a row gives up its other jobs.
 const TEND_INTERVAL_MS = 20;
 // A lone job holds up no other, and each tick costs an idle client as much as a small file does.
@@ -20,6 +21,8 @@ export interface JobListener {
     start: number,
     end: number,
   ): void;
+  /** In place of `onJob`, for files by name whose rows say all. They are marked as finished. */
+  onPlainFiles?(count: number): void;
   onOffer?(batch: number, index: number, fd: number): void;
 }
 
@@ -160,14 +163,17 @@ class LaneLedger {
     for (let at = 0; records[at + BATCH]! >= 0; at += RECORD_FIELDS) {
       if (records[at + STATUS] === OFFERED) continue;
       const batch = this.#batches[records[at + BATCH]!]!;
-      this.#uncollected--;
-      if (--batch.remaining === 0) ended.push(batch);
+      const count = records[at + STATUS] === PLAIN_FILES ? records[at + INDEX]! : 1;
+      this.#uncollected -= count;
+      batch.remaining -= count;
+      if (batch.remaining === 0) ended.push(batch);
     }
     for (let at = 0, start = 0; records[at + BATCH]! >= 0; at += RECORD_FIELDS) {
       const { id, listener } = this.#batches[records[at + BATCH]!]!;
       const status = records[at + STATUS]!;
       const end = start + records[at + OUTPUT_BYTES]!;
       if (status === OFFERED) listener.onOffer!(id, records[at + INDEX]!, records[at + FD]!);
+      else if (status === PLAIN_FILES) listener.onPlainFiles!(records[at + INDEX]!);
       else listener.onJob(records[at + INDEX]!, status, outputs, start, end);
       start = end;
     }

@@ -1,6 +1,6 @@
 // What the lanes and the engines' channels are given, and what they give back.
 import type { ByteString } from '#system';
-import type { FilePlace, Opening } from '#system/files';
+import type { Failure, FilePlace, Opening } from '#system/files';
 
 export type Priority = 'interactive' | 'bulk';
 
@@ -17,6 +17,9 @@ export interface FileGroup {
   readonly keys: ByteString[];
   readonly rows: number[];
 }
+
+/** Hears that this many more rows are marked as finished. One that has failed comes alone. */
+export type OnRows = (count: number, failure?: Failure) => void;
 
 /** A file to open, or an open descriptor. */
 export type FileTarget = (FilePlace & { readonly opening: Opening }) | number;

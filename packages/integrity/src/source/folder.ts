@@ -55,7 +55,7 @@ async function stat(root: ByteString, keys: ByteString[], knownCtimesUs: Float64
     const ctimes = new Uint8Array(knownCtimesUs.buffer);
     const [rows, xattrs] = await addon.inspectFiles(packNames(root, keys), ctimes);
     rows.copy(table.bytes);
-    for (let row = 0, at = 0; at < xattrs.length; row++) at = table.tookRow(row, xattrs, at);
+    for (let row = 0, at = 0; at < xattrs.length; row++) at = table.putExtras(row, xattrs, at);
     return table;
   }
   withPinnedFolder((folder) => {

@@ -7,6 +7,7 @@ import {
   type HashOptions,
   hashInOrder,
 } from '#integrity/source';
+import type { ScanRows } from '#sdk';
 import type { ByteString, DigestdError } from '#system';
 import { type FilePlace, type FileTable, pathOf } from '#system/files';
 import type { FoundItem, SkipReason } from './find-files.js';
@@ -62,31 +63,37 @@ export async function sumFiles(
     files = 0;
   }
 
-  function add(item: FoundItem, table: FileTable, row: number): Omission | undefined {
-    if (item.kind !== 'file') return item;
-    const error = errorAt(table, row, item);
-    if (error) return { name: item.name, error };
+  /** Gives false if there is more to say of the item. */
+  function addIfPlain(item: FoundItem, table: FileTable, row: number): boolean {
+    if (item.kind !== 'file' || table.failure(row) !== undefined) return false;
     try {
       text += writer.line(item.name, table.bytesRead(row), table.hex(row));
-      files++;
     } catch (error) {
-      return { name: item.name, error: error as DigestdError };
+      table.fail(row, error as DigestdError);
+      return false;
     }
-    const doubt = doubtAt(table, row, item);
-    if (doubt) {
-      flush();
-      sink.warn?.(item.name, doubt);
-    }
-    return undefined;
+    files++;
+    return !changedWhileRead(table, row);
   }
 
-  for await (const { items, table, rows } of hashInOrder(writer.algorithms, found, options)) {
+  function report(item: FoundItem, table: FileTable, row: number): void {
+    flush();
+    const error = item.kind === 'file' && errorAt(table, row, item);
+    const doubt = item.kind === 'file' && !error && doubtAt(table, row, item);
+    if (item.kind !== 'file') sink.omit(item);
+    else if (error) sink.omit({ name: item.name, error });
+    else if (doubt) sink.warn?.(item.name, doubt);
+  }
+
+  // A function of its own: V8 takes longer to optimize a loop within an async function.
+  function addAll({ items, table, rows }: ScanRows<FoundItem>): void {
     for (const row of rows) {
-      const omission = add(items[row]!, table, row);
-      if (!omission) continue;
-      flush();
-      sink.omit(omission);
+      if (!addIfPlain(items[row]!, table, row)) report(items[row]!, table, row);
     }
+  }
+
+  for await (const results of hashInOrder(writer.algorithms, found, options)) {
+    addAll(results);
     flush();
   }
 }

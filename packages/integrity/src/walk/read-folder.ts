@@ -4,7 +4,7 @@ import { quoteBytes } from '#integrity/names';
 import { type ByteString, ioError, loadAddon, toByteString } from '#system';
 import { type FilePlace, packNames, withPinnedFolder } from '#system/files';
 
-const SLICE_BYTES = 32 * 1024;
+const SLICE_BYTES = 8 * 1024;
 
 function recordOf(entry: Dirent): ByteString {
   const name = toByteString(entry.name);
@@ -39,8 +39,6 @@ function readWithoutAddon({ root, key }: FilePlace): Buffer {
 export class FolderListing {
   readonly #packed: Buffer;
   #offset = 0;
-  #records: ByteString[] = [];
-  #next = 0;
 
   /** With no key, the root may be any path. */
   constructor(folder: FilePlace) {
@@ -56,15 +54,12 @@ export class FolderListing {
     }
   }
 
-  /** Names become strings a slice at a time, so a huge folder stays outside the heap. */
-  nextRecord(): ByteString | undefined {
-    if (this.#next === this.#records.length) {
-      if (this.#offset === this.#packed.length) return undefined;
-      const end = this.#packed.lastIndexOf(0, this.#offset + SLICE_BYTES);
-      this.#records = this.#packed.toString('latin1', this.#offset, end).split('\0');
-      this.#offset = end + 1;
-      this.#next = 0;
-    }
-    return this.#records[this.#next++];
+  /** The next records, or none at the end. They come a slice at a time, so a huge folder stays outside the heap. */
+  nextRecords(): ByteString[] {
+    const start = this.#offset;
+    if (start === this.#packed.length) return [];
+    const end = this.#packed.lastIndexOf(0, start + SLICE_BYTES);
+    this.#offset = end + 1;
+    return this.#packed.toString('latin1', start, end).split('\0');
   }
 }

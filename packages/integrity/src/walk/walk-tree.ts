@@ -29,6 +29,8 @@ interface OpenFolder {
   /** Each is ready for a name to be appended. */
   readonly pathPrefix: ByteString;
   readonly keyPrefix: ByteString;
+  records: ByteString[];
+  next: number;
 }
 
 const BATCH_ENTRIES = 512;
@@ -76,6 +78,8 @@ export function* walkTree(
         listing: new FolderListing(place),
         pathPrefix: prefix + keyPrefix,
         keyPrefix,
+        records: [],
+        next: 0,
       });
       return entry('folder');
     } catch (error) {
@@ -83,23 +87,31 @@ export function* walkTree(
     }
   }
 
-  throwIfAborted(options.signal);
-  let batch = [enter('')];
-  for (let folder = folders.at(-1); folder; folder = folders.at(-1)) {
-    const record = folder.listing.nextRecord();
-    if (record === undefined) {
-      folders.pop();
-      continue;
-    }
-    const name = record.slice(1);
-    const key = folder.keyPrefix + name;
-    if (!filter.keepsPath(key) || omitted.has(folder.pathPrefix, name)) continue;
-    if (record[0] === 'd') {
-      batch.push(enter(key.slice(0, -1)));
-    } else {
+  /** Adds the folder's next entries. Stops at a folder among them, and gives its key. */
+  function addUpToFolder(folder: OpenFolder, batch: WalkEntry[]): ByteString | undefined {
+    const { records, keyPrefix, pathPrefix } = folder;
+    while (folder.next < records.length && batch.length < BATCH_ENTRIES) {
+      const record = records[folder.next++]!;
+      const name = record.slice(1);
+      const key = keyPrefix + name;
+      if (!filter.keepsPath(key) || omitted.has(pathPrefix, name)) continue;
+      if (record[0] === 'd') return key.slice(0, -1);
       const kind = record[0] === 'f' ? 'file' : record[0] === 'l' ? 'link' : 'special';
       batch.push({ kind, root: prefix, key, error: undefined });
     }
+    return undefined;
+  }
+
+  throwIfAborted(options.signal);
+  let batch = [enter('')];
+  for (let folder = folders.at(-1); folder; folder = folders.at(-1)) {
+    if (folder.next === folder.records.length) {
+      folder.records = folder.listing.nextRecords();
+      folder.next = 0;
+      if (folder.records.length === 0) folders.pop();
+    }
+    const inner = addUpToFolder(folder, batch);
+    if (inner !== undefined) batch.push(enter(inner));
     if (batch.length < BATCH_ENTRIES) continue;
     yield batch;
     batch = [];

@@ -6,6 +6,7 @@ import {
   laneLedger,
   MAX_LANE_ALGORITHMS,
   type Offer,
+  type OnRows,
   type ReadOptions,
   type Submission,
 } from '#engines/pool';
@@ -21,8 +22,6 @@ import {
 } from '#sdk';
 import { hasCode, onAbort } from '#system';
 import type { Failure, FileDigests, FileOutcome, FileTable } from '#system/files';
-
-type OnRow = (row: number) => void;
 
 /** The requests that one submission has with the daemon. */
 interface Errands {
@@ -61,13 +60,13 @@ export class FileHasher {
     methods: readonly DigestMethod[],
     files: FileGroup | number,
     table: FileTable,
-    onRow: OnRow,
+    onRows: OnRows,
   ): () => void {
     const errands: Errands = { running: new Set(), isCancelled: false };
     const fitsLanes = methods.length <= MAX_LANE_ALGORITHMS && methods.every((it) => it.fitsLanes);
     const submission = fitsLanes
-      ? this.#onLanes(methods, files, table, onRow, errands)
-      : this.#onEngines(methods, files, table, onRow);
+      ? this.#onLanes(methods, files, table, onRows, errands)
+      : this.#onEngines(methods, files, table, onRows);
     return () => {
       submission?.cancel();
       cancel(errands);
@@ -93,7 +92,7 @@ export class FileHasher {
     methods: readonly DigestMethod[],
     files: FileGroup | number,
     table: FileTable,
-    onRow: OnRow,
+    onRows: OnRows,
     errands: Errands,
   ): Submission | undefined {
     this.#lanes ??= new LaneChannel(this.#options);
@@ -101,9 +100,9 @@ export class FileHasher {
     const specs = methods.map((method) => method.spec);
     const onOffer = (offer: Offer) => void this.#passOn(offer, methods, errands);
     if (typeof files !== 'number') {
-      return this.#lanes.hashFiles(specs, files, table, { onRow, onOffer });
+      return this.#lanes.hashFiles(specs, files, table, { onRows, onOffer });
     }
-    const onFile = intoTable(table, [0], onRow);
+    const onFile = intoTable(table, [0], onRows);
     const own = laneLedger().addon.duplicateDescriptor(files);
     if (own >= 0) return this.#lanes.hashDescriptor(specs, own, { onFile, onOffer });
     onFile(0, { failure: own });
@@ -114,9 +113,9 @@ export class FileHasher {
     methods: readonly DigestMethod[],
     files: FileGroup | number,
     table: FileTable,
-    onRow: OnRow,
+    onRows: OnRows,
   ): Submission | undefined {
-    const onFile = intoTable(table, typeof files === 'number' ? [0] : files.rows, onRow);
+    const onFile = intoTable(table, typeof files === 'number' ? [0] : files.rows, onRows);
     if (typeof files === 'number')
       return this.#channelFor(methods).hashFiles(methods, [files], onFile);
     const { root, keys, opening } = files;
@@ -191,10 +190,10 @@ export class FileHasher {
   }
 }
 
-function intoTable(table: FileTable, rows: readonly number[], onRow: OnRow) {
+function intoTable(table: FileTable, rows: readonly number[], onRows: OnRows) {
   return (index: number, outcome: FileOutcome): void => {
     table.put(rows[index]!, outcome);
-    onRow(rows[index]!);
+    onRows(1, table.finish(rows[index]!));
   };
 }
 

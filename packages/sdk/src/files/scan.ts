@@ -1,10 +1,16 @@
 // The one pipeline: batches of files go in, and tables of their results come out.
 import { fstatSync } from 'node:fs';
 import type { DigestMethod } from '#engines';
-import { claimThreads, type FileGroup, hashChunks, MAX_THREADS, threadLimit } from '#engines/pool';
-import { type Algorithm, findDaemon, offloadMode, resolveMethod, startDigest } from '#sdk';
 import {
-  DigestdError,
+  claimThreads,
+  type FileGroup,
+  hashChunks,
+  MAX_THREADS,
+  type OnRows,
+  threadLimit,
+} from '#engines/pool';
+import { type Algorithm, findDaemon, offloadMode, startDigest } from '#sdk';
+import {
   invalidArgument,
   ioError,
   nextTurn,
@@ -13,8 +19,9 @@ import {
   throwIfAborted,
   untilAborted,
 } from '#system';
-import { chunksOf, FileTable, type Opening, totalOf } from '#system/files';
+import { chunksOf, FileTable } from '#system/files';
 import { endsTheCall, FileHasher } from './file-hasher.js';
+import { type Plan, type PlannedGroup, Planner } from './plans.js';
 import type { FileInputs, ScanFile, ScanItem, ScanOptions, ScanRows, StandIn } from './types.js';
 import { ResultWindow, type Slot } from './window.js';
 
@@ -31,17 +38,6 @@ const TICK_MS = 100;
 const LONGEST_TURN_MS = 50;
 const EINVAL = -22;
 
-/** What a list of algorithms comes to. */
-interface Plan {
-  readonly methods: readonly DigestMethod[];
-  readonly digestLengths: readonly number[];
-  readonly error?: DigestdError;
-}
-
-interface PlannedGroup extends FileGroup {
-  readonly plan: Plan;
-}
-
 function checkOptions({ threads, maxBytesPerSecond }: ScanOptions): void {
   if (
     threads !== undefined &&
@@ -56,21 +52,17 @@ function checkOptions({ threads, maxBytesPerSecond }: ScanOptions): void {
   }
 }
 
-function planOf(algorithms: readonly Algorithm[], options: ScanOptions): Plan {
-  const methods = [algorithms].flat().map((algorithm) => resolveMethod(algorithm, options));
-  return { methods, digestLengths: methods.map(({ spec }) => spec.digestBytes) };
-}
-
-function isStdin(item: ScanItem): boolean {
-  return item.kind === 'file' && (item as ScanFile).opening === 'stdin';
+function partOf(group: PlannedGroup, keeps: (key: string, row: number) => boolean): PlannedGroup {
+  const isKept = group.keys.map((key, at) => keeps(key, group.rows[at]!));
+  const kept = (_: unknown, at: number) => isKept[at];
+  return { ...group, keys: group.keys.filter(kept), rows: group.rows.filter(kept) };
 }
 
 class Scan<Item extends ScanItem> {
   readonly hasher: FileHasher;
   readonly #options: ScanOptions;
   readonly #standIn: StandIn | undefined;
-  readonly #algorithms: readonly Algorithm[];
-  readonly #plans = new Map<string | undefined, Plan>();
+  readonly #planner: Planner;
   readonly #window: ResultWindow<Item>;
   /** A row has finished or was taken, or the scan has ended. */
   readonly #change = new Signal();
@@ -81,7 +73,7 @@ class Scan<Item extends ScanItem> {
   #inputFailure: { readonly error: unknown } | undefined;
   #failure: { readonly error: unknown } | undefined;
 
-  constructor(algorithms: readonly Algorithm[], options: ScanOptions, standIn?: StandIn) {
+  constructor(planner: Planner, options: ScanOptions, standIn?: StandIn) {
     this.#standIn = standIn;
     const { priority = 'bulk', bypassCache, maxBytesPerSecond } = options;
     this.hasher = new FileHasher(offloadMode(options), {
@@ -90,7 +82,7 @@ class Scan<Item extends ScanItem> {
       maxBytesPerSecond,
     });
     this.#options = options;
-    this.#algorithms = algorithms;
+    this.#planner = planner;
     this.#window = new ResultWindow(options.ordered !== false);
   }
 
@@ -105,17 +97,13 @@ class Scan<Item extends ScanItem> {
       this.#standIn?.maxUnfinished ??
       Math.max(MIN_UNFINISHED, UNFINISHED_PER_THREAD * threadLimit());
     const maxUntaken = Math.max(MAX_UNTAKEN, maxUnfinished);
-    const digestBytes = totalOf(planOf(this.#algorithms, this.#options).digestLengths);
+    const { digestBytes } = this.#planner.usual;
     const most = Math.min(FILES_PER_BATCH, Math.ceil(DIGEST_BYTES_PER_BATCH / digestBytes));
     const hasRoom = () => window.unfinished < maxUnfinished && window.untaken < maxUntaken;
     try {
       for await (const batch of batches) {
-        for (let start = 0; start < batch.length && !this.#isClosed; ) {
-          let items = batch.slice(start, start + most);
-          const stdinAt = items.findIndex(isStdin);
-          if (stdinAt >= 0) items = items.slice(0, stdinAt || 1);
-          start += items.length;
-          await this.#start(items).catch(this.fail);
+        for (let start = 0; start < batch.length && !this.#isClosed; start += most) {
+          await this.#start(batch.slice(start, start + most)).catch(this.fail);
           await this.#change.until(() => this.#isClosed || hasRoom());
         }
         if (this.#isClosed) return;
@@ -156,96 +144,70 @@ class Scan<Item extends ScanItem> {
 
   async #start(items: readonly Item[]): Promise<void> {
     const files = items as readonly ScanItem[] as readonly ScanFile[];
-    const plans = this.#plansOf(files);
-    let digestBytes = 0;
-    for (const plan of new Set(plans)) {
-      if (plan) digestBytes = Math.max(digestBytes, totalOf(plan.digestLengths));
+    const { groups, others } = this.#planner.group(files);
+    const stdinAt = groups.find(({ opening }) => opening === 'stdin')?.rows[0];
+    if (stdinAt !== undefined && items.length > 1) {
+      const parts = [items.slice(0, stdinAt), [items[stdinAt]!], items.slice(stdinAt + 1)];
+      for (const part of parts) if (part.length > 0) await this.#start(part);
+      return;
     }
-    const table = new FileTable(items.length, digestBytes);
+    const table = new FileTable(
+      items.length,
+      Math.max(0, ...groups.map((it) => it.plan.digestBytes)),
+    );
     const slot = this.#window.open(items, table);
-    const rows: number[] = [];
-    for (let row = 0; row < files.length; row++) {
-      const plan = plans[row];
-      // The system would take such a path to end at its NUL, and open another file.
-      const failure = plan && (files[row]!.key.includes('\0') ? EINVAL : plan.error);
-      if (failure) table.fail(row, failure);
-      if (plan && !failure) {
-        table.digestLengths[row] = plan.digestLengths;
-        rows.push(row);
-      } else {
-        this.#finish(slot, row);
-      }
-    }
-    if (rows.length === 0) return;
-    if (isStdin(items[0]!)) return this.#hashStdin(slot, plans[0]!);
-    const standIn = this.#standIn;
-    if (!standIn) return this.#hashHere(slot, plans, rows);
-    await standIn.start({
+    for (const row of others) this.#finish(slot, row);
+    const sound = groups.map((group) => this.#withoutFaulty(slot, group));
+    for (const { plan, rows } of sound) table.setDigestLengths(rows, plan.digestLengths);
+    if (sound.every(({ rows }) => rows.length === 0)) return;
+    if (stdinAt !== undefined) return this.#hashStdin(slot, sound[0]!.plan);
+    if (!this.#standIn) return this.#hashHere(slot, sound);
+    await this.#standIn.start({
       items: files,
       table,
-      rows,
+      rows: sound.flatMap(({ rows }) => rows).sort((one, other) => one - other),
       fail: this.fail,
       adopt: (row, file) => {
         table.put(row, file);
         this.#bytesElsewhere += file.size;
         this.#finish(slot, row);
       },
-      hashHere: (some) => new Promise((resolve) => this.#hashHere(slot, plans, some, resolve)),
+      hashHere: (rows) => {
+        const wanted = new Set(rows);
+        const parts = sound.map((group) => partOf(group, (_, row) => wanted.has(row)));
+        return new Promise((resolve) => this.#hashHere(slot, parts, resolve));
+      },
     });
   }
 
-  /** An item that is no file has none. */
-  #plansOf(files: readonly ScanFile[]): (Plan | undefined)[] {
-    let last: Plan | undefined;
-    let lastAlgorithms: ScanFile['algorithms'];
-    return files.map(({ kind, algorithms }) => {
-      if (kind !== 'file') return undefined;
-      if (last && algorithms === lastAlgorithms) return last;
-      lastAlgorithms = algorithms;
-      const key = algorithms && String(algorithms);
-      last = this.#plans.get(key) ?? this.#newPlan(algorithms ?? this.#algorithms);
-      if (!last.error) this.#plans.set(key, last);
-      return last;
-    });
-  }
-
-  #newPlan(algorithms: readonly Algorithm[]): Plan {
-    try {
-      const plan = planOf(algorithms, this.#options);
-      if (plan.methods.length === 0) throw invalidArgument('A file needs at least one algorithm');
-      return plan;
-    } catch (cause) {
-      const error = cause instanceof DigestdError ? cause : invalidArgument(String(cause));
-      return { methods: [], digestLengths: [], error };
-    }
-  }
-
-  #hashHere(
-    slot: Slot<Item>,
-    plans: readonly (Plan | undefined)[],
-    rows: readonly number[],
-    onEnd?: () => void,
-  ): void {
-    const groups: PlannedGroup[] = [];
-    let group: PlannedGroup | undefined;
-    for (const row of rows) {
-      const file = slot.items[row] as ScanItem as ScanFile;
-      const plan = plans[row]!;
-      if (!group || !isOfGroup(file, plan, group)) group = groupFor(file, plan, groups);
-      group.keys.push(file.key);
-      group.rows.push(row);
-    }
-    let remaining = rows.length;
-    const onRow = (row: number) => {
-      const failure = slot.table.failure(row);
-      if (failure !== undefined && endsTheCall(failure)) this.fail(failure);
-      // First, so that a stand-in's figures are whole by the time of the last result.
-      if (--remaining === 0) onEnd?.();
+  /** The system would take a path to end at its NUL, and open another file. */
+  #withoutFaulty(slot: Slot<Item>, group: PlannedGroup): PlannedGroup {
+    const { error } = group.plan;
+    if (!error && !group.keys.join('').includes('\0')) return group;
+    return partOf(group, (key, row) => {
+      const failure = key.includes('\0') ? EINVAL : error;
+      if (!failure) return true;
+      slot.table.fail(row, failure);
       this.#finish(slot, row);
+      return false;
+    });
+  }
+
+  #hashHere(slot: Slot<Item>, groups: readonly PlannedGroup[], onEnd?: () => void): void {
+    let remaining = groups.reduce((sum, { rows }) => sum + rows.length, 0);
+    const onRows: OnRows = (count, failure) => {
+      if (failure !== undefined && endsTheCall(failure)) this.fail(failure);
+      remaining -= count;
+      // First, so that a stand-in's figures are whole by the time of the last result.
+      if (remaining === 0) onEnd?.();
+      this.#window.count(slot, count);
+      this.#change.notify();
     };
     if (remaining === 0) onEnd?.();
-    if (this.#isClosed) return;
-    for (const each of groups) this.hasher.hash(each.plan.methods, each, slot.table, onRow);
+    for (const group of groups) {
+      if (group.rows.length === 0 || this.#isClosed) continue;
+      this.hasher.hash(group.plan.methods, group as FileGroup, slot.table, onRows);
+    }
   }
 
   async #hashStdin(slot: Slot<Item>, { methods }: Plan): Promise<void> {
@@ -269,21 +231,10 @@ class Scan<Item extends ScanItem> {
   }
 
   #finish(slot: Slot<Item>, row: number): void {
-    this.#window.finish(slot, row);
+    slot.table.finish(row);
+    this.#window.count(slot, 1);
     this.#change.notify();
   }
-}
-
-function isOfGroup(file: ScanFile, plan: Plan, group: PlannedGroup): boolean {
-  return group.plan === plan && group.opening === file.opening && group.root === file.root;
-}
-
-function groupFor(file: ScanFile, plan: Plan, groups: PlannedGroup[]): PlannedGroup {
-  const known = groups.find((group) => isOfGroup(file, plan, group));
-  if (known) return known;
-  const group = { plan, root: file.root, opening: file.opening as Opening, keys: [], rows: [] };
-  groups.push(group);
-  return group;
 }
 
 /** Gives each item back once. A file that cannot be read has a failure in its row. */
@@ -295,12 +246,13 @@ export async function* scanFiles<Item extends ScanItem>(
 ): AsyncGenerator<ScanRows<Item>, void> {
   const { signal, onProgress } = options;
   checkOptions(options);
-  const mayLeave = planOf(algorithms, options).methods.every((method) => method.recipe);
+  const planner = new Planner(algorithms, options);
+  const mayLeave = planner.usual.methods.every((method) => method.recipe);
   if (offloadMode(options) === 'always' && mayLeave && !standIn)
     await untilAborted(findDaemon('always'), signal);
   throwIfAborted(signal);
 
-  const scan = new Scan<Item>(algorithms, options, standIn);
+  const scan = new Scan<Item>(planner, options, standIn);
   const releaseThreads = claimThreads(options.threads);
   const stopListening = onAbort(signal, () => scan.close());
   const ticker = setInterval(() => {

@@ -1,20 +1,20 @@
-import type { FileTable } from '#system/files';
+import { FINISHED, type FileTable, TAKEN } from '#system/files';
 import type { ScanRows } from './types.js';
 
 /** A batch in the window. */
-export class Slot<Item> {
+export interface Slot<Item> {
   readonly items: readonly Item[];
   readonly table: FileTable;
-  readonly isFinished: Uint8Array;
-  /** Out of order: the rows that have finished, and are not yet taken. */
-  ready: number[] = [];
-  taken = 0;
+  /** The counts of its rows that have finished, and of those that were handed on. */
+  finished: number;
+  taken: number;
+}
 
-  constructor(items: readonly Item[], table: FileTable) {
-    this.items = items;
-    this.table = table;
-    this.isFinished = new Uint8Array(items.length);
-  }
+function takeRun(stages: Uint8Array, start: number, rows: number[]): number {
+  let row = start;
+  for (; row < stages.length && stages[row] === FINISHED; row++) rows.push(row);
+  stages.fill(TAKEN, start, row);
+  return row;
 }
 
 /** Hands rows on in the order in which they were given, or else as they finish. */
@@ -31,27 +31,34 @@ export class ResultWindow<Item> {
   }
 
   open(items: readonly Item[], table: FileTable): Slot<Item> {
-    const slot = new Slot(items, table);
+    const slot = { items, table, finished: 0, taken: 0 };
     if (this.#isOrdered) this.#slots.push(slot);
     this.unfinished += items.length;
     this.untaken += items.length;
     return slot;
   }
 
-  finish(slot: Slot<Item>, row: number): void {
-    slot.isFinished[row] = 1;
-    this.unfinished--;
-    if (!this.#isOrdered && slot.ready.push(row) === 1) this.#slots.push(slot);
+  /** For rows that are newly marked as finished in the slot's table. */
+  count(slot: Slot<Item>, rows: number): void {
+    if (!this.#isOrdered && rows > 0 && slot.finished === slot.taken) this.#slots.push(slot);
+    slot.finished += rows;
+    this.unfinished -= rows;
   }
 
   /** Rows of one batch, if any are ready. */
   take(): ScanRows<Item> | undefined {
     const slot = this.#slots[0];
     if (!slot) return undefined;
-    const { items, table, isFinished, ready: rows } = slot;
-    if (this.#isOrdered) for (let row = slot.taken; isFinished[row] === 1; row++) rows.push(row);
+    const { items, table } = slot;
+    const { stages } = table;
+    const rows: number[] = [];
+    if (this.#isOrdered) takeRun(stages, slot.taken, rows);
+    else {
+      for (let row = stages.indexOf(FINISHED); row >= 0; ) {
+        row = stages.indexOf(FINISHED, takeRun(stages, row, rows));
+      }
+    }
     if (rows.length === 0) return undefined;
-    slot.ready = [];
     slot.taken += rows.length;
     this.untaken -= rows.length;
     if (!this.#isOrdered || slot.taken === items.length) this.#slots.shift();

@@ -11,6 +11,10 @@ typedef struct {
   uint32_t output_len;
 } record;
 
+// A record of this status stands for `index` files whose rows say all, and are marked as finished.
+#define PLAIN_FILES 100
+#define ROW_FINISHED 1
+
 static bool has_changed(const job *job) {
   return memcmp(&job->before, &job->after, sizeof job->before) != 0;
 }
@@ -30,10 +34,16 @@ static void write_row(const submission *owner, const job *job) {
   memcpy(owner->digests + job->row * owner->digest_bytes, job->output, len);
 }
 
-static void write_output(const job *job, uint8_t *out, size_t len) {
-  if (!job->is_file) return (void)memcpy(out, job->output, len);
-  if (job->xattrs.len > 0) memcpy(out, job->xattrs.data, job->xattrs.len);
-  memcpy(out + job->xattrs.len, &job->before, len - job->xattrs.len);
+static bool is_plain(const job *job) {
+  return job->key && job->status == JOB_DONE && !job->is_hashed_elsewhere && output_len(job) == 0;
+}
+
+static uint8_t *write_output(const job *job, uint8_t *out, size_t len) {
+  size_t xattr_len = job->xattrs.len;
+  if (xattr_len > 0) memcpy(out, job->xattrs.data, xattr_len);
+  memcpy(out + xattr_len, job->is_file ? (const uint8_t *)&job->before : job->output,
+         len - xattr_len);
+  return out + len;
 }
 
 ADDON_FUNCTION(collectJobs, 1) {
@@ -65,14 +75,20 @@ ADDON_FUNCTION(collectJobs, 1) {
       napi_create_buffer(env, output_bytes, (void **)&output, &outputs) != napi_ok) {
     napi_fatal_error("digestd", NAPI_AUTO_LENGTH, "Out of memory", NAPI_AUTO_LENGTH);
   }
-  for (job *job; (job = pop_first(&taken)); records.data += sizeof(record)) {
+  record *first = (record *)records.data, *next = first;
+  for (job *job; (job = pop_first(&taken));) {
     submission *owner = (submission *)job->batch;
-    record made = {owner->batch.id, job->index, job->status, job->fd, (uint32_t)output_len(job)};
-    memcpy(records.data, &made, sizeof made);
+    uint32_t id = owner->batch.id;
     if (job->is_file) write_row(owner, job);
-    if (made.output_len > 0) {
-      write_output(job, output, made.output_len);
-      output += made.output_len;
+    if (is_plain(job)) {
+      owner->stages[job->row] = ROW_FINISHED;
+      bool goes_on = next > first && next[-1].batch_id == id && next[-1].status == PLAIN_FILES;
+      if (!goes_on) *next++ = (record){id, .status = PLAIN_FILES};
+      next[-1].index++;
+    } else {
+      size_t len = output_len(job);
+      *next++ = (record){id, job->index, job->status, job->fd, (uint32_t)len};
+      if (len > 0) output = write_output(job, output, len);
     }
     if (job->status == JOB_OFFERED) {
       job->is_with_caller = true;
@@ -80,7 +96,7 @@ ADDON_FUNCTION(collectJobs, 1) {
       free_submission(ledger, owner);
     }
   }
-  memcpy(records.data, &(record){.batch_id = UINT32_MAX}, sizeof(record));
+  *next = (record){.batch_id = UINT32_MAX};
   return outputs;
 }
 

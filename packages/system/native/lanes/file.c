@@ -6,6 +6,7 @@
 #include <poll.h>
 #include <string.h>
 #include <sys/uio.h>
+#include <time.h>
 #include <unistd.h>
 
 #include "../files/beneath.h"
@@ -14,10 +15,28 @@
 
 #define CANCEL_CHECK_MS 100
 
-static _Thread_local open_folder last_folder = NO_OPEN_FOLDER;
-static _Thread_local uint64_t last_serial;
+#define SMALL_FILE_BYTES (16 * 1024)
+// A write moves a file's ctime to within this of the clock, even on FAT.
+#define SETTLED_AFTER_S 3
 
-void close_last_folder(void) { close_folder(&last_folder); }
+// What a thread remembers from one file of a batch for the next.
+static _Thread_local struct {
+  uint64_t serial;
+  open_folder folder;
+  bool knows_device, is_device_local;
+  uint64_t device;
+  bool was_small;
+  uint8_t early_bytes[SMALL_FILE_BYTES];
+} last = {.folder = NO_OPEN_FOLDER};
+
+void close_last_folder(void) { close_folder(&last.folder); }
+
+static void turn_to(const batch *batch) {
+  if (batch->serial == last.serial) return;
+  close_last_folder();
+  last.serial = batch->serial;
+  last.knows_device = last.was_small = false;
+}
 
 static int32_t stat_file(int fd, file_stat *out) {
   struct stat stat;
@@ -29,10 +48,8 @@ static int32_t stat_file(int fd, file_stat *out) {
 static int open_key(const job *job, int flags) {
   const batch *batch = job->batch;
   if (!batch->root[0] && strlen(job->key) < PATH_MAX) return open(job->key, flags);
-  if (batch->serial != last_serial) close_last_folder();
-  last_serial = batch->serial;
   const char *name;
-  int folder = enter_folder(&last_folder, batch->root, job->key, &name);
+  int folder = enter_folder(&last.folder, batch->root, job->key, &name);
   return folder < 0 ? -1 : openat(folder, name, flags);
 }
 
@@ -55,15 +72,30 @@ static int32_t open_file(job *job, int more_flags) {
       return is_link || is_socket ? JOB_NOT_REGULAR : -errno;
     }
   }
-  return stat_file(job->fd, &job->before);
+  return 0;
 }
 
 static int32_t open_any_file(job *job) {
   int32_t status = open_file(job, OPEN_WITHOUT_WAITING);
+  if (status == 0) status = stat_file(job->fd, &job->before);
   if (status != 0 || !S_ISBLK(job->before.mode)) return status;
   // Opened in that way, a drive with no medium would read as an empty file.
   close(job->fd);
-  return open_file(job, 0);
+  status = open_file(job, 0);
+  return status == 0 ? stat_file(job->fd, &job->before) : status;
+}
+
+// Small files come in runs, and each saves a call by being read before its `fstat`: if that shows
+// no change for some seconds, it stands for the one after the read too.
+static int32_t open_regular_file(job *job, ssize_t *out_early_len, bool *out_is_settled) {
+  int32_t status =
+      open_file(job, O_NONBLOCK | (job->batch->opening == OPEN_LINKED ? 0 : O_NOFOLLOW));
+  if (status != 0) return status;
+  time_t read_at = time(NULL);
+  if (last.was_small) *out_early_len = pread(job->fd, last.early_bytes, SMALL_FILE_BYTES, 0);
+  status = stat_file(job->fd, &job->before);
+  *out_is_settled = job->before.ctime_s < (double)(read_at - SETTLED_AFTER_S);
+  return status;
 }
 
 void drop_cached_pages(int fd) {
@@ -84,25 +116,25 @@ static bool is_plain_local_file(const job *job) {
   return is_read_only && is_on_local_file_system(job->fd);
 }
 
-// Asked once for the files of a batch that are on one device.
 static bool has_true_size(const job *job) {
-  static _Thread_local uint64_t serial, device;
-  static _Thread_local bool is_local;
-  if (serial != job->batch->serial || device != job->before.dev) {
-    serial = job->batch->serial;
-    device = job->before.dev;
-    is_local = is_on_local_file_system(job->fd);
+  if (!last.knows_device || last.device != job->before.dev) {
+    last.knows_device = true;
+    last.device = job->before.dev;
+    last.is_device_local = is_on_local_file_system(job->fd);
   }
-  return is_local;
+  return last.is_device_local;
 }
 
 int32_t inspect_file(job *job) {
   const channel *channel = job->batch->channel;
   opening opening = job->batch->opening;
-  int32_t status = job->fd >= 0             ? stat_file(job->fd, &job->before)
-                   : opening == OPEN_ANY    ? open_any_file(job)
-                   : opening == OPEN_LINKED ? open_file(job, O_NONBLOCK)
-                                            : open_file(job, O_NOFOLLOW | O_NONBLOCK);
+  ssize_t early_len = -1;
+  bool is_settled = false;
+  turn_to(job->batch);
+  int32_t status = job->fd >= 0          ? stat_file(job->fd, &job->before)
+                   : opening == OPEN_ANY ? open_any_file(job)
+                                         : open_regular_file(job, &early_len, &is_settled);
+  last.was_small = false;
   if (status != 0) return status;
 
   job->is_inspected = true;
@@ -121,7 +153,14 @@ int32_t inspect_file(job *job) {
   job->has_true_size = job->key && has_true_size(job);
   int64_t offer_bytes = atomic_load_explicit(&channel->offer_bytes, memory_order_relaxed);
   bool is_wanted = offer_bytes >= 0 && job->before.size >= (double)offer_bytes;
-  return is_wanted && is_plain_local_file(job) ? JOB_OFFERED : JOB_DONE;
+  if (is_wanted && is_plain_local_file(job)) return JOB_OFFERED;
+
+  bool is_held_back =
+      job->disk || channel->max_bytes_per_second > 0 || (channel->flags & CHANNEL_BYPASS_CACHE);
+  last.was_small =
+      is_settled && job->has_true_size && !is_held_back && job->before.size < SMALL_FILE_BYTES;
+  job->was_read_early = last.was_small && (double)early_len == job->before.size;
+  return JOB_DONE;
 }
 
 static ssize_t read_if_cached(job *job, void *into, size_t len) {
@@ -177,6 +216,12 @@ static ssize_t read_some(job *job, void *into, size_t len) {
 // local file system, a short read that stops at the size does too, which saves a small file one
 // call.
 int32_t fill_buffer(job *job) {
+  // Still in the step that opened it, and so on the same thread.
+  if (job->was_read_early) {
+    job->offset = job->buffered_bytes = (size_t)job->before.size;
+    memcpy(job->buffer, last.early_bytes, job->buffered_bytes);
+    job->has_ended = true;
+  }
   while (!job->has_ended && job->buffered_bytes < job->buffer_bytes) {
     uint8_t *into = job->buffer + job->buffered_bytes;
     size_t room = job->buffer_bytes - job->buffered_bytes;
@@ -194,7 +239,8 @@ int32_t fill_buffer(job *job) {
 int32_t close_file(job *job, int32_t status) {
   if (job->fd < 0) return status;
   unsigned flags = job->batch->channel->flags;
-  if (status == JOB_DONE) status = stat_file(job->fd, &job->after);
+  job->after = job->before;
+  if (status == JOB_DONE && !job->was_read_early) status = stat_file(job->fd, &job->after);
   if (job->is_seekable && (flags & CHANNEL_BYPASS_CACHE)) {
     drop_cached_pages(job->fd);
   }

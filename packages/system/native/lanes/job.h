@@ -108,6 +108,8 @@ struct job {
 
   // A short read that ends at the file's size is known to be its end.
   bool has_true_size;
+  // All of it was read before its first `fstat`.
+  bool was_read_early;
   // Set for a file on a spinning disk.
   disk *disk;
   bool has_disk;

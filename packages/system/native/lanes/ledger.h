@@ -12,7 +12,7 @@ typedef struct {
   napi_ref borrowed;
   // For files: the table that their rows and digests are written to, when they are collected.
   napi_ref table;
-  uint8_t *rows, *digests;
+  uint8_t *rows, *digests, *stages;
   size_t digest_bytes;
   uint32_t num_jobs, num_uncollected;
   uint8_t *extra;

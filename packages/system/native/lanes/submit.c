@@ -103,12 +103,12 @@ ADDON_FUNCTION(wakeLaneThreads, 0) {
   return NULL;
 }
 
-// `table` has `num_rows` rows, and then an equal share of digests for each. Frees `made` if it
-// fails.
+// `table` has `num_rows` rows, an equal share of digests for each, and a byte for each one's stage.
+// Frees `made` if it fails.
 static bool attach_table(napi_env env, submission *made, napi_value table, int64_t num_rows) {
   byte_span bytes;
   size_t row_bytes = (size_t)num_rows * sizeof(file_row);
-  bool fits = get_bytes(env, table, &bytes) && num_rows > 0 && row_bytes <= bytes.len;
+  bool fits = get_bytes(env, table, &bytes) && num_rows > 0 && row_bytes + num_rows <= bytes.len;
   for (uint32_t i = 0; fits && i < made->num_jobs; i++) fits = made->jobs[i].row < num_rows;
   if (!fits || napi_create_reference(env, table, 1, &made->table) != napi_ok) {
     free_submission(get_ledger(env), made);
@@ -117,7 +117,8 @@ static bool attach_table(napi_env env, submission *made, napi_value table, int64
   }
   made->rows = bytes.data;
   made->digests = bytes.data + row_bytes;
-  made->digest_bytes = (bytes.len - row_bytes) / (size_t)num_rows;
+  made->digest_bytes = (bytes.len - row_bytes) / (size_t)num_rows - 1;
+  made->stages = bytes.data + bytes.len - num_rows;
   return true;
 }
 

@@ -73,17 +73,20 @@ const NARROW = 20;
 const [MTIME_NS, CTIME_NS, MODE, NLINK, UID, GID, STATUS, XATTR_BYTES] = [
   10, 11, 12, 13, 14, 15, 18, 19,
 ];
+/** A row is pending, then finished, and may then be marked as taken. */
+export const [PENDING, FINISHED, TAKEN] = [0, 1, 2];
 const BILLION = 1_000_000_000n;
 
 /**
- * What came of a batch of files, in one piece of memory that the addon fills: a row for each, and
- * then their digests. Nothing but a failure costs an object, until it is asked for.
+ * What came of a batch of files, in one piece of memory that the addon fills: a row for each,
+ * their digests, and their stages. Nothing but a failure costs an object, until it is asked for.
  */
 export class FileTable {
   readonly rows: number;
   readonly bytes: Buffer;
-  /** By row, the length of each of its digests. Whoever has a row hashed sets it. */
-  readonly digestLengths: (readonly number[])[];
+  readonly stages: Uint8Array;
+  /** By row, the length of each of its digests. */
+  readonly #digestLengths: (readonly number[])[];
   readonly #digestBytes: number;
   readonly #doubles: Float64Array;
   readonly #words: Uint32Array;
@@ -91,15 +94,16 @@ export class FileTable {
   #failures: Map<number, Failure> | undefined;
   #xattrs: Map<number, ByteString> | undefined;
   #statsBefore: Map<number, FileStat> | undefined;
-  #hex: string | undefined;
-  #binary: ByteString | undefined;
+  /** The digests of a run of finished rows, which one call into Node makes text of. */
+  #text = { encoding: '', start: 0, end: 0, text: '' };
 
   /** `digestBytes` is the room in each row for its digests. */
   constructor(rows: number, digestBytes = 0) {
-    const memory = new ArrayBuffer(rows * (ROW_BYTES + digestBytes));
+    const memory = new ArrayBuffer(rows * (ROW_BYTES + digestBytes + 1));
     this.rows = rows;
     this.bytes = Buffer.from(memory);
-    this.digestLengths = new Array(rows);
+    this.stages = new Uint8Array(memory, memory.byteLength - rows);
+    this.#digestLengths = new Array(rows);
     this.#digestBytes = digestBytes;
     this.#doubles = new Float64Array(memory, 0, rows * WIDE);
     this.#words = new Uint32Array(memory, 0, rows * NARROW);
@@ -107,8 +111,15 @@ export class FileTable {
 
   static forOne(digestLengths: readonly number[]): FileTable {
     const table = new FileTable(1, totalOf(digestLengths));
-    table.digestLengths[0] = digestLengths;
+    table.setDigestLengths([0], digestLengths);
     return table;
+  }
+
+  /** For the rows that are to be hashed, in rising order. */
+  setDigestLengths(rows: readonly number[], lengths: readonly number[]): void {
+    const isRun = rows.at(-1)! - rows[0]! + 1 === rows.length;
+    if (isRun) this.#digestLengths.fill(lengths, rows[0], rows[0]! + rows.length);
+    else for (const row of rows) this.#digestLengths[row] = lengths;
   }
 
   /** Whether anything but the lanes has failed a row. */
@@ -190,29 +201,31 @@ export class FileTable {
     return this.#statsBefore?.get(row);
   }
 
-  /** The digests of a row that did not fail. All rows become text in one call into Node. */
+  /** The digests of a finished row that did not fail. */
   hex(row: number): string[] {
-    this.#hex ??= this.bytes.toString('hex', this.rows * ROW_BYTES);
-    const lengths = this.digestLengths[row]!;
-    const parts = new Array<string>(lengths.length);
-    for (let at = 0, start = 2 * row * this.#digestBytes; at < lengths.length; at++) {
-      const end = start + 2 * lengths[at]!;
-      parts[at] = this.#hex.slice(start, end);
-      start = end;
+    const { text, start } = this.#textAround(row, 'hex');
+    const lengths = this.#digestLengths[row]!;
+    let at = 2 * (row - start) * this.#digestBytes;
+    if (lengths.length === 1) return [text.slice(at, at + 2 * lengths[0]!)];
+    const parts: string[] = [];
+    for (const length of lengths) {
+      parts.push(text.slice(at, at + 2 * length));
+      at += 2 * length;
     }
     return parts;
   }
 
   /** The digests, joined. Only for a table whose rows have the same algorithms. */
   binary(row: number): ByteString {
-    this.#binary ??= this.bytes.toString('latin1', this.rows * ROW_BYTES);
-    return this.#binary.slice(row * this.#digestBytes, (row + 1) * this.#digestBytes);
+    const { text, start } = this.#textAround(row, 'latin1');
+    const at = (row - start) * this.#digestBytes;
+    return text.slice(at, at + this.#digestBytes);
   }
 
   /** They share no memory with the table. */
   digests(row: number): Buffer[] {
     let start = this.#digestsAt(row);
-    return this.digestLengths[row]!.map((length) => {
+    return this.#digestLengths[row]!.map((length) => {
       const digest = Buffer.allocUnsafe(length);
       for (let at = 0; at < length; at++) digest[at] = this.bytes[start++]!;
       return digest;
@@ -241,7 +254,7 @@ export class FileTable {
   }
 
   putDigests(row: number, { size, digests }: FileDigests): void {
-    const lengths = this.digestLengths[row]!;
+    const lengths = this.#digestLengths[row]!;
     if (digests.length !== lengths.length || digests.some((it, at) => it.length !== lengths[at])) {
       const message = 'An engine gave a digest of the wrong length';
       this.fail(row, new DigestdError('ERR_DIGESTD_ENGINE_FAILED', message));
@@ -250,7 +263,6 @@ export class FileTable {
     this.#doubles[row * WIDE + BYTES_READ] = size;
     let start = this.#digestsAt(row);
     for (const digest of digests) start += digest.copy(this.bytes, start);
-    this.#hex = this.#binary = undefined;
   }
 
   putStat(row: number, stat: FileStat): void {
@@ -263,18 +275,22 @@ export class FileTable {
     this.#words[row * NARROW + XATTR_BYTES] = -1;
   }
 
+  /** Its digests do not change afterwards. Gives its failure. */
+  finish(row: number): Failure | undefined {
+    this.stages[row] = FINISHED;
+    return this.failure(row);
+  }
+
   fail(row: number, failure: Failure): void {
     this.#failures ??= new Map();
     this.#failures.set(row, failure);
   }
 
   /**
-   * Call it for each row that the addon wrote. `extras` has, from `start` on, what a row has no room
+   * For a row that the addon wrote. `extras` has, from `start` on, what a row has no room
    * for: its attributes, and then any other `stat`, up to `end`. Gives the end of the attributes.
    */
-  tookRow(row: number, extras?: Buffer, start = 0, end = 0): number {
-    this.#hex = this.#binary = undefined;
-    if (!extras) return start;
+  putExtras(row: number, extras: Buffer, start: number, end = start): number {
     const statAt = start + Math.max(0, this.#words[row * NARROW + XATTR_BYTES]! | 0);
     if (statAt > start) {
       this.#xattrs ??= new Map();
@@ -286,6 +302,20 @@ export class FileTable {
       this.#keepStatBefore(row, lone.stat(0));
     }
     return statAt;
+  }
+
+  #textAround(row: number, encoding: 'hex' | 'latin1') {
+    const known = this.#text;
+    if (row >= known.start && row < known.end && encoding === known.encoding) return known;
+    return this.#encodeFrom(row, encoding);
+  }
+
+  #encodeFrom(start: number, encoding: 'hex' | 'latin1') {
+    const pending = this.stages.indexOf(PENDING, start + 1);
+    const end = pending < 0 ? this.rows : pending;
+    const text = this.bytes.toString(encoding, this.#digestsAt(start), this.#digestsAt(end));
+    this.#text = { encoding, start, end, text };
+    return this.#text;
   }
 
   #keepStatBefore(row: number, stat: FileStat): void {
