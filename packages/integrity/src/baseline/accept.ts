@@ -44,10 +44,20 @@ function keyOf(run: Run, root: string | Buffer, path: ByteString): PathKey {
  * Records the present state of changed files. It reads the files in `paths`, and elsewhere those
  * that `stat` or an earlier run points to. `passed` is false if something chosen was not recorded.
  */
+export function acceptChanges(
+  root: string | Buffer,
+  options?: AcceptChangesOptions,
+): Promise<ScanSummary>;
+/** @internal */
+export function acceptChanges(
+  root: string | Buffer,
+  options: AcceptChangesOptions,
+  source?: FileSource,
+): Promise<ScanSummary>;
 export async function acceptChanges(
   root: string | Buffer,
   options: AcceptChangesOptions = {},
-  /** @internal */ source?: FileSource,
+  source?: FileSource,
 ): Promise<ScanSummary> {
   allowOnly(options, [...UPDATE_OPTIONS, 'paths', 'statuses', 'maxChanges']);
   const { statuses, maxChanges } = options;

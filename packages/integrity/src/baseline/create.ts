@@ -85,10 +85,20 @@ export async function withNewBaseline(
 }
 
 /** Records every file and link under `root`. One that cannot be read is a finding, and left out. */
+export function createBaseline(
+  root: string | Buffer,
+  options?: CreateBaselineOptions,
+): Promise<ScanSummary>;
+/** @internal */
+export function createBaseline(
+  root: string | Buffer,
+  options: CreateBaselineOptions,
+  source?: FileSource,
+): Promise<ScanSummary>;
 export async function createBaseline(
   root: string | Buffer,
   options: CreateBaselineOptions = {},
-  /** @internal */ source?: FileSource,
+  source?: FileSource,
 ): Promise<ScanSummary> {
   allowOnly(options, CREATE_OPTIONS);
   return withNewBaseline('baseline', root, { ...options, source }, (run) =>

@@ -98,10 +98,20 @@ function planOf(
 }
 
 /** Compares a tree with its baseline. Findings go to `onFinding`; they do not make it reject. */
+export function verifyBaseline(
+  root: string | Buffer,
+  options?: VerifyBaselineOptions,
+): Promise<ScanSummary>;
+/** @internal */
+export function verifyBaseline(
+  root: string | Buffer,
+  options: VerifyBaselineOptions,
+  source?: FileSource,
+): Promise<ScanSummary>;
 export async function verifyBaseline(
   root: string | Buffer,
   options: VerifyBaselineOptions = {},
-  /** @internal */ source?: FileSource,
+  source?: FileSource,
 ): Promise<ScanSummary> {
   checkVerifyOptions(options);
   const { accept, failOn, maxAgeMs, maxChanges } = options;
