@@ -70,7 +70,7 @@ function pastedList(flags: CheckFlags, names: readonly ByteString[]): ListSource
   const stray = ['recursive', 'root', 'strip-prefix', 'extra', 'key'].find((name) => name in flags);
   if (stray) throw new UsageError(`--${stray} is for a list, not for one digest`);
   if (!parseBareDigest(digest)) throw new UsageError(`${quoteBytes(digest)} is not a whole digest`);
-  return { name: 'command line', chunks: [toBuffer(digest)], layout: bareParser(), subject };
+  return { name: 'command line', chunks: [toBuffer(digest)], parser: bareParser(), subject };
 }
 
 function checkOptions(flags: CheckFlags): CheckOptions {

@@ -1,6 +1,6 @@
 import { type FormatOptions, LIST_FORMATS, type ListWriter, listWriter } from '#integrity/formats';
 import { quoteName } from '#integrity/names';
-import type { AtomicFile } from '#integrity/output';
+import { type AtomicFile, withoutPartialFiles } from '#integrity/output';
 import { type Batches, readChunks } from '#integrity/source';
 import { findFiles } from '#integrity/sum';
 import { getAlgorithm } from '#sdk';
@@ -26,7 +26,7 @@ import {
   gnuFormat,
   refuseGnuConflicts,
 } from '../lists/options.js';
-import { runSum } from '../lists/run-sum.js';
+import { runSum, type SumJob } from '../lists/run-sum.js';
 import { isTerminal, stdout, stdoutPaths, warn } from '../terminal/streams.js';
 
 const WRITING_OPTIONS = {
@@ -115,6 +115,14 @@ async function warnOfMisleadingName(list: Buffer, { algorithms, traits }: ListWr
   warn(`${label} will hold ${name}, but check takes that name for ${named.name}; -a chooses`);
 }
 
+/** Writes the old list, then the entries of the files that it lacks. */
+async function runUpdate(list: Buffer, format: FormatOptions, job: Omit<SumJob, 'writer'>) {
+  const { assumptionNotice, startUpdate } = await import('#integrity/lists');
+  const { writer, assumed, onlyNew } = await startUpdate(toByteString(list), job.output, format);
+  for (const algorithm of assumed) warn(`${quoteName(list)}: ${assumptionNotice(algorithm)}`);
+  return runSum({ ...job, writer, found: () => onlyNew(job.found()) });
+}
+
 async function writeList(
   { flags, operands, source }: SumLine,
   file?: AtomicFile,
@@ -131,7 +139,7 @@ async function writeList(
     update: Boolean(flags.update),
     skipLinks: flags['skip-links'],
     omit: [...(file?.paths ?? (recursive ? stdoutPaths() : [])), ...(source?.omit ?? [])],
-    source,
+    source: withoutPartialFiles(source),
   };
   const paths = (): Batches<ByteString> => (from ? withNamesFrom(names, from) : [names]);
   const found = () => find(paths(), options);
@@ -146,14 +154,13 @@ async function writeList(
     // A shard file is written even if no file falls to it.
     return { files: 1, failures: await runShard({ command: 'sum', ...line }, work) };
   }
-  if (flags.update)
-    return (await import('../lists/run-update.js')).runUpdate(flags.update, format, job);
+  if (flags.update) return runUpdate(flags.update, format, job);
   const writer = listWriter(format);
   if (file) await warnOfMisleadingName(flags.output!, writer);
   output.writeByteString(writer.header);
   if (flags.tree)
     return (await import('../lists/run-tree.js')).runTree(names, writer, output, options);
-  return runSum({ ...job, writer, jsonErrors: writer.traits.failure && !file });
+  return runSum({ ...job, writer });
 }
 
 async function writeListTo(path: Buffer, line: SumLine): Promise<boolean> {

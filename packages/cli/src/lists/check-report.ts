@@ -1,5 +1,6 @@
 import { escapeName } from '#integrity/formats';
 import {
+  assumptionNotice,
   type CheckedList,
   countEntries,
   type EntryStatus,
@@ -35,10 +36,6 @@ const VERDICTS: Readonly<Record<EntryStatus | 'extra', string>> = {
 };
 const MOST_RESPELLING_NOTICES = 10;
 
-export function assumptionNotice({ tag, digestBytes }: AlgorithmSpec): string {
-  return `no algorithm is named, so ${2 * digestBytes} hex digits are taken for ${tag}; -a chooses`;
-}
-
 function labelOf({ name }: CheckedList): string {
   return quoteBytes(name === '-' ? 'standard input' : name);
 }
@@ -59,10 +56,10 @@ export class CheckReport {
   }
 
   file(list: CheckedList, file: ListedFile, status: EntryStatus): void {
-    if (file.located.isRespelled) this.#noteRespelling(file);
+    if (file.isRespelled) this.#noteRespelling(file);
     if (status === 'missing' && this.settings.ignoreMissing) return;
     const { error } = file;
-    if (error) this.warn(`${quoteBytes(file.located.path)}: ${systemText(error)}`);
+    if (error) this.warn(`${quoteBytes(file.key)}: ${systemText(error)}`);
     if (this.settings.status || (status === 'ok' && this.settings.quiet)) return;
     this.printFile(list, file, status);
   }
@@ -126,13 +123,11 @@ export class CheckReport {
     return `${isEscaped ? `\\${escapeName(name)}` : name}: ${VERDICTS[status]}\n`;
   }
 
-  #noteRespelling({ name, located }: ListedFile): void {
+  #noteRespelling({ name, key }: ListedFile): void {
     const count = ++this.#respellings;
     if (this.settings.status || count > MOST_RESPELLING_NOTICES) return;
     const more = count === MOST_RESPELLING_NOTICES ? ' (--json shows any more of these)' : '';
-    this.warn(
-      `${quoteBytes(name)} is absent; checking ${quoteBytes(located.path)} in its place${more}`,
-    );
+    this.warn(`${quoteBytes(name)} is absent; checking ${quoteBytes(key)} in its place${more}`);
   }
 
   #summarize(list: CheckedList): void {
@@ -192,19 +187,19 @@ export class JsonReport extends CheckReport {
   }
 
   protected override printFile(list: CheckedList, file: ListedFile, status: EntryStatus): void {
-    const { entry, located, found, error } = file;
+    const { found, error } = file;
     const byAlgorithm = (digests: readonly string[]) =>
-      Object.fromEntries(entry.algorithms.map((name, at) => [name, digests[at]]));
+      Object.fromEntries(file.algorithms.map((name, at) => [name, digests[at]]));
     this.#print({
       path: toBuffer(file.name),
       status,
       list: toBuffer(list.name),
-      line: entry.line,
-      foundAs: located.isRespelled ? toBuffer(located.path) : undefined,
-      expected: byAlgorithm(entry.expected),
+      line: file.line,
+      foundAs: file.isRespelled ? toBuffer(file.key) : undefined,
+      expected: byAlgorithm(file.expected),
       ...(found && {
         actual: byAlgorithm(found.digests),
-        expectedSize: entry.size,
+        expectedSize: file.size,
         size: found.size,
       }),
       error: error && systemText(error),

@@ -44,7 +44,7 @@ export async function runCheck(job: CheckJob): Promise<number> {
   let status = EXIT_OK;
   const listener: CheckListener = {
     file(list, file, verdict) {
-      extras?.addFile(file.located.path);
+      extras?.addFile(file.key);
       report.file(list, file, verdict);
     },
     badLine: (list, line) => report.badLine(list, line),

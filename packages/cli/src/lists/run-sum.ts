@@ -1,9 +1,9 @@
 import type { ListWriter } from '#integrity/formats';
-import { jsonLine, quoteBytes, systemText } from '#integrity/names';
+import { quoteBytes, systemText } from '#integrity/names';
 import type { Output } from '#integrity/output';
 import type { Batches, HashOptions } from '#integrity/source';
 import { type FoundItem, type Omission, sumFiles } from '#integrity/sum';
-import { type ByteString, toBuffer } from '#system';
+import type { ByteString } from '#system';
 import { Progress } from '../terminal/progress.js';
 import { stdout, warn } from '../terminal/streams.js';
 import { measureInBackground, withProgress } from './measure.js';
@@ -18,8 +18,6 @@ export interface SumJob {
   readonly writer: ListWriter;
   readonly output: Output;
   readonly options: HashOptions;
-  /** Failures go among the results too, as JSON objects. */
-  readonly jsonErrors?: boolean;
 }
 
 export function reportOmission(omission: Omission): void {
@@ -44,8 +42,11 @@ export async function runSum(job: SumJob): Promise<{ files: number; failures: nu
     reportOmission(omission);
     if (!omission.error) return;
     counts.failures++;
-    if (job.jsonErrors)
-      stdout.write(jsonLine({ path: toBuffer(omission.name), error: systemText(omission.error) }));
+    // A list in a file has only what can be checked.
+    const line =
+      job.output === stdout &&
+      job.writer.traits.failure?.(omission.name, systemText(omission.error));
+    if (line) stdout.writeByteString(line);
   }
 
   function warnOf(name: ByteString, cause: string): void {

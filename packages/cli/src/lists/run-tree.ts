@@ -26,7 +26,13 @@ export async function runTree(
         onSkip: reportOmission,
         onFiles: (files) => progress.update({ files }),
       });
-      output.writeByteString(writer.entry(root, size, digests));
+      output.writeByteString(
+        writer.line(
+          root,
+          size,
+          digests.map((digest) => digest.toString('hex')),
+        ),
+      );
     } catch (error) {
       if (!hasCode(error, 'ERR_DIGESTD_INCOMPLETE_TREE')) throw error;
       warn(messageOf(error));

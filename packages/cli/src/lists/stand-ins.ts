@@ -1,6 +1,6 @@
 // What digestd is when it is called through a link with another tool's name.
 
-import { type ListWriter, listWriter } from '#integrity/formats';
+import { type ListWriter, listWriter, MixedParser } from '#integrity/formats';
 import { type HashOptions, readChunks } from '#integrity/source';
 import { findFiles } from '#integrity/sum';
 import { getAlgorithm, withLength } from '#sdk';
@@ -44,15 +44,14 @@ async function check(
   settings: ReportSettings & { readonly strict?: boolean },
   hashing: HashOptions = {},
 ) {
-  const [{ DigestFirstLayout, planCheck }, { CheckReport }, { runCheck }] = await Promise.all([
+  const [{ planCheck }, { CheckReport }, { runCheck }] = await Promise.all([
     import('#integrity/lists'),
     import('./check-report.js'),
     import('./run-check.js'),
   ]);
   const options = { ...hashing, algorithms: [algorithm], ignoreMissing: settings.ignoreMissing };
   const { reading } = await planCheck([], options);
-  const sources = () =>
-    namesOf(operands).map((name) => ({ name, layout: new DigestFirstLayout() }));
+  const sources = () => namesOf(operands).map((name) => ({ name, parser: new MixedParser() }));
   const status = await runCheck({
     plan: { reading: { ...reading, exactNames: true, readsPipes: true }, sources, trees: [] },
     report: new CheckReport({ ...settings, isStandIn: true }),

@@ -106,3 +106,16 @@ test('a path that is given twice is never dropped in silence', (t) => {
   t.is(shell('digestd sum -j1 -j2 -o list -o list outside').status, 0);
   t.regex(shell('digestd enc -in names -in outside').stderr, /-in names is ignored/);
 });
+
+test('what a killed run left of its output is never listed', (t) => {
+  const shell = workspace(t, { 't/a': 'abc', 't/mine.partial': '' });
+  const survey = () =>
+    shell(`digestd sum -r t; digestd sum --tree t; digestd sum -r t -o list; digestd sum --update list t
+      cat list; digestd check --extra --root t --strip-prefix t list`).stdout;
+  const before = survey();
+  shell(`mkfifo pipe; "$NODE" "$CLI" sum pipe -o t/sums & until ls -A t | grep -q digestd; do sleep .01; done
+    kill -9 $!; wait`);
+  t.regex(shell('ls -A t').stdout, /^\.digestd-.*\.partial$/m);
+  t.regex(before, /mine\.partial: OK/);
+  t.is(survey(), before);
+});

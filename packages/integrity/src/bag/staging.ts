@@ -7,7 +7,7 @@
 // `undo` takes the same steps backwards, so it too may be cut short anywhere.
 import fs from 'node:fs';
 import { quoteBytes } from '#integrity/names';
-import { isPartialName } from '#integrity/output';
+import { isPartialFile } from '#integrity/output';
 import { type ByteString, DigestdError, systemCodeOf, toBuffer } from '#system';
 import { attempt, exists, makeFolder, moveAll, namesIn, removeFile, removeFolder } from './disk.js';
 import { DECLARATION, INFO, MANIFEST_NAME, PAYLOAD } from './format.js';
@@ -122,7 +122,7 @@ export class Staging {
       moveAll([], this.folder, this.#root);
     }
     for (const name of namesIn(this.folder)) {
-      if (isTagFile(name) || isPartialName(name)) removeFile(this.folder + name);
+      if (isTagFile(name) || isPartialFile(name)) removeFile(this.folder + name);
     }
     if (this.#method === 'copy') removeCopies(this.payload);
     else if (exists(this.payload)) removeFolder(this.payload);

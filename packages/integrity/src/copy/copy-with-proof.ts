@@ -2,6 +2,7 @@ import fs from 'node:fs';
 import { promisify } from 'node:util';
 import { quoteBytes } from '#integrity/names';
 import { type ByteString, DigestdError, ioError, throwIfAborted, toFilePath } from '#system';
+import { chunksOf } from '#system/files';
 import { hashFiles, regularFile } from '../bag/hashing.js';
 import type { BagOptions } from '../bag/types.js';
 
@@ -26,7 +27,7 @@ const BATCH_FILES = 256;
 const COPIES_AT_ONCE = 4;
 const CHUNK_BYTES = 1 << 20;
 
-const [read, write, fsync] = [promisify(fs.read), promisify(fs.write), promisify(fs.fsync)];
+const [write, fsync] = [promisify(fs.write), promisify(fs.fsync)];
 
 function mismatch(message: string): DigestdError {
   return new DigestdError('ERR_DIGESTD_COPY_DIFFERS', message);
@@ -91,13 +92,17 @@ class Copier {
   /** Gives the count of bytes. Node's `copyFile` would spin for ever on a source that shrinks. */
   async #pump(source: number, target: number, size: number): Promise<number> {
     let copied = 0;
-    while (copied <= size) {
+    const reading = {
+      isRegular: true,
+      isPositioned: true,
+      buffer: this.#buffer,
+      mayBlock: size < CHUNK_BYTES,
+    };
+    for await (const chunk of chunksOf(source, reading)) {
       throwIfAborted(this.#options.signal);
-      const { bytesRead } = await read(source, this.#buffer, 0, CHUNK_BYTES, copied);
-      if (bytesRead === 0) break;
-      for (let at = 0; at < bytesRead; )
-        at += (await write(target, this.#buffer, at, bytesRead - at)).bytesWritten;
-      copied += bytesRead;
+      for (let at = 0; at < chunk.length; ) at += (await write(target, chunk, at)).bytesWritten;
+      copied += chunk.length;
+      if (copied > size) break;
     }
     return copied;
   }

@@ -41,6 +41,12 @@ export interface WrittenEntry {
   readonly size?: number | undefined;
 }
 
+export interface AlikeEntries {
+  readonly names: readonly ByteString[];
+  /** Their digests in lower case, joined. */
+  readonly hex: string;
+}
+
 /** Reads the lines of one list. A list gets its own, because some keep state between lines. */
 export interface LineParser {
   /** The format that would write the entry that was read last, if there is one. */
@@ -53,6 +59,11 @@ export interface LineParser {
   claims?(line: ByteString): boolean;
   /** Gives nothing for a header, a footer or a part of an entry. Throws `BadLine`. */
   read(line: ByteString): WrittenEntry | undefined;
+  /**
+   * A short cut for long lists. Reads the lines from `start` on for as long as they differ from the
+   * last entry only in their name and their one digest, of `digits` hex digits. A name keeps its CR.
+   */
+  readAlike?(lines: readonly ByteString[], start: number, digits: number): AlikeEntries | undefined;
   /** Called at a blank line and at the end of the list. */
   finish?(): WrittenEntry | undefined;
 }
@@ -121,16 +132,9 @@ const ESCAPES: Readonly<Record<string, string>> = { '\\': '\\\\', '\n': '\\n', '
 const UNESCAPED: Readonly<Record<string, string>> = { '\\': '\\', n: '\n', r: '\r' };
 export const NEEDS_ESCAPE = /[\\\n\r]/;
 
-const scratch = Buffer.alloc(64);
-
-/** Whether these bytes are up to 64 pairs of hex digits. On random ones, `HEX` is slower. */
-export function isWholeHex(text: ByteString): boolean {
-  return text !== '' && 2 * scratch.write(text, 'hex') === text.length;
-}
-
 /** Hex, or base64 that cannot be a word or damaged hex, in lower-case hex. */
 export function toHex(text: string): string | undefined {
-  if (isWholeHex(text) || HEX.test(text)) return text.toLowerCase();
+  if (HEX.test(text)) return text.toLowerCase();
   const bytes = Buffer.from(text, 'base64');
   if (bytes.length === 0 || bytes.toString('base64') !== text) return undefined;
   const lettersPastHex = text.replace(/[\da-f]/gi, '').length;

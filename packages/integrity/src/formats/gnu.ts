@@ -2,9 +2,9 @@
 import { quoteBytes } from '#integrity/names';
 import { type ByteString, invalidArgument } from '#system';
 import {
+  type AlikeEntries,
   BadLine,
   escapeName,
-  isWholeHex,
   type LineParser,
   type ListFormat,
   NEEDS_ESCAPE,
@@ -27,23 +27,12 @@ export function notAnEntry(line: ByteString): BadLine {
   return new BadLine(`${start} is not a digest and a name; a comment starts with #`);
 }
 
-/** The commonest line by far, without the patterns, which would take most of the reading time. */
-function readPlain(line: ByteString): WrittenEntry | undefined {
-  const gap = line.indexOf(' ');
-  const hasMarker = line[gap + 1] === ' ' || line[gap + 1] === '*';
-  if (gap < SHORTEST_TELLING_DIGITS || !hasMarker || line.length === gap + 2) return undefined;
-  const text = line.slice(0, gap);
-  return isWholeHex(text) ? { name: line.slice(gap + 2), digests: [{ text }] } : undefined;
-}
-
 class GnuParser implements LineParser {
   format: ListFormat | undefined;
   /** BSD's `-r` puts no marker before the name. The first entry settles which this list is. */
   #isReversed: boolean | undefined;
 
   read(line: ByteString): WrittenEntry | undefined {
-    const plain = this.format && readPlain(line);
-    if (plain) return plain;
     const [, escapeMark, text, rest] = ENTRY.exec(line) ?? [];
     if (!text || !rest || !toHex(text)) return undefined;
     if (text.length <= 10 && /^\d+ \d+ ./s.test(line)) {
@@ -63,6 +52,23 @@ class GnuParser implements LineParser {
     this.format = isReversed ? undefined : 'gnu';
     const name = isReversed ? rest : rest.slice(1);
     return { name: escapeMark ? unescapeName(name) : name, digests: [{ text }] };
+  }
+
+  readAlike(lines: readonly ByteString[], start: number, digits: number): AlikeEntries | undefined {
+    if (this.#isReversed !== false) return undefined;
+    const names: ByteString[] = [];
+    const digests: string[] = [];
+    for (let at = start; at < lines.length; at++) {
+      const line = lines[at]!;
+      if (line.length <= digits + 3 || line[digits] !== ' ' || line.includes('\0')) break;
+      if (line[digits + 1] !== ' ' && line[digits + 1] !== '*') break;
+      digests.push(line.slice(0, digits));
+      names.push(line.slice(digits + 2));
+    }
+    // Node decodes all the digits in a third of the time that a pattern takes to look at them.
+    const hex = digests.join('');
+    names.length = Math.floor((2 * Buffer.from(hex, 'hex').length) / digits);
+    return { names, hex: hex.toLowerCase() };
   }
 }
 

@@ -7,6 +7,7 @@ import { certutil } from './certutil.js';
 import { csv } from './csv.js';
 import { debian } from './debian.js';
 import {
+  type AlikeEntries,
   type Format,
   type FormatOptions,
   LIST_FORMATS,
@@ -48,17 +49,25 @@ const VOTING_LINES = 64;
 
 /** Reads the lines that may be mixed in one list, such as GNU's and BSD's. */
 export class MixedParser implements LineParser {
-  format: ListFormat | undefined;
   readonly #parsers = MIXABLE.map(({ parser }) => parser());
+  #last: LineParser | undefined;
+
+  get format(): ListFormat | undefined {
+    return this.#last?.format;
+  }
 
   read(line: ByteString): WrittenEntry {
     for (const parser of this.#parsers) {
       const entry = parser.read(line);
       if (!entry) continue;
-      this.format = parser.format;
+      this.#last = parser;
       return entry;
     }
     throw notAnEntry(line);
+  }
+
+  readAlike(lines: readonly ByteString[], start: number, digits: number): AlikeEntries | undefined {
+    return this.#last?.readAlike?.(lines, start, digits);
   }
 }
 
@@ -94,14 +103,17 @@ export function hasFormatSuffix(name: ByteString): boolean {
   return ALL.some(({ fileName }) => fileName?.test(name));
 }
 
+/** The format that a new list of this name is to have, if the name says. */
+export function formatOfListName(name: ByteString): ListFormat | undefined {
+  return LIST_FORMATS.find((format) => FORMATS[format].fileName?.test(name));
+}
+
 export interface ListWriter {
-  /** What `line` and `entry` take digests of, in order. */
+  /** What `line` takes digests of, in order. */
   readonly algorithms: readonly string[];
   readonly traits: Omit<Writing, 'start'>;
   readonly header: ByteString;
   readonly line: WriteLine;
-  /** `line`, for digests that are not yet in hex. */
-  readonly entry: (name: ByteString, size: number, digests: readonly Buffer[]) => ByteString;
 }
 
 export function listWriter(options: FormatOptions): ListWriter {
@@ -120,11 +132,5 @@ export function listWriter(options: FormatOptions): ListWriter {
     throw invalidArgument(`Lines of the ${format} format cannot end in NUL`);
   }
   const { header = '', line } = start(specs, options);
-  const entry: ListWriter['entry'] = (name, size, digests) =>
-    line(
-      name,
-      size,
-      digests.map((digest) => digest.toString('hex')),
-    );
-  return { algorithms, traits, header, line, entry };
+  return { algorithms, traits, header, line };
 }

@@ -27,7 +27,7 @@ export interface ListSource {
   readonly name: ByteString;
   /** The list itself, if it is not to be read from `name`. */
   readonly chunks?: Chunks;
-  readonly layout?: LineParser;
+  readonly parser?: LineParser;
   /** The file that a bare digest is of, if the list's name is not to say. */
   readonly subject?: ByteString;
   /** Where its names start, for a list that was found in a tree. */
@@ -53,11 +53,14 @@ export interface ReadingOptions {
   readonly authenticate?: ((name: ByteString, chunks: Chunks) => Promise<Chunks>) | undefined;
 }
 
-export interface ListedFile extends ScanFile {
-  readonly entry: ListEntry;
-  /** As results show it. */
+/** One flat object, because thousands wait for their digests while the collector runs. */
+export interface ListedFile extends ScanFile, Omit<ListEntry, 'kind' | 'name'> {
+  readonly algorithms: readonly string[];
+  /** As results show it. `key` is the path that is read. */
   readonly name: ByteString;
-  readonly located: Located;
+  /** Whether its line names no file. */
+  readonly isBare: boolean;
+  readonly isRespelled: boolean;
   /** Once it has been judged: why it could not be read, or what was found if that differs. */
   error: DigestdError | undefined;
   found: { readonly size: number; readonly digests: readonly string[] } | undefined;
@@ -96,9 +99,10 @@ function openList({ name, chunks }: ListSource): [Chunks, again: () => Chunks | 
 }
 
 function namesOf(items: readonly ListItem[]): ByteString[] {
-  return items.flatMap((item) =>
-    item.kind === 'entry' && item.name !== undefined ? item.name : [],
-  );
+  const names = [];
+  for (const item of items)
+    if (item.kind === 'entry' && item.name !== undefined) names.push(item.name);
+  return names;
 }
 
 async function* firstNames(reader: ListReader, chunks: Chunks, count: number) {
@@ -141,9 +145,13 @@ async function* itemsOf(source: ListSource, reader: ListReader, options: Reading
       key: located.path,
       opening: isStdin ? 'stdin' : options.readsPipes ? 'any' : 'linked',
       algorithms: entry.algorithms,
-      entry,
+      line: entry.line,
+      size: entry.size,
+      expected: entry.expected,
+      isAssumed: entry.isAssumed,
       name,
-      located,
+      isBare: entry.name === undefined,
+      isRespelled: located.isRespelled,
       error: undefined,
       found: undefined,
     };

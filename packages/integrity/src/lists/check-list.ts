@@ -1,5 +1,5 @@
 import { quoteBytes, systemText } from '#integrity/names';
-import { allowOnly } from '#integrity/options';
+import { allowOnly, TREE_OPTIONS } from '#integrity/options';
 import { DigestdError, type Paths, toBuffer, toByteStrings } from '#system';
 import { readCheckItems } from './check-items.js';
 import { type CheckOptions, planCheck } from './check-plan.js';
@@ -11,7 +11,6 @@ import {
   judge,
 } from './check-verdicts.js';
 import { ExtraFiles } from './extra-files.js';
-import { TREE_OPTIONS } from './option-names.js';
 
 export type CheckResult =
   | {
@@ -86,16 +85,17 @@ export async function checkList(
   }
 
   const listener: CheckListener = {
-    file(list, { entry, name, located, error }, status) {
-      extras?.addFile(located.path);
-      report({
+    file(list, { key, name, line, algorithms, isAssumed, isRespelled, error }, status) {
+      extras?.addFile(key);
+      counts[status]++;
+      options.onResult?.({
         status,
         list: toBuffer(list.name),
-        line: entry.line,
+        line,
         path: toBuffer(name),
-        foundAs: located.isRespelled ? toBuffer(located.path) : undefined,
-        algorithms: entry.algorithms,
-        isAssumed: entry.isAssumed,
+        foundAs: isRespelled ? toBuffer(key) : undefined,
+        algorithms,
+        isAssumed,
         error,
       });
     },

@@ -50,10 +50,11 @@ function statusOfError(file: ListedFile, error: DigestdError): EntryStatus {
 function statusOf(file: ListedFile, table: FileTable, row: number): EntryStatus {
   const error = errorAt(table, row, file);
   if (error) return statusOfError(file, error);
-  const { expected, size = table.bytesRead(row) } = file.entry;
+  const { expected, size = table.bytesRead(row) } = file;
   const digests = table.hex(row);
-  const matches = expected.every((hex, at) => digests[at] === hex);
-  if (matches && size === table.bytesRead(row)) return 'ok';
+  let matches = size === table.bytesRead(row);
+  for (let at = 0; at < expected.length; at++) matches &&= digests[at] === expected[at];
+  if (matches) return 'ok';
   file.found = { size: table.bytesRead(row), digests };
   return 'failed';
 }

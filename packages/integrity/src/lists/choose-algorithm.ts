@@ -17,6 +17,10 @@ export function othersOfItsLength(spec: AlgorithmSpec): AlgorithmSpec[] {
   return ALGORITHMS.filter((other) => other !== spec && other.digestBytes === spec.digestBytes);
 }
 
+export function assumptionNotice({ tag, digestBytes }: AlgorithmSpec): string {
+  return `no algorithm is named, so ${2 * digestBytes} hex digits are taken for ${tag}; -a chooses`;
+}
+
 function whyNotADigest(text: string): string {
   if (text === '') return 'its digest is empty';
   if (/\.\.\.$|\xe2\x80\xa6$/.test(text)) return 'its digest is cut off';

@@ -1,4 +1,4 @@
-import { folderSource } from '#integrity/source';
+import { withoutPartialFiles } from '#integrity/output';
 import { type ByteString, type DigestdError, toByteString, toFilePath } from '#system';
 import type { CheckOptions } from './check-plan.js';
 import { signaturePathsOf } from './list-names.js';
@@ -26,7 +26,7 @@ export class ExtraFiles {
   /** The other regular files in these folders, and with an error, each folder that is closed. */
   *find(folders: readonly ByteString[]): Generator<{ name: ByteString; error?: DigestdError }> {
     for (const folder of folders) {
-      for (const entries of folderSource.list(toFilePath(folder || '.'), this.#options)) {
+      for (const entries of withoutPartialFiles().list(toFilePath(folder || '.'), this.#options)) {
         for (const { kind, key, error } of entries) {
           const name = folder + key || '.';
           if (error || (kind === 'file' && !this.#known.has(name))) yield { name, error };

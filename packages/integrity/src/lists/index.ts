@@ -1,14 +1,12 @@
-export { MixedParser as DigestFirstLayout } from '#integrity/formats';
 export * from './check-items.js';
 export * from './check-list.js';
 export * from './check-plan.js';
 export * from './check-verdicts.js';
-export { othersOfItsLength } from './choose-algorithm.js';
+export { assumptionNotice, othersOfItsLength } from './choose-algorithm.js';
 export * from './extra-files.js';
 export { readLines, readNames } from './lines.js';
 export { algorithmOfListName } from './list-names.js';
 export * from './list-reader.js';
-export * from './output-guard.js';
 export * from './tree-digest.js';
 export * from './update-list.js';
 export * from './write-list.js';

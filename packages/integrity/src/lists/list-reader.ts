@@ -56,11 +56,14 @@ export interface ReadOptions {
    * In place of the parser that the list seems to have. Armour is then not unwrapped, and any
    * number of unreadable lines may come first.
    */
-  readonly layout?: LineParser | undefined;
+  readonly parser?: LineParser | undefined;
 }
 
 // Past this, it is some other file, such as the download itself, and more complaints would not help.
 const MOST_BAD_LINES_AT_START = 1000;
+
+// A short cut may look at the rest of its batch and take none of it.
+const MOST_SHORT_CUTS_IN_BATCH = 16;
 
 function isBlank(line: ByteString): boolean {
   return /^[ \t]*$/.test(line);
@@ -82,7 +85,7 @@ export class ListReader {
 
   constructor(options: ReadOptions) {
     this.#options = options;
-    this.#parser = options.layout;
+    this.#parser = options.parser;
     this.chooser = new AlgorithmChooser(options.algorithms, algorithmOfListName(options.name));
   }
 
@@ -99,11 +102,16 @@ export class ListReader {
     for await (const raw of readLines(chunks, this.shape)) {
       const lines = this.#unwrap(raw);
       this.#parser ??= this.#detect(lines);
-      for (const line of lines) {
+      let shortCuts = this.#armour ? 0 : MOST_SHORT_CUTS_IN_BATCH;
+      for (let at = 0; at < lines.length; at++) {
+        const line = lines[at];
         this.#lineNumber++;
         if (line instanceof BadLine) this.#reject(line);
         else if (line !== undefined) this.#readLine(line);
-        if (this.#hasEntry || this.#badLines < MOST_BAD_LINES_AT_START || this.#options.layout)
+        const last = this.#items.at(-1);
+        if (last?.kind === 'entry' && last.line === this.#lineNumber && shortCuts-- > 0)
+          at += this.#readAlike(raw, at + 1, last);
+        if (this.#hasEntry || this.#badLines < MOST_BAD_LINES_AT_START || this.#options.parser)
           continue;
         yield this.#items;
         const message = `it starts with ${this.#badLines} unreadable lines, so the rest was not read`;
@@ -119,7 +127,7 @@ export class ListReader {
   }
 
   #unwrap(lines: ByteString[]): (ByteString | BadLine | undefined)[] {
-    const isStart = this.#lineNumber === 0 && !this.#options.layout;
+    const isStart = this.#lineNumber === 0 && !this.#options.parser;
     if (isStart && lines.some((line) => startsArmour(withoutByteOrderMark(line)))) {
       this.#armour = new Armour();
     }
@@ -139,6 +147,25 @@ export class ListReader {
     if (sample.length === 0) return undefined;
     const { name } = this.#options;
     return chooseParser({ lines: sample, name, isSidecar: sidecarSubject(name) !== undefined });
+  }
+
+  /** Gives the count of lines that it took. */
+  #readAlike(lines: readonly ByteString[], start: number, last: ListEntry): number {
+    const { algorithms, isAssumed } = last;
+    const digits = last.expected[0]!.length;
+    const { names = [], hex = '' } = this.#parser!.readAlike?.(lines, start, digits) ?? {};
+    for (let at = 0; at < names.length; at++) {
+      this.#items.push({
+        kind: 'entry',
+        line: ++this.#lineNumber,
+        name: withoutCarriageReturn(names[at]!, this.shape),
+        size: undefined,
+        algorithms,
+        expected: [hex.slice(at * digits, (at + 1) * digits)],
+        isAssumed,
+      });
+    }
+    return names.length;
   }
 
   /** No line means the end of the list. */
@@ -202,7 +229,16 @@ export class ListReader {
     const algorithms = this.#algorithms;
     this.#hasEntry = true;
     const line = this.#lineNumber;
-    this.#items.push({ kind: 'entry', line, name, size, algorithms, expected, isAssumed });
+    // An array that was pushed to has room for 17.
+    this.#items.push({
+      kind: 'entry',
+      line,
+      name,
+      size,
+      algorithms,
+      expected: expected.slice(),
+      isAssumed,
+    });
   }
 
   #reject(problem: unknown): void {

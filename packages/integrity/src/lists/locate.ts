@@ -2,10 +2,9 @@
 import fs from 'node:fs';
 import { posix } from 'node:path';
 import { quoteBytes } from '#integrity/names';
-import { type ByteString, systemCodeOf, toByteString, toFilePath, toText } from '#system';
+import { type ByteString, isAscii, systemCodeOf, toByteString, toFilePath, toText } from '#system';
 import { currentFolder, PathSet } from './path-set.js';
 
-const MAY_HAVE_OTHER_SPELLINGS = /[\\\x80-\xff]|^[A-Za-z]:\//;
 const WINDOWS_ROOT = /^([A-Za-z]:[\\/]|\\\\)/;
 const PARENT_PART = /(^|\/)\.\.(\/|$)/;
 /** A share or a FAT disk answers `EINVAL` or `EILSEQ` for a name that it could not hold. */
@@ -83,6 +82,11 @@ function normalForms(name: ByteString): ByteString[] {
   const text = toText(name);
   if (text === undefined || text === name) return [name];
   return [name, toByteString(text.normalize('NFC')), toByteString(text.normalize('NFD'))];
+}
+
+function hasOtherSpellings(name: ByteString): boolean {
+  if (name.includes('\\') || name[1] === ':') return true;
+  return !isAscii(name) && normalForms(name).some((form) => form !== name);
 }
 
 /** The distinct files that these paths name. */
@@ -261,8 +265,7 @@ export class Locator {
     const name = stripped(listed, stripPrefix);
     const mayBeOriginal =
       tree !== undefined && name[0] === '/' && !slashed(name).startsWith(this.#absoluteFolder!);
-    if (!mayBeOriginal && (!MAY_HAVE_OTHER_SPELLINGS.test(name) || identityOf(exact.path)))
-      return exact;
+    if (!mayBeOriginal && (!hasOtherSpellings(name) || identityOf(exact.path))) return exact;
     if (!mayBeOriginal && !WINDOWS_ROOT.test(name)) {
       const spellings = [...normalForms(name), ...normalForms(name.replaceAll('\\', '/'))];
       const paths = spellings.map((each) =>

@@ -1,5 +1,6 @@
 import { quoteBytes, systemText } from '#integrity/names';
-import { allowOnly, hashingOptionsOf } from '#integrity/options';
+import { allowOnly, hashingOptionsOf, TREE_OPTIONS } from '#integrity/options';
+import { withoutPartialFiles } from '#integrity/output';
 import { errorAt, folderSource, type HashOptions, hashInOrder } from '#integrity/source';
 import { doubtAt, type FoundItem, itemOfEntry, type Omission } from '#integrity/sum';
 import type { WalkOptions } from '#integrity/walk';
@@ -7,7 +8,6 @@ import { DigestContext, digestSync } from '#sdk';
 import { type ByteString, DigestdError, toBuffer, toByteString, toFilePath } from '#system';
 import type { FileTable } from '#system/files';
 import { asFolder } from './locate.js';
-import { TREE_OPTIONS } from './option-names.js';
 
 /** Starts what is hashed, so that another definition can never give the same digest. */
 const TREE_FORMAT = 'digestd-tree-1\0';
@@ -105,5 +105,8 @@ export async function digestTree(
   options: DigestTreeOptions = {},
 ): Promise<TreeDigest> {
   allowOnly(options, TREE_OPTIONS);
-  return hashTree([algorithms].flat(), toByteString(root), options);
+  return hashTree([algorithms].flat(), toByteString(root), {
+    ...options,
+    source: withoutPartialFiles(options.source),
+  });
 }

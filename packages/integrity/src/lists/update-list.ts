@@ -1,5 +1,11 @@
 import { existsSync } from 'node:fs';
-import { type FormatOptions, type ListWriter, listWriter } from '#integrity/formats';
+import {
+  FORMATS,
+  type FormatOptions,
+  formatOfListName,
+  type ListWriter,
+  listWriter,
+} from '#integrity/formats';
 import { quoteBytes } from '#integrity/names';
 import type { Output } from '#integrity/output';
 import { type Batches, readChunks } from '#integrity/source';
@@ -70,15 +76,15 @@ export async function startUpdate(
   if (format) {
     if ((options.format ?? format) !== format) throw refusal(list, `its format is ${format}`);
     const zero = reader.shape.lineEnd === '\0';
-    // A hashdeep list's header fixes its columns.
-    const chosen = format === 'hashdeep' ? algorithms : (options.algorithms ?? algorithms);
+    const chosen = FORMATS[format].writing.hasFixedColumns
+      ? algorithms
+      : (options.algorithms ?? algorithms);
     writer = listWriter({ ...options, format, zero, algorithms: chosen });
   } else {
     const named = algorithmOfListName(list);
-    const fallback = /\.sfv$/i.test(list) ? 'sfv' : undefined;
     writer = listWriter({
       ...options,
-      format: options.format ?? reader.format ?? fallback,
+      format: options.format ?? reader.format ?? formatOfListName(list),
       algorithms: options.algorithms ?? (named && [named.name]),
     });
     output.writeByteString(writer.header);

@@ -1,11 +1,34 @@
 import { type FormatOptions, listWriter } from '#integrity/formats';
-import { allowOnly } from '#integrity/options';
-import { AtomicFile } from '#integrity/output';
-import type { HashOptions } from '#integrity/source';
-import { type FindOptions, type SkipReason, sumFiles } from '#integrity/sum';
-import { type DigestdError, type Paths, toBuffer, toByteString, toByteStrings } from '#system';
-import { TREE_OPTIONS } from './option-names.js';
-import { findFilesFor } from './output-guard.js';
+import { allowOnly, TREE_OPTIONS } from '#integrity/options';
+import {
+  AtomicFile,
+  guardOutput,
+  type OutputGuard,
+  type OutputKind,
+  withoutPartialFiles,
+} from '#integrity/output';
+import { type Batches, folderSource, type HashOptions } from '#integrity/source';
+import {
+  type FindOptions,
+  type FoundItem,
+  findFiles,
+  type SkipReason,
+  sumFiles,
+} from '#integrity/sum';
+import { OmittedFiles } from '#integrity/walk';
+import {
+  type ByteString,
+  type DigestdError,
+  type Paths,
+  toBuffer,
+  toByteString,
+  toByteStrings,
+  toFilePath,
+} from '#system';
+import { pathOf } from '#system/files';
+import { signaturePathsOf } from './list-names.js';
+import { ListReader } from './list-reader.js';
+import { leadsToFile } from './locate.js';
 import { startUpdate } from './update-list.js';
 
 export interface WriteListOptions extends FormatOptions, FindOptions, HashOptions {
@@ -49,6 +72,7 @@ export async function writeList(
     const recursive = options.recursive || options.update;
     const found = findFilesFor(toByteString(list), [names], {
       ...options,
+      source: withoutPartialFiles(options.source),
       recursive,
       omit: [...file.paths, ...(options.omit ?? [])],
     });
@@ -77,5 +101,59 @@ export async function writeList(
     return changed.length > 0 ? { ...written, changed } : written;
   } finally {
     file.discard();
+  }
+}
+
+/** What `sum -o` and `export -o` write. */
+export function listKind(path: ByteString): OutputKind {
+  return {
+    name: 'list',
+    async isEarlier(start) {
+      if (start.startsWith('{"format":"digestd-shard"')) return true;
+      const reader = new ListReader({ name: path, algorithms: [] });
+      for await (const items of reader.read([toBuffer(start)])) {
+        const first = items.find(({ kind }) => kind !== 'assumed');
+        // A digest with no name may as well be a key.
+        if (first) return first.kind === 'entry' && first.name !== undefined;
+      }
+      return false;
+    },
+  };
+}
+
+/** Passes the inputs on, unless the output is among their files. A link in a tree may lead to it. */
+async function* checking(guard: OutputGuard, inputs: Batches<ByteString>, options: FindOptions) {
+  for await (const names of inputs) {
+    const paths = names.map(toFilePath);
+    guard.checkScanned(paths);
+    for (const root of options.recursive && !options.skipLinks ? paths : []) {
+      for (const entries of folderSource.list(root, options)) {
+        const links = entries.filter(({ kind }) => kind === 'link').map(pathOf);
+        guard.checkScanned(links.filter(leadsToFile));
+      }
+    }
+    yield names;
+  }
+}
+
+/** `findFiles` for the list that is written to `output`. */
+export async function* findFilesFor(
+  output: ByteString,
+  inputs: Batches<ByteString>,
+  options: WriteListOptions,
+): AsyncGenerator<FoundItem[], void> {
+  // An update keeps all that the file has.
+  const guard = options.update
+    ? undefined
+    : await guardOutput(toFilePath(output), { kind: listKind(output) });
+  const checked = guard?.hasDataToLose ? checking(guard, inputs, options) : inputs;
+  // A signature is made after its list, so it could never match.
+  const signatures = new OmittedFiles(signaturePathsOf(output).map(toBuffer));
+  for await (const items of findFiles(checked, options)) {
+    yield items.map((item) =>
+      item.kind === 'file' && signatures.hasPath(item.name)
+        ? { kind: 'skipped', name: item.name, reason: 'signature of the list' }
+        : item,
+    );
   }
 }

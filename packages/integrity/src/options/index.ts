@@ -30,6 +30,9 @@ export const HASHING_OPTIONS = [
 
 export const SCOPE_OPTIONS = ['include', 'exclude', 'oneFileSystem'] as const;
 
+/** Those of `HashOptions` and `WalkOptions`. */
+export const TREE_OPTIONS = [...HASHING_OPTIONS, ...SCOPE_OPTIONS, 'omit', 'onProgress'] as const;
+
 const ARRAY_OPTIONS = [
   'accept',
   'algorithms',

@@ -1,5 +1,6 @@
 import fs from 'node:fs';
 import { quoteName } from '#integrity/names';
+import { type FileSource, folderSource } from '#integrity/source';
 import { type ByteString, ioError, toBuffer, toByteString } from '#system';
 import { Output } from './output.js';
 
@@ -34,9 +35,9 @@ export function namesDescriptor(path: ByteString): boolean {
   return /^\/dev\/(std(out|err)|fd\/\d+)$/.test(path);
 }
 
-/** Whether this is the name of an `AtomicFile` that is being written, or that a killed run left. */
-export function isPartialName(name: ByteString): boolean {
-  return name.endsWith('.partial') && /^\.digestd-\d+-[\da-z]*\.partial$/.test(name);
+/** Whether this is an `AtomicFile` that is being written, or that a killed run left. */
+export function isPartialFile(path: ByteString): boolean {
+  return path.endsWith('.partial') && /(^|\/)\.digestd-\d+-[\da-z]*\.partial$/.test(path);
 }
 
 function open(path: Buffer, mode: number | undefined): [fd: number, Replacement?] {
@@ -105,4 +106,15 @@ export class AtomicFile extends Output {
     this.#isOpen = false;
     fs.closeSync(this.fd);
   }
+}
+
+/** The same source, but no walk of it finds a partial file. */
+export function withoutPartialFiles(source: FileSource = folderSource): FileSource {
+  return {
+    ...source,
+    *list(root, options) {
+      for (const entries of source.list(root, options))
+        yield entries.filter(({ kind, key }) => kind !== 'file' || !isPartialFile(key));
+    },
+  };
 }

@@ -105,3 +105,31 @@ test('lines are counted across chunks, and past one that is too long', async (t)
     t.is(items.at(-1).line, 10_001);
   }
 });
+
+test('a line reads the same after a plain entry, where a short cut is taken, as after a comment', async (t) => {
+  const digest = fc.constantFrom(
+    MD5,
+    MD5.toUpperCase(),
+    `${MD5.slice(1)}g`,
+    `\xe1${MD5.slice(1)}`,
+    MD5.slice(2),
+    `\\${MD5}`,
+    `#${MD5.slice(1)}`,
+  );
+  const line = fc
+    .tuple(
+      digest,
+      fc.constantFrom('  ', '  ', ' *', ' ', '\t '),
+      fc.oneof(oddName, fc.constantFrom('', '\r', 'a\0b', 'ab\r')),
+    )
+    .map((parts) => `${parts.join('').replaceAll('\n', '')}\n`);
+  const readWith = async (lines, gap) => {
+    const text = `${`${MD5}  first\n`.repeat(99)}${lines.map((each) => gap + each).join('')}`;
+    const items = await read([Buffer.from(text, 'latin1')]);
+    return items.slice(99).map((item) => ({ ...item, line: (item.line - 99) / (gap ? 2 : 1) }));
+  };
+  const property = fc.asyncProperty(fc.array(line, { maxLength: 6 }), async (lines) =>
+    t.deepEqual(await readWith(lines, ''), await readWith(lines, '#\n')),
+  );
+  await fc.assert(property, { seed: 1, numRuns: 1000 });
+});

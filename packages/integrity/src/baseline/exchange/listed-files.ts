@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { posix } from 'node:path';
-import type { ListEntry } from '#integrity/lists';
+import type { ListedFile as Entry } from '#integrity/lists';
 import { quoteBytes } from '#integrity/names';
 import { getAlgorithm } from '#sdk';
 import { type ByteString, DigestdError, lazy, toBuffer, toByteString } from '#system';
@@ -65,8 +65,8 @@ export class ListedFiles {
             `${label} names no algorithm, so its digests were taken for ${item.algorithm.tag}`,
           );
         if (item.kind !== 'file') continue;
-        const problem = this.#addEntry(item.entry, posix.normalize(item.located.path));
-        if (problem) throw refuse(item.entry.line, problem);
+        const problem = this.#addEntry(item);
+        if (problem) throw refuse(item.line, problem);
         entries++;
       }
     }
@@ -110,8 +110,10 @@ export class ListedFiles {
   }
 
   /** Gives what is wrong with the entry, if anything. */
-  #addEntry({ name, algorithms, expected, size = UNKNOWN }: ListEntry, path: ByteString) {
-    if (name === undefined) return 'it names no file';
+  #addEntry(file: Entry) {
+    const { name, algorithms, expected, size = UNKNOWN } = file;
+    if (file.isBare) return 'it names no file';
+    const path = posix.normalize(file.key);
     const key = keyBelow(this.#prefix, path) ?? keyBelow(this.#absoluteAlias, path);
     if (key === undefined || !isPlainKey(key))
       return `${quoteBytes(name)} is not a file in the tree; --strip-prefix may help`;
