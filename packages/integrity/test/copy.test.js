@@ -56,3 +56,18 @@ for (const [what, disturb, cause] of [
     t.deepEqual(fs.readdirSync(tree.root), ['.digestd.db', 'other']);
   });
 }
+
+test.serial('where there are no hard links, repair keeps a copy of the damaged file', async (t) => {
+  const tree = await recordedTree(t, { a: 'alpha' });
+  const backup = tree.copy();
+  tree.rot('a');
+  const damaged = tree.read('a');
+  const { linkSync } = fs;
+  t.teardown(() => Object.assign(fs, { linkSync }));
+  fs.linkSync = () => {
+    throw Object.assign(new Error('No hard links here'), { code: 'EPERM', errno: -1 });
+  };
+  const repairs = [];
+  await repairTree(tree.root, { from: [backup.root], onRepair: (each) => repairs.push(each) });
+  t.deepEqual([tree.read('a'), tree.read(String(repairs[0].aside))], ['alpha', damaged]);
+});

@@ -39,17 +39,17 @@ export function useWithTree(
 }
 
 /** A scan may take hours, so its outputs are refused before it. */
-export async function guardScanOutputs(
+export function guardScanOutputs(
   root: Buffer,
   flags: InputFlags & {
     readonly db?: Buffer;
     readonly report?: Buffer;
     readonly prometheus?: Buffer;
   },
-): Promise<void> {
+): void {
   const { report, prometheus } = flags;
-  if (report) await guardOutput(report, useWithTree(REPORT, root, flags));
-  if (prometheus) await guardOutput(prometheus, useWithTree(METRICS, root, flags));
+  if (report) guardOutput(report, useWithTree(REPORT, root, flags));
+  if (prometheus) guardOutput(prometheus, useWithTree(METRICS, root, flags));
   const [one, other] = [report, prometheus].map((path) => path && resolve(path.toString('latin1')));
   if (one && one === other && !one.startsWith('/dev/'))
     throw new UsageError('--report and --prometheus name the same file');

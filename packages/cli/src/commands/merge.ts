@@ -128,7 +128,7 @@ export default defineCommand({
   ],
   async run({ flags: { folder: given, 'ignore-inodes': ignoresInodes, ...own }, operands }) {
     for (const output of [own.output, (own as Outputs).report, (own as Outputs).prometheus]) {
-      if (output) await guardOutput(output, { inputs: { 'a shard file': operands } });
+      if (output) guardOutput(output, { inputs: { 'a shard file': operands } });
     }
     const shards = new ShardSet(ignoresInodes);
     try {

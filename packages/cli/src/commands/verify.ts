@@ -89,7 +89,7 @@ export default defineCommand({
   ],
   run: onAnyQueue('verify', async ({ flags, operands, source }) => {
     const root = soleFolder(operands);
-    await guardScanOutputs(root, flags);
+    guardScanOutputs(root, flags);
     const options = verifyOptions(flags);
     if (isShard(flags)) {
       if (flags.report) throw new UsageError('--report needs a whole scan, not a shard');

@@ -40,7 +40,7 @@ export async function withOutputFile<Result>(
   write: (file: AtomicFile) => Promise<Result> | Result,
   use: OutputUse & { readonly mode?: number },
 ): Promise<Result> {
-  await guardOutput(path, use);
+  guardOutput(path, use);
   let file: AtomicFile | undefined;
   const cancel = beforeInterrupt(() => file?.discard());
   try {

@@ -6,6 +6,8 @@ const { privateKey, publicKey } = generateKeyPairSync('ed25519');
 const FILES = {
   't/photo': 'precious',
   't/sub/other': 'abc',
+  't/diary': '20240101 a date is no digest\n',
+  't/settings': '; a comment is no SFV header\nkey=value\n',
   outside: 'precious',
   password: 'sesame\n',
   names: 't/photo\n',
@@ -28,6 +30,8 @@ for (const [title, rows] of Object.entries({
     ['t/photo', 'sum -r t -o t/photo'],
     ['t/sub/other', 'sum --tree t -o alias/sub/other'],
     ['t/photo', 'sum -r t -o to-photo'],
+    ['t/diary', 'sum -r t -o t/diary'],
+    ['t/settings', 'sum -r t -o t/settings'],
     ['t/photo', 'export t -o t/photo'],
     ['t/photo', 'verify t --report t/photo'],
     ['t/photo', 'verify alias --prometheus t/photo'],
@@ -74,6 +78,16 @@ test('an earlier output in the tree is replaced, but only by one of its kind', (
   t.is(twice('verify t --report t/page --prometheus t/metrics'), 0);
   t.is(twice('export t --format csv -o t/list'), 0);
   t.is(twice('sum -r t -o t/list'), 0);
+  for (const flags of [
+    '-z',
+    '--tag',
+    '-a blake3 -l 96',
+    '--json',
+    '--format sfv',
+    '--format hashdeep',
+    '',
+  ])
+    t.is(twice(`sum -r t ${flags} -o t/MD5SUMS`), 0, flags);
   t.is(twice('sum -r t --shard 0/1 -o t/shard'), 0);
   t.is(attempt(shell, 't/page', 'verify t --prometheus t/page').outcome, '2 kept');
   t.is(attempt(shell, 't/list', 'verify t --report t/list').outcome, '2 kept');

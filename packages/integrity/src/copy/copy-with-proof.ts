@@ -42,7 +42,6 @@ function changed(path: ByteString): DigestdError {
 /** Makes durable copies, one at a time. */
 class Copier {
   readonly #options: CopyOptions<Copy>;
-  readonly #buffer = Buffer.allocUnsafe(CHUNK_BYTES);
   #mayClone = true;
 
   constructor(options: CopyOptions<Copy>) {
@@ -95,7 +94,7 @@ class Copier {
     const reading = {
       isRegular: true,
       isPositioned: true,
-      buffer: this.#buffer,
+      buffer: Buffer.allocUnsafe(Math.min(size + 1, CHUNK_BYTES)),
       mayBlock: size < CHUNK_BYTES,
     };
     for await (const chunk of chunksOf(source, reading)) {

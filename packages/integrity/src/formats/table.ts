@@ -8,6 +8,7 @@ import { csv } from './csv.js';
 import { debian } from './debian.js';
 import {
   type AlikeEntries,
+  BadLine,
   type Format,
   type FormatOptions,
   LIST_FORMATS,
@@ -91,11 +92,28 @@ export function chooseParser(sample: ListSample): LineParser {
   let mostVotes = voters.filter(isMixable).length;
   let winner: LineParser = new MixedParser();
   for (const { fits, winsTie, parser } of ALL.flatMap(({ byLines }) => byLines ?? [])) {
+    const bonus = winsTie?.(sample) ? 0.5 : 0;
+    if (voters.length + bonus <= mostVotes) continue;
     const fitting = voters.filter(fits);
-    const votes = fitting.length + (winsTie?.(sample) ? 0.5 : 0);
+    const votes = fitting.length + bonus;
     if (votes > mostVotes) [mostVotes, winner] = [votes, parser(fitting)];
   }
   return winner;
+}
+
+/** Whether a file starts as a list that we could have written, whatever its algorithm. */
+export function startsAsWrittenList(start: ByteString, name: ByteString): boolean {
+  // What follows the last line end may be cut off.
+  const whole = start.split(start.includes('\0') ? '\0' : /\r?\n/).slice(0, -1);
+  const lines = whole.filter((line) => line !== '' && line[0] !== '#').slice(0, VOTING_LINES);
+  if (lines.length === 0) return false;
+  const parser = chooseParser({ lines, name, isSidecar: false });
+  try {
+    return lines.filter((line) => parser.read(line)).length > 0 && parser.format !== undefined;
+  } catch (problem) {
+    if (problem instanceof BadLine) return false;
+    throw problem;
+  }
 }
 
 /** Whether a file of this name is a list of some format. */

@@ -1,4 +1,4 @@
-import { type FormatOptions, listWriter } from '#integrity/formats';
+import { type FormatOptions, listWriter, startsAsWrittenList } from '#integrity/formats';
 import { allowOnly, TREE_OPTIONS } from '#integrity/options';
 import {
   AtomicFile,
@@ -27,7 +27,6 @@ import {
 } from '#system';
 import { pathOf } from '#system/files';
 import { signaturePathsOf } from './list-names.js';
-import { ListReader } from './list-reader.js';
 import { leadsToFile } from './locate.js';
 import { startUpdate } from './update-list.js';
 
@@ -108,16 +107,8 @@ export async function writeList(
 export function listKind(path: ByteString): OutputKind {
   return {
     name: 'list',
-    async isEarlier(start) {
-      if (start.startsWith('{"format":"digestd-shard"')) return true;
-      const reader = new ListReader({ name: path, algorithms: [] });
-      for await (const items of reader.read([toBuffer(start)])) {
-        const first = items.find(({ kind }) => kind !== 'assumed');
-        // A digest with no name may as well be a key.
-        if (first) return first.kind === 'entry' && first.name !== undefined;
-      }
-      return false;
-    },
+    isEarlier: (start) =>
+      start.startsWith('{"format":"digestd-shard"') || startsAsWrittenList(start, path),
   };
 }
 
@@ -145,7 +136,7 @@ export async function* findFilesFor(
   // An update keeps all that the file has.
   const guard = options.update
     ? undefined
-    : await guardOutput(toFilePath(output), { kind: listKind(output) });
+    : guardOutput(toFilePath(output), { kind: listKind(output) });
   const checked = guard?.hasDataToLose ? checking(guard, inputs, options) : inputs;
   // A signature is made after its list, so it could never match.
   const signatures = new OmittedFiles(signaturePathsOf(output).map(toBuffer));

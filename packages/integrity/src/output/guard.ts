@@ -2,7 +2,6 @@
 import fs from 'node:fs';
 import { quoteBytes } from '#integrity/names';
 import {
-  type Awaitable,
   type ByteString,
   type DigestdError,
   invalidArgument,
@@ -17,7 +16,7 @@ export interface OutputKind {
   /** For messages, such as `report`. */
   readonly name: string;
   /** Whether a file with these first bytes is an earlier output of this kind. */
-  isEarlier(start: ByteString): Awaitable<boolean>;
+  isEarlier(start: ByteString): boolean;
 }
 
 export interface OutputUse {
@@ -96,7 +95,7 @@ function foldersAbove(path: ByteString): Set<string | undefined> {
 }
 
 /** Throws `ERR_DIGESTD_INVALID_ARGUMENT` if writing to `path` would cost the user a file. */
-export async function guardOutput(output: Path, use: OutputUse): Promise<OutputGuard> {
+export function guardOutput(output: Path, use: OutputUse): OutputGuard {
   const path = toByteString(output) === '-' ? './-' : toByteString(output);
   const stat = statOf(toFilePath(path));
   if (!stat?.isFile() || stat.size === 0n || namesDescriptor(path)) return NOTHING_TO_LOSE;
@@ -107,7 +106,7 @@ export async function guardOutput(output: Path, use: OutputUse): Promise<OutputG
 
   function refuse(what: string): never {
     const error = invalidArgument(
-      `${quoteBytes(path)} is ${what}, so the ${name} cannot replace it`,
+      `${quoteBytes(path)} is ${what}, so the ${name} cannot replace it. Name another file.`,
     );
     refusals.add(error);
     throw error;
@@ -119,7 +118,7 @@ export async function guardOutput(output: Path, use: OutputUse): Promise<OutputG
   const start = startOf(toFilePath(path));
   if (BASELINE_START.test(start)) refuse('a baseline');
   if (PRIVATE_KEY_START.test(start) && !use.mayBeKey) refuse('a private key');
-  if (await use.kind?.isEarlier(start)) return NOTHING_TO_LOSE;
+  if (use.kind?.isEarlier(start)) return NOTHING_TO_LOSE;
   if (use.onlyEarlier) refuse(`no earlier ${name}`);
   const folders = foldersAbove(path);
 

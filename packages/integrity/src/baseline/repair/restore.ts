@@ -37,8 +37,8 @@ function link(source: ByteString, target: ByteString): boolean {
   }
 }
 
-/** Copies a file, and proves that the copy has this content. */
-export type CopyFile = (from: ByteString, to: ByteString, content: ByteString) => Promise<void>;
+/** Copies a file, and proves that the copy has this content, or else that of its source. */
+export type CopyFile = (from: ByteString, to: ByteString, content?: ByteString) => Promise<void>;
 
 /** One file on its way back into the tree. It is staged beside its place, on the same disk. */
 export class Restoration {
@@ -105,7 +105,7 @@ export class Restoration {
       this.#makeFolders(parentOf(this.asideKey));
       if (!link(this.#target, aside)) {
         if (isLinkMode(damaged.mode)) fs.symlinkSync(toBuffer(damaged.content), toBuffer(aside));
-        else await this.#copy(this.#target, aside, damaged.content);
+        else await this.#copy(this.#target, aside);
       }
       // The old content's new name must outlast a crash before its old name goes.
       for (const name of [aside, parentOf(aside), this.#target]) sync(`${parentOf(name)}/`);
