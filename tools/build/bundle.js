@@ -23,14 +23,40 @@ const importsAreEntries = {
   },
 };
 
-/** @type {import('rolldown').BuildOptions} */
-const LIBRARY_BUILD = {
-  external: /^(#|@|[a-z][\w-]*(:[a-z]|\/|$))/,
-  preserveEntrySignatures: 'allow-extension',
-  plugins: [importsAreEntries, builtinsByCall, importsByPath, asciiOnly],
-  // A literal `require` stays as written, for our users' bundlers to follow.
-  output: { format: 'esm', polyfillRequire: false },
+const OTHER_PACKAGE = /^(#|@|[a-z][\w-]*(:[a-z]|\/|$))/;
+
+// Less text to parse at each import of the SDK. Stack traces keep their names, and lines stay short.
+const LOADED_AT_START = ['system', 'engines', 'sdk'];
+const SHORTER_NAMES = {
+  compress: false,
+  mangle: { keepNames: true },
+  codegen: { removeWhitespace: false },
 };
+
+/**
+ * @param {string} name
+ * @param {Map<string, string>} together the entries that share one file: their sources by `#name`
+ * @returns {import('rolldown').BuildOptions}
+ */
+function libraryBuild(name, together) {
+  const sources = [...together.values()];
+  return {
+    external: (id) => OTHER_PACKAGE.test(id) && !together.has(id),
+    preserveEntrySignatures: 'allow-extension',
+    plugins: [
+      { name: 'loaded-together', resolveId: (id) => together.get(id) },
+      ...[importsAreEntries, builtinsByCall, importsByPath, asciiOnly],
+    ],
+    output: {
+      format: 'esm',
+      // A literal `require` stays as written, for our users' bundlers to follow.
+      polyfillRequire: false,
+      comments: { jsdoc: false },
+      minify: LOADED_AT_START.includes(name) ? SHORTER_NAMES : undefined,
+      codeSplitting: { groups: [{ name: 'start', test: (id) => sources.includes(id) }] },
+    },
+  };
+}
 
 /**
  * @param {string} source
@@ -53,7 +79,7 @@ function entryFiles(source, entries) {
  * @param {string} folder the one that holds project.json
  */
 export async function bundle(folder) {
-  const { name, entries } = readProject(folder);
+  const { name, entries, loadedTogether = [] } = readProject(folder);
   const source = join(ROOT, folder, 'src');
   const input = entryFiles(source, entries);
   const unlisted = readdirSync(source, { recursive: true, encoding: 'utf8' }).filter(
@@ -64,7 +90,11 @@ export async function bundle(folder) {
   }
   const dir = join(DIST, name);
   rmSync(dir, { recursive: true, force: true });
-  const { output, ...options } = name === 'cli' ? COMMAND_LINE_BUILD : LIBRARY_BUILD;
+  const together = new Map();
+  for (const entry of loadedTogether) {
+    together.set(entry === 'index' ? `#${name}` : `#${name}/${entry}`, input[entry]);
+  }
+  const { output, ...options } = name === 'cli' ? COMMAND_LINE_BUILD : libraryBuild(name, together);
   await build({
     ...options,
     input,

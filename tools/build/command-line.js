@@ -44,12 +44,52 @@ const keepRequiresLazy = {
   },
 };
 
+const EXPORT_BY_GETTER =
+  /^Object\.defineProperty\(exports, "(\w+)", \{\s+enumerable: true,\s+get: function ?\(\) \{\s+return ([\w$]+);\s+\}\s+\}\);$/gm;
+const BUILT_IN_AS_MODULE = /^(node_\w+) = [\w$.]*__toESM\(\1, 1\);$/gm;
+
+/**
+ * rolldown defines a getter for each export, and for each member of a built-in module whose default
+ * is imported. Together they take a millisecond, and a constant needs none.
+ * @type {import('rolldown').Plugin}
+ */
+const fewerGetters = {
+  name: 'fewer-getters',
+  renderChunk(code) {
+    const declarations = code.matchAll(/^(?:const|(?:async )?function\*?) ([\w$]+)/gm);
+    const constants = new Set(Array.from(declarations, ([, name]) => name));
+    return code
+      .replace(BUILT_IN_AS_MODULE, '')
+      .replace(/\b(node_\w+)\.default\b/g, '$1')
+      .replace(EXPORT_BY_GETTER, (getter, name, local) =>
+        constants.has(local) ? `exports.${name} = ${local};` : getter,
+      );
+  },
+};
+
+/**
+ * The first use of `performance` loads eleven of Node's modules, which takes a millisecond.
+ * @type {import('rolldown').Plugin}
+ */
+const clockByUptime = {
+  name: 'clock-by-uptime',
+  renderChunk: (code) =>
+    code.replace(/(?<![\w.$])performance\.now\(\)/g, '(process.uptime() * 1e3)'),
+};
+
 /** @type {import('rolldown').BuildOptions} */
 export const COMMAND_LINE_BUILD = {
   external: /^(@|[a-z][\w-]*(:[a-z]|\/|$))/,
   resolve: { conditionNames: ['digestd-source', 'node', 'default'] },
   preserveEntrySignatures: 'strict',
-  plugins: [keepPackageUrls, keepRequiresLazy, builtinsByCall, asciiOnly],
+  plugins: [
+    keepPackageUrls,
+    keepRequiresLazy,
+    fewerGetters,
+    clockByUptime,
+    builtinsByCall,
+    asciiOnly,
+  ],
   output: {
     format: 'cjs',
     strict: true,

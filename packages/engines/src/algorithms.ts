@@ -53,6 +53,9 @@ export function findAlgorithm(name: string | number): AlgorithmSpec | undefined 
     return ALGORITHMS.find((spec) => spec.nid === name || spec.signatureNid === name);
   }
   if (typeof name !== 'string') throw invalidArgument('An algorithm is a name or a NID');
+  // A short program that spells its algorithm as the table does never pays for the index.
+  const exact = byName ? undefined : ALGORITHMS.find((spec) => spec.name === name);
+  if (exact) return exact;
   byName ??= indexTable();
   return byName.get(name) ?? byName.get(name.toLowerCase()) ?? findWithLength(name.toLowerCase());
 }

@@ -62,6 +62,11 @@ static bool start_watcher(void) {
   return error == 0;
 }
 
+ADDON_FUNCTION(removeInterruptHandlers, 0) {
+  for (size_t i = 0; i < NUM_INTERRUPTS; i++) signal(INTERRUPTS[i], SIG_DFL);
+  return NULL;
+}
+
 // (ms): for the main thread, after it has added its listeners.
 ADDON_FUNCTION(setInterruptDeadline, 1) {
   static bool is_watching;

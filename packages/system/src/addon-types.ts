@@ -178,6 +178,8 @@ interface DeviceCalls {
 }
 
 interface SignalCalls {
+  /** Gives SIGINT, SIGTERM and SIGHUP their default action. Only while they have no listener. */
+  removeInterruptHandlers(): void;
   /** SIGINT, SIGTERM and SIGHUP end the process after this long, listeners or not. 0 is never. */
   setInterruptDeadline(ms: number): void;
 }

@@ -12,10 +12,11 @@ function restoreDefault(signal: NodeJS.Signals): void {
   process.on(signal, ignore).removeAllListeners(signal);
 }
 
-/** Node starts with handlers of its own for these two. */
+/** Node starts with handlers of its own. The addon removes them at less cost to start-up. */
 export function letInterruptsKill(): void {
-  restoreDefault('SIGINT');
-  restoreDefault('SIGTERM');
+  const addon = loadAddon();
+  if (addon) addon.removeInterruptHandlers();
+  else INTERRUPTS.forEach(restoreDefault);
 }
 
 /** Ends the process by a signal's default action, so that the parent sees the true cause. */
