@@ -46,6 +46,7 @@ export const FORMATS = {
 
 const ALL: readonly Format[] = Object.values(FORMATS);
 const MIXABLE = ALL.flatMap(({ anywhere }) => anywhere ?? []);
+const HEADERLESS = ALL.flatMap(({ byLines }) => byLines ?? []);
 const VOTING_LINES = 64;
 
 /** Reads the lines that may be mixed in one list, such as GNU's and BSD's. */
@@ -91,7 +92,7 @@ export function chooseParser(sample: ListSample): LineParser {
   const voters = sample.lines.filter((line) => !line.startsWith(';')).slice(0, VOTING_LINES);
   let mostVotes = voters.filter(isMixable).length;
   let winner: LineParser = new MixedParser();
-  for (const { fits, winsTie, parser } of ALL.flatMap(({ byLines }) => byLines ?? [])) {
+  for (const { fits, winsTie, parser } of HEADERLESS) {
     const bonus = winsTie?.(sample) ? 0.5 : 0;
     if (voters.length + bonus <= mostVotes) continue;
     const fitting = voters.filter(fits);

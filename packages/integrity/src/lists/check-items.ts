@@ -81,10 +81,11 @@ function badLine({ line }: ListEntry, cause: string): UnreadableLine {
 }
 
 /** A list's bytes, and a way to have them again. Those from a pipe are kept, up to a limit. */
-function openList({ name, chunks }: ListSource): [Chunks, again: () => Chunks | undefined] {
+function openList({ name, chunks, tree }: ListSource): [Chunks, again: () => Chunks | undefined] {
   if (chunks) return [chunks, () => chunks];
   const path = name === '-' ? undefined : toFilePath(name);
-  if (path !== undefined && leadsToFile(path)) return [readChunks(path), () => readChunks(path)];
+  if (path !== undefined && (tree !== undefined || leadsToFile(path)))
+    return [readChunks(path), () => readChunks(path)];
   let kept: Buffer[] | undefined = [];
   async function* keeping() {
     let bytes = 0;
@@ -96,6 +97,10 @@ function openList({ name, chunks }: ListSource): [Chunks, again: () => Chunks | 
     }
   }
   return [keeping(), () => kept];
+}
+
+function readerFor({ name, parser }: ListSource, { algorithms }: ReadingOptions): ListReader {
+  return new ListReader({ name, parser, algorithms });
 }
 
 function namesOf(items: readonly ListItem[]): ByteString[] {
@@ -124,11 +129,14 @@ async function* itemsOf(source: ListSource, reader: ListReader, options: Reading
   }
   const reread: Reread = (count) => {
     const bytes = again();
-    return bytes && firstNames(new ListReader({ ...options, ...source }), bytes, count);
+    return bytes && firstNames(readerFor(source, options), bytes, count);
   };
   const { folder = options.placement.folder, tree } = source;
-  const { exactNames } = options;
-  const locator = new Locator({ ...options.placement, folder, tree, exactNames }, reread);
+  const { isRoot, stripPrefix } = options.placement;
+  const locator = new Locator(
+    { folder, isRoot, tree, stripPrefix, exactNames: options.exactNames },
+    reread,
+  );
   const sidecar = sidecarSubject(source.name);
   const listFolder = source.name.slice(0, source.name.lastIndexOf('/') + 1);
   const subject = source.subject ?? (sidecar && (folder || listFolder) + sidecar);
@@ -198,12 +206,12 @@ export async function* readCheckItems(
 ): AsyncGenerator<CheckItem[], void> {
   let batch: CheckItem[] = [];
   for (const source of sources) {
-    const reader = new ListReader({ algorithms: options.algorithms, ...source });
+    const reader = readerFor(source, options);
     batch.push({ kind: 'start', list: source.name, reader });
     try {
       if ('error' in source) throw source.error;
       for await (const items of itemsOf(source, reader, options)) {
-        batch = batch.concat(items);
+        for (const item of items) batch.push(item);
         if (batch.length < BATCH_ITEMS) continue;
         yield batch;
         batch = [];

@@ -88,22 +88,21 @@ export async function planCheck(
 
 /** The lists and sidecars under `root`, each to be checked from its own folder. */
 function* findLists(root: ByteString, options: WalkOptions): Generator<ListSource | FailedPath> {
-  const inOwnFolder = (name: ByteString) => ({
-    name,
-    folder: name.slice(0, name.lastIndexOf('/') + 1),
-  });
+  function inOwnFolder(name: ByteString, tree?: ByteString): ListSource {
+    const folder = name.slice(0, name.lastIndexOf('/') + 1);
+    return { name, folder, tree: tree ?? folder };
+  }
   let isEmpty = true;
   for (const entries of folderSource.list(toFilePath(root), options)) {
     for (const { kind, root: prefix, key, error } of entries) {
       const name = prefix + key;
-      if (error?.systemCode === 'ENOTDIR' && key === '')
-        yield { ...inOwnFolder(name), tree: inOwnFolder(name).folder };
+      if (error?.systemCode === 'ENOTDIR' && key === '') yield inOwnFolder(name);
       else if (error) yield { name, error };
       else if (
         (kind === 'file' || (kind === 'link' && leadsToFile(toFilePath(name)))) &&
         isListName(name)
       )
-        yield { ...inOwnFolder(name), tree: asFolder(root) };
+        yield inOwnFolder(name, asFolder(root));
       else continue;
       isEmpty = false;
     }

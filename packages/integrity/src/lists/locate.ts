@@ -41,7 +41,7 @@ export function asFolder(path: ByteString): ByteString {
   return path === '' || path.endsWith('/') ? path : `${path}/`;
 }
 
-export function absoluteFolder(folder: ByteString): ByteString {
+function absoluteFolder(folder: ByteString): ByteString {
   return asFolder(posix.resolve(currentFolder(), folder));
 }
 
@@ -174,8 +174,8 @@ class Claims {
 export class Locator {
   readonly #placement: Placement;
   readonly #reread: Reread;
-  readonly #absoluteFolder: ByteString | undefined;
-  readonly #absoluteTree: ByteString | undefined;
+  /** Found at first need: a tree may have a list for each of its files. */
+  #absolute: { readonly folder: ByteString; readonly tree: ByteString } | undefined;
   readonly #dropped = new DroppedPrefix();
   /** While every name has been changed alike, there is nothing to remember. */
   #soleChange: string | undefined;
@@ -185,11 +185,8 @@ export class Locator {
   #lastVoters: readonly ByteString[] | undefined;
 
   constructor(placement: Placement, reread: Reread) {
-    const { folder, isRoot, tree } = placement;
     this.#placement = placement;
     this.#reread = reread;
-    this.#absoluteFolder = isRoot || tree !== undefined ? absoluteFolder(folder) : undefined;
-    this.#absoluteTree = tree === undefined ? undefined : absoluteFolder(tree);
   }
 
   /** Takes the list's names in order, a batch at a time. */
@@ -207,6 +204,12 @@ export class Locator {
     return all.some(isUnlike)
       ? all.map((each) => (isUnlike(each) ? { ...each, problem } : each))
       : all;
+  }
+
+  get #bounds() {
+    const { folder, tree = folder } = this.#placement;
+    this.#absolute ??= { folder: absoluteFolder(folder), tree: absoluteFolder(tree) };
+    return this.#absolute;
   }
 
   async #claimEarlier(): Promise<Claims | undefined> {
@@ -232,26 +235,20 @@ export class Locator {
   }
 
   #exactly(listed: ByteString): Located {
-    const { folder, stripPrefix } = this.#placement;
+    const { folder, isRoot, tree, stripPrefix } = this.#placement;
     const name = stripped(listed, stripPrefix);
     const change = name === listed ? '' : 'stripped';
-    const own = this.#absoluteFolder;
-    if (name[0] !== '/' || own === undefined)
+    if (name[0] !== '/' || (!isRoot && tree === undefined))
       return { path: inFolder(folder, name), isRespelled: false, change };
     const path = posix.normalize(name);
-    if (path.startsWith(this.#absoluteTree ?? own)) return { path, isRespelled: false, change };
+    if (path.startsWith(this.#bounds.tree)) return { path, isRespelled: false, change };
     return { path: folder + path.slice(1), isRespelled: false, change: 'rooted' };
   }
 
   #find(listed: ByteString, batch: readonly ByteString[]): Located {
     const found = this.#respell(listed, batch);
-    const tree = this.#absoluteTree;
-    if (
-      tree === undefined ||
-      !PARENT_PART.test(found.path) ||
-      absoluteFolder(found.path).startsWith(tree)
-    )
-      return found;
+    const mayLeave = this.#placement.tree !== undefined && PARENT_PART.test(found.path);
+    if (!mayLeave || absoluteFolder(found.path).startsWith(this.#bounds.tree)) return found;
     return {
       ...found,
       problem: `${quoteBytes(listed)} leads out of the tree that is being checked`,
@@ -264,7 +261,7 @@ export class Locator {
     const { folder, stripPrefix, tree } = this.#placement;
     const name = stripped(listed, stripPrefix);
     const mayBeOriginal =
-      tree !== undefined && name[0] === '/' && !slashed(name).startsWith(this.#absoluteFolder!);
+      tree !== undefined && name[0] === '/' && !slashed(name).startsWith(this.#bounds.folder);
     if (!mayBeOriginal && (!hasOtherSpellings(name) || identityOf(exact.path))) return exact;
     if (!mayBeOriginal && !WINDOWS_ROOT.test(name)) {
       const spellings = [...normalForms(name), ...normalForms(name.replaceAll('\\', '/'))];
