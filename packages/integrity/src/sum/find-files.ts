@@ -73,7 +73,11 @@ function* itemsUnder(root: ByteString, device: bigint, options: SearchOptions) {
   function itemsOf(entries: readonly WalkEntry[], folder: PinnedFolder): FoundItem[] {
     const items: FoundItem[] = [];
     for (const entry of entries) {
-      const name = entry.root + entry.key;
+      if (entry.kind === 'file') {
+        items.push(entry as WalkEntry<'file'>);
+        continue;
+      }
+      const { name } = entry;
       const follows = entry.kind === 'link' && !skipLinks;
       const item = follows ? followLink(entry, name, folder) : itemOfEntry(entry, name);
       if (item) items.push(item);

@@ -25,10 +25,11 @@ export class OmittedFiles {
     });
   }
 
-  /** `folder` is empty, or ends in a slash. */
-  has(folder: ByteString, name: ByteString): boolean {
+  /** `folder` is empty, or ends in a slash. The file's name is `path` from `nameAt` on. */
+  has(folder: ByteString, path: ByteString, nameAt: number): boolean {
     for (const file of this.#files) {
-      if (file.name === name && file.folder && file.folder === identityOf(folder)) return true;
+      if (file.name.length !== path.length - nameAt || !path.endsWith(file.name)) continue;
+      if (file.folder && file.folder === identityOf(folder)) return true;
     }
     return false;
   }
@@ -41,6 +42,6 @@ export class OmittedFiles {
 
   hasPath(path: ByteString): boolean {
     const nameAt = path.lastIndexOf('/') + 1;
-    return this.has(path.slice(0, nameAt), path.slice(nameAt));
+    return this.has(path.slice(0, nameAt), path, nameAt);
   }
 }

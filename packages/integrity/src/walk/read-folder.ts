@@ -1,15 +1,16 @@
 import type { Dirent } from 'node:fs';
 import { opendirSync } from 'node:fs';
 import { quoteBytes } from '#integrity/names';
-import { type ByteString, ioError, loadAddon, toByteString } from '#system';
+import { type ByteString, ioError, loadAddon, toBuffer, toByteString } from '#system';
 import { type FilePlace, packNames, withPinnedFolder } from '#system/files';
 
 const SLICE_BYTES = 8 * 1024;
 
+/** The NUL keeps a mark out of the order. */
 function recordOf(entry: Dirent): ByteString {
   const name = toByteString(entry.name);
-  if (entry.isDirectory()) return `${name}/\0d`;
-  return `${name}\0${entry.isFile() ? 'f' : entry.isSymbolicLink() ? 'l' : 's'}`;
+  if (entry.isDirectory()) return `${name}/`;
+  return entry.isFile() ? name : `${name}\0${entry.isSymbolicLink() ? 'l' : 's'}`;
 }
 
 function readWithoutAddon({ root, key }: FilePlace): Buffer {
@@ -24,17 +25,17 @@ function readWithoutAddon({ root, key }: FilePlace): Buffer {
   } finally {
     folder.closeSync();
   }
-  const packed = Buffer.allocUnsafe(records.reduce((sum, record) => sum + record.length, 0));
-  let used = 0;
-  for (const record of records.sort()) {
-    used += packed.write(record.at(-1) + record.slice(0, -1), used, 'latin1');
-  }
-  return packed;
+  return toBuffer(
+    records
+      .sort()
+      .map((record) => `${record.replace('\0', '/')}\0`)
+      .join(''),
+  );
 }
 
 /**
- * A folder's names in bytewise order. Each record is a letter (`f`ile, `d`irectory, `l`ink,
- * `s`pecial), then the name, with a slash after a folder's: that makes whole paths sort too.
+ * A folder's names in bytewise order. A folder's ends in a slash, which makes whole paths sort too.
+ * A link's has `/l` after it, and a special file's `/s`.
  */
 export class FolderListing {
   readonly #packed: Buffer;
@@ -54,12 +55,17 @@ export class FolderListing {
     }
   }
 
-  /** The next records, or none at the end. They come a slice at a time, so a huge folder stays outside the heap. */
-  nextRecords(): ByteString[] {
+  /**
+   * The next names, each after `prefix`, or none at the end. They come a slice at a time, so a huge
+   * folder stays outside the heap.
+   */
+  nextNames(prefix: ByteString): ByteString[] {
     const start = this.#offset;
     if (start === this.#packed.length) return [];
     const end = this.#packed.lastIndexOf(0, start + SLICE_BYTES);
     this.#offset = end + 1;
-    return this.#packed.toString('latin1', start, end).split('\0');
+    const names = this.#packed.toString('latin1', start, end);
+    // For all at once: one by one, each would be copied again when it is first compared.
+    return (prefix + names.replace(/\0/g, `\0${prefix.replaceAll('$', '$$$$')}`)).split('\0');
   }
 }

@@ -17,11 +17,29 @@ export interface WalkOptions extends FilterOptions {
 /** `special` is a pipe, a socket or a device. `unreadable` is a folder that cannot be listed. */
 type EntryKind = 'file' | 'folder' | 'link' | 'special' | 'mount' | 'unreadable';
 
-/** The root's own entry has an empty key, and the root just as it was given. */
-export interface WalkEntry extends FilePlace {
-  readonly kind: EntryKind;
+/** The root's own entry has an empty key, and the root just as it was given. A file's is ready to hash. */
+export class WalkEntry<Kind = EntryKind> implements FilePlace {
+  declare readonly kind: Kind;
+  declare readonly root: ByteString;
+  declare readonly key: ByteString;
   /** Why a folder is `unreadable`. */
-  readonly error: DigestdError | undefined;
+  declare readonly error: DigestdError | undefined;
+
+  constructor(kind: Kind, root: ByteString, key: ByteString, error?: DigestdError) {
+    this.kind = kind;
+    this.root = root;
+    this.key = key;
+    this.error = error;
+  }
+
+  get opening(): 'regular' {
+    return 'regular';
+  }
+
+  /** Its whole path. */
+  get name(): ByteString {
+    return this.root + this.key;
+  }
 }
 
 interface OpenFolder {
@@ -29,11 +47,13 @@ interface OpenFolder {
   /** Each is ready for a name to be appended. */
   readonly pathPrefix: ByteString;
   readonly keyPrefix: ByteString;
-  records: ByteString[];
+  /** With the marks of `FolderListing`. */
+  keys: ByteString[];
   next: number;
 }
 
 const BATCH_ENTRIES = 512;
+const SLASH = 0x2f;
 
 function deviceOf(place: FilePlace): bigint {
   try {
@@ -63,12 +83,8 @@ export function* walkTree(
 
   function enter(key: ByteString): WalkEntry {
     const place = { root: key ? prefix : given, key };
-    const entry = (kind: EntryKind, error?: DigestdError) => ({
-      kind,
-      root: place.root,
-      key,
-      error,
-    });
+    const entry = (kind: EntryKind, error?: DigestdError) =>
+      new WalkEntry(kind, place.root, key, error);
     try {
       const device = options.oneFileSystem ? deviceOf(place) : undefined;
       rootDevice ??= device;
@@ -78,7 +94,7 @@ export function* walkTree(
         listing: new FolderListing(place),
         pathPrefix: prefix + keyPrefix,
         keyPrefix,
-        records: [],
+        keys: [],
         next: 0,
       });
       return entry('folder');
@@ -89,15 +105,19 @@ export function* walkTree(
 
   /** Adds the folder's next entries. Stops at a folder among them, and gives its key. */
   function addUpToFolder(folder: OpenFolder, batch: WalkEntry[]): ByteString | undefined {
-    const { records, keyPrefix, pathPrefix } = folder;
-    while (folder.next < records.length && batch.length < BATCH_ENTRIES) {
-      const record = records[folder.next++]!;
-      const name = record.slice(1);
-      const key = keyPrefix + name;
-      if (!filter.keepsPath(key) || omitted.has(pathPrefix, name)) continue;
-      if (record[0] === 'd') return key.slice(0, -1);
-      const kind = record[0] === 'f' ? 'file' : record[0] === 'l' ? 'link' : 'special';
-      batch.push({ kind, root: prefix, key, error: undefined });
+    const { keys, keyPrefix } = folder;
+    const end = Math.min(keys.length, folder.next + BATCH_ENTRIES - batch.length);
+    while (folder.next < end) {
+      let key = keys[folder.next++]!;
+      let kind: EntryKind = 'file';
+      const markAt = key.length - 2;
+      if (markAt > keyPrefix.length && key.charCodeAt(markAt) === SLASH) {
+        kind = key.endsWith('l') ? 'link' : 'special';
+        key = key.slice(0, markAt);
+      }
+      if (!filter.keepsPath(key) || omitted.has(folder.pathPrefix, key, keyPrefix.length)) continue;
+      if (key.charCodeAt(key.length - 1) === SLASH) return key.slice(0, -1);
+      batch.push(new WalkEntry(kind, prefix, key));
     }
     return undefined;
   }
@@ -105,10 +125,10 @@ export function* walkTree(
   throwIfAborted(options.signal);
   let batch = [enter('')];
   for (let folder = folders.at(-1); folder; folder = folders.at(-1)) {
-    if (folder.next === folder.records.length) {
-      folder.records = folder.listing.nextRecords();
+    if (folder.next === folder.keys.length) {
+      folder.keys = folder.listing.nextNames(folder.keyPrefix);
       folder.next = 0;
-      if (folder.records.length === 0) folders.pop();
+      if (folder.keys.length === 0) folders.pop();
     }
     const inner = addUpToFolder(folder, batch);
     if (inner !== undefined) batch.push(enter(inner));

@@ -183,7 +183,8 @@ class Scan<Item extends ScanItem> {
   /** The system would take a path to end at its NUL, and open another file. */
   #withoutFaulty(slot: Slot<Item>, group: PlannedGroup): PlannedGroup {
     const { error } = group.plan;
-    if (!error && !group.keys.join('').includes('\0')) return group;
+    // Keys below a root come from a walk, or have been checked.
+    if (!error && (group.root || !group.keys.join('').includes('\0'))) return group;
     return partOf(group, (key, row) => {
       const failure = key.includes('\0') ? EINVAL : error;
       if (!failure) return true;

@@ -13,10 +13,11 @@
 #include "beneath.h"
 #include "growing_bytes.h"
 
-// Each record is a kind letter, the name, a slash if it is a folder, and a NUL.
+// Each record is a kind letter, the name, a slash if it is a folder, and a NUL. That is how they
+// sort; walk/read-folder.ts says how they are given.
 typedef struct {
   growing_bytes bytes;
-  size_t num_records;
+  size_t num_records, num_marked;
 } record_list;
 
 static char kind_of(DIR *folder, const struct dirent *entry) {
@@ -37,6 +38,7 @@ static bool append_record(record_list *list, char kind, const char *name) {
   char *end = stpcpy(stpcpy(start + 1, name), kind == 'd' ? "/" : "");
   list->bytes.len += (size_t)(end + 1 - start);
   list->num_records++;
+  list->num_marked += kind == 'l' || kind == 's';
   return true;
 }
 
@@ -86,9 +88,13 @@ static napi_value make_sorted(napi_env env, const record_list *list) {
 
   napi_value sorted = NULL;
   void *data;
-  if (napi_create_buffer(env, list->bytes.len, &data, &sorted) == napi_ok) {
+  size_t len = list->bytes.len - list->num_records + 2 * list->num_marked;
+  if (napi_create_buffer(env, len, &data, &sorted) == napi_ok) {
     char *end = data;
-    for (size_t i = 0; i < list->num_records; i++) end = stpcpy(end, records[i]) + 1;
+    for (size_t i = 0; i < list->num_records; i++) {
+      const char *mark = records[i][0] == 'l' ? "/l" : records[i][0] == 's' ? "/s" : "";
+      end = stpcpy(stpcpy(end, records[i] + 1), mark) + 1;
+    }
   }
   free(records);
   return sorted;
