@@ -1,20 +1,26 @@
 // BLAKE2b and BLAKE3 in lanes. Four quarter rounds are independent, and go step by step together.
 
-#define EACH_QUARTER(step)                                                    \
-  UNROLL for (int i = first; i < first + 4; i++) {                            \
-    __typeof__(v) a = v + BLAKE_QUARTERS[i][0], b = v + BLAKE_QUARTERS[i][1]; \
-    __typeof__(v) c = v + BLAKE_QUARTERS[i][2], d = v + BLAKE_QUARTERS[i][3]; \
-    step;                                                                     \
+#define WORD(place) v[BLAKE_QUARTERS[i][place]]
+#define EACH_QUARTER(place, step)                  \
+  UNROLL for (int i = first; i < first + 4; i++) { \
+    WORD(place) step;                              \
+    KEEP_ORDER(WORD(place));                       \
   }
 
-#define BLAKE_MIX(word, rotate_d, rotate_b)                                                        \
-  EACH_QUARTER(*a += w[words[2 * i + word]]; PIN(*a); *a += *b; *d ^= *a; *d = rotate_d; *c += *d; \
-               *b ^= *c; *b = rotate_b)
+// Left to order these, the compilers finish one quarter before the next: 9% slower on Zen 3.
+#define BLAKE_MIX(word, rotate_d, rotate_b)  \
+  EACH_QUARTER(0, += w[words[2 * i + word]]) \
+  EACH_QUARTER(0, += WORD(1))                \
+  EACH_QUARTER(3, ^= WORD(0))                \
+  EACH_QUARTER(3, = rotate_d)                \
+  EACH_QUARTER(2, += WORD(3))                \
+  EACH_QUARTER(1, ^= WORD(2))                \
+  EACH_QUARTER(1, = rotate_b)
 
 INLINE void blake2b_round(vec64 *v, const vec64 *w, const uint8_t words[16]) {
   UNROLL for (int first = 0; first < 8; first += 4) {
-    BLAKE_MIX(0, VROTR64_BYTES(*d, 4), VROTR64_BYTES(*b, 3));
-    BLAKE_MIX(1, VROTR64_BYTES(*d, 2), VROTR64(*b, 63));
+    BLAKE_MIX(0, VROTR64_BYTES(WORD(3), 4), VROTR64_BYTES(WORD(1), 3));
+    BLAKE_MIX(1, VROTR64_BYTES(WORD(3), 2), VROTR64(WORD(1), 63));
   }
 }
 
@@ -38,8 +44,8 @@ LANE_KERNEL(blake2b) {
 INLINE void blake3_round(vec32 *v, const vec32 *w, const uint8_t words[16]) {
   KEEP_IN_MEMORY(w);
   UNROLL for (int first = 0; first < 8; first += 4) {
-    BLAKE_MIX(0, VROTR32_BYTES(*d, 2), VROTR32(*b, 12));
-    BLAKE_MIX(1, VROTR32_BYTES(*d, 1), VROTR32(*b, 7));
+    BLAKE_MIX(0, VROTR32_BYTES(WORD(3), 2), VROTR32(WORD(1), 12));
+    BLAKE_MIX(1, VROTR32_BYTES(WORD(3), 1), VROTR32(WORD(1), 7));
   }
 }
 

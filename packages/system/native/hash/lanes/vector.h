@@ -17,11 +17,14 @@ typedef uint64_t vec64 __attribute__((vector_size(VECTOR_BYTES)));
 #define UNROLL NO_UNROLL
 #define INLINE OUT_OF_LINE
 #define PIN(vector) (void)0
+#define KEEP_ORDER(vector) (void)0
 #else
 #define UNROLL FULLY_UNROLL
 #define INLINE LANE_TARGET ALWAYS_INLINE
 // Stops the compiler from regrouping a sum, which would lengthen the critical path.
 #define PIN(vector) __asm__("" : VECTOR_CONSTRAINT(vector))
+// Also keeps such steps in the order in which they are written.
+#define KEEP_ORDER(vector) __asm__ volatile("" : VECTOR_CONSTRAINT(vector))
 #endif
 
 // Hides what a pointer points to. A constant then takes one broadcast load, where GCC would build
