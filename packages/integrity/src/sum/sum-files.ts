@@ -44,7 +44,9 @@ function isMadeByKernel(file: FilePlace): boolean {
 export function doubtAt(table: FileTable, row: number, file: FilePlace): string | undefined {
   if (!changedWhileRead(table, row) || isMadeByKernel(file)) return undefined;
   if (table.otherStatBefore(row)) return 'it changed while it was read';
-  return `it gave ${table.bytesRead(row)} bytes, but its size is ${table.size(row)}`;
+  // Some FUSE mounts give every file the size 0.
+  if (table.bytesRead(row) > table.size(row)) return undefined;
+  return `it gave ${table.bytesRead(row)} of its ${table.size(row)} bytes`;
 }
 
 /** Hashes what `findFiles` found, and tells `sink` of entries and omissions in their order. */
