@@ -50,9 +50,8 @@ try {
   process.exit(2);
 }
 if (program === NX) {
-  // Tests often wait for a process or a timer, so one more than the cores keeps them all busy.
-  const parallel = process.getBuiltinModule('node:os').availableParallelism() + 1;
-  process.argv.push('run-many', '--targets=lint,typecheck,test', `--parallel=${parallel}`);
+  // AVA runs a file on each core. A second task fills the time in which those wait, or end.
+  process.argv.push('run-many', '--targets=lint,typecheck,test', '--parallel=2');
   Object.assign(process.env, NX_SETTINGS);
 }
 process.argv.splice(1, 2, program);

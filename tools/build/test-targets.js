@@ -1,4 +1,5 @@
-// An nx plugin. Each test file is a cached target, whose inputs are what the file's text reaches.
+// An nx plugin. It sorts a project's test files by how far their text reaches, into up to three
+// cached targets. A target for each file would cost each the half second that AVA takes to start.
 import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { join, posix } from 'node:path';
 
@@ -38,7 +39,7 @@ function scriptsOf(root, testFile) {
  * @param {string} testFile
  * @param {Map<string, string[]>} dependencies of each project
  */
-export function testTarget(root, testFile, dependencies) {
+export function reachOf(root, testFile, dependencies) {
   const scripts = scriptsOf(root, testFile);
   const text = [...scripts.values()].join('\n');
   const folders = Array.from(text.matchAll(NAMED_FOLDER), ([, folder]) => folder);
@@ -63,16 +64,36 @@ export function testTarget(root, testFile, dependencies) {
     ...Array.from(testFolders, (folder) => `{workspaceRoot}/${folder}**/!(*.test.js)`),
   ];
   return {
-    command: `ava --tap ${testFile}`,
-    // Should a test reach the command line in some other way, it fails rather than pass on old inputs.
-    options: { env: runsCommandLine ? {} : { TEST_WITHOUT_CLI: '1' } },
-    cache: true,
-    inputs: ['testRunner', ...(readsAnything ? ['workspace'] : files)],
+    target: readsAnything ? 'test-clone' : runsCommandLine ? 'test-product' : 'test-library',
+    inputs: readsAnything ? ['workspace'] : files,
     dependsOn: [
       ...Array.from(builds, (name) => `${name}:build`),
       ...(builds.has('system') ? ['system:addon'] : []),
     ],
   };
+}
+
+/**
+ * @param {string} root
+ * @param {string[]} testFiles
+ * @param {Map<string, string[]>} dependencies
+ */
+function targetsOf(root, testFiles, dependencies) {
+  const all = testFiles.map((file) => ({ file, ...reachOf(root, file, dependencies) }));
+  const names = [...new Set(all.map(({ target }) => target))];
+  const targets = names.map((name) => {
+    const tests = all.filter(({ target }) => target === name);
+    const target = {
+      command: `ava --tap ${tests.map(({ file }) => file).join(' ')}`,
+      // Should a test reach the command line in some other way, it fails rather than pass on old inputs.
+      options: { env: name === 'test-library' ? { TEST_WITHOUT_CLI: '1' } : {} },
+      cache: true,
+      inputs: ['testRunner', ...new Set(tests.flatMap(({ inputs }) => inputs))],
+      dependsOn: [...new Set(tests.flatMap(({ dependsOn }) => dependsOn))],
+    };
+    return [name, target];
+  });
+  return { ...Object.fromEntries(targets), test: { executor: 'nx:noop', dependsOn: names } };
 }
 
 /** @type {import('nx/src/project-graph/plugins').CreateNodes} */
@@ -89,9 +110,8 @@ export const createNodes = [
       const folder = posix.dirname(file);
       const tests = readdirSync(join(workspaceRoot, folder), { recursive: true, encoding: 'utf8' })
         .filter((path) => /^test\/.*\.test\.js$/.test(path))
-        .map((path) => [path, testTarget(workspaceRoot, `${folder}/${path}`, dependencies)]);
-      const all = { executor: 'nx:noop', dependsOn: tests.map(([name]) => name) };
-      const targets = { ...Object.fromEntries(tests), test: all };
+        .map((path) => `${folder}/${path}`);
+      const targets = targetsOf(workspaceRoot, tests.sort(), dependencies);
       return [file, { projects: { [folder]: { targets } } }];
     });
   },

@@ -56,13 +56,13 @@ const LINT = [
   '- tools:lint',
   'Bail out!',
 ];
-const TWO_FILES = ['ok 1 - a', '1..1', ...task('bio:test/b.test.js', 'not ok 1 - b', '1..1')];
+const TWO_FILES = ['ok 1 - a', '1..1', ...task('bio:test-library', 'not ok 1 - b', '1..1')];
 
 test('a failed task that is no test fails', tallies, LINT, [], 1, '1 passed, 1 failed');
 test(
   'a failed test is not counted again as a task',
   tallies,
-  [...TWO_FILES, 'Failed tasks:', '- bio:test/b.test.js', '- bio:test', 'Bail out!'],
+  [...TWO_FILES, 'Failed tasks:', '- bio:test-library', '- bio:test', 'Bail out!'],
   [],
   1,
   '1 passed, 1 failed',
@@ -70,7 +70,7 @@ test(
 test(
   'one file that was cut short fails',
   tallies,
-  ['ok 1 - a', '1..1', ...task('bio:test/b.test.js', 'ok 1 - b')],
+  ['ok 1 - a', '1..1', ...task('bio:test-library', 'ok 1 - b')],
   [],
   1,
   '2 passed, 1 failed',

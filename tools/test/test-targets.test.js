@@ -2,7 +2,7 @@ import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
 import { tempFolder } from '#testing';
-import { testTarget } from '../build/test-targets.js';
+import { reachOf } from '../build/test-targets.js';
 
 const DEPENDENCIES = new Map(
   Object.entries({
@@ -17,16 +17,16 @@ const DEPENDENCIES = new Map(
 const SDK = ['protocol:build', 'sdk:build', 'system:addon', 'system:build'];
 const PRODUCT = ['bio:build', 'cli:build', ...SDK];
 
-function targetOf(t, text, helper = '') {
+function reachIn(t, text, helper = '') {
   const root = tempFolder(t);
   mkdirSync(join(root, 'packages/bio/test'), { recursive: true });
   writeFileSync(join(root, 'packages/bio/test/a.test.js'), text);
   writeFileSync(join(root, 'packages/bio/test/helper.js'), helper);
-  return testTarget(root, 'packages/bio/test/a.test.js', DEPENDENCIES);
+  return reachOf(root, 'packages/bio/test/a.test.js', DEPENDENCIES);
 }
 
 const dependsOn = test.macro((t, builds, text, helper) =>
-  t.deepEqual(targetOf(t, text, helper).dependsOn.sort(), builds),
+  t.deepEqual(reachIn(t, text, helper).dependsOn.sort(), builds),
 );
 
 test('a package that imports nothing', dependsOn, ['protocol:build'], "import '#protocol';");
@@ -43,10 +43,10 @@ test(
 test('a helper that runs alone', dependsOn, SDK, "new URL('helper.js')", "import 'digestd';");
 
 test('a folder that is named is an input, and an unknown path makes the whole clone one', (t) => {
-  const { inputs } = targetOf(t, "readFileSync(join(ROOT, 'docs/bio.md'))");
+  const { inputs } = reachIn(t, "readFileSync(join(ROOT, 'docs/bio.md'))");
   t.true(inputs.includes('{workspaceRoot}/docs/**/*'));
   t.false(inputs.includes('workspace'));
   for (const text of ['join(ROOT, name)', "read('../../../LICENSE')", "run('dist/cli/main.js')"]) {
-    t.true(targetOf(t, text).inputs.includes('workspace'), text);
+    t.true(reachIn(t, text).inputs.includes('workspace'), text);
   }
 });
