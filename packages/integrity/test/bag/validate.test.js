@@ -169,11 +169,11 @@ unless(needsPrograms('strace', 'mkfifo'), test)('nothing outside the bag is open
   symlinkSync('../outside', join(root, 'bag-info.txt'));
   run('mkfifo', [join(root, 'data/pipe')]);
   const log = join(beside, 'calls');
-  const traced = ['-f', '-e', 'trace=open,openat', '-o', log, process.execPath, CLI];
+  const traced = ['-fy', '-e', 'trace=open,openat', '-o', log, process.execPath, CLI];
   const { status, stdout } = run('strace', [...traced, 'bag', 'validate', root]);
   t.is(status, 1);
   t.is(stdout.match(/^unsafe/gm).length, 3 * paths.length + 4);
-  t.regex(readFileSync(log, 'utf8'), /data\/a"/);
+  t.regex(readFileSync(log, 'utf8'), /data\/a[">]/);
   t.notRegex(readFileSync(log, 'utf8'), /outside|data\/(link|up|pipe)|bag-info/);
 });
 
