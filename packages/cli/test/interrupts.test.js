@@ -1,4 +1,5 @@
-import { readFileSync, writeFileSync } from 'node:fs';
+import { generateKeyPairSync } from 'node:crypto';
+import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import ava from 'ava';
 import {
@@ -51,3 +52,15 @@ for (const [sleep, env] of Object.entries(SLEEPS)) {
     );
   }
 }
+
+test('an interrupt while a password is awaited leaves no file behind', async (t) => {
+  const cwd = tempFolder(t);
+  const key = generateKeyPairSync('ed25519').privateKey.export({ type: 'pkcs8', format: 'pem' });
+  writeFileSync(join(cwd, 'key'), key);
+  const args = [CLI, 'dgst', '-sign', 'key', '-passin', 'stdin', '-out', 'signature', 'key'];
+  const { child, exited } = start(t, process.execPath, args, { cwd });
+  await waitFor('the output to be begun', () => readdirSync(cwd).length > 1);
+  child.kill('SIGINT');
+  t.is(await exited, 'SIGINT');
+  t.deepEqual(readdirSync(cwd), ['key']);
+});

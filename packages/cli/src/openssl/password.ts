@@ -1,5 +1,6 @@
-import { closeSync, openSync, readSync } from 'node:fs';
+import { closeSync, open, read } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { promisify } from 'node:util';
 import { quoteName } from '#integrity/names';
 import { hasCode, ioError } from '#system';
 import { UsageError } from '../command.js';
@@ -17,7 +18,8 @@ async function readLine(fd: number): Promise<Buffer | undefined> {
   let length = 0;
   while (length < line.length) {
     try {
-      if (readSync(fd, line, length, 1, null) === 0) break;
+      // Not a blocking call: while it waits for a typist, an interrupt must be heard.
+      if ((await promisify(read)(fd, line, length, 1, null)).bytesRead === 0) break;
       if (line[length] === NEWLINE) return line.subarray(0, length);
       length++;
     } catch (error) {
@@ -34,7 +36,7 @@ export async function readPasswordLine(from: Buffer | number): Promise<Buffer> {
   let fd: number | undefined;
   let line: Buffer | undefined;
   try {
-    fd = typeof from === 'number' ? from : openSync(from, 'r');
+    fd = typeof from === 'number' ? from : await promisify(open)(from, 'r');
     line = await readLine(fd);
   } catch (error) {
     throw ioError(`Cannot read the password from ${label}`, error);
