@@ -7,6 +7,8 @@ import type { DigestState } from './state.js';
 export interface AsyncDigest<Result = Uint8Array, State = DigestState> {
   /** Borrows `data` until the promise settles. Gives no promise if it is done with it already. */
   update(data: Uint8Array): Promise<void> | void;
+  /** `update`, if that takes no more than a copy or a moment. False if it has done nothing. */
+  tryUpdate?(data: Uint8Array): boolean;
   /** Only an XOF gets `outputBytes`. */
   final(outputBytes?: number): Promise<Result>;
   copy(): Promise<AsyncDigest<Result, State>>;

@@ -36,15 +36,15 @@ function checkFlags(flags: readonly ContextFlag[]): readonly ContextFlag[] {
 }
 
 /** One message on its way. `reset` and `init` replace it. */
-interface Message {
+class Message {
   /** Absent until the first call that needs it, so that a new context holds nothing. */
-  running?: GrowingDigests;
+  running: GrowingDigests | undefined = undefined;
   /** Once a call has failed, so do all later ones: a digest never covers a part of the input. */
-  failure?: { readonly error: unknown };
-  finished?: boolean;
-  updated?: boolean;
-  xofBytes?: number;
-  bytesHashed: number;
+  failure: { readonly error: unknown } | undefined = undefined;
+  finished = false;
+  updated = false;
+  xofBytes: number | undefined = undefined;
+  bytesHashed = 0;
 }
 
 type Call<Result> = (running: GrowingDigests) => Awaitable<Result>;
@@ -53,7 +53,7 @@ type Call<Result> = (running: GrowingDigests) => Awaitable<Result>;
 export class MessageQueue {
   methods: readonly DigestMethod[];
   options: ContextOptions;
-  message: Message = { bytesHashed: 0 };
+  message = new Message();
   readonly flags: Set<ContextFlag>;
   #isKeyWiped = false;
   readonly #queue = new SerialQueue();
@@ -74,10 +74,27 @@ export class MessageQueue {
       throw badState('its algorithms have had different inputs');
     }
     const running = new GrowingDigests(this.methods, { ...this.options, exportable: true }, states);
-    this.message = { running, bytesHashed };
+    Object.assign(this.message, { running, bytesHashed });
   }
 
   update(data: BytesLike): Promise<void> {
+    const { message } = this;
+    const moved = message.running?.moved;
+    // Nearly every chunk of a long stream needs no more than this.
+    if (moved?.tryUpdate && data instanceof Uint8Array && this.#queue.isIdle && !message.finished) {
+      try {
+        if (!this.flags.has('oneshot') && !this.options.signal?.aborted && moved.tryUpdate(data)) {
+          message.bytesHashed += data.length;
+          return Promise.resolve();
+        }
+      } catch (error) {
+        return this.fail(error);
+      }
+    }
+    return this.#updateInTurn(data);
+  }
+
+  #updateInTurn(data: BytesLike): Promise<void> {
     const { message } = this;
     let bytes: Uint8Array;
     try {
@@ -112,7 +129,7 @@ export class MessageQueue {
       return pick(digests.map(asBuffer));
     });
     message.finished = true;
-    if (this.flags.has('autoReset')) this.message = { bytesHashed: 0 };
+    if (this.flags.has('autoReset')) this.message = new Message();
     return result;
   }
 
@@ -122,7 +139,7 @@ export class MessageQueue {
       return Promise.reject(new DigestdError('ERR_DIGESTD_INVALID_STATE', problem));
     }
     const ended = this.message;
-    this.message = { bytesHashed: 0 };
+    this.message = new Message();
     return this.#queue.call(() => release(ended));
   }
 
@@ -132,7 +149,7 @@ export class MessageQueue {
     this.methods = methods;
     this.options = options;
     this.#isKeyWiped = false;
-    this.message = { bytesHashed: 0 };
+    this.message = new Message();
     return disposed;
   }
 
@@ -142,8 +159,8 @@ export class MessageQueue {
       twin.methods = this.methods;
       twin.options = this.options;
     }
-    const message = { ...this.message };
-    twin.message = { ...message, running: await this.use((running) => running.copy()) };
+    Object.assign(twin.message, this.message, { running: undefined });
+    twin.message.running = await this.use((running) => running.copy());
   }
 
   /** The options with which to make the twin for `copyTo`. */

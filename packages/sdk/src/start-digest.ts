@@ -49,6 +49,11 @@ export class GrowingDigests implements AsyncDigests {
     return this.#methods[0]!.recipe ? undefined : this.#here[0];
   }
 
+  /** What has taken the work over, once it has left this thread. */
+  get moved(): AsyncDigests | undefined {
+    return this.#moved;
+  }
+
   update(data: Uint8Array): Promise<void> | undefined {
     const { length } = data;
     const updated = this.#update(data);

@@ -44,7 +44,9 @@ export const MAX_INLINE_BYTES = 128 * KiB;
  */
 export const DAEMON_FROM_BYTES = {
   file: { shared: 1 * MiB, untried: 8 * MiB, alone: 8 * MiB },
-  bytes: { shared: 1 * MiB, untried: 8 * MiB, alone: 48 * MiB },
+  borrowed: { shared: 1 * MiB, untried: 8 * MiB, alone: 48 * MiB },
+  // Small chunks are copied for our own lanes too.
+  bytes: { shared: MAX_INLINE_BYTES + 1, untried: 8 * MiB, alone: 48 * MiB },
 };
 
 const NO_DAEMON: Conditions = { daemon: 'absent' };
@@ -56,14 +58,16 @@ export function mayFallBack(mode: OffloadMode): boolean {
 
 /** The size from which work goes to the daemon. The lanes apply it to each file that they open. */
 export function daemonThreshold(
-  { kind, mode, methods }: Omit<Work, 'bytes'>,
+  { kind, mode, methods, isBorrowed }: Omit<Work, 'bytes'>,
   { daemon, fillsLanes }: Conditions,
 ): number {
   // Keys stay in the process, and so does an engine that is a live object.
   if (mode === 'never' || !methods.every((method) => method.recipe)) return Infinity;
   if (!mayFallBack(mode)) return 0;
   if (daemon === 'absent' || fillsLanes) return Infinity;
-  return methods.every((method) => method.fitsLanes) ? DAEMON_FROM_BYTES[kind][daemon] : Infinity;
+  return methods.every((method) => method.fitsLanes)
+    ? DAEMON_FROM_BYTES[isBorrowed ? 'borrowed' : kind][daemon]
+    : Infinity;
 }
 
 export function chooseRoute(work: Work, conditions = NO_DAEMON): Route {

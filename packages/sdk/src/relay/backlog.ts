@@ -2,165 +2,140 @@
 // before. It is also all that a stream must replay if the daemon dies.
 import { Signal } from '#system';
 
-export const SEGMENT_BYTES = 128 * 1024;
-export const MAX_SEGMENTS = 128;
-/** The most ranges that the daemon takes for one run. */
-const MAX_PIECES = 64;
-/** Enough for a chain whose filters each take a megabyte in turn. */
-const REMEMBERED_COPIES = 16;
-/** A shorter copy costs less than looking for it. */
-const MIN_REMEMBERED_BYTES = 4096;
+export const SLOT_BYTES = 128 * 1024;
+export const MAX_POOL_BYTES = 128 * SLOT_BYTES;
 const TRIM_AFTER_MS = 5000;
 
-/** It only grows until it is free again, so streams can share what it holds. */
-interface Segment {
+/** Neighbouring slots. It only grows until it is free again, so streams can share what it holds. */
+interface Extent {
   readonly memory: Buffer;
+  readonly firstSlot: number;
+  /** Where in a caller's memory its first bytes came from, and for which algorithms. */
+  readonly source: ArrayBufferLike;
+  readonly sourceOffset: number;
+  readonly algorithms: string;
   filled: number;
   holders: number;
 }
 
-interface Piece {
-  readonly segment: Segment;
-  readonly start: number;
-  end: number;
-}
+/** The input of one stream that is yet to be hashed: the start of an extent. */
+export class Backlog {
+  bytes = 0;
+  readonly extent: Extent;
 
-/** Where some bytes of a caller's memory were copied to, and for which algorithms. */
-interface Copy extends Piece {
-  readonly source: ArrayBufferLike;
-  readonly sourceOffset: number;
-  readonly algorithms: string;
-}
-
-export class SegmentPool {
-  readonly capacity: number;
-  /** Notified when a segment comes free. */
-  readonly freed = new Signal();
-  readonly #shared: Buffer | undefined;
-  /** Last in, first out, so that a lone stream stays in the cache. */
-  readonly #free: Segment[] = [];
-  readonly #copies: Copy[] = [];
-  #count = 0;
-  #trimTimer: NodeJS.Timeout | undefined;
-
-  /** With `shared`, the segments are parts of that memory, which a daemon has mapped. */
-  constructor(shared?: Buffer) {
-    this.#shared = shared;
-    this.capacity = shared ? Math.floor(shared.length / SEGMENT_BYTES) : MAX_SEGMENTS;
-  }
-
-  get hasFree(): boolean {
-    return this.#free.length > 0 || this.#count < this.capacity;
-  }
-
-  take(): Segment | undefined {
-    if (this.#free.length > 0 || this.#count === this.capacity) return this.#free.pop();
-    const start = this.#count++ * SEGMENT_BYTES;
-    const memory =
-      this.#shared?.subarray(start, start + SEGMENT_BYTES) ?? Buffer.allocUnsafeSlow(SEGMENT_BYTES);
-    return { memory, filled: 0, holders: 0 };
-  }
-
-  release(segment: Segment): void {
-    if (--segment.holders > 0) return;
-    segment.filled = 0;
-    this.#free.push(segment);
-    this.freed.notify();
-    if (this.#free.length < this.#count) return;
-    this.#copies.length = 0;
-    if (!this.#shared) this.#trimTimer ??= setTimeout(() => this.#trim(), TRIM_AFTER_MS).unref();
-  }
-
-  remember(copy: Copy): void {
-    if (this.#copies.push(copy) > REMEMBERED_COPIES) this.#copies.shift();
+  constructor(extent: Extent) {
+    this.extent = extent;
+    extent.holders++;
   }
 
   /**
-   * A copy of the bytes at `from` that a stream of other algorithms has just made. The bytes are
-   * compared, because the caller was free to change them in between.
+   * Takes all of `data` or none. Bytes that another stream has put there already are only compared:
+   * the caller was free to change them between the two calls.
    */
-  findCopy(data: Uint8Array, from: number, algorithms: string): Piece | undefined {
-    const source = data.buffer;
-    const offset = data.byteOffset + from;
-    const copy = this.#copies.findLast((it) => it.sourceOffset === offset && it.source === source);
-    if (!copy || copy.algorithms === algorithms || copy.end > copy.segment.filled) return undefined;
-    const { segment, start } = copy;
-    const end = Math.min(copy.end, start + data.length - from);
-    const isSame = segment.memory.compare(data, from, from + end - start, start, end) === 0;
-    return isSame ? { segment, start, end } : undefined;
+  accept(data: Uint8Array): boolean {
+    const { extent, bytes: start } = this;
+    const end = start + data.length;
+    if (start < extent.filled) {
+      if (end > extent.filled || extent.memory.compare(data, 0, data.length, start, end))
+        return false;
+    } else {
+      if (end > extent.memory.length) return false;
+      extent.memory.set(data, start);
+      extent.filled = end;
+    }
+    this.bytes = end;
+    return true;
+  }
+
+  /** It is half full, and not about to catch up with a stream that shares its extent. */
+  get isWorthSending(): boolean {
+    return this.bytes === this.extent.filled && 2 * this.bytes >= this.extent.memory.length;
+  }
+
+  get content(): Buffer {
+    return this.extent.memory.subarray(0, this.bytes);
+  }
+}
+
+export class BacklogPool {
+  readonly slots: number;
+  /** Notified when a backlog is released. */
+  readonly released = new Signal();
+  readonly #isShared: boolean;
+  readonly #isTaken: Uint8Array;
+  readonly #extents: Extent[] = [];
+  #memory: Buffer | undefined;
+  #trimTimer: NodeJS.Timeout | undefined;
+
+  /** `shared` is memory that a daemon has mapped. */
+  constructor(shared?: Buffer) {
+    this.#memory = shared;
+    this.#isShared = shared !== undefined;
+    this.slots = Math.floor((shared?.length ?? MAX_POOL_BYTES) / SLOT_BYTES);
+    this.#isTaken = new Uint8Array(this.slots);
+  }
+
+  /**
+   * A backlog that holds `data`, or as much of it as fits. If a stream of other algorithms has just
+   * begun one with the same chunk, as the filters of a chain do, the two share a copy.
+   */
+  open(data: Uint8Array, wantedSlots: number, algorithms: string): Backlog | undefined {
+    const { buffer, byteOffset } = data;
+    const twin = this.#extents.findLast(
+      (it) => it.source === buffer && it.sourceOffset === byteOffset,
+    );
+    const follower = twin && twin.algorithms !== algorithms ? this.#begin(twin, data) : undefined;
+    if (follower) return follower;
+    const [firstSlot, endSlot] = this.#findSlots(wantedSlots);
+    if (firstSlot === endSlot) return undefined;
+    this.#memory ??= Buffer.allocUnsafeSlow(MAX_POOL_BYTES);
+    this.#isTaken.fill(1, firstSlot, endSlot);
+    const memory = this.#memory.subarray(firstSlot * SLOT_BYTES, endSlot * SLOT_BYTES);
+    const extent = {
+      memory,
+      firstSlot,
+      source: buffer,
+      sourceOffset: byteOffset,
+      algorithms,
+      filled: 0,
+      holders: 0,
+    };
+    this.#extents.push(extent);
+    return this.#begin(extent, data);
+  }
+
+  release({ extent }: Backlog): void {
+    this.released.notify();
+    if (--extent.holders > 0) return;
+    this.#isTaken.fill(0, extent.firstSlot, extent.firstSlot + extent.memory.length / SLOT_BYTES);
+    this.#extents.splice(this.#extents.indexOf(extent), 1);
+    if (this.#isShared || this.#extents.length > 0) return;
+    this.#trimTimer ??= setTimeout(() => this.#trim(), TRIM_AFTER_MS).unref();
+  }
+
+  #begin(extent: Extent, data: Uint8Array): Backlog | undefined {
+    const backlog = new Backlog(extent);
+    const { length } = extent.memory;
+    if (backlog.accept(data.length > length ? data.subarray(0, length) : data)) return backlog;
+    extent.holders--;
+    return undefined;
+  }
+
+  /** The first gap that is large enough, so that little memory is touched, or else the largest. */
+  #findSlots(wanted: number): [first: number, end: number] {
+    let best: [number, number] = [0, 0];
+    for (let first = this.#isTaken.indexOf(0); first >= 0; ) {
+      const taken = this.#isTaken.indexOf(1, first);
+      const end = taken < 0 ? this.slots : taken;
+      if (end - first >= wanted) return [first, first + wanted];
+      if (end - first > best[1] - best[0]) best = [first, end];
+      first = this.#isTaken.indexOf(0, end);
+    }
+    return best;
   }
 
   #trim(): void {
     this.#trimTimer = undefined;
-    this.#count -= this.#free.splice(0).length;
-  }
-}
-
-/** The input of one stream that is yet to be hashed, in order. */
-export class Backlog {
-  bytes = 0;
-  readonly #pool: SegmentPool;
-  readonly #pieces: Piece[] = [];
-
-  constructor(pool: SegmentPool) {
-    this.#pool = pool;
-  }
-
-  isFull(maxBytes: number): boolean {
-    return this.bytes >= maxBytes || this.#pieces.length === MAX_PIECES;
-  }
-
-  /** Takes `data` from `from` on, until it is full or the pool is empty. Gives the offset reached. */
-  append(data: Uint8Array, from: number, maxBytes: number, algorithms: string): number {
-    let offset = from;
-    while (offset < data.length && !this.isFull(maxBytes)) {
-      const mayShare = data.length - offset >= MIN_REMEMBERED_BYTES;
-      const known = mayShare ? this.#pool.findCopy(data, offset, algorithms) : undefined;
-      const piece = known ?? this.#copy(data, offset);
-      if (!piece) break;
-      const { segment, start, end } = piece;
-      if (mayShare && !known) {
-        const sourceOffset = data.byteOffset + offset;
-        this.#pool.remember({ segment, start, end, source: data.buffer, sourceOffset, algorithms });
-      }
-      this.#add(piece);
-      offset += end - start;
-    }
-    return offset;
-  }
-
-  #copy(data: Uint8Array, from: number): Piece | undefined {
-    const last = this.#pieces.at(-1);
-    const canExtend = last && last.end === last.segment.filled && last.end < SEGMENT_BYTES;
-    const segment = canExtend ? last.segment : this.#pool.take();
-    if (!segment) return undefined;
-    const start = segment.filled;
-    const count = Math.min(data.length - from, SEGMENT_BYTES - start);
-    segment.memory.set(count === data.length ? data : data.subarray(from, from + count), start);
-    segment.filled += count;
-    return { segment, start, end: segment.filled };
-  }
-
-  #add(piece: Piece): void {
-    const last = this.#pieces.at(-1);
-    this.bytes += piece.end - piece.start;
-    if (last?.segment === piece.segment && last.end === piece.start) {
-      last.end = piece.end;
-    } else {
-      piece.segment.holders++;
-      this.#pieces.push(piece);
-    }
-  }
-
-  pieces(): Uint8Array[] {
-    return this.#pieces.map(({ segment, start, end }) =>
-      end - start === SEGMENT_BYTES ? segment.memory : segment.memory.subarray(start, end),
-    );
-  }
-
-  release(): void {
-    this.bytes = 0;
-    // Backwards, so that the next run gets neighbouring segments in their order.
-    while (this.#pieces.length > 0) this.#pool.release(this.#pieces.pop()!.segment);
+    if (this.#extents.length === 0) this.#memory = undefined;
   }
 }

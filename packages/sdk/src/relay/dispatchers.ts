@@ -3,13 +3,15 @@ import { LaneChannel, type Priority } from '#engines/pool';
 import type { Advance, DaemonConnection } from '#sdk/client';
 import { loadClient, requireDaemon } from '#sdk/core';
 import { errorFor, type Failure } from '#system/files';
-import { MAX_SEGMENTS, SEGMENT_BYTES, SegmentPool } from './backlog.js';
+import { BacklogPool, MAX_POOL_BYTES, SLOT_BYTES } from './backlog.js';
 
 const KiB = 1024;
 const MiB = 1024 * KiB;
 
-/** Longer runs mean fewer wake-ups, and shorter ones stay in the cache. */
-const MAX_RUN_BYTES = 1 * MiB;
+/** Each run costs a wake-up on both sides. With 1 MiB, that was a third of a client's time. */
+const MAX_RUN_BYTES = Number(process.env.RUN ?? 4096) * KiB;
+/** A stream's first runs are short, so that little of a short message is left for `final`. */
+const FIRST_RUN_BYTES = 512 * KiB;
 /**
  * Slow streams wait for the next tick. Every process has its ticks at the same moments, so that their
  * runs reach the daemon together, and share its lanes.
@@ -36,28 +38,27 @@ export interface Run extends Advance {
 }
 
 export interface Sender {
-  /** Gives its backlog, if that is full or has `minBytes`, and if its last run has ended. */
+  /** Gives its backlog, if that is worth sending or has `minBytes`, and its last run has ended. */
   takeRun(minBytes: number): Run | undefined;
 }
 
 export abstract class Dispatcher {
-  readonly segments: SegmentPool;
+  readonly pool: BacklogPool;
   /** The streams that have a backlog or a run, or wait for memory. */
   readonly #senders = new Set<Sender>();
   #tickTimer: NodeJS.Timeout | undefined;
   #ticks = 0;
-  #isFlushDue = false;
 
-  constructor(segments: SegmentPool) {
-    this.segments = segments;
+  constructor(pool: BacklogPool) {
+    this.pool = pool;
   }
 
   protected abstract send(runs: Run[]): void;
 
-  /** What each stream may gather, with as much again being hashed. */
-  get runBytes(): number {
-    const segments = Math.floor(this.segments.capacity / 2 / this.#senders.size) || 1;
-    return Math.min(MAX_RUN_BYTES, segments * SEGMENT_BYTES);
+  /** The slots that a stream may fill, with as many again being hashed. */
+  slotsFor(bytesSeen: number): number {
+    const bytes = Math.min(MAX_RUN_BYTES, Math.max(FIRST_RUN_BYTES, 4 * bytesSeen));
+    return Math.floor(Math.min(bytes / SLOT_BYTES, this.pool.slots / 2 / this.#senders.size)) || 1;
   }
 
   join(sender: Sender): void {
@@ -70,23 +71,13 @@ export abstract class Dispatcher {
   }
 
   /** Sends `first`, and with it the runs that are well on their way to being full. */
-  flush(first?: Run, minBytes = this.runBytes / 2): void {
+  flush(first?: Run, minBytes = Infinity): void {
     const runs = first ? [first] : [];
     for (const sender of this.#senders) {
       const run = sender.takeRun(minBytes);
       if (run) runs.push(run);
     }
     if (runs.length > 0) this.send(runs);
-  }
-
-  /** One flush for all the streams whose runs end together. */
-  flushSoon(): void {
-    if (this.#isFlushDue) return;
-    this.#isFlushDue = true;
-    queueMicrotask(() => {
-      this.#isFlushDue = false;
-      this.flush();
-    });
   }
 
   #awaitTick(): void {
@@ -136,7 +127,7 @@ class LaneDispatcher extends Dispatcher {
 }
 
 /** The lanes of this process, which all its streams share. */
-export const OWN_LANES = new LaneDispatcher(new SegmentPool());
+export const OWN_LANES = new LaneDispatcher(new BacklogPool());
 
 type Client = Awaited<ReturnType<typeof loadClient>>;
 
@@ -151,7 +142,7 @@ export class DaemonDispatcher extends Dispatcher {
 
   private constructor(connection: DaemonConnection, client: Client, shared: Buffer | undefined) {
     // Memory of its own, so that the daemon sees nothing of the streams that are not offloaded.
-    super(new SegmentPool(shared));
+    super(new BacklogPool(shared));
     this.connection = connection;
     this.#client = client;
     this.#isShared = shared !== undefined;
@@ -164,9 +155,8 @@ export class DaemonDispatcher extends Dispatcher {
   static open(connection: DaemonConnection): Promise<DaemonDispatcher> {
     const open = async () => {
       const client = await loadClient();
-      const bytes = Math.min(MAX_SEGMENTS * SEGMENT_BYTES, connection.welcome.limits.sharedBytes);
-      const shared =
-        bytes >= SEGMENT_BYTES ? await client.shareMemory(connection, bytes) : undefined;
+      const bytes = Math.min(MAX_POOL_BYTES, connection.welcome.limits.sharedBytes);
+      const shared = bytes >= SLOT_BYTES ? await client.shareMemory(connection, bytes) : undefined;
       const dispatcher = new DaemonDispatcher(connection, client, shared);
       DaemonDispatcher.#open.set(connection, dispatcher);
       return dispatcher;

@@ -6,13 +6,11 @@ import {
   packState,
   unpackState,
 } from '#engines';
-import { SlicedDigest } from '#engines/pool';
 import {
   canShrink,
   chooseRoute,
   connectedDaemon,
   countBytesAtHome,
-  DAEMON_FROM_BYTES,
   daemonPresence,
   findDaemon,
   MAX_INLINE_BYTES,
@@ -23,8 +21,8 @@ import {
   type Route,
   reportRoute,
 } from '#sdk/core';
-import { abortError, DigestdError, Signal, untilAborted } from '#system';
-import { Backlog } from './backlog.js';
+import { abortError, DigestdError, nextTurn, Signal, untilAborted } from '#system';
+import type { Backlog } from './backlog.js';
 import { companyOf, forgetStream, isMachineBusy } from './conditions.js';
 import {
   DaemonDispatcher,
@@ -38,10 +36,10 @@ import {
 const BORROW_FROM_BYTES = 256 * 1024;
 /** A run this short is not worth another thread's while. */
 const MAX_INLINE_RUN_BYTES = 32 * 1024;
-/** How often a stream chooses its route anew. */
-const ROUTE_INTERVAL_BYTES = 1024 * 1024;
-
-const NO_BYTES = new Uint8Array(0);
+/** In place, the event loop turns after this much, shared among the algorithms: about a millisecond. */
+const TURN_BYTES = 768 * 1024;
+/** In place, a stream chooses its route anew after so many turns. Elsewhere it does for each run. */
+const TURNS_PER_ROUTE = 8;
 
 type States = readonly (Buffer | undefined)[];
 
@@ -58,14 +56,17 @@ export class RelayedDigests implements AsyncDigests, Sender {
   /** Packed, and as of the end of the last run. Out of date while `#inPlace` is set. */
   #states: States;
   /** Set while the route is this thread. */
-  #inPlace: SlicedDigest[] | undefined;
+  #inPlace: EngineDigest[] | undefined;
+  /** What may be hashed in place before the next turn, and what has been since the last report. */
+  #bytesToTurn = 0;
+  #bytesInPlace = 0;
+  #turns = 0;
+  #turn: Promise<void> | undefined;
   #dispatcher: Dispatcher = OWN_LANES;
-  #backlog = new Backlog(OWN_LANES.segments);
+  #backlog: Backlog | undefined;
   #run: Run | undefined;
   #failure: { readonly error: unknown } | undefined;
   #bytesSeen = 0;
-  #routeAtBytes = 0;
-  #wasBorrowed = false;
 
   constructor(methods: readonly DigestMethod[], options: OffloadOptions, states: States) {
     this.methods = methods;
@@ -75,25 +76,24 @@ export class RelayedDigests implements AsyncDigests, Sender {
     this.#states = states;
   }
 
+  // Keep this short: in a process that lives for seconds, compiling it costs as much as running it.
+  tryUpdate(data: Uint8Array): boolean {
+    const { length } = data;
+    if (length === 0 || length >= BORROW_FROM_BYTES) return false;
+    if (this.#backlog) return this.#backlog.accept(data);
+    if (length > this.#bytesToTurn && !this.#renewTurn(length)) return false;
+    this.#hashInPlace(data);
+    return true;
+  }
+
   update(data: Uint8Array): Promise<void> | undefined {
     this.#check();
-    this.#bytesSeen += data.length;
-    if (this.#bytesSeen > DAEMON_FROM_BYTES.bytes.shared) countBytesAtHome(data.length);
-    const isBorrowed = data.length >= BORROW_FROM_BYTES && !canShrink(data);
-    if (isBorrowed) return this.#updateSlowly(data, 0, true);
-    if (this.#bytesSeen >= this.#routeAtBytes || this.#wasBorrowed) {
-      this.#wasBorrowed = false;
-      const route = this.#chooseRoute(false);
-      if (route !== this.#route) return this.#updateSlowly(data, 0, false, route);
-    }
-    if (this.#inPlace) return this.#hashInPlace(data);
-    const end = this.#gather(data, 0);
-    return end < data.length ? this.#updateSlowly(data, end, false) : undefined;
+    return this.tryUpdate(data) || data.length === 0 ? undefined : this.#updateSlowly(data);
   }
 
   async final(outputBytes?: number): Promise<Uint8Array[]> {
     // Even an empty message goes by the daemon, if the caller insists.
-    if (!mayFallBack(this.#mode) && this.#bytesSeen === 0) {
+    if (!mayFallBack(this.#mode) && this.#bytesSeen === 0 && !this.#backlog) {
       await this.#takeRoute('daemon');
       this.#dispatcher.flush(this.#startRun([], 0));
     }
@@ -119,21 +119,27 @@ export class RelayedDigests implements AsyncDigests, Sender {
 
   takeRun(minBytes: number): Run | undefined {
     const backlog = this.#backlog;
-    if (this.#run || !backlog.isFull(minBytes)) return undefined;
-    this.#backlog = new Backlog(this.#dispatcher.segments);
-    const { bytes } = backlog;
-    if (bytes > MAX_INLINE_RUN_BYTES || !mayFallBack(this.#mode)) {
-      return this.#startRun(backlog.pieces(), bytes, backlog);
-    }
+    if (!backlog || this.#run || (backlog.bytes < minBytes && !backlog.isWorthSending))
+      return undefined;
+    this.#backlog = undefined;
+    const { bytes, content } = backlog;
+    if (bytes > MAX_INLINE_RUN_BYTES || !mayFallBack(this.#mode))
+      return this.#startRun([content], bytes, backlog);
     try {
-      this.#states = this.#statesAfter(backlog.pieces());
-      reportRoute('here', this.methods, bytes);
+      this.#states = this.#statesAfter([content]);
+      this.#count('here', bytes);
     } catch (error) {
       this.#fail(error);
     }
-    backlog.release();
+    this.#dispatcher.pool.release(backlog);
     this.#dispatcher.leave(this);
     return undefined;
+  }
+
+  #count(route: Route, bytes: number): void {
+    this.#bytesSeen += bytes;
+    countBytesAtHome(bytes);
+    reportRoute(route, this.methods, bytes);
   }
 
   get #route(): Route | undefined {
@@ -143,21 +149,21 @@ export class RelayedDigests implements AsyncDigests, Sender {
     return dispatcher.connection.isUsable ? 'daemon' : undefined;
   }
 
-  #chooseRoute(isBorrowed: boolean, hasDaemon = true): Route {
+  #chooseRoute(comingBytes: number, isBorrowed: boolean, hasDaemon = true): Route {
     const { methods } = this;
     const mode = this.#mode;
     const nowMs = performance.now();
     const pays =
       hasDaemon && DaemonDispatcher.opened(connectedDaemon())?.pays(methods, nowMs) !== false;
     const { sharesLanes, fillsLanes } = companyOf(this, nowMs);
-    this.#routeAtBytes = this.#bytesSeen + ROUTE_INTERVAL_BYTES;
+    const pendingBytes = (this.#run?.bytes ?? 0) + (this.#backlog?.bytes ?? 0) + comingBytes;
     return chooseRoute(
       // The stream had its first bytes hashed before it came here.
       {
         kind: 'bytes',
         mode,
         methods,
-        bytes: Math.max(this.#bytesSeen, MAX_INLINE_BYTES + 1),
+        bytes: Math.max(this.#bytesSeen + pendingBytes, MAX_INLINE_BYTES + 1),
         isBorrowed,
       },
       {
@@ -175,13 +181,8 @@ export class RelayedDigests implements AsyncDigests, Sender {
       route === 'daemon' ? await untilAborted(this.#openDaemon(), this.#options.signal) : OWN_LANES;
     if (!dispatcher) return false;
     await this.#settle();
-    const { signal } = this.#options;
     this.#dispatcher = dispatcher;
-    this.#backlog = new Backlog(dispatcher.segments);
-    if (route !== 'here') return true;
-    this.#inPlace = this.#resume().map(
-      (it, index) => new SlicedDigest(this.methods[index]!, it, signal),
-    );
+    if (route === 'here') this.#inPlace = this.#resume();
     return true;
   }
 
@@ -192,70 +193,92 @@ export class RelayedDigests implements AsyncDigests, Sender {
     return isTaken ? dispatcher : undefined;
   }
 
-  async #updateSlowly(
-    data: Uint8Array,
-    from: number,
-    isBorrowed: boolean,
-    route?: Route,
-  ): Promise<void> {
-    this.#wasBorrowed = isBorrowed;
-    let wanted = route;
-    for (let offset = from; ; ) {
-      // A large chunk may outlast the reasons for its route.
-      if (isBorrowed) wanted = this.#chooseRoute(true);
-      if (wanted && wanted !== this.#route && !(await this.#takeRoute(wanted))) {
-        const atHome = this.#chooseRoute(isBorrowed, false);
+  async #updateSlowly(data: Uint8Array): Promise<void> {
+    const isBorrowed = data.length >= BORROW_FROM_BYTES && !canShrink(data);
+    for (let offset = 0; offset < data.length; ) {
+      const comingBytes = data.length - offset;
+      const route = this.#chooseRoute(comingBytes, isBorrowed);
+      if (route !== this.#route && !(await this.#takeRoute(route))) {
+        const atHome = this.#chooseRoute(comingBytes, isBorrowed, false);
         if (atHome !== this.#route) await this.#takeRoute(atHome);
       }
-      wanted = undefined;
       this.#check();
-      if (this.#inPlace) return this.#hashInPlace(data.subarray(offset));
-      if (isBorrowed && this.#dispatcher === OWN_LANES) return this.#lend(data, offset);
-      offset = this.#gather(data, offset);
-      if (offset >= data.length) return;
-      await this.#waitForRoom();
+      const rest = offset > 0 ? data.subarray(offset) : data;
+      if (this.#inPlace) return this.#hashInTurns(rest);
+      if (isBorrowed && this.#dispatcher === OWN_LANES) return this.#lend(rest);
+      if (this.#backlog?.accept(rest)) return;
+      while (this.#backlog) {
+        if (this.#run) await this.#wait(this.#runEnded);
+        else this.#dispatcher.flush(this.takeRun(1));
+      }
+      while (!this.#openBacklog(rest)) await this.#wait(this.#dispatcher.pool.released);
+      offset += this.#backlog!.bytes;
     }
   }
 
-  #hashInPlace(data: Uint8Array, first = 0): Promise<void> | undefined {
+  #openBacklog(data: Uint8Array): boolean {
+    const dispatcher = this.#dispatcher;
+    const open = () => {
+      this.#check();
+      dispatcher.join(this);
+      return dispatcher.pool.open(
+        data,
+        dispatcher.slotsFor(this.#bytesSeen + data.length),
+        this.#algorithms,
+      );
+    };
+    this.#backlog = open();
+    if (this.#backlog) return true;
+    // Others may be sitting on the memory that this stream needs.
+    dispatcher.flush(undefined, 1);
+    this.#backlog = open();
+    return this.#backlog !== undefined;
+  }
+
+  #hashInPlace(data: Uint8Array): void {
     const digests = this.#inPlace!;
-    for (let index = first; index < digests.length; index++) {
-      const updated = digests[index]!.update(data);
-      if (updated) return updated.then(() => this.#hashInPlace(data, index + 1));
-    }
-    reportRoute('here', this.methods, data.length);
-    return undefined;
+    for (let index = 0; index < digests.length; index++) digests[index]!.update(data);
+    this.#bytesToTurn -= data.length;
+    this.#bytesInPlace += data.length;
   }
 
-  async #lend(data: Uint8Array, from: number): Promise<void> {
+  #countInPlace(): void {
+    if (this.#bytesInPlace > 0) this.#count('here', this.#bytesInPlace);
+    this.#bytesInPlace = 0;
+  }
+
+  /** A caller that lets the event loop turn by itself need not wait for a turn of ours. */
+  #renewTurn(bytes: number): boolean {
+    if (!this.#inPlace || this.#turn || this.#turns % TURNS_PER_ROUTE === 0) return false;
+    this.#startTurn();
+    return bytes <= this.#bytesToTurn;
+  }
+
+  #startTurn(): void {
+    this.#turns++;
+    this.#countInPlace();
+    this.#bytesToTurn = Math.ceil(TURN_BYTES / this.methods.length);
+    this.#turn = nextTurn().then(() => {
+      this.#turn = undefined;
+    });
+  }
+
+  async #hashInTurns(data: Uint8Array): Promise<void> {
+    for (let offset = 0; offset < data.length; ) {
+      if (this.#turn) await this.#turn;
+      this.#check();
+      this.#startTurn();
+      const end = offset + this.#bytesToTurn;
+      this.#hashInPlace(data.subarray(offset, end));
+      offset = end;
+    }
+  }
+
+  async #lend(data: Uint8Array): Promise<void> {
     // This await also keeps a caller that transfers the memory at once from doing so under the lanes.
     await this.#settle();
-    const rest = from < data.length ? data.subarray(from) : NO_BYTES;
-    OWN_LANES.flush(this.#startRun([rest], rest.length));
+    OWN_LANES.flush(this.#startRun([data], data.length));
     await this.#settle();
-  }
-
-  /** Copies as much as there is room for, and gives the offset that it reached. */
-  #gather(data: Uint8Array, from: number): number {
-    const dispatcher = this.#dispatcher;
-    for (let offset = from; offset < data.length; ) {
-      if (this.#backlog.bytes === 0) dispatcher.join(this);
-      const { runBytes } = dispatcher;
-      offset = this.#backlog.append(data, offset, runBytes, this.#algorithms);
-      if (this.#run || !this.#backlog.isFull(runBytes)) return offset;
-      dispatcher.flush(this.takeRun(runBytes));
-      this.#check();
-    }
-    return data.length;
-  }
-
-  async #waitForRoom(): Promise<void> {
-    const dispatcher = this.#dispatcher;
-    const { segments } = dispatcher;
-    if (this.#run && this.#backlog.isFull(dispatcher.runBytes)) return this.#wait(this.#runEnded);
-    // Others may be sitting on the segments that this stream needs.
-    if (!segments.hasFree) dispatcher.flush(undefined, 1);
-    if (!segments.hasFree) await this.#wait(segments.freed);
   }
 
   async #wait(change: Signal): Promise<void> {
@@ -267,18 +290,22 @@ export class RelayedDigests implements AsyncDigests, Sender {
   /** Brings `#states` up to date with all the input. */
   async #settle(): Promise<void> {
     this.#check();
-    const inPlace = this.#inPlace;
-    if (inPlace) {
-      this.#states = (await Promise.all(inPlace.map((it) => it.exportState()))).map(packState);
-      for (const digest of inPlace) digest.dispose();
-      this.#inPlace = undefined;
-      this.#routeAtBytes = 0;
+    if (this.#inPlace) {
+      this.#states = this.#inPlace.map((digest) => packState(digest.exportState!()));
+      this.#leavePlace();
     }
-    while (this.#run || this.#backlog.bytes > 0) {
+    while (this.#run || this.#backlog) {
       if (this.#run) await this.#wait(this.#runEnded);
       else this.#dispatcher.flush(this.takeRun(1));
     }
     this.#check();
+  }
+
+  #leavePlace(): void {
+    for (const digest of this.#inPlace ?? []) digest.dispose?.();
+    this.#inPlace = undefined;
+    this.#bytesToTurn = 0;
+    this.#countInPlace();
   }
 
   #resume(): EngineDigest[] {
@@ -299,14 +326,11 @@ export class RelayedDigests implements AsyncDigests, Sender {
 
   /** The caller must send it. */
   #startRun(pieces: readonly Uint8Array[], bytes: number, backlog?: Backlog): Run {
+    const dispatcher = this.#dispatcher;
     const end = () => {
-      const dispatcher = this.#dispatcher;
       this.#run = undefined;
-      if (this.#backlog.isFull(dispatcher.runBytes)) dispatcher.flushSoon();
-      if (this.#backlog.bytes === 0) dispatcher.leave(this);
-      backlog?.release();
-      // Even if nothing came free: whoever waits for memory can now send this stream's backlog.
-      dispatcher.segments.freed.notify();
+      if (!this.#backlog) dispatcher.leave(this);
+      if (backlog) dispatcher.pool.release(backlog);
       this.#runEnded.notify();
     };
     this.#run = {
@@ -319,7 +343,7 @@ export class RelayedDigests implements AsyncDigests, Sender {
       succeed: (states, route) => {
         this.#states = states;
         end();
-        reportRoute(route, this.methods, bytes);
+        this.#count(route, bytes);
       },
       fail: (error) => {
         this.#fail(error);
@@ -343,9 +367,10 @@ export class RelayedDigests implements AsyncDigests, Sender {
   #fail(error?: unknown): void {
     this.#failure ??= { error };
     this.#run?.cancel?.();
-    this.#backlog.release();
+    if (this.#backlog) this.#dispatcher.pool.release(this.#backlog);
+    this.#backlog = undefined;
     this.#dispatcher.leave(this);
-    for (const digest of this.#inPlace ?? []) digest.dispose();
+    this.#leavePlace();
     forgetStream(this);
     this.#runEnded.notify();
   }

@@ -41,17 +41,29 @@ function start(): Context[] {
   return algorithms.map((name) => new DigestContext(name, { offload: way }));
 }
 
+// Plain loops in a function of their own, or V8 takes a tenth of the run to compile the benchmark.
+async function feed(
+  contexts: Context[],
+  chunks: Buffer[],
+  first: number,
+  count: number,
+): Promise<void> {
+  for (let position = first; position < first + count; position++) {
+    const chunk = chunks[position % SHIFTS]!;
+    for (let index = 0; index < contexts.length; index++) await contexts[index]!.update(chunk);
+    await turn();
+  }
+}
+
 async function hashStream(index: number, bytes: number): Promise<Buffer[]> {
   const source = Buffer.alloc(CHUNK_BYTES + SHIFTS, `stream ${index} of ${process.argv[3]}`);
+  const chunks = Array.from({ length: SHIFTS }, (_, shift) =>
+    source.subarray(shift, shift + CHUNK_BYTES),
+  );
   const digests: Buffer[] = [];
   for (let message = 0; message < load.messages; message++) {
     const contexts = start();
-    for (let count = 0; count < bytes / CHUNK_BYTES; count++) {
-      const shift = (count + message) % SHIFTS;
-      const chunk = source.subarray(shift, shift + CHUNK_BYTES);
-      for (const context of contexts) await context.update(chunk);
-      await turn();
-    }
+    await feed(contexts, chunks, message, bytes / CHUNK_BYTES);
     for (const context of contexts) digests.push(...[await context.final()].flat());
   }
   return digests;
