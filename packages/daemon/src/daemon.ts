@@ -11,7 +11,7 @@ import type { Hardware } from './hardware.js';
 import { type Limits, limitError, noUsage, settleLimits } from './limits.js';
 import { advance, advanceMany, share } from './operations/advance.js';
 import { contextOperations } from './operations/contexts.js';
-import { hashFile } from './operations/file.js';
+import { hashFile, hashFiles } from './operations/file.js';
 import { startSoftware } from './operations/software-digest.js';
 import { errorFrame, type Operation, type Reply } from './requests.js';
 import { claimSocketFile, type SocketFile } from './socket-file.js';
@@ -128,6 +128,7 @@ export class Daemon {
     const operations: Record<string, Operation> = {
       status: ({ client }) => this.#answerStatus(client),
       file: (request) => hashFile(request, hardware),
+      files: hashFiles,
       share,
       advance,
       advanceMany,

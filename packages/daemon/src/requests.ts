@@ -55,7 +55,7 @@ export class Request {
   isCancelled = false;
   /** What it holds of the credit for requests. */
   jobs = 1;
-  hasTakenDescriptor = false;
+  descriptorsTaken = 0;
   work: Work | undefined;
 
   constructor(client: Client, frame: Frame, descriptors: Request['descriptors']) {
@@ -68,12 +68,15 @@ export class Request {
 
   /** The request's one descriptor, which the operation must then close before it settles. */
   takeDescriptor(): number {
-    const [fd] = this.descriptors;
     if (this.descriptors.length !== 1) throw new ProtocolError('This request takes one descriptor');
-    if (typeof fd !== 'number') throw fd;
-    this.descriptors.length = 0;
-    this.hasTakenDescriptor = true;
-    return fd;
+    return this.takeDescriptors()[0]!;
+  }
+
+  takeDescriptors(): number[] {
+    const refusal = this.descriptors.find((fd) => typeof fd !== 'number');
+    if (refusal) throw refusal;
+    this.descriptorsTaken += this.descriptors.length;
+    return this.descriptors.splice(0) as number[];
   }
 
   /** A batch counts as a request for each of its jobs. Throws if that is over a limit. */
@@ -204,7 +207,7 @@ export class Requests {
     this.#inbox.discard(request.descriptors);
     account.give('requests', request.jobs);
     account.give('bytes', request.body.length);
-    if (request.hasTakenDescriptor) account.give('descriptors', 1);
+    account.give('descriptors', request.descriptorsTaken);
     this.#answer(answer);
   }
 }

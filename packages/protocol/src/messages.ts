@@ -1,5 +1,6 @@
 // The fields of each frame, as docs/protocol.md gives them.
 import { count, flag, list, optional, record, text } from './fields.js';
+import { MAX_FRAME_DESCRIPTORS } from './frame.js';
 
 export const PROTOCOL_NAME = 'digestd';
 export const PROTOCOL_VERSION = 1;
@@ -9,7 +10,7 @@ export const MIN_FRAME_BYTES = 16 * 1024;
 /** No daemon sends a larger frame. */
 export const MAX_DAEMON_FRAME_BYTES = 4 * 1024 * 1024;
 const MAX_METHODS = 32;
-export const MAX_SHARED_RANGES = 64;
+const MAX_SHARED_RANGES = 64;
 export const MAX_BATCH_JOBS = 1024;
 
 export const readHello = record({ protocol: text, versions: list(count, 1, 64) });
@@ -46,6 +47,8 @@ export type MethodFields = ReturnType<typeof readMethod>;
 
 export const readFileRequest = record({ methods: list(readMethod, 1, MAX_METHODS) });
 export const readFileReply = record({ size: count });
+
+export const readFilesReply = record({ sizes: list(optional(count), 1, MAX_FRAME_DESCRIPTORS) });
 
 export const readShareRequest = record({ bytes: count });
 

@@ -48,6 +48,9 @@ export interface DaemonStatus {
     readonly busyLanes: number;
     readonly waitingThreads: number;
     readonly stuckThreads: number;
+    /** Summed over all passes of the kernels. The first release lacks both. */
+    readonly lanesFilled?: number;
+    readonly lanesOffered?: number;
   };
   readonly workers: { readonly threads: number; readonly died: number; readonly abandoned: number };
   readonly engines: readonly EngineStatus[];

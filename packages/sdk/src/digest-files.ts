@@ -1,5 +1,11 @@
 import type { FileHandle } from 'node:fs/promises';
-import type { Algorithm, DigestOptions } from '#sdk/core';
+import {
+  type Algorithm,
+  type DigestOptions,
+  isAlgorithmList,
+  resolveMethod,
+  resolveMethods,
+} from '#sdk/core';
 import type { FileInput, FileInputs, FilePath, FileResult, FilesOptions } from './files/types.js';
 import { loadFiles } from './parts.js';
 
@@ -15,11 +21,25 @@ export async function* digestFiles<Input extends FileInput>(
   }
 }
 
+/** Reads the file once, and gives a digest for each algorithm. */
+export function digestFile(
+  algorithms: readonly Algorithm[],
+  file: FilePath | URL | FileHandle,
+  options?: DigestOptions,
+): Promise<Buffer[]>;
 /** A handle's file is hashed from its start, and its position is left alone. */
-export async function digestFile(
+export function digestFile(
   algorithm: Algorithm,
   file: FilePath | URL | FileHandle,
+  options?: DigestOptions,
+): Promise<Buffer>;
+export async function digestFile(
+  algorithm: Algorithm | readonly Algorithm[],
+  file: FilePath | URL | FileHandle,
   options: DigestOptions = {},
-): Promise<Buffer> {
-  return (await loadFiles()).hashOneFile(algorithm, file, options);
+): Promise<Buffer | Buffer[]> {
+  const isList = isAlgorithmList(algorithm);
+  const methods = isList ? resolveMethods(algorithm, options) : [resolveMethod(algorithm, options)];
+  const digests = await (await loadFiles()).hashOneFile(methods, file, options);
+  return isList ? digests : digests[0]!;
 }

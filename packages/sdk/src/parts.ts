@@ -3,4 +3,3 @@ import { lazy } from '#system';
 
 export const loadCrypto = lazy('#sdk/crypto', () => import('#sdk/crypto'));
 export const loadFiles = lazy('#sdk/files', () => import('#sdk/files'));
-export const loadRelay = lazy('#sdk/relay', () => import('#sdk/relay'));

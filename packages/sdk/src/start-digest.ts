@@ -16,8 +16,9 @@ import {
   reportRoute,
   type StartOptions,
 } from '#sdk/core';
-import { hasCode } from '#system';
-import { loadRelay } from './parts.js';
+import { hasCode, lazy } from '#system';
+
+const loadRelay = lazy('#sdk/relay', () => import('#sdk/relay'));
 
 /** Starts on this thread at no cost, and loads the other routes only for input that needs them. */
 export class GrowingDigests implements AsyncDigests {

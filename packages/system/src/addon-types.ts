@@ -40,6 +40,9 @@ export interface LaneCounts {
   /** Threads left to wait for a slow file, and those of them that have waited long. */
   readonly waitingThreads: number;
   readonly stuckThreads: number;
+  /** Summed over all passes of the kernels: the lanes that had a stream, and those that could have. */
+  readonly lanesFilled: number;
+  readonly lanesOffered: number;
 }
 
 /** The caller picks each id, and may use it again when all its jobs have been collected. */
@@ -65,12 +68,12 @@ interface LaneCalls {
     table: Uint8Array,
     tableRows: number,
   ): void;
-  /** The job closes the descriptor. */
-  submitDescriptor(
+  /** Each takes four bytes of `fds`, and the row of its index. The jobs close them. */
+  submitDescriptors(
     batch: number,
     channel: number,
     algorithms: string,
-    fd: number,
+    fds: Uint8Array,
     isCancelled: boolean,
     table: Uint8Array,
   ): void;
@@ -83,7 +86,17 @@ interface LaneCalls {
     state: Uint8Array,
     isLast: boolean,
   ): void;
-  resumeJob(batch: number, index: number, isHashedElsewhere: boolean): void;
+  /** An offered file is to be read after all. */
+  resumeJob(batch: number, index: number): void;
+  /** An offered file was read elsewhere. Its digests, if given, are `digests` from `start` to `end`. */
+  finishJob(
+    batch: number,
+    index: number,
+    size: number,
+    digests: Uint8Array,
+    start: number,
+    end: number,
+  ): void;
   /** Until this is called, only threads that are awake see what was submitted or resumed. */
   wakeLaneThreads(): void;
   cancelBatch(batch: number): void;

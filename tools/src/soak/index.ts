@@ -51,7 +51,7 @@ async function killWorker(socket: string, folder: string, count: number): Promis
   const [connection, file] = await Promise.all([connectToDaemon(socket), open(path)]);
   try {
     const fields = { op: 'file', methods: [{ algorithm: 'sha1', engine: 'mortal' }] };
-    const { body } = await connection.start({ fields, descriptor: file.fd }).reply;
+    const { body } = await connection.start({ fields, descriptors: [file.fd] }).reply;
     return body.equals(createHash('sha1').update(content).digest())
       ? []
       : ['a retried job is wrong'];

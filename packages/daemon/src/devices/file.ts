@@ -1,7 +1,8 @@
-import { fstat, read } from 'node:fs';
+import { fstat } from 'node:fs';
 import { promisify } from 'node:util';
 import type { AsyncDigest } from '#engines';
-import type { FileDigests } from '#system/files';
+import { hashChunks } from '#engines/pool';
+import { chunksOf, type FileDigests } from '#system/files';
 import type { Request } from '../requests.js';
 
 /** Below this, the way to the device costs more than its speed gains. */
@@ -14,23 +15,17 @@ export async function hashFileOnDevice(
   request: Request,
   open: () => Promise<AsyncDigest>,
 ): Promise<FileDigests | undefined> {
-  let digest: AsyncDigest | undefined;
   try {
     if ((await promisify(fstat)(fd)).size < MIN_FILE_BYTES) return undefined;
-    digest = await open();
-    const buffer = Buffer.alloc(READ_BYTES);
-    const work = { bytesRead: 0, cancel: () => digest!.dispose() };
+    const digest = await open();
+    const work = { bytesRead: 0, cancel: () => digest.dispose() };
     request.track(work);
-    for (;;) {
-      const { bytesRead } = await promisify(read)(fd, buffer, 0, READ_BYTES, work.bytesRead);
-      if (bytesRead === 0) break;
-      await digest.update(buffer.subarray(0, bytesRead));
-      work.bytesRead += bytesRead;
-    }
-    return { size: work.bytesRead, digests: [Buffer.from(await digest.final())] };
+    const reading = { isRegular: true, isPositioned: true, buffer: Buffer.alloc(READ_BYTES) };
+    const count = (bytes: number) => {
+      work.bytesRead += bytes;
+    };
+    return await hashChunks(chunksOf(fd, reading), [digest], (it) => it, count);
   } catch {
     return undefined;
-  } finally {
-    digest?.dispose();
   }
 }

@@ -1,4 +1,5 @@
-import { type DigestMethod, lacks, packState } from '#engines';
+import { lacks, packState } from '#engines';
+import type { ByteJob } from '#engines/pool';
 import {
   byteLengthOf,
   MAX_BATCH_JOBS,
@@ -8,7 +9,6 @@ import {
   readShareRequest,
 } from '#protocol';
 import { DigestdError, invalidArgument, ioError } from '#system';
-import { errorFor, type Failure } from '#system/files';
 import { socketAddon } from '#system/socket';
 import type { Client } from '../client.js';
 import { discardDescriptor } from '../descriptor-inbox.js';
@@ -43,37 +43,14 @@ function sharedRange({ sharedMemory }: Client, offset: number, bytes: number): B
   throw new ProtocolError('A range lies outside the shared memory');
 }
 
-interface Job {
-  readonly method: DigestMethod;
-  readonly state: Buffer | undefined;
-  readonly pieces: readonly Uint8Array[];
-}
-
-/** Settles only when all the jobs have ended, because they borrow the client's memory. */
-function hashOnLanes(request: Request, jobs: readonly Job[], isLast: boolean): Promise<Buffer[]> {
-  const channel = request.client.lanes(request.priority);
-  return new Promise((resolve, reject) => {
-    const outputs: Buffer[] = [];
-    let failure: Failure | undefined;
-    let left = jobs.length;
-    const work = jobs.map(({ method, state, pieces }, index) =>
-      channel.hashBytes(method.spec, state, pieces, isLast, (result) => {
-        if ('failure' in result) failure ??= result.failure;
-        else outputs[index] = result;
-        if (--left > 0) return;
-        if (failure === undefined) resolve(outputs);
-        else reject(errorFor(failure, 'the bytes'));
-      }),
-    );
-    request.track({
-      cancel() {
-        for (const job of work) job.cancel();
-      },
-      get bytesRead() {
-        return work.reduce((sum, job) => sum + job.bytesRead, 0);
-      },
-    });
-  });
+function hashOnLanes(
+  request: Request,
+  jobs: readonly ByteJob[],
+  isLast: boolean,
+): Promise<Buffer[]> {
+  const work = request.client.lanes(request.priority).hashBytes(jobs, isLast);
+  request.track(work);
+  return work.outputs;
 }
 
 /** `advance` for many runs of shared memory, each with one or more methods that have lanes. */
@@ -84,7 +61,7 @@ export async function advanceMany(request: Request): Promise<Reply> {
   if (count > MAX_BATCH_JOBS) throw new ProtocolError(`A batch has over ${MAX_BATCH_JOBS} jobs`);
   request.countAs(count);
 
-  const jobs: Job[] = [];
+  const jobs: ByteJob[] = [];
   const totals = { jobs: runs.length, bytesHashed: 0, algorithmBytes: 0 };
   let end = 0;
   for (const { methods, stateBytes, shared } of runs) {
@@ -98,7 +75,7 @@ export async function advanceMany(request: Request): Promise<Reply> {
       if (!method.fitsLanes) throw lacks(method, 'run on lanes, as a batch must');
       const start = end;
       end += stateBytes[index]!;
-      jobs.push({ method, state: body.subarray(start, end), pieces });
+      jobs.push({ spec: method.spec, state: body.subarray(start, end), pieces });
     }
   }
   if (end !== body.length) throw new ProtocolError('The states are not as long as the body');
@@ -124,7 +101,7 @@ export async function advance(request: Request): Promise<Reply> {
   const pieces = [body.subarray(stateBytes), ...ranges];
   const bytesHashed = byteLengthOf(pieces);
   if (method.fitsLanes) {
-    const body = await hashOnLanes(request, [{ method, state, pieces }], final);
+    const body = await hashOnLanes(request, [{ spec: method.spec, state, pieces }], final);
     return { fields: { alone: client.isAlone }, body, bytesHashed };
   }
 

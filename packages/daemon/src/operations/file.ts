@@ -1,7 +1,8 @@
 import type { DigestMethod } from '#engines';
-import { MAX_LANE_ALGORITHMS } from '#engines/pool';
-import { readFileRequest } from '#protocol';
-import { errorFor, type FileOutcome } from '#system/files';
+import { fitLanes } from '#engines/pool';
+import { ProtocolError, readFileRequest } from '#protocol';
+import { DigestdError } from '#system';
+import { errorFor, type FileOutcome, FileTable, totalOf } from '#system/files';
 import type { FileDevice, Hardware } from '../hardware.js';
 import type { Reply, Request } from '../requests.js';
 
@@ -46,7 +47,7 @@ function afterInspection(
 export async function hashFile(request: Request, hardware: Hardware | undefined): Promise<Reply> {
   const asked = readFileRequest(request.fields).methods;
   const methods = asked.map((it) => request.client.resolve(it));
-  const fitsLanes = methods.length <= MAX_LANE_ALGORITHMS && methods.every((it) => it.fitsLanes);
+  const fitsLanes = fitLanes(methods);
   const device = asked.length === 1 ? hardware?.claimForFile(asked[0]!, request) : undefined;
   let outcome: FileOutcome;
   try {
@@ -63,5 +64,46 @@ export async function hashFile(request: Request, hardware: Hardware | undefined)
     body: outcome.digests,
     bytesHashed: outcome.size,
     algorithmBytes: outcome.size * methods.length,
+  };
+}
+
+/** `file` for many small files on the lanes. One that fails has no size, and zeros for digests. */
+export async function hashFiles(request: Request): Promise<Reply> {
+  const { client } = request;
+  const methods = readFileRequest(request.fields).methods.map((it) => client.resolve(it));
+  const count = request.descriptors.length;
+  if (count === 0) throw new ProtocolError('This request takes descriptors');
+  if (!fitLanes(methods))
+    throw new DigestdError('ERR_DIGESTD_UNSUPPORTED', 'A batch must fit the lanes');
+  request.countAs(count);
+  const specs = methods.map(({ spec }) => spec);
+  const table = new FileTable(count, totalOf(specs.map(({ digestBytes }) => digestBytes)));
+  const channel = client.lanes(request.priority);
+  const fds = request.takeDescriptors();
+  await new Promise<void>((resolve) => {
+    let left = count;
+    const onRows = (rows: number) => {
+      left -= rows;
+      if (left === 0) resolve();
+    };
+    request.track(channel.hashDescriptors(specs, fds, table, onRows));
+  });
+  if (request.isCancelled) throw errorFor('cancelled', 'the descriptors');
+
+  const sizes: (number | null)[] = [];
+  let [jobs, bytesHashed] = [0, 0];
+  for (let row = 0; row < count; row++) {
+    const size = table.failure(row) === undefined ? table.bytesRead(row) : null;
+    sizes.push(size);
+    if (size !== null) jobs++;
+    bytesHashed += size ?? 0;
+  }
+  const algorithmBytes = bytesHashed * methods.length;
+  return {
+    fields: { sizes, alone: client.isAlone },
+    body: [table.allDigests],
+    jobs,
+    bytesHashed,
+    algorithmBytes,
   };
 }

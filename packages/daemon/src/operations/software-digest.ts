@@ -26,17 +26,14 @@ class LaneDigest implements AsyncDigest {
     this.#state = state;
   }
 
-  update(data: Uint8Array): Promise<void> {
-    return new Promise((resolve, reject) => {
-      if (this.#isDisposed) throw errorFor('cancelled', 'the bytes');
-      const { spec } = this.#method;
-      this.#work = this.#channel().hashBytes(spec, this.#state, [data], false, (result) => {
-        if ('failure' in result) return reject(errorFor(result.failure, 'the bytes'));
-        // A copy, because the result shares its memory with those of other clients.
-        this.#state = Buffer.from(result);
-        resolve();
-      });
-    });
+  async update(data: Uint8Array): Promise<void> {
+    if (this.#isDisposed) throw errorFor('cancelled', 'the bytes');
+    const work = this.#channel().hashBytes([
+      { spec: this.#method.spec, state: this.#state, pieces: [data] },
+    ]);
+    this.#work = work;
+    // A copy, because the result shares its memory with those of other clients.
+    this.#state = Buffer.from((await work.outputs)[0]!);
   }
 
   async final(outputBytes?: number): Promise<Uint8Array> {

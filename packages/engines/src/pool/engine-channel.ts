@@ -23,6 +23,11 @@ export interface EngineOptions extends HereOptions {
   readonly stallMs?: number;
   /** Workers take even a single small file, so that no engine can stall or end this thread. */
   readonly alwaysOnWorkers?: boolean;
+  readonly onHashed?: (
+    place: 'here' | 'workers',
+    methods: readonly DigestMethod[],
+    bytes: number,
+  ) => void;
 }
 
 interface Group {
@@ -158,7 +163,7 @@ export class EngineChannel {
   }
 
   async #runOnWorker(files: QueuedFile[]): Promise<void> {
-    const { methods, control, onFile } = files[0]!.group;
+    const { methods, control } = files[0]!.group;
     const { priority, bypassCache, stallMs } = this.#options;
     const recipes = methods.map((method) => method.recipe!);
     const sources = files.map(({ source }) => source);
@@ -172,7 +177,7 @@ export class EngineChannel {
     this.#forAnyone.unshift(...files.slice(outcomes.length));
     for (const [position, outcome] of outcomes.entries()) {
       if (outcome === 'declined') this.#forHere.push(files[position]!);
-      else onFile(files[position]!.index, fromWorker(outcome));
+      else this.#finish(files[position]!, 'workers', fromWorker(outcome));
     }
     this.#pump();
   }
@@ -193,9 +198,14 @@ export class EngineChannel {
       this.#forAnyone.unshift(file);
       this.#waitForWorkers();
     } else {
-      group.onFile(file.index, outcome);
+      this.#finish(file, 'here', outcome);
     }
     this.#pump();
+  }
+
+  #finish({ group, index }: QueuedFile, place: 'here' | 'workers', outcome: FileOutcome): void {
+    if (outcome.failure === undefined) this.#options.onHashed?.(place, group.methods, outcome.size);
+    group.onFile(index, outcome);
   }
 
   // A large file on its own is done soonest here. Beside others, it would hold them up.

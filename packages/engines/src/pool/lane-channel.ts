@@ -1,5 +1,6 @@
-import type { AlgorithmSpec } from '#engines';
+import type { AlgorithmSpec, DigestMethod } from '#engines';
 import {
+  errorFor,
   type Failure,
   type FileDigests,
   type FileOutcome,
@@ -12,22 +13,70 @@ import { IdPool, type JobListener, type LaneBatch, laneLedger } from './lane-led
 import type { FileGroup, OnRows, ReadOptions, Submission } from './work.js';
 
 // As in native/lanes/job.h.
-export const MAX_LANE_ALGORITHMS = 8;
+const MAX_LANE_ALGORITHMS = 8;
 const CHANNEL_FLAGS = { interactive: 1, localOnly: 2, bypassCache: 4 };
+
+/** Whether one job of the lanes can do all of these. */
+export function fitLanes(methods: readonly DigestMethod[]): boolean {
+  return methods.length <= MAX_LANE_ALGORITHMS && methods.every((method) => method.fitsLanes);
+}
 
 export interface LaneOptions extends ReadOptions {
   /** Refuses what is not a read-only, regular file on a local file system. */
   readonly localOnly?: boolean;
 }
 
-/** An open, unread file. It stays open until exactly one of the two functions is called. */
-export interface Offer {
+type OfferResult = FileDigests | { readonly failure: Failure };
+
+const NO_BYTES = new Uint8Array(0);
+
+/** An open, unread file. It stays open until exactly one of the three methods is called. */
+export class Offer {
   readonly fd: number;
-  hashHere(): void;
-  finish(result: OfferResult): void;
+  /** At most 2 GiB. */
+  readonly size: number;
+  readonly #batch: number;
+  readonly #index: number;
+  readonly #results: Map<number, OfferResult>;
+
+  constructor(
+    batch: number,
+    index: number,
+    fd: number,
+    size: number,
+    results: Map<number, OfferResult>,
+  ) {
+    this.fd = fd;
+    this.size = size;
+    this.#batch = batch;
+    this.#index = index;
+    this.#results = results;
+  }
+
+  hashHere(): void {
+    laneLedger().addon.resumeJob(this.#batch, this.#index);
+    laneLedger().wakeSoon();
+  }
+
+  /** For the algorithms that the file was submitted with, whose digests lie from `start` to `end`. */
+  accept(size: number, digests: Uint8Array, start: number, end: number): void {
+    laneLedger().addon.finishJob(this.#batch, this.#index, size, digests, start, end);
+    // Its descriptor may be the one that another file waits for.
+    laneLedger().wakeSoon();
+  }
+
+  finish(result: OfferResult): void {
+    this.#results.set(this.#index, result);
+    this.accept(0, NO_BYTES, 0, 0);
+  }
 }
 
-type OfferResult = FileDigests | { readonly failure: Failure };
+/** Bytes to hash from a packed state, or from the start. It borrows `pieces`: one at least. */
+export interface ByteJob {
+  readonly spec: AlgorithmSpec;
+  readonly state: Uint8Array | undefined;
+  readonly pieces: readonly Uint8Array[];
+}
 
 export interface FileListener {
   onFile(index: number, outcome: FileOutcome): void;
@@ -39,11 +88,29 @@ export interface RowListener {
   onOffer?(offer: Offer): void;
 }
 
-const NO_STATE = new Uint8Array(0);
 const channelIds = new IdPool();
 
 function namesOf(specs: readonly AlgorithmSpec[]): string {
   return specs.map((spec) => spec.name).join(',');
+}
+
+export class ByteWork implements Submission {
+  /** Settles only when all the jobs have ended. */
+  readonly outputs: Promise<Buffer[]>;
+  readonly #jobs: readonly Submission[];
+
+  constructor(jobs: readonly Submission[], outputs: Promise<Buffer[]>) {
+    this.#jobs = jobs;
+    this.outputs = outputs;
+  }
+
+  get bytesRead(): number {
+    return this.#jobs.reduce((sum, job) => sum + job.bytesRead, 0);
+  }
+
+  cancel(): void {
+    for (const job of this.#jobs) job.cancel();
+  }
 }
 
 /** One caller's line to the lane threads. Channels take turns, however much each has queued. */
@@ -105,12 +172,46 @@ export class LaneChannel {
     isCancelled = false,
   ): Submission {
     const table = FileTable.forOne(specs.map((spec) => spec.digestBytes));
+    const onDone = (row: number, elsewhere?: OfferResult) =>
+      onFile(row, { ...table.outcome(row), ...elsewhere });
+    const listener = this.#fileListener(table, [0], onOffer, onDone);
+    return this.#submitDescriptors(specs, [fd], table, isCancelled, {
+      ...listener,
+      onPlainFiles: () => onDone(0),
+    });
+  }
+
+  /** `hashDescriptor` for many, each with the row of its index. None may be offered. */
+  hashDescriptors(
+    specs: readonly AlgorithmSpec[],
+    fds: readonly number[],
+    table: FileTable,
+    onRows: (count: number) => void,
+  ): Submission {
+    return this.#submitDescriptors(specs, fds, table, false, {
+      onJob: () => onRows(1),
+      onPlainFiles: onRows,
+    });
+  }
+
+  #submitDescriptors(
+    specs: readonly AlgorithmSpec[],
+    fds: readonly number[],
+    table: FileTable,
+    isCancelled: boolean,
+    listener: JobListener,
+  ): Submission {
+    const packed = new Uint8Array(new Int32Array(fds).buffer);
     const send = (batch: number) =>
-      this.#addon.submitDescriptor(batch, this.#id, namesOf(specs), fd, isCancelled, table.bytes);
-    const listener = this.#fileListener(table, [0], onOffer, (row, elsewhere) =>
-      onFile(row, { ...table.outcome(row), ...elsewhere }),
-    );
-    return this.#submit(1, send, listener);
+      this.#addon.submitDescriptors(
+        batch,
+        this.#id,
+        namesOf(specs),
+        packed,
+        isCancelled,
+        table.bytes,
+      );
+    return this.#submit(fds.length, send, listener);
   }
 
   /** Closes a stranger's descriptor on a lane thread, because even that can block. */
@@ -118,28 +219,27 @@ export class LaneChannel {
     this.hashDescriptor([], fd, { onFile: onClosed }, true);
   }
 
-  /** Borrows `pieces`, of which there is at least one. Gives a packed state, or else the digest. */
-  hashBytes(
-    spec: AlgorithmSpec,
-    state: Uint8Array | undefined,
-    pieces: readonly Uint8Array[],
-    isLast: boolean,
-    onDone: (result: Buffer | { readonly failure: Failure }) => void,
-  ): Submission {
-    const work = this.#submit(
-      1,
-      (batch) =>
-        this.#addon.submitBytes(batch, this.#id, spec.name, pieces, state ?? NO_STATE, isLast),
-      {
-        onJob(_, status, outputs, start, end) {
-          const failure = failureOfStatus(status);
-          onDone(failure ? { failure } : (outputs?.subarray(start, end) ?? Buffer.alloc(0)));
-        },
-      },
-    );
-    // At once: the caller goes on to gather its next run meanwhile.
-    this.#addon.wakeLaneThreads();
-    return work;
+  /** Gives a packed state for each job, or with `isLast` its digest. */
+  hashBytes(jobs: readonly ByteJob[], isLast = false): ByteWork {
+    const work: Submission[] = [];
+    const outputs = new Promise<Buffer[]>((resolve, reject) => {
+      const results: Buffer[] = [];
+      let failure: Failure | undefined;
+      let ended = 0;
+      for (const [index, { spec, state = NO_BYTES, pieces }] of jobs.entries()) {
+        const onJob: JobListener['onJob'] = (_, status, bytes, start, end) => {
+          failure ??= failureOfStatus(status);
+          results[index] = bytes?.subarray(start, end) ?? Buffer.alloc(0);
+          if (++ended < jobs.length) return;
+          if (failure === undefined) resolve(results);
+          else reject(errorFor(failure, 'the bytes'));
+        };
+        const send = (batch: number) =>
+          this.#addon.submitBytes(batch, this.#id, spec.name, pieces, state, isLast);
+        work.push(this.#submit(1, send, { onJob }));
+      }
+    });
+    return new ByteWork(work, outputs);
   }
 
   /** Cancels what is left. Submit nothing afterwards. */
@@ -170,11 +270,6 @@ export class LaneChannel {
     return batch;
   }
 
-  #resume(batch: number, index: number, isHashedElsewhere: boolean): void {
-    this.#addon.resumeJob(batch, index, isHashedElsewhere);
-    this.#ledger.wakeSoon();
-  }
-
   /** `onDone` also gets what an offer was finished with, unless the lanes then failed the file. */
   #fileListener(
     table: FileTable,
@@ -184,16 +279,10 @@ export class LaneChannel {
   ): JobListener {
     let hashedElsewhere: Map<number, OfferResult> | undefined;
     return {
-      onOffer: (batch, index, fd) =>
-        onOffer!({
-          fd,
-          hashHere: () => this.#resume(batch, index, false),
-          finish: (result) => {
-            hashedElsewhere ??= new Map();
-            hashedElsewhere.set(index, result);
-            this.#resume(batch, index, true);
-          },
-        }),
+      onOffer(batch, index, fd, size) {
+        hashedElsewhere ??= new Map();
+        onOffer!(new Offer(batch, index, fd, size, hashedElsewhere));
+      },
       onJob(index, status, outputs, start, end) {
         if (end > start) table.putExtras(rows[index]!, outputs!, start, end);
         onDone(rows[index]!, status === 0 ? hashedElsewhere?.get(index) : undefined);

@@ -4,7 +4,7 @@ import type { Submission } from './work.js';
 
 const RECORDS_PER_COLLECTION = 1024;
 // The fields of `record` in native/lanes/collect.c.
-const [BATCH, INDEX, STATUS, FD, OUTPUT_BYTES, RECORD_FIELDS] = [0, 1, 2, 3, 4, 5];
+const [BATCH, INDEX, STATUS, FD, OUTPUT_BYTES, SIZE, RECORD_FIELDS] = [0, 1, 2, 3, 4, 5, 6];
 const OFFERED = 1;
 const PLAIN_FILES = 100;
 // A thread that is in one system call for two of these in a row gives up its other jobs.
@@ -21,9 +21,9 @@ export interface JobListener {
     start: number,
     end: number,
   ): void;
-  /** In place of `onJob`, for files by name whose rows say all. They are marked as finished. */
+  /** In place of `onJob`, for files whose rows say all. They are marked as finished. */
   onPlainFiles?(count: number): void;
-  onOffer?(batch: number, index: number, fd: number): void;
+  onOffer?(batch: number, index: number, fd: number, size: number): void;
 }
 
 /** Small numbers for the addon's tables, each used again once it is free. */
@@ -172,7 +172,8 @@ class LaneLedger {
       const { id, listener } = this.#batches[records[at + BATCH]!]!;
       const status = records[at + STATUS]!;
       const end = start + records[at + OUTPUT_BYTES]!;
-      if (status === OFFERED) listener.onOffer!(id, records[at + INDEX]!, records[at + FD]!);
+      if (status === OFFERED)
+        listener.onOffer!(id, records[at + INDEX]!, records[at + FD]!, records[at + SIZE]!);
       else if (status === PLAIN_FILES) listener.onPlainFiles!(records[at + INDEX]!);
       else listener.onJob(records[at + INDEX]!, status, outputs, start, end);
       start = end;

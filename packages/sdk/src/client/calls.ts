@@ -1,17 +1,17 @@
 // The daemon's operations as functions. Each checks that the answer fits what was asked.
 
-import { type DigestMethod, unpackState } from '#engines';
+import type { DigestMethod } from '#engines';
 import type { Priority } from '#engines/pool';
-import { byteLengthOf, type MethodFields, readAdvanceManyReply, readFileReply } from '#protocol';
+import { type MethodFields, readAdvanceManyReply, readFileReply, readFilesReply } from '#protocol';
 import { DigestdError } from '#system';
-import type { FileDigests } from '#system/files';
 import { socketAddon } from '#system/socket';
 import type { DaemonConnection } from './connection.js';
 import type { Exchange } from './exchange.js';
 
 const MAX_STATE_BYTES = 4096;
-// Upper bounds on the JSON of a range, and of a method that names no engine.
-const RANGE_FIELD_BYTES = 48;
+const COUNT_BYTES = 8;
+// Upper bounds on the JSON of a run, and of a method that names no engine.
+const RUN_FIELD_BYTES = 96;
 const METHOD_FIELD_BYTES = 96;
 
 /** Only the engine's id and the query cross the socket: never a module's path. */
@@ -24,29 +24,36 @@ export function misfit(what: string): DigestdError {
   return new DigestdError('ERR_DIGESTD_PROTOCOL', `The daemon's ${what} does not fit the request`);
 }
 
-export function startFile(
+/** Several descriptors make a batch, which the methods must have lanes for. */
+export function startFiles(
   connection: DaemonConnection,
-  descriptor: number,
+  descriptors: readonly number[],
   methods: readonly DigestMethod[],
   priority: Priority,
 ): Exchange {
-  const fields = { op: 'file', priority, methods: methods.map(methodFields) };
-  return connection.start({ fields, descriptor });
+  const jobs = descriptors.length;
+  const fields = { op: jobs > 1 ? 'files' : 'file', priority, methods: methods.map(methodFields) };
+  return connection.start({ fields, descriptors, jobs });
 }
 
-export async function fileDigests(
+export interface FilesAnswer {
+  /** A file of a batch that has no size has failed. A request for it alone tells why. */
+  readonly sizes: readonly (number | undefined)[];
+  /** Each file has `digestBytes` of these. */
+  readonly digests: Buffer;
+  readonly digestBytes: number;
+}
+
+export async function filesAnswer(
   exchange: Exchange,
   methods: readonly DigestMethod[],
-): Promise<FileDigests> {
+): Promise<FilesAnswer> {
   const { fields, body } = await exchange.reply;
-  const digests: Buffer[] = [];
-  let end = 0;
-  for (const { spec } of methods) {
-    digests.push(body.subarray(end, end + spec.digestBytes));
-    end += spec.digestBytes;
-  }
-  if (end !== body.length) throw misfit('digest');
-  return { size: readFileReply(fields).size, digests };
+  const count = exchange.request.jobs!;
+  const sizes = count > 1 ? readFilesReply(fields).sizes : [readFileReply(fields).size];
+  const digestBytes = methods.reduce((sum, { spec }) => sum + spec.digestBytes, 0);
+  if (sizes.length !== count || body.length !== count * digestBytes) throw misfit('digest');
+  return { sizes, digests: body, digestBytes };
 }
 
 /** Memory that the daemon has mapped too, or nothing if either side cannot. */
@@ -60,7 +67,7 @@ export async function shareMemory(
   try {
     const mapped = addon.mapSharedMemory(descriptor, bytes, true);
     if (typeof mapped === 'number') return undefined;
-    await connection.start({ fields: { op: 'share', bytes }, descriptor }).reply;
+    await connection.start({ fields: { op: 'share', bytes }, descriptors: [descriptor] }).reply;
     return mapped;
   } catch {
     return undefined;
@@ -80,71 +87,61 @@ export interface Advance {
   readonly methods: readonly DigestMethod[];
   readonly priority: Priority;
   readonly states: readonly (Buffer | undefined)[];
-  readonly pieces: readonly Uint8Array[];
+  readonly data: Uint8Array;
 }
 
-function checkState(
-  { spec }: DigestMethod,
-  before: Buffer | undefined,
-  after: Buffer,
-  added: number,
-): Buffer {
-  const bytesBefore = before ? unpackState(spec, before).bytesHashed : 0;
-  const { bytesHashed, chain } = unpackState(spec, after);
-  if (bytesHashed !== bytesBefore + added || chain.length === 0) throw misfit('state');
-  return after;
+function countOf(state: Buffer): number {
+  return state.readUInt32LE(0) + 2 ** 32 * state.readUInt32LE(4);
 }
 
-/** Neighbours are joined. */
-function sharedRanges(pieces: readonly Uint8Array[]): { offset: number; bytes: number }[] {
-  const ranges: { offset: number; bytes: number }[] = [];
-  for (const { byteOffset, length } of pieces) {
-    const last = ranges.at(-1);
-    if (last && last.offset + last.bytes === byteOffset) last.bytes += length;
-    else ranges.push({ offset: byteOffset, bytes: length });
-  }
-  return ranges;
+/** The engine that goes on from `after` checks the rest of it. */
+function checkState(before: Buffer | undefined, after: Buffer, added: number): Buffer {
+  if (after.length > COUNT_BYTES && countOf(after) === (before ? countOf(before) : 0) + added)
+    return after;
+  throw misfit('state');
 }
 
-/** The next states, by a request for each method. Pieces that are not shared are sent. */
+function sharedRange({ byteOffset, length }: Uint8Array) {
+  return { offset: byteOffset, bytes: length };
+}
+
+/** The next states, by requests for each method. Bytes that are not shared are sent. */
 export async function advanceEach(
   connection: DaemonConnection,
-  { methods, priority, states, pieces }: Advance,
-  areShared: boolean,
+  { methods, priority, states, data }: Advance,
+  isShared: boolean,
 ): Promise<Buffer[]> {
   const pieceBytes = Math.max(1, connection.maxBodyBytes - MAX_STATE_BYTES);
-  const isOneStep = areShared || byteLengthOf(pieces) === 0;
-  const steps = isOneStep
-    ? [[]]
-    : pieces.flatMap((piece) => [...cut(piece, pieceBytes)]).map((it) => [it]);
-  const ranges = areShared ? pieces : [];
+  const pieces = isShared || data.length === 0 ? [data] : [...cut(data, pieceBytes)];
   const advance = async (method: DigestMethod, index: number) => {
     let state = states[index];
-    for (const inline of steps) {
+    for (const piece of pieces) {
       const fields = {
         op: 'advance',
         priority,
         method: methodFields(method),
         stateBytes: state?.length,
-        shared: sharedRanges(ranges),
+        shared: isShared ? [sharedRange(piece)] : [],
       };
-      const { body } = await connection.call(fields, state ? [state, ...inline] : inline);
-      state = checkState(method, state, body, byteLengthOf(inline) + byteLengthOf(ranges));
+      const body = [...(state ? [state] : []), ...(isShared ? [] : [piece])];
+      state = checkState(state, (await connection.call(fields, body)).body, piece.length);
     }
     return state!;
   };
-  // The pieces are borrowed until every request has ended.
+  // The bytes are borrowed until every request has ended.
   const advanced = methods.map(advance);
   await Promise.allSettled(advanced);
   return Promise.all(advanced);
 }
 
 /** The most that a run adds to a frame of `advanceMany`. */
-export function frameBytesOf({ methods, states, pieces }: Advance): number {
-  let bytes = RANGE_FIELD_BYTES * (pieces.length + 1);
-  for (const [index, { recipe }] of methods.entries()) {
-    const names = (recipe?.engine?.length ?? 0) + (recipe?.properties?.length ?? 0);
-    bytes += METHOD_FIELD_BYTES + 6 * names + (states[index]?.length ?? 0);
+export function frameBytesOf({ methods, states }: Advance): number {
+  let bytes = RUN_FIELD_BYTES;
+  for (let index = 0; index < methods.length; index++) {
+    const { engine = '', properties = '' } = methods[index]!.recipe!;
+    // JSON may take six bytes for a character.
+    bytes +=
+      METHOD_FIELD_BYTES + 6 * (engine.length + properties.length) + (states[index]?.length ?? 0);
   }
   return bytes;
 }
@@ -154,29 +151,34 @@ export async function advanceMany(
   connection: DaemonConnection,
   runs: readonly Advance[],
 ): Promise<Buffer[][]> {
+  const sent: Buffer[] = [];
+  let jobs = 0;
+  const lengthOf = (state: Buffer | undefined) => {
+    jobs++;
+    if (state) sent.push(state);
+    return state?.length ?? 0;
+  };
   const fields = {
     op: 'advanceMany',
     priority: runs[0]!.priority,
-    runs: runs.map(({ methods, states, pieces }) => ({
+    runs: runs.map(({ methods, states, data }) => ({
       methods: methods.map(methodFields),
-      stateBytes: states.map((state) => state?.length ?? 0),
-      shared: sharedRanges(pieces),
+      stateBytes: states.map(lengthOf),
+      shared: [sharedRange(data)],
     })),
   };
-  const states = runs.flatMap((run) => run.states);
-  const body = states.filter((state) => state !== undefined);
-  const reply = await connection.start({ fields, body, jobs: states.length }).reply;
+  const reply = await connection.start({ fields, body: [Buffer.concat(sent)], jobs }).reply;
   const { stateBytes } = readAdvanceManyReply(reply.fields);
+  if (stateBytes.length !== jobs) throw misfit('state');
   let job = 0;
   let end = 0;
-  const next = runs.map((run) =>
-    run.methods.map((method, index) => {
+  const next = runs.map(({ states, data }) =>
+    states.map((before) => {
       const start = end;
-      end += stateBytes[job++] ?? 0;
-      const state = reply.body.subarray(start, end);
-      return checkState(method, run.states[index], state, byteLengthOf(run.pieces));
+      end += stateBytes[job++]!;
+      return checkState(before, reply.body.subarray(start, end), data.length);
     }),
   );
-  if (job !== stateBytes.length || end !== reply.body.length) throw misfit('state');
+  if (end !== reply.body.length) throw misfit('state');
   return next;
 }

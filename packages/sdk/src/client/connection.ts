@@ -173,7 +173,7 @@ export class DaemonConnection {
     else exchange.resolve(outcome);
   }
 
-  #send(frame: OutgoingFrame, descriptors?: number[]): void {
+  #send(frame: OutgoingFrame, descriptors?: readonly number[]): void {
     this.#socket.write(encodeFrame(frame), descriptors);
   }
 
@@ -183,8 +183,7 @@ export class DaemonConnection {
       while (this.#sent.has(this.#lastId));
       next.id = this.#lastId;
       this.#sent.set(next.id, next);
-      const { fields, body, descriptor } = next.request;
-      const passed = descriptor === undefined ? [] : [descriptor];
+      const { fields, body, descriptors: passed = [] } = next.request;
       const descriptors = passed.length;
       this.#send({ type: FrameType.request, id: next.id, descriptors, fields, body }, passed);
       this.#heartbeat.start();

@@ -9,7 +9,7 @@ export interface DaemonRequest {
   };
   /** These two are borrowed until the reply settles. */
   readonly body?: readonly Uint8Array[];
-  readonly descriptor?: number;
+  readonly descriptors?: readonly number[];
   /** What it takes of the credit for requests, if it is a batch. */
   readonly jobs?: number;
 }
@@ -101,18 +101,18 @@ export class CreditQueue {
   #fits({ request, bodyBytes }: Exchange, share: number): boolean {
     const { requests, descriptors, bytes } = this.#used;
     const credit = this.#credit;
-    const hasDescriptor = request.descriptor !== undefined;
+    const wanted = request.descriptors?.length ?? 0;
     return (
       requests === 0 ||
       (requests + (request.jobs ?? 1) <= credit.requests * share &&
         bytes + bodyBytes <= credit.bytes * share &&
-        (!hasDescriptor || descriptors + 1 <= credit.descriptors * share))
+        (wanted === 0 || descriptors + wanted <= credit.descriptors * share))
     );
   }
 
   #count({ request, bodyBytes }: Exchange, sign: 1 | -1): void {
     this.#used.requests += sign * (request.jobs ?? 1);
     this.#used.bytes += sign * bodyBytes;
-    if (request.descriptor !== undefined) this.#used.descriptors += sign;
+    this.#used.descriptors += sign * (request.descriptors?.length ?? 0);
   }
 }

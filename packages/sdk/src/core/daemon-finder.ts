@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import type { DaemonConnection } from '#sdk/client';
 import { DigestdError, hasCode, lazy, messageOf, socketPaths } from '#system';
 import type { OffloadMode } from './options.js';
-import { DAEMON_FROM_BYTES, type DaemonPresence, mayFallBack } from './route.js';
+import { type DaemonPresence, daemonThreshold, mayFallBack, type Work } from './route.js';
 
 export const loadClient = lazy('#sdk/client', () => import('#sdk/client'));
 
@@ -59,9 +59,9 @@ export function connectedDaemon(): DaemonConnection | undefined {
   return current?.isUsable ? current : undefined;
 }
 
-/** Counts bytes that were hashed in the process, and that a busy daemon would have been given. */
+/** Counts the bytes of files and streams that were hashed, once for each algorithm. */
 export function countBytesAtHome(bytes: number): void {
-  bytesAtHome += bytes;
+  bytesAtHome = Math.min(bytesAtHome + bytes, CONNECT_AFTER_BYTES);
 }
 
 /** What `chooseRoute` needs to know of the daemon. Cheap, and loads nothing. */
@@ -72,18 +72,14 @@ export function daemonPresence(mode: OffloadMode): DaemonPresence {
   return bytesAtHome < CONNECT_AFTER_BYTES ? 'untried' : 'shared';
 }
 
-/** The size from which `auto` takes a file to the daemon, as things stand. */
-export function daemonFromBytes(kind: 'file'): number {
-  return DAEMON_FROM_BYTES[kind][connectedDaemon()?.isAlone ? 'alone' : 'shared'];
-}
-
 /** Whether `findDaemon` could give a connection. Cheap, and loads nothing. */
 export function daemonMayAnswer(mode: OffloadMode): boolean {
   if (mode !== 'auto') return !mayFallBack(mode);
+  if (performance.now() < retryAtMs && !connectedDaemon() && !connecting) return false;
   // The service's user could forge root's "OK", so root offloads only when asked.
   if (process.geteuid?.() === 0 && !process.env.DIGESTD_SOCKET) return false;
   if (connectedDaemon() || connecting) return true;
-  if (process.platform !== 'linux' || performance.now() < retryAtMs) return false;
+  if (process.platform !== 'linux') return false;
   if (socketPaths().some((path) => existsSync(path))) return true;
   retryAtMs = performance.now() + RETRY_MS;
   return false;
@@ -115,6 +111,12 @@ export async function findDaemon(mode: OffloadMode): Promise<DaemonConnection | 
   worthWaiting ??= waitFor(attempt, HANDSHAKE_WAIT_MS);
   await worthWaiting;
   return connectedDaemon();
+}
+
+/** Fails early if files of these methods must go to the daemon, and none answers. */
+export async function checkDaemonFor(methods: Work['methods'], mode: OffloadMode): Promise<void> {
+  if (daemonThreshold({ kind: 'file', mode, methods }, { daemon: 'absent' }) === 0)
+    await requireDaemon();
 }
 
 /** The daemon failed the work itself, where other errors are about one input. */

@@ -42,7 +42,7 @@ export const MAX_INLINE_BYTES = 128 * KiB;
  * The daemon gains by sharing lanes among clients. A caller that it has to itself gains nothing,
  * and offloads only from where the round trips and the copy are a small part of the time.
  */
-export const DAEMON_FROM_BYTES = {
+const DAEMON_FROM_BYTES = {
   file: { shared: 1 * MiB, untried: 8 * MiB, alone: 8 * MiB },
   borrowed: { shared: 1 * MiB, untried: 8 * MiB, alone: 48 * MiB },
   // Small chunks are copied for our own lanes too.

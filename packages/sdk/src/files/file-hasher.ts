@@ -2,41 +2,42 @@ import type { DigestMethod } from '#engines';
 import {
   EngineChannel,
   type FileGroup,
+  fitLanes,
   LaneChannel,
   laneLedger,
-  MAX_LANE_ALGORITHMS,
   type Offer,
   type OnRows,
   type ReadOptions,
   type Submission,
+  threadLimit,
 } from '#engines/pool';
 import {
-  DAEMON_FROM_BYTES,
-  daemonFromBytes,
-  daemonMayAnswer,
-  findDaemon,
+  chooseRoute,
+  daemonPresence,
+  daemonThreshold,
   isDaemonFailure,
-  loadClient,
+  isRouteWatched,
   type OffloadMode,
-  startDigest,
-} from '#sdk';
-import { hasCode, onAbort } from '#system';
-import type { Failure, FileDigests, FileOutcome, FileTable } from '#system/files';
+  reportRoute,
+} from '#sdk/core';
+import { onAbort } from '#system';
+import type { Failure, FileOutcome, FileTable } from '#system/files';
+import { startDigest } from '../start-digest.js';
+import { DaemonFiles } from './daemon-files.js';
 
-/** The requests that one submission has with the daemon. */
-interface Errands {
-  readonly running: Set<Submission>;
-  isCancelled: boolean;
-}
-
-/** Hashes files by whichever way suits them: our lanes, our other engines, or the daemon. */
+/** Hashes files by whichever route suits them: our lanes, our other engines, or the daemon. */
 export class FileHasher {
   readonly #mode: OffloadMode;
   readonly #options: ReadOptions;
-  readonly #errands = new Set<Errands>();
+  readonly #atDaemon = new Set<DaemonFiles>();
   #lanes: LaneChannel | undefined;
   #engines: EngineChannel | undefined;
   #streamed: EngineChannel | undefined;
+  /** The latest that the lanes were given. */
+  #methods: readonly DigestMethod[] = [];
+  /** With the lanes now, and the most that have been since there were none. */
+  #files = 0;
+  #mostFiles = 0;
   #bytesFromDaemon = 0;
   #isClosed = false;
 
@@ -47,12 +48,8 @@ export class FileHasher {
   }
 
   get bytesRead(): number {
-    const parts = [this.#lanes, this.#engines, this.#streamed];
-    const atDaemon = [...this.#errands].flatMap(({ running }) => [...running]);
-    return [...parts, ...atDaemon].reduce(
-      (sum, it) => sum + (it?.bytesRead ?? 0),
-      this.#bytesFromDaemon,
-    );
+    const parts = [this.#lanes, this.#engines, this.#streamed, ...this.#atDaemon];
+    return parts.reduce((sum, it) => sum + (it?.bytesRead ?? 0), this.#bytesFromDaemon);
   }
 
   /** A descriptor has the first row, and stays open. Returns the way to cancel. */
@@ -62,30 +59,31 @@ export class FileHasher {
     table: FileTable,
     onRows: OnRows,
   ): () => void {
-    const errands: Errands = { running: new Set(), isCancelled: false };
-    const fitsLanes = methods.length <= MAX_LANE_ALGORITHMS && methods.every((it) => it.fitsLanes);
-    const submission = fitsLanes
-      ? this.#onLanes(methods, files, table, onRows, errands)
-      : this.#onEngines(methods, files, table, onRows);
-    return () => {
-      submission?.cancel();
-      cancel(errands);
-    };
+    if (fitLanes(methods)) return this.#onLanes(methods, files, table, onRows);
+    const submission = this.#onEngines(methods, files, table, onRows);
+    return () => submission?.cancel();
   }
 
   /** Call it now and then: a daemon may have come or gone. */
   lookForDaemon(): void {
-    // A scan has other files under way during a round trip, so being alone costs it nothing.
-    const isScan = this.#options.priority === 'bulk';
-    const paysFromBytes = isScan ? DAEMON_FROM_BYTES.file.shared : daemonFromBytes('file');
-    const fromBytes = this.#mode === 'always' ? 0 : paysFromBytes;
-    this.#lanes?.offerFrom(daemonMayAnswer(this.#mode) ? fromBytes : undefined);
+    if (!this.#lanes) return;
+    const [mode, methods] = [this.#mode, this.#methods];
+    const daemon = daemonPresence(mode);
+    const fillsLanes = daemon !== 'absent' && this.#fillsLanes();
+    const fromBytes = daemonThreshold({ kind: 'file', mode, methods }, { daemon, fillsLanes });
+    this.#lanes.offerFrom(fromBytes < Infinity ? fromBytes : undefined);
   }
 
   close(): void {
     this.#isClosed = true;
     for (const channel of [this.#lanes, this.#engines, this.#streamed]) channel?.close();
-    for (const errands of this.#errands) cancel(errands);
+    for (const files of this.#atDaemon) files.cancel();
+  }
+
+  #fillsLanes(): boolean {
+    const { addon } = laneLedger();
+    const width = Math.max(...this.#methods.map(({ spec }) => addon.laneWidth(spec.name)));
+    return width === 1 || this.#mostFiles >= width * threadLimit();
   }
 
   #onLanes(
@@ -93,20 +91,46 @@ export class FileHasher {
     files: FileGroup | number,
     table: FileTable,
     onRows: OnRows,
-    errands: Errands,
-  ): Submission | undefined {
+  ): () => void {
+    const rows = typeof files === 'number' ? [0] : files.rows;
     this.#lanes ??= new LaneChannel(this.#options);
+    this.#methods = methods;
+    this.#mostFiles = Math.max(this.#files === 0 ? 0 : this.#mostFiles, this.#files + rows.length);
+    this.#files += rows.length;
     this.lookForDaemon();
+
+    const atDaemon = new DaemonFiles(methods, this.#mode, this.#options.priority);
+    const onOffer = (offer: Offer) => {
+      if (this.#isClosed) atDaemon.cancel();
+      this.#atDaemon.add(atDaemon);
+      atDaemon.take(offer);
+    };
+    let remaining = rows.length;
+    const countRows: OnRows = (count, failure) => {
+      this.#files -= count;
+      remaining -= count;
+      if (remaining === 0) {
+        this.#atDaemon.delete(atDaemon);
+        this.#bytesFromDaemon += atDaemon.bytesHashed;
+        if (isRouteWatched()) reportLanes(methods, table, rows, atDaemon.bytesHashed);
+      }
+      onRows(count, failure);
+    };
+
     const specs = methods.map((method) => method.spec);
-    const onOffer = (offer: Offer) => void this.#passOn(offer, methods, errands);
-    if (typeof files !== 'number') {
-      return this.#lanes.hashFiles(specs, files, table, { onRows, onOffer });
+    let submission: Submission | undefined;
+    if (typeof files === 'number') {
+      const onFile = intoTable(table, rows, countRows);
+      const own = laneLedger().addon.duplicateDescriptor(files);
+      if (own >= 0) submission = this.#lanes.hashDescriptor(specs, own, { onFile, onOffer });
+      else onFile(0, { failure: own });
+    } else {
+      submission = this.#lanes.hashFiles(specs, files, table, { onRows: countRows, onOffer });
     }
-    const onFile = intoTable(table, [0], onRows);
-    const own = laneLedger().addon.duplicateDescriptor(files);
-    if (own >= 0) return this.#lanes.hashDescriptor(specs, own, { onFile, onOffer });
-    onFile(0, { failure: own });
-    return undefined;
+    return () => {
+      submission?.cancel();
+      atDaemon.cancel();
+    };
   }
 
   #onEngines(
@@ -127,67 +151,41 @@ export class FileHasher {
     return this.#channelFor(methods).hashFiles(methods, targets, onFile);
   }
 
-  async #passOn(offer: Offer, methods: readonly DigestMethod[], errands: Errands): Promise<void> {
-    let result: FileDigests | undefined;
-    try {
-      result = await this.#askDaemon(offer.fd, methods, errands);
-    } catch (error) {
-      return offer.finish({ failure: error as Error });
-    }
-    if (!result) {
-      this.lookForDaemon();
-      return offer.hashHere();
-    }
-    this.#bytesFromDaemon += result.size;
-    offer.finish(result);
-  }
-
-  /** Gives nothing if the file is to be read here after all. */
-  async #askDaemon(
-    fd: number,
-    methods: readonly DigestMethod[],
-    errands: Errands,
-  ): Promise<FileDigests | undefined> {
-    const connection = await findDaemon(this.#mode);
-    if (!connection) return undefined;
-    const { laneAlgorithms } = connection.welcome;
-    const pays = methods.every(({ spec }) => laneAlgorithms.includes(spec.name));
-    const { startFile, fileDigests } = await loadClient();
-    if (errands.isCancelled || this.#isClosed || (this.#mode === 'auto' && !pays)) return undefined;
-
-    const exchange = startFile(connection, fd, methods, this.#options.priority);
-    this.#errands.add(errands);
-    errands.running.add(exchange);
-    try {
-      return await fileDigests(exchange, methods);
-    } catch (error) {
-      if (this.#mode === 'auto' || hasCode(error, 'ERR_DIGESTD_BAD_DESCRIPTOR')) return undefined;
-      throw error;
-    } finally {
-      errands.running.delete(exchange);
-      if (errands.running.size === 0) this.#errands.delete(errands);
-    }
-  }
-
   #channelFor(methods: readonly DigestMethod[]): EngineChannel {
-    const isForced = this.#mode === 'always' && methods.every((method) => method.recipe);
-    if (!isForced && !methods.some((method) => method.device)) {
-      this.#engines ??= new EngineChannel(this.#options);
+    const mode = this.#mode;
+    const hasDevice = methods.some((method) => method.device);
+    if (!hasDevice && chooseRoute({ kind: 'file', mode, methods, bytes: 0 }) !== 'daemon') {
+      this.#engines ??= new EngineChannel({ ...this.#options, onHashed: reportRoute });
       return this.#engines;
     }
-    const options = { offload: this.#mode, priority: this.#options.priority };
+    const { priority } = this.#options;
     this.#streamed ??= new EngineChannel({
       ...this.#options,
-      startDigest: (method) => startDigest(method, options),
+      startDigest: (method) => startDigest(method, { offload: mode, priority }),
       hashElsewhere: async (fd, wanted, signal) => {
-        if (!wanted.every((method) => method.recipe)) return undefined;
-        const errands: Errands = { running: new Set(), isCancelled: signal.aborted };
-        const stopListening = onAbort(signal, () => cancel(errands));
-        return this.#askDaemon(fd, wanted, errands).finally(stopListening);
+        if (!wanted.every((method) => method.recipe) || signal.aborted) return undefined;
+        const atDaemon = new DaemonFiles(wanted, mode, priority);
+        const stopListening = onAbort(signal, () => atDaemon.cancel());
+        this.#atDaemon.add(atDaemon);
+        return atDaemon.hashDescriptor(fd).finally(() => {
+          this.#atDaemon.delete(atDaemon);
+          stopListening();
+        });
       },
     });
     return this.#streamed;
   }
+}
+
+function reportLanes(
+  methods: readonly DigestMethod[],
+  table: FileTable,
+  rows: readonly number[],
+  bytesAtDaemon: number,
+): void {
+  const hashed = rows.filter((row) => table.failure(row) === undefined);
+  const bytes = hashed.reduce((sum, row) => sum + table.bytesRead(row), -bytesAtDaemon);
+  if (bytes > 0) reportRoute('lanes', methods, bytes);
 }
 
 function intoTable(table: FileTable, rows: readonly number[], onRows: OnRows) {
@@ -195,11 +193,6 @@ function intoTable(table: FileTable, rows: readonly number[], onRows: OnRows) {
     table.put(rows[index]!, outcome);
     onRows(1, table.finish(rows[index]!));
   };
-}
-
-function cancel(errands: Errands): void {
-  errands.isCancelled = true;
-  for (const exchange of errands.running) exchange.cancel();
 }
 
 /** With `always`, a daemon that fails ends the whole call: it is no finding about a file. */

@@ -1,5 +1,5 @@
 // `digestFiles`: a caller's paths as a scan's files, and the scan's rows as objects.
-import type { Algorithm } from '#sdk';
+import type { Algorithm } from '#sdk/core';
 import { invalidArgument, toByteString } from '#system';
 import { errorFor, type Opening } from '#system/files';
 import { scanFiles } from './scan.js';

@@ -1,7 +1,8 @@
 import type { FileHandle } from 'node:fs/promises';
 import { fileURLToPath } from 'node:url';
+import type { DigestMethod } from '#engines';
 import type { FileGroup } from '#engines/pool';
-import { type Algorithm, type DigestOptions, findDaemon, offloadMode, resolveMethod } from '#sdk';
+import { checkDaemonFor, countBytesAtHome, type DigestOptions, offloadMode } from '#sdk/core';
 import { ioError, onAbort, throwIfAborted, toByteString, untilAborted } from '#system';
 import { errorFor, FileTable } from '#system/files';
 import { FileHasher } from './file-hasher.js';
@@ -30,34 +31,36 @@ function sourceOf(file: FilePath | URL | FileHandle): FilePath | number {
 }
 
 export async function hashOneFile(
-  algorithm: Algorithm,
+  methods: readonly DigestMethod[],
   file: FilePath | URL | FileHandle,
   options: DigestOptions,
-): Promise<Buffer> {
+): Promise<Buffer[]> {
   const { signal, priority = 'interactive' } = options;
-  const method = resolveMethod(algorithm, options);
   const mode = offloadMode(options);
-  if (mode === 'always' && method.recipe) await untilAborted(findDaemon(mode), signal);
+  await untilAborted(checkDaemonFor(methods, mode), signal);
   throwIfAborted(signal);
 
   const source = sourceOf(file);
   const key = `${mode} ${priority}`;
   if (!hashers.has(key)) hashers.set(key, new FileHasher(mode, { priority }));
   let stopListening = (): void => {};
-  const table = FileTable.forOne([method.spec.digestBytes]);
+  const table = FileTable.forOne(methods.map(({ spec }) => spec.digestBytes));
   const files: FileGroup | number =
     typeof source === 'number'
       ? source
       : { root: '', opening: 'any', keys: [toByteString(source)], rows: [0] };
   const hashed = new Promise((resolve) => {
-    stopListening = onAbort(signal, hashers.get(key)!.hash([method], files, table, resolve));
+    stopListening = onAbort(signal, hashers.get(key)!.hash(methods, files, table, resolve));
   });
   await untilAborted(hashed, signal).finally(stopListening);
   const outcome = table.outcome(0);
 
   // A handle that was closed meanwhile may have left its number to another file.
   sourceOf(file);
-  if (outcome.failure === undefined) return outcome.digests[0]!;
+  if (outcome.failure === undefined) {
+    countBytesAtHome(outcome.size);
+    return outcome.digests;
+  }
   throw errorFor(
     outcome.failure,
     typeof source === 'number' ? 'the file handle' : describePath(source),

@@ -1,7 +1,7 @@
 // Sorts a batch's files into the groups that are hashed alike.
 import type { DigestMethod } from '#engines';
 import type { FileGroup } from '#engines/pool';
-import { type Algorithm, resolveMethod } from '#sdk';
+import { type Algorithm, resolveMethod } from '#sdk/core';
 import { DigestdError, invalidArgument } from '#system';
 import { type Opening, totalOf } from '#system/files';
 import type { ScanFile, ScanOptions } from './types.js';

@@ -1,4 +1,5 @@
 // The one pipeline: batches of files go in, and tables of their results come out.
+
 import { fstatSync } from 'node:fs';
 import type { DigestMethod } from '#engines';
 import {
@@ -9,7 +10,7 @@ import {
   type OnRows,
   threadLimit,
 } from '#engines/pool';
-import { type Algorithm, findDaemon, offloadMode, startDigest } from '#sdk';
+import { type Algorithm, checkDaemonFor, offloadMode } from '#sdk/core';
 import {
   invalidArgument,
   ioError,
@@ -20,6 +21,7 @@ import {
   untilAborted,
 } from '#system';
 import { chunksOf, FileTable } from '#system/files';
+import { startDigest } from '../start-digest.js';
 import { endsTheCall, FileHasher } from './file-hasher.js';
 import { type Plan, type PlannedGroup, Planner } from './plans.js';
 import type { FileInputs, ScanFile, ScanItem, ScanOptions, ScanRows, StandIn } from './types.js';
@@ -248,9 +250,8 @@ export async function* scanFiles<Item extends ScanItem>(
   const { signal, onProgress } = options;
   checkOptions(options);
   const planner = new Planner(algorithms, options);
-  const mayLeave = planner.usual.methods.every((method) => method.recipe);
-  if (offloadMode(options) === 'always' && mayLeave && !standIn)
-    await untilAborted(findDaemon('always'), signal);
+  if (!standIn)
+    await untilAborted(checkDaemonFor(planner.usual.methods, offloadMode(options)), signal);
   throwIfAborted(signal);
 
   const scan = new Scan<Item>(planner, options, standIn);

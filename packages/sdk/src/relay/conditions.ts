@@ -1,12 +1,13 @@
 // What else this process and this machine are doing, as far as a stream's route depends on it.
 import { readFileSync } from 'node:fs';
 import type { DigestMethod } from '#engines';
-import { usableCpus } from '#engines/pool';
 import { loadAddon, nodeOs } from '#system';
 
 /** A stream that has been silent for this long is no company for others. */
 const SILENT_AFTER_MS = 500;
 const LOAD_SAMPLE_MS = 50;
+/** With many threads waiting, the answer is slow to change, and each look costs them time. */
+const MAX_LOAD_SAMPLE_MS = 1000;
 /** The weight of the latest sample. */
 const LOAD_SMOOTHING = 0.3;
 
@@ -51,7 +52,7 @@ export function companyOf(stream: Stream, nowMs: number) {
 
 let cores: number | undefined;
 let otherThreads: number | undefined;
-let sampledAtMs = -Infinity;
+let sampleAtMs = 0;
 
 /** The threads of the machine that want a core just now, but for this one and our lane threads. */
 function countOtherThreads(): number {
@@ -65,12 +66,12 @@ function countOtherThreads(): number {
 
 /** Whether another thread of ours would only take its time from someone else's. */
 export function isMachineBusy(nowMs: number): boolean {
-  cores ??= usableCpus() > 1 ? nodeOs().availableParallelism() : 0;
-  if (nowMs - sampledAtMs >= LOAD_SAMPLE_MS) {
+  cores ??= nodeOs().availableParallelism();
+  if (nowMs >= sampleAtMs) {
     const sample = countOtherThreads();
     const before = otherThreads ?? sample;
     otherThreads = before + LOAD_SMOOTHING * (sample - before);
-    sampledAtMs = nowMs;
+    sampleAtMs = nowMs + Math.min(MAX_LOAD_SAMPLE_MS, LOAD_SAMPLE_MS * (1 + (sample / cores) ** 2));
   }
-  return otherThreads! > cores - 0.5;
+  return cores === 1 || otherThreads! > cores - 0.5;
 }

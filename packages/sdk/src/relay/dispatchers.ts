@@ -1,17 +1,21 @@
 // Streams gather their input in runs, and a dispatcher sends the runs of many streams off together.
-import { LaneChannel, type Priority } from '#engines/pool';
+import type { ByteWork, LaneChannel, Priority } from '#engines/pool';
 import type { Advance, DaemonConnection } from '#sdk/client';
-import { loadClient, requireDaemon } from '#sdk/core';
-import { errorFor, type Failure } from '#system/files';
-import { BacklogPool, MAX_POOL_BYTES, SLOT_BYTES } from './backlog.js';
+import { loadClient, type Route, requireDaemon } from '#sdk/core';
+import { DigestdError, hasCode, lazy } from '#system';
+import { type Backlog, BacklogPool, MAX_POOL_BYTES, SLOT_BYTES } from './backlog.js';
+
+/** A stream that is hashed in place, or by the daemon, never needs it. */
+export const loadPool = lazy('#engines/pool', () => import('#engines/pool'));
 
 const KiB = 1024;
 const MiB = 1024 * KiB;
 
 /** Each run costs a wake-up on both sides. With 1 MiB, that was a third of a client's time. */
-const MAX_RUN_BYTES = Number(process.env.RUN ?? 4096) * KiB;
+const MAX_RUN_BYTES = 4 * MiB;
 /** A stream's first runs are short, so that little of a short message is left for `final`. */
 const FIRST_RUN_BYTES = 512 * KiB;
+const CROWD_STREAMS = 32;
 /**
  * Slow streams wait for the next tick. Every process has its ticks at the same moments, so that their
  * runs reach the daemon together, and share its lanes.
@@ -29,15 +33,18 @@ const LEAVE_ALONE_AFTER_BYTES = 16 * MiB;
 const MAX_JOBS_PER_REQUEST = 128;
 
 export interface Run extends Advance {
-  readonly bytes: number;
   readonly mayFallBack: boolean;
-  /** Set by whoever can stop the run. Either `succeed` or `fail` is still called. */
-  cancel?: () => void;
-  succeed(states: Buffer[], route: 'lanes' | 'daemon'): void;
+  /** A run that is cancelled still ends by one of the three calls below. */
+  isCancelled: boolean;
+  /** Set while our own lanes have it. */
+  work: ByteWork | undefined;
+  hashHere(): void;
+  succeed(states: Buffer[], route: Route): void;
   fail(error: unknown): void;
 }
 
 export interface Sender {
+  readonly algorithms: string;
   /** Gives its backlog, if that is worth sending or has `minBytes`, and its last run has ended. */
   takeRun(minBytes: number): Run | undefined;
 }
@@ -46,6 +53,8 @@ export abstract class Dispatcher {
   readonly pool: BacklogPool;
   /** The streams that have a backlog or a run, or wait for memory. */
   readonly #senders = new Set<Sender>();
+  /** Those of them whose latest backlog is a copy of their own. */
+  readonly #copiers = new Set<Sender>();
   #tickTimer: NodeJS.Timeout | undefined;
   #ticks = 0;
 
@@ -55,19 +64,35 @@ export abstract class Dispatcher {
 
   protected abstract send(runs: Run[]): void;
 
-  /** The slots that a stream may fill, with as many again being hashed. */
-  slotsFor(bytesSeen: number): number {
-    const bytes = Math.min(MAX_RUN_BYTES, Math.max(FIRST_RUN_BYTES, 4 * bytesSeen));
-    return Math.floor(Math.min(bytes / SLOT_BYTES, this.pool.slots / 2 / this.#senders.size)) || 1;
+  /**
+   * A few streams each gather while their last run is hashed. Many streams keep the threads busy
+   * without that, and have runs twice as long instead.
+   */
+  get isCrowded(): boolean {
+    return this.#copiers.size >= CROWD_STREAMS;
   }
 
-  join(sender: Sender): void {
+  /** Gives nothing if there is no room, in which case `pool.released` will be notified. */
+  openBacklog(sender: Sender, data: Uint8Array, bytesSeen: number): Backlog | undefined {
     this.#senders.add(sender);
+    this.#copiers.add(sender);
     this.#awaitTick();
+    const wanted = Math.min(MAX_RUN_BYTES, Math.max(FIRST_RUN_BYTES, 4 * bytesSeen)) / SLOT_BYTES;
+    const share = this.pool.slots / this.#copiers.size / (this.isCrowded ? 1 : 2);
+    const slots = Math.floor(Math.min(wanted, share)) || 1;
+    let backlog = this.pool.open(data, slots, sender.algorithms);
+    if (!backlog) {
+      // Others may be sitting on the memory that this stream needs.
+      this.flush(undefined, 1);
+      backlog = this.pool.open(data, slots, sender.algorithms);
+    }
+    if (backlog && backlog.extent.holders > 1) this.#copiers.delete(sender);
+    return backlog;
   }
 
   leave(sender: Sender): void {
     this.#senders.delete(sender);
+    this.#copiers.delete(sender);
   }
 
   /** Sends `first`, and with it the runs that are well on their way to being full. */
@@ -95,34 +120,23 @@ class LaneDispatcher extends Dispatcher {
   readonly #channels: Partial<Record<Priority, LaneChannel>> = {};
 
   send(runs: Run[]): void {
-    for (const run of runs) {
-      try {
-        this.#start(run);
-      } catch (error) {
-        run.fail(error);
-      }
-    }
+    for (const run of runs) this.#hash(run).catch(run.fail);
   }
 
-  #start(run: Run): void {
-    const { methods, priority, pieces } = run;
-    this.#channels[priority] ??= new LaneChannel({ priority });
-    const channel = this.#channels[priority];
-    const states: Buffer[] = [];
-    let failure: Failure | undefined;
-    let left = methods.length;
-    const jobs = methods.map(({ spec }, index) =>
-      channel.hashBytes(spec, run.states[index], pieces, false, (result) => {
-        if ('failure' in result) failure ??= result.failure;
-        else states[index] = result;
-        if (--left > 0) return;
-        if (failure === undefined) run.succeed(states, 'lanes');
-        else run.fail(errorFor(failure, 'the input'));
-      }),
-    );
-    run.cancel = () => {
-      for (const job of jobs) job.cancel();
-    };
+  async #hash(run: Run): Promise<void> {
+    const { methods, priority, states, data } = run;
+    try {
+      const pool = this.#channels[priority] ? undefined : await loadPool();
+      this.#channels[priority] ??= new pool!.LaneChannel({ priority });
+    } catch (error) {
+      // With no descriptor free to load the lanes, this thread still serves.
+      if (hasCode(error, 'ERR_DIGESTD_IO')) return run.hashHere();
+      throw error;
+    }
+    if (run.isCancelled) throw new DigestdError('ERR_DIGESTD_ABORTED', 'The run was cancelled');
+    const jobs = methods.map(({ spec }, index) => ({ spec, state: states[index], pieces: [data] }));
+    run.work = this.#channels[priority].hashBytes(jobs);
+    run.succeed(await run.work.outputs, 'lanes');
   }
 }
 
@@ -230,7 +244,7 @@ export class DaemonDispatcher extends Dispatcher {
     answer.then(
       (states) => {
         for (const [index, run] of runs.entries()) {
-          if (run.mayFallBack) this.#bytesAlone += run.bytes;
+          if (run.mayFallBack) this.#bytesAlone += run.data.length;
           run.succeed(states[index]!, 'daemon');
         }
       },

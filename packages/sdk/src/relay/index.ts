@@ -8,9 +8,9 @@ import {
   lacks,
   packState,
 } from '#engines';
-import { SlicedDigest } from '#engines/pool';
 import { loadClient, type Route, reportRoute, requireDaemon, type StartOptions } from '#sdk/core';
 import { lazy } from '#system';
+import { loadPool } from './dispatchers.js';
 import { RelayedDigests } from './relayed-digests.js';
 
 const loadDevices = lazy('#sdk/devices', () => import('#sdk/devices'));
@@ -32,6 +32,7 @@ async function startFixed(
   { method, here, state }: Start,
   options: StartOptions,
 ): Promise<[Route, AsyncDigest]> {
+  const { SlicedDigest } = await loadPool();
   const inSlices = (digest: EngineDigest) => new SlicedDigest(method, digest, options.signal);
   if (here) return ['here', inSlices(here)];
   if (method.device) {

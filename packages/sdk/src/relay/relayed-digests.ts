@@ -36,10 +36,11 @@ import {
 const BORROW_FROM_BYTES = 256 * 1024;
 /** A run this short is not worth another thread's while. */
 const MAX_INLINE_RUN_BYTES = 32 * 1024;
-/** In place, the event loop turns after this much, shared among the algorithms: about a millisecond. */
-const TURN_BYTES = 768 * 1024;
-/** In place, a stream chooses its route anew after so many turns. Elsewhere it does for each run. */
-const TURNS_PER_ROUTE = 8;
+/** In place, the event loop turns after this much, shared among the algorithms: a millisecond or two. */
+const TURN_BYTES = 1024 * 1024;
+/** A stream chooses its route anew when it is four times as long, and at least this often. */
+const ROUTE_INTERVAL_BYTES = 16 * 1024 * 1024;
+const ROUTE_INTERVAL_MS = 200;
 
 type States = readonly (Buffer | undefined)[];
 
@@ -49,7 +50,7 @@ type States = readonly (Buffer | undefined)[];
  */
 export class RelayedDigests implements AsyncDigests, Sender {
   readonly methods: readonly DigestMethod[];
-  readonly #algorithms: string;
+  readonly algorithms: string;
   readonly #options: OffloadOptions;
   readonly #mode: OffloadMode;
   readonly #runEnded = new Signal();
@@ -60,17 +61,20 @@ export class RelayedDigests implements AsyncDigests, Sender {
   /** What may be hashed in place before the next turn, and what has been since the last report. */
   #bytesToTurn = 0;
   #bytesInPlace = 0;
-  #turns = 0;
   #turn: Promise<void> | undefined;
   #dispatcher: Dispatcher = OWN_LANES;
   #backlog: Backlog | undefined;
   #run: Run | undefined;
   #failure: { readonly error: unknown } | undefined;
+  #isAwaitingRoom = false;
   #bytesSeen = 0;
+  #routeAtBytes = 0;
+  #routeAtMs = 0;
+  #wasBorrowed = false;
 
   constructor(methods: readonly DigestMethod[], options: OffloadOptions, states: States) {
     this.methods = methods;
-    this.#algorithms = methods.map(({ spec }) => spec.name).join();
+    this.algorithms = methods.map(({ spec }) => spec.name).join();
     this.#options = options;
     this.#mode = offloadMode(options);
     this.#states = states;
@@ -95,7 +99,7 @@ export class RelayedDigests implements AsyncDigests, Sender {
     // Even an empty message goes by the daemon, if the caller insists.
     if (!mayFallBack(this.#mode) && this.#bytesSeen === 0 && !this.#backlog) {
       await this.#takeRoute('daemon');
-      this.#dispatcher.flush(this.#startRun([], 0));
+      this.#dispatcher.flush(this.#startRun(Buffer.alloc(0)));
     }
     await this.#settle();
     return this.#resume().map((digest) => digest.final(outputBytes));
@@ -108,7 +112,7 @@ export class RelayedDigests implements AsyncDigests, Sender {
 
   async exportState(): Promise<DigestState[]> {
     await this.#settle();
-    return this.#statesAfter([]).map((state, index) =>
+    return this.#statesAfter(Buffer.alloc(0)).map((state, index) =>
       unpackState(this.methods[index]!.spec, state),
     );
   }
@@ -122,23 +126,15 @@ export class RelayedDigests implements AsyncDigests, Sender {
     if (!backlog || this.#run || (backlog.bytes < minBytes && !backlog.isWorthSending))
       return undefined;
     this.#backlog = undefined;
-    const { bytes, content } = backlog;
-    if (bytes > MAX_INLINE_RUN_BYTES || !mayFallBack(this.#mode))
-      return this.#startRun([content], bytes, backlog);
-    try {
-      this.#states = this.#statesAfter([content]);
-      this.#count('here', bytes);
-    } catch (error) {
-      this.#fail(error);
-    }
-    this.#dispatcher.pool.release(backlog);
-    this.#dispatcher.leave(this);
+    const run = this.#startRun(backlog.content, backlog);
+    if (backlog.bytes > MAX_INLINE_RUN_BYTES || !run.mayFallBack) return run;
+    run.hashHere();
     return undefined;
   }
 
   #count(route: Route, bytes: number): void {
     this.#bytesSeen += bytes;
-    countBytesAtHome(bytes);
+    countBytesAtHome(bytes * this.methods.length);
     reportRoute(route, this.methods, bytes);
   }
 
@@ -149,6 +145,11 @@ export class RelayedDigests implements AsyncDigests, Sender {
     return dispatcher.connection.isUsable ? 'daemon' : undefined;
   }
 
+  #isRouteDue(isBorrowed: boolean): boolean {
+    if (isBorrowed || this.#wasBorrowed || this.#route === undefined) return true;
+    return this.#bytesSeen >= this.#routeAtBytes || performance.now() >= this.#routeAtMs;
+  }
+
   #chooseRoute(comingBytes: number, isBorrowed: boolean, hasDaemon = true): Route {
     const { methods } = this;
     const mode = this.#mode;
@@ -156,7 +157,10 @@ export class RelayedDigests implements AsyncDigests, Sender {
     const pays =
       hasDaemon && DaemonDispatcher.opened(connectedDaemon())?.pays(methods, nowMs) !== false;
     const { sharesLanes, fillsLanes } = companyOf(this, nowMs);
-    const pendingBytes = (this.#run?.bytes ?? 0) + (this.#backlog?.bytes ?? 0) + comingBytes;
+    this.#routeAtBytes = Math.min(4 * this.#bytesSeen, this.#bytesSeen + ROUTE_INTERVAL_BYTES);
+    this.#routeAtMs = nowMs + ROUTE_INTERVAL_MS;
+    this.#wasBorrowed = isBorrowed;
+    const pendingBytes = (this.#run?.data.length ?? 0) + (this.#backlog?.bytes ?? 0) + comingBytes;
     return chooseRoute(
       // The stream had its first bytes hashed before it came here.
       {
@@ -173,6 +177,12 @@ export class RelayedDigests implements AsyncDigests, Sender {
         isMachineBusy: !sharesLanes && !isBorrowed && isMachineBusy(nowMs),
       },
     );
+  }
+
+  async #changeRoute(route: Route, comingBytes: number, isBorrowed: boolean): Promise<void> {
+    if (await this.#takeRoute(route)) return;
+    const atHome = this.#chooseRoute(comingBytes, isBorrowed, false);
+    if (atHome !== this.#route) await this.#takeRoute(atHome);
   }
 
   /** Gives false if the daemon is not there after all. */
@@ -197,42 +207,27 @@ export class RelayedDigests implements AsyncDigests, Sender {
     const isBorrowed = data.length >= BORROW_FROM_BYTES && !canShrink(data);
     for (let offset = 0; offset < data.length; ) {
       const comingBytes = data.length - offset;
-      const route = this.#chooseRoute(comingBytes, isBorrowed);
-      if (route !== this.#route && !(await this.#takeRoute(route))) {
-        const atHome = this.#chooseRoute(comingBytes, isBorrowed, false);
-        if (atHome !== this.#route) await this.#takeRoute(atHome);
-      }
+      const route = this.#isRouteDue(isBorrowed) && this.#chooseRoute(comingBytes, isBorrowed);
+      if (route && route !== this.#route) await this.#changeRoute(route, comingBytes, isBorrowed);
       this.#check();
       const rest = offset > 0 ? data.subarray(offset) : data;
       if (this.#inPlace) return this.#hashInTurns(rest);
       if (isBorrowed && this.#dispatcher === OWN_LANES) return this.#lend(rest);
       if (this.#backlog?.accept(rest)) return;
+      const dispatcher = this.#dispatcher;
+      this.#isAwaitingRoom = true;
       while (this.#backlog) {
         if (this.#run) await this.#wait(this.#runEnded);
         else this.#dispatcher.flush(this.takeRun(1));
       }
-      while (!this.#openBacklog(rest)) await this.#wait(this.#dispatcher.pool.released);
-      offset += this.#backlog!.bytes;
+      while (this.#run && dispatcher.isCrowded) await this.#wait(this.#runEnded);
+      for (this.#check(); ; await this.#wait(dispatcher.pool.released)) {
+        this.#backlog = dispatcher.openBacklog(this, rest, this.#bytesSeen + rest.length);
+        if (this.#backlog) break;
+      }
+      this.#isAwaitingRoom = false;
+      offset += this.#backlog.bytes;
     }
-  }
-
-  #openBacklog(data: Uint8Array): boolean {
-    const dispatcher = this.#dispatcher;
-    const open = () => {
-      this.#check();
-      dispatcher.join(this);
-      return dispatcher.pool.open(
-        data,
-        dispatcher.slotsFor(this.#bytesSeen + data.length),
-        this.#algorithms,
-      );
-    };
-    this.#backlog = open();
-    if (this.#backlog) return true;
-    // Others may be sitting on the memory that this stream needs.
-    dispatcher.flush(undefined, 1);
-    this.#backlog = open();
-    return this.#backlog !== undefined;
   }
 
   #hashInPlace(data: Uint8Array): void {
@@ -249,13 +244,16 @@ export class RelayedDigests implements AsyncDigests, Sender {
 
   /** A caller that lets the event loop turn by itself need not wait for a turn of ours. */
   #renewTurn(bytes: number): boolean {
-    if (!this.#inPlace || this.#turn || this.#turns % TURNS_PER_ROUTE === 0) return false;
+    if (!this.#inPlace || this.#turn) return false;
+    if (this.#bytesSeen >= this.#routeAtBytes && this.#chooseRoute(bytes, false) !== 'here') {
+      this.#routeAtBytes = 0;
+      return false;
+    }
     this.#startTurn();
     return bytes <= this.#bytesToTurn;
   }
 
   #startTurn(): void {
-    this.#turns++;
     this.#countInPlace();
     this.#bytesToTurn = Math.ceil(TURN_BYTES / this.methods.length);
     this.#turn = nextTurn().then(() => {
@@ -277,7 +275,7 @@ export class RelayedDigests implements AsyncDigests, Sender {
   async #lend(data: Uint8Array): Promise<void> {
     // This await also keeps a caller that transfers the memory at once from doing so under the lanes.
     await this.#settle();
-    OWN_LANES.flush(this.#startRun([data], data.length));
+    OWN_LANES.flush(this.#startRun(data));
     await this.#settle();
   }
 
@@ -304,7 +302,7 @@ export class RelayedDigests implements AsyncDigests, Sender {
   #leavePlace(): void {
     for (const digest of this.#inPlace ?? []) digest.dispose?.();
     this.#inPlace = undefined;
-    this.#bytesToTurn = 0;
+    this.#bytesToTurn = this.#routeAtBytes = 0;
     this.#countInPlace();
   }
 
@@ -315,9 +313,9 @@ export class RelayedDigests implements AsyncDigests, Sender {
     });
   }
 
-  #statesAfter(pieces: readonly Uint8Array[]): Buffer[] {
+  #statesAfter(data: Uint8Array): Buffer[] {
     return this.#resume().map((digest) => {
-      for (const piece of pieces) digest.update(piece);
+      digest.update(data);
       const state = packState(digest.exportState!());
       digest.dispose?.();
       return state;
@@ -325,30 +323,40 @@ export class RelayedDigests implements AsyncDigests, Sender {
   }
 
   /** The caller must send it. */
-  #startRun(pieces: readonly Uint8Array[], bytes: number, backlog?: Backlog): Run {
+  #startRun(data: Uint8Array, backlog?: Backlog): Run {
     const dispatcher = this.#dispatcher;
     const end = () => {
       this.#run = undefined;
-      if (!this.#backlog) dispatcher.leave(this);
+      if (!this.#backlog && !this.#isAwaitingRoom) dispatcher.leave(this);
       if (backlog) dispatcher.pool.release(backlog);
       this.#runEnded.notify();
+    };
+    const succeed = (states: Buffer[], route: Route) => {
+      this.#states = states;
+      end();
+      this.#count(route, data.length);
+    };
+    const fail = (error: unknown) => {
+      this.#fail(error);
+      end();
     };
     this.#run = {
       methods: this.methods,
       priority: this.#options.priority ?? 'interactive',
       states: this.#states,
-      pieces,
-      bytes,
+      data,
       mayFallBack: mayFallBack(this.#mode),
-      succeed: (states, route) => {
-        this.#states = states;
-        end();
-        this.#count(route, bytes);
+      isCancelled: false,
+      work: undefined,
+      hashHere: () => {
+        try {
+          succeed(this.#statesAfter(data), 'here');
+        } catch (error) {
+          fail(error);
+        }
       },
-      fail: (error) => {
-        this.#fail(error);
-        end();
-      },
+      succeed,
+      fail,
     };
     return this.#run;
   }
@@ -366,7 +374,8 @@ export class RelayedDigests implements AsyncDigests, Sender {
   /** With no error, the digest was disposed of. */
   #fail(error?: unknown): void {
     this.#failure ??= { error };
-    this.#run?.cancel?.();
+    if (this.#run) this.#run.isCancelled = true;
+    this.#run?.work?.cancel();
     if (this.#backlog) this.#dispatcher.pool.release(this.#backlog);
     this.#backlog = undefined;
     this.#dispatcher.leave(this);

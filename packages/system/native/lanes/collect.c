@@ -9,6 +9,8 @@ typedef struct {
   uint32_t batch_id, index;
   int32_t status, fd;
   uint32_t output_len;
+  // Of an offered file, cut to INT32_MAX.
+  int32_t size;
 } record;
 
 // A record of this status stands for `index` files whose rows say all, and are marked as finished.
@@ -35,7 +37,7 @@ static void write_row(const submission *owner, const job *job) {
 }
 
 static bool is_plain(const job *job) {
-  return job->key && job->status == JOB_DONE && !job->is_hashed_elsewhere && output_len(job) == 0;
+  return job->is_file && job->status == JOB_DONE && job->output_len > 0 && output_len(job) == 0;
 }
 
 static uint8_t *write_output(const job *job, uint8_t *out, size_t len) {
@@ -87,7 +89,8 @@ ADDON_FUNCTION(collectJobs, 1) {
       next[-1].index++;
     } else {
       size_t len = output_len(job);
-      *next++ = (record){id, job->index, job->status, job->fd, (uint32_t)len};
+      int32_t size = job->before.size < INT32_MAX ? (int32_t)job->before.size : INT32_MAX;
+      *next++ = (record){id, job->index, job->status, job->fd, (uint32_t)len, size};
       if (len > 0) output = write_output(job, output, len);
     }
     if (job->status == JOB_OFFERED) {
@@ -123,7 +126,7 @@ ADDON_FUNCTION(describeLanes, 1) {
 
   const struct {
     const char *name;
-    unsigned value;
+    double value;
   } fields[] = {
       {"queuedJobs", queued},
       {"threads", counts.threads},
@@ -132,6 +135,8 @@ ADDON_FUNCTION(describeLanes, 1) {
       {"busyLanes", counts.busy_lanes},
       {"waitingThreads", counts.waiting_threads},
       {"stuckThreads", counts.stuck_threads},
+      {"lanesFilled", (double)counts.lanes_filled},
+      {"lanesOffered", (double)counts.lanes_offered},
   };
   napi_value result;
   napi_create_object(env, &result);
@@ -139,4 +144,11 @@ ADDON_FUNCTION(describeLanes, 1) {
     napi_set_named_property(env, result, fields[i].name, make_number(env, fields[i].value));
   }
   return result;
+}
+
+ADDON_FUNCTION(laneWidth, 1) {
+  char name[64] = "";
+  napi_get_value_string_latin1(env, args[0], name, sizeof name, NULL);
+  const hash_algorithm *algorithm = find_algorithm(name);
+  return make_number(env, algorithm ? algorithm_lanes(algorithm) : 1);
 }

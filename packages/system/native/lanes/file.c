@@ -153,7 +153,7 @@ int32_t inspect_file(job *job) {
   job->has_true_size = job->key && has_true_size(job);
   int64_t offer_bytes = atomic_load_explicit(&channel->offer_bytes, memory_order_relaxed);
   bool is_wanted = offer_bytes >= 0 && job->before.size >= (double)offer_bytes;
-  if (is_wanted && is_plain_local_file(job)) return JOB_OFFERED;
+  if (is_wanted && (job->has_true_size || is_plain_local_file(job))) return JOB_OFFERED;
 
   bool is_held_back =
       job->disk || channel->max_bytes_per_second > 0 || (channel->flags & CHANNEL_BYPASS_CACHE);

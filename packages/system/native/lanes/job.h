@@ -82,6 +82,8 @@ typedef struct {
   size_t num_spans;
   span state;
   bool wants_state;
+  // For descriptors: those that are yet to finish. Under the queue's lock.
+  unsigned num_descriptors;
 } batch;
 
 struct job {
@@ -96,7 +98,8 @@ struct job {
   bool is_file, is_started, is_inspected, is_seekable, has_ended;
   // Offered, and not yet resumed. Only the JavaScript thread touches this.
   bool is_with_caller;
-  // The daemon has hashed the file: all that is left is to close it.
+  // The caller has had the file hashed, and all that is left is to close it. With no output in the
+  // job, the caller keeps the result.
   bool is_hashed_elsewhere;
   uint64_t offset;
   size_t span_index, span_offset;

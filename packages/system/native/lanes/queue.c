@@ -16,6 +16,8 @@
 pthread_mutex_t queue_lock = PTHREAD_MUTEX_INITIALIZER;
 atomic_uint num_queued;
 atomic_bool has_urgent_arrival;
+atomic_uint num_run_arrivals;
+family_runs queued_runs[MAX_FAMILIES];
 
 // The channels that have jobs queued, in the order of their turns.
 typedef struct {
@@ -24,7 +26,7 @@ typedef struct {
 } line;
 
 static line interactive, bulk;
-static unsigned num_turns, num_running;
+static unsigned num_turns, num_running, num_queued_runs;
 static unsigned num_open_files, max_open_files;
 
 static line *line_of(const channel *channel) {
@@ -48,7 +50,20 @@ static channel *leave_line(line *line) {
   return channel;
 }
 
+static unsigned family_of(const job *run) { return algorithm_family(run->batch->algorithms[0]); }
+
+static void count_run(const job *run, int change) {
+  family_runs *runs = &queued_runs[family_of(run)];
+  runs->num_queued += change;
+  runs->lanes = run->batch->lanes;
+  num_queued_runs += change;
+  if (change > 0) num_run_arrivals++;
+}
+
+bool are_only_runs_queued(void) { return num_queued == num_queued_runs; }
+
 static void add_to_queue(job *job, bool is_first) {
+  if (!job->is_file) count_run(job, 1);
   channel *channel = job->batch->channel;
   (is_first ? push_first : push_last)(job->is_started ? &channel->paused : &channel->fresh, job);
   num_queued++;
@@ -117,6 +132,14 @@ void enqueue_job(job *job) {
 
 void enqueue_helper(job *helper) { add_to_queue(helper, false); }
 
+static job *start_running(job *job) {
+  if (!job->is_file) count_run(job, -1);
+  num_queued--;
+  num_running++;
+  job->is_running = true;
+  return job;
+}
+
 job *dequeue_job(int64_t *out_retry_ns) {
   *out_retry_ns = 0;
   if (num_queued == 0) return NULL;
@@ -125,10 +148,60 @@ job *dequeue_job(int64_t *out_retry_ns) {
   if (!job) job = take_turn(is_bulk_turn ? &interactive : &bulk, out_retry_ns);
   if (!job) return NULL;
   num_turns++;
-  num_queued--;
-  num_running++;
-  job->is_running = true;
-  return job;
+  return start_running(job);
+}
+
+static job *pop_run(job_list *list, unsigned family) {
+  job *before = NULL;
+  for (job *each = list->first; each; before = each, each = each->next) {
+    if (each->is_file || family_of(each) != family) continue;
+    *(before ? &before->next : &list->first) = each->next;
+    if (list->last == each) list->last = before;
+    return each;
+  }
+  return NULL;
+}
+
+// As `take_from`. A run that has started holds only its state, so any number may be paused.
+static job *take_run_from(channel *channel, unsigned family, bool is_contested) {
+  job *run = channel->takes_fresh_next ? pop_run(&channel->fresh, family) : NULL;
+  if (!run) run = pop_run(&channel->paused, family);
+  if (!run) run = pop_run(&channel->fresh, family);
+  if (!run) return NULL;
+  if (is_contested && (channel->flags & CHANNEL_INTERACTIVE)) {
+    channel->takes_fresh_next = run->is_started;
+  }
+  if (!run->is_started) set_started(run, true);
+  return run;
+}
+
+// Only a channel that wins a contest loses its place, or one family's turns would upset another's.
+static job *take_run_turn(line *line, unsigned family, bool is_contested) {
+  channel *before = NULL;
+  for (unsigned left = line->length; left > 0; left--) {
+    channel **link = before ? &before->next_in_line : &line->first;
+    channel *each = *link;
+    job *run = take_run_from(each, family, is_contested);
+    bool has_more = each->fresh.first || each->paused.first;
+    if (run && (is_contested || !has_more)) {
+      *link = each->next_in_line;
+      if (line->last == each) line->last = before;
+      line->length--;
+      each->is_in_line = false;
+      if (has_more) join_line(each);
+    }
+    if (run) return run;
+    before = each;
+  }
+  return NULL;
+}
+
+job *dequeue_run(unsigned family, bool is_contested) {
+  static unsigned num_contests[MAX_FAMILIES];
+  bool is_bulk_turn = is_contested && ++num_contests[family] % BULK_TURN_INTERVAL == 0;
+  job *run = take_run_turn(is_bulk_turn ? &bulk : &interactive, family, is_contested);
+  if (!run) run = take_run_turn(is_bulk_turn ? &interactive : &bulk, family, is_contested);
+  return run ? start_running(run) : NULL;
 }
 
 static void deliver(job *done) {
@@ -146,6 +219,10 @@ static void deliver(job *done) {
   mailbox->num_finished++;
   bool is_urgent = --channel->num_unfinished == 0 || (channel->flags & CHANNEL_INTERACTIVE) ||
                    done->status == JOB_OFFERED || done->is_hashed_elsewhere;
+  // Someone waits for a run, and for the last of a batch of descriptors.
+  if (!done->key && done->status != JOB_OFFERED) {
+    is_urgent |= !done->is_file || --done->batch->num_descriptors == 0;
+  }
   if (!mailbox->is_notified && (is_urgent || mailbox->num_finished >= NOTIFY_COUNT)) {
     mailbox->is_notified = true;
     mailbox->notify(mailbox);

@@ -22,6 +22,20 @@ extern atomic_uint num_queued;
 // Set when an interactive job is submitted. The thread that clears it ends its slice early.
 extern atomic_bool has_urgent_arrival;
 
+// A run is a job of bytes in memory. This counts each time that one is queued, and is safe to read
+// without the lock.
+extern atomic_uint num_run_arrivals;
+
+typedef struct {
+  unsigned num_queued, lanes;
+} family_runs;
+
+// By family.
+extern family_runs queued_runs[MAX_FAMILIES];
+bool are_only_runs_queued(void);
+// The next run of this family in fair order. With `is_contested`, others must wait for it.
+job *dequeue_run(unsigned family, bool is_contested);
+
 // Takes a new job, or one that was offered.
 void enqueue_job(job *job);
 void enqueue_helper(job *helper);

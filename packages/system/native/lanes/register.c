@@ -63,5 +63,8 @@ void advance_register(lane_register *lanes) {
     if (is_fuller(&work[family], &work[chosen])) chosen = family;
   }
   lanes->times_passed_over[chosen] = 0;
+  unsigned width = work[chosen].lanes;
+  lanes->lanes_filled += work[chosen].num_streams < width ? work[chosen].num_streams : width;
+  lanes->lanes_offered += width;
   streams_advance(work[chosen].streams, work[chosen].num_streams);
 }

@@ -10,6 +10,8 @@ typedef struct {
   unsigned num_jobs;
   // For each family, how often in a row it had work and another ran.
   uint8_t times_passed_over[MAX_FAMILIES];
+  // Summed over the kernels' passes: the lanes that had a stream, and those of the widest kernel.
+  uint32_t lanes_filled, lanes_offered;
 } lane_register;
 
 // How many jobs fill the widest kernel that those in the register use.

@@ -76,7 +76,14 @@ static step_result finish(job *job, int32_t status) {
   }
   free(job->memory);
   job->memory = NULL;
-  job->status = status == JOB_OFFERED ? status : close_file(job, status);
+  job->status = status;
+  if (status == JOB_OFFERED) return STEP_FINISHED;
+  // The daemon's client takes the last look at its file itself.
+  if (job->batch->channel->flags & CHANNEL_LOCAL_ONLY) {
+    close_file(job, JOB_CANCELLED);
+  } else {
+    job->status = close_file(job, status);
+  }
   return STEP_FINISHED;
 }
 
@@ -137,6 +144,7 @@ step_result job_step(job *job) {
       return STEP_NO_DESCRIPTORS;
     }
     if (status != JOB_DONE) return finish(job, status);
+    if (job->batch->channel->flags & CHANNEL_LOCAL_ONLY) job->has_true_size = true;
   }
   if (!job->memory) {
     int32_t status = start_streams(job);

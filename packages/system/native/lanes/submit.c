@@ -143,13 +143,21 @@ ADDON_FUNCTION(submitFiles, 8) {
   return enqueue(made->jobs, count);
 }
 
-ADDON_FUNCTION(submitDescriptor, 6) {
-  submission *made = begin(env, args, 1, MAX_DIGEST_BYTES, 0);
-  if (!made || !attach_table(env, made, args[5], 1)) return NULL;
+ADDON_FUNCTION(submitDescriptors, 6) {
+  byte_span fds;
+  if (!get_bytes(env, args[3], &fds)) return NULL;
+  uint32_t count = (uint32_t)(fds.len / sizeof(int32_t));
+  submission *made = begin(env, args, count, MAX_DIGEST_BYTES, 0);
+  if (!made) return NULL;
   made->batch.is_cancelled = get_boolean(env, args[4]);
-  made->jobs[0].is_file = true;
-  made->jobs[0].fd = (int)get_integer(env, args[3]);
-  return enqueue(made->jobs, 1);
+  made->batch.num_descriptors = count;
+  for (uint32_t i = 0; i < count; i++) {
+    job *job = &made->jobs[i];
+    job->is_file = true;
+    job->row = i;
+    memcpy(&job->fd, fds.data + i * sizeof(int32_t), sizeof(int32_t));
+  }
+  return attach_table(env, made, args[5], count) ? enqueue(made->jobs, count) : NULL;
 }
 
 ADDON_FUNCTION(submitBytes, 6) {
@@ -189,17 +197,39 @@ static submission *get_submission(napi_env env, napi_value id) {
   return found;
 }
 
-ADDON_FUNCTION(resumeJob, 3) {
+// The first two arguments name a job that was offered, which the caller now gives back.
+static job *take_offered(napi_env env, napi_value *args) {
   submission *owner = get_submission(env, args[0]);
   if (!owner) return NULL;
   uint64_t index = (uint64_t)get_integer(env, args[1]);
   if (index >= owner->num_jobs || !owner->jobs[index].is_with_caller) {
+    throw_error(env, BAD_ARGUMENTS);
+    return NULL;
+  }
+  owner->jobs[index].is_with_caller = false;
+  return &owner->jobs[index];
+}
+
+ADDON_FUNCTION(resumeJob, 2) {
+  job *job = take_offered(env, args);
+  return job ? enqueue(job, 1) : NULL;
+}
+
+ADDON_FUNCTION(finishJob, 6) {
+  byte_span digests;
+  if (!get_bytes(env, args[3], &digests)) return NULL;
+  uint64_t start = (uint64_t)get_integer(env, args[4]), end = (uint64_t)get_integer(env, args[5]);
+  job *job = take_offered(env, args);
+  if (!job) return NULL;
+  size_t room = job->batch->num_algorithms * MAX_DIGEST_BYTES;
+  if (start > end || end > digests.len || end - start > room) {
+    job->is_with_caller = true;
     return throw_error(env, BAD_ARGUMENTS);
   }
-  job *job = &owner->jobs[index];
-  job->is_with_caller = false;
-  job->is_hashed_elsewhere = get_boolean(env, args[2]);
-  if (!job->is_hashed_elsewhere) return enqueue(job, 1);
+  job->is_hashed_elsewhere = true;
+  job->offset = (uint64_t)get_integer(env, args[2]);
+  job->output_len = (uint32_t)(end - start);
+  if (end > start) memcpy(job->output, digests.data + start, job->output_len);
   // It is a local file, opened for reading: closing it costs less than waking a thread would.
   job_step(job);
   pthread_mutex_lock(&queue_lock);

@@ -6,6 +6,7 @@
 #include <stdlib.h>
 #include <time.h>
 
+#include "../hash/dispatch.h"
 #include "file.h"
 #include "helpers.h"
 #include "register.h"
@@ -15,6 +16,10 @@
 #define SLICE_NS 2000000
 // With every core hashing, a woken event loop would wait several milliseconds for the scheduler.
 #define YIELD_INTERVAL_NS 250000
+// A thread that was kept from its core for this long shows that the machine is under load. Runs are
+// then packed for a while: they fill lanes before they spread over threads.
+#define PREEMPTED_NS 1000000
+#define PACKING_NS 200000000
 #define IDLE_EXIT_NS 5000000000
 #define MAX_WAITING_THREADS 64
 #define STACK_BYTES (512 * 1024)
@@ -30,7 +35,8 @@ typedef struct worker {
   uint64_t ticket_last_seen;
   int64_t left_behind_ns;
   // As of its last look at the queue.
-  unsigned idle_threads;
+  unsigned idle_threads, run_arrivals;
+  bool is_packing;
   struct worker *next;
 } worker;
 
@@ -39,6 +45,8 @@ static worker *workers;
 static unsigned thread_limit = 1;
 // Awake threads include the waking: those that were started or signalled, and have yet to look.
 static unsigned num_awake, num_waking, num_asleep, num_signalled, num_left_behind;
+static int64_t packs_until_ns;
+static uint64_t lanes_filled, lanes_offered;
 
 static void *work(void *argument);
 
@@ -98,7 +106,7 @@ static void give_back(worker *self, unsigned num_kept) {
 static void end_slice(worker *self) {
   lane_register *lanes = &self->lanes;
   if (lanes->num_jobs == 0) return;
-  if (has_rivals(lanes->jobs[0]) || num_awake > thread_limit) {
+  if (self->is_packing || has_rivals(lanes->jobs[0]) || num_awake > thread_limit) {
     give_back(self, 0);
   } else if (num_queued == 0 && lanes->num_jobs > 1 && num_awake < thread_limit) {
     // Half as many lanes are never slower, and an idle core is faster than a shared one.
@@ -107,10 +115,74 @@ static void end_slice(worker *self) {
   }
 }
 
-// Returns when to try again, if a rate limit held jobs back.
-static int64_t take_jobs(worker *self) {
+static unsigned count_runs(const worker *holder, unsigned family) {
+  unsigned count = 0;
+  for (unsigned i = 0; i < holder->lanes.num_jobs; i++) {
+    count += algorithm_family(holder->lanes.jobs[i]->batch->algorithms[0]) == family;
+  }
+  return count;
+}
+
+// How many more of the family's queued runs the thread can hash side by side with its own.
+static unsigned room_for_runs(const worker *holder, unsigned family, unsigned num_held) {
+  unsigned width = queued_runs[family].lanes, wanted = num_held + queued_runs[family].num_queued;
+  // So few streams would only take turns on the kernel for one.
+  if (wanted < width && pick_kernel(family, wanted)->lanes == 1) width = 1;
+  unsigned room = width > num_held ? width - num_held : 0;
+  unsigned free_places = MAX_LANES - holder->lanes.num_jobs;
+  return room < free_places ? room : free_places;
+}
+
+static bool fit_elsewhere(const worker *self, unsigned family) {
+  for (const worker *other = workers; other; other = other->next) {
+    unsigned held = other != self && other->is_packing ? count_runs(other, family) : 0;
+    if (held > 0 && room_for_runs(other, family, held) >= queued_runs[family].num_queued) {
+      return true;
+    }
+  }
+  return false;
+}
+
+// A thread holds a register's worth of each family, and hashes the fullest first.
+static void pack_runs(worker *self) {
+  static unsigned first_family;
   lane_register *lanes = &self->lanes;
+  bool needs_thread = false;
+  for (unsigned i = 0; i < MAX_FAMILIES; i++) {
+    unsigned family = (first_family + i) % MAX_FAMILIES, queued = queued_runs[family].num_queued;
+    if (queued == 0) continue;
+    unsigned held = count_runs(self, family), room = room_for_runs(self, family, held);
+    if (held == 0 && fit_elsewhere(self, family)) continue;
+    // Two families gain nothing from one thread, unless it lets one of them wait for company.
+    bool has_spare_thread = num_waking > 0 || num_awake < thread_limit;
+    if (held == 0 && lanes->num_jobs > 0 && queued <= room && has_spare_thread) room = 0;
+    for (unsigned taken = 0; taken < room && taken < queued; taken++) {
+      lanes->jobs[lanes->num_jobs++] = dequeue_run(family, queued > room);
+    }
+    needs_thread |= queued > room;
+  }
+  first_family++;
+  self->run_arrivals = num_run_arrivals;
+  if (needs_thread) wake_threads();
+}
+
+static bool holds_only_runs(const lane_register *lanes) {
+  for (unsigned i = 0; i < lanes->num_jobs; i++) {
+    if (lanes->jobs[i]->is_file) return false;
+  }
+  return true;
+}
+
+// Returns when to try again, if a rate limit held jobs back.
+static int64_t take_jobs(worker *self, int64_t now_ns) {
+  lane_register *lanes = &self->lanes;
+  self->is_packing = false;
   if (num_awake > thread_limit) return 0;
+  if (now_ns < packs_until_ns && are_only_runs_queued() && holds_only_runs(lanes)) {
+    self->is_packing = true;
+    pack_runs(self);
+    return 0;
+  }
   unsigned share = (num_queued + lanes->num_jobs + num_waking) / (num_waking + 1);
   int64_t retry_ns = 0;
   while (lanes->num_jobs < share && lanes->num_jobs < register_width(lanes)) {
@@ -178,9 +250,17 @@ static job *run(worker *self, int64_t slice_end_ns, step_result *out_why) {
       }
     }
     advance_register(lanes);
-    bool could_take_more = lanes->num_jobs < register_width(lanes) && num_queued > 0;
+    bool could_take_more = self->is_packing
+                               ? self->run_arrivals != num_run_arrivals
+                               : lanes->num_jobs < register_width(lanes) && num_queued > 0;
     if (could_take_more || has_urgent_arrival || monotonic_ns() >= slice_end_ns) return NULL;
   }
+}
+
+static int64_t thread_cpu_ns(void) {
+  struct timespec used;
+  clock_gettime(CLOCK_THREAD_CPUTIME_ID, &used);
+  return (int64_t)used.tv_sec * 1000000000 + used.tv_nsec;
 }
 
 static void retire(worker *self) {
@@ -206,7 +286,7 @@ static void *work(void *argument) {
       end_slice(self);
       slice_end_ns = now_ns + SLICE_NS;
     }
-    int64_t retry_ns = take_jobs(self);
+    int64_t retry_ns = take_jobs(self, now_ns);
     self->idle_threads = num_awake < thread_limit ? thread_limit - num_awake : 0;
     // Under the lock, so that whoever collects the last job finds no folder open.
     if (num_queued == 0 || self->lanes.num_jobs == 0) close_last_folder();
@@ -215,14 +295,23 @@ static void *work(void *argument) {
       break;
     }
 
+    // A file's job waits for other things than a core.
+    bool is_timed = holds_only_runs(&self->lanes);
     pthread_mutex_unlock(&queue_lock);
+    int64_t cpu_before_ns = is_timed ? thread_cpu_ns() : 0;
     if (should_yield && now_ns - last_yield_ns >= YIELD_INTERVAL_NS) {
       sched_yield();
       last_yield_ns = monotonic_ns();
     }
     step_result why;
     job *leaving = run(self, slice_end_ns, &why);
+    bool was_preempted =
+        is_timed && monotonic_ns() - now_ns - (thread_cpu_ns() - cpu_before_ns) > PREEMPTED_NS;
     pthread_mutex_lock(&queue_lock);
+    if (was_preempted) packs_until_ns = monotonic_ns() + PACKING_NS;
+    lanes_filled += self->lanes.lanes_filled;
+    lanes_offered += self->lanes.lanes_offered;
+    self->lanes.lanes_filled = self->lanes.lanes_offered = 0;
     should_yield = leaving && is_caller_behind(leaving);
     if (leaving) {
       remove_from_register(&self->lanes, leaving);
@@ -276,15 +365,18 @@ void tend_threads(void) {
 }
 
 thread_counts count_threads(int64_t stuck_after_ns) {
-  thread_counts counts = {.threads = num_awake + num_asleep - num_signalled};
+  thread_counts counts = {.threads = num_awake + num_asleep - num_signalled,
+                          .lanes_filled = lanes_filled,
+                          .lanes_offered = lanes_offered};
   for (const worker *each = workers; each; each = each->next) {
     if (each->io_ticket == LEFT_BEHIND) {
       counts.waiting_threads++;
       counts.stuck_threads += monotonic_ns() - each->left_behind_ns >= stuck_after_ns;
     } else if (each->lanes.num_jobs > 0) {
       counts.busy_threads++;
-      counts.busy_lanes += each->lanes.num_jobs;
-      counts.lanes += register_width(&each->lanes);
+      unsigned width = register_width(&each->lanes), jobs = each->lanes.num_jobs;
+      counts.busy_lanes += jobs < width ? jobs : width;
+      counts.lanes += width;
     }
   }
   return counts;

@@ -9,6 +9,8 @@ typedef struct {
   unsigned threads, busy_threads, lanes, busy_lanes;
   // Threads that were left to wait for a slow file, and those of them that have waited long.
   unsigned waiting_threads, stuck_threads;
+  // As in a register, since the process began.
+  uint64_t lanes_filled, lanes_offered;
 } thread_counts;
 
 void set_thread_limit(unsigned limit);

@@ -122,6 +122,11 @@ export class FileTable {
     else for (const row of rows) this.#digestLengths[row] = lengths;
   }
 
+  /** The room for digests of every row, end to end. */
+  get allDigests(): Buffer {
+    return this.bytes.subarray(this.#digestsAt(0), this.#digestsAt(this.rows));
+  }
+
   /** Whether anything but the lanes has failed a row. */
   get hasErrors(): boolean {
     return this.#failures !== undefined;
