@@ -16,8 +16,12 @@ const HANDSHAKE_WAIT_MS = 200;
 let current: DaemonConnection | undefined;
 let connecting: Promise<DaemonConnection> | undefined;
 let worthWaiting: Promise<unknown> | undefined;
-let retryAtMs = 0;
+let miss = { path: '', retryAtMs: 0 };
 let bytesAtHome = 0;
+
+function noteMiss(): void {
+  miss = { path: socketPaths()[0], retryAtMs: performance.now() + RETRY_MS };
+}
 
 async function connectToFirst(paths: readonly string[]): Promise<DaemonConnection> {
   const { DaemonConnection } = await loadClient();
@@ -44,7 +48,7 @@ function connect(): Promise<DaemonConnection> {
         return connection;
       },
       (error: unknown) => {
-        retryAtMs = performance.now() + RETRY_MS;
+        noteMiss();
         throw error;
       },
     )
@@ -75,13 +79,13 @@ export function daemonPresence(mode: OffloadMode): DaemonPresence {
 /** Whether `findDaemon` could give a connection. Cheap, and loads nothing. */
 export function daemonMayAnswer(mode: OffloadMode): boolean {
   if (mode !== 'auto') return !mayFallBack(mode);
-  if (performance.now() < retryAtMs && !connectedDaemon() && !connecting) return false;
   // The service's user could forge root's "OK", so root offloads only when asked.
   if (process.geteuid?.() === 0 && !process.env.DIGESTD_SOCKET) return false;
   if (connectedDaemon() || connecting) return true;
   if (process.platform !== 'linux') return false;
+  if (performance.now() < miss.retryAtMs && socketPaths()[0] === miss.path) return false;
   if (socketPaths().some((path) => existsSync(path))) return true;
-  retryAtMs = performance.now() + RETRY_MS;
+  noteMiss();
   return false;
 }
 

@@ -17,13 +17,12 @@ export type Route = 'here' | 'lanes' | 'workers' | 'daemon';
 export type DaemonPresence = 'absent' | 'untried' | 'alone' | 'shared';
 
 export interface Work {
-  readonly kind: 'bytes' | 'file';
+  /** `borrowed` bytes come in chunks so large that other threads can read them in place. */
+  readonly kind: 'bytes' | 'borrowed' | 'file' | 'scan';
   readonly mode: OffloadMode;
   readonly methods: readonly Pick<DigestMethod, 'recipe' | 'device' | 'fitsLanes'>[];
   /** The size of a file, or of a stream so far. */
   readonly bytes: number;
-  /** The bytes come in chunks so large that other threads can read them in place. */
-  readonly isBorrowed?: boolean;
 }
 
 export interface Conditions {
@@ -44,6 +43,8 @@ export const MAX_INLINE_BYTES = 128 * KiB;
  */
 const DAEMON_FROM_BYTES = {
   file: { shared: 1 * MiB, untried: 8 * MiB, alone: 8 * MiB },
+  // A scan has other files under way during a round trip.
+  scan: { shared: 1 * MiB, untried: 8 * MiB, alone: 1 * MiB },
   borrowed: { shared: 1 * MiB, untried: 8 * MiB, alone: 48 * MiB },
   // Small chunks are copied for our own lanes too.
   bytes: { shared: MAX_INLINE_BYTES + 1, untried: 8 * MiB, alone: 48 * MiB },
@@ -58,16 +59,14 @@ export function mayFallBack(mode: OffloadMode): boolean {
 
 /** The size from which work goes to the daemon. The lanes apply it to each file that they open. */
 export function daemonThreshold(
-  { kind, mode, methods, isBorrowed }: Omit<Work, 'bytes'>,
+  { kind, mode, methods }: Omit<Work, 'bytes'>,
   { daemon, fillsLanes }: Conditions,
 ): number {
   // Keys stay in the process, and so does an engine that is a live object.
   if (mode === 'never' || !methods.every((method) => method.recipe)) return Infinity;
   if (!mayFallBack(mode)) return 0;
   if (daemon === 'absent' || fillsLanes) return Infinity;
-  return methods.every((method) => method.fitsLanes)
-    ? DAEMON_FROM_BYTES[isBorrowed ? 'borrowed' : kind][daemon]
-    : Infinity;
+  return methods.every((method) => method.fitsLanes) ? DAEMON_FROM_BYTES[kind][daemon] : Infinity;
 }
 
 export function chooseRoute(work: Work, conditions = NO_DAEMON): Route {
@@ -75,13 +74,13 @@ export function chooseRoute(work: Work, conditions = NO_DAEMON): Route {
   // The daemon's devices come first, because it shares them among processes.
   if (methods.some((method) => method.device)) return mode === 'never' ? 'workers' : 'daemon';
   if (bytes >= daemonThreshold(work, conditions)) return 'daemon';
-  if (kind === 'bytes' && bytes <= MAX_INLINE_BYTES) return 'here';
+  const isFile = kind === 'file' || kind === 'scan';
+  if (!isFile && bytes <= MAX_INLINE_BYTES) return 'here';
   if (!methods.every((method) => method.fitsLanes)) {
-    return kind === 'file' && methods.every((method) => method.recipe) ? 'workers' : 'here';
+    return isFile && methods.every((method) => method.recipe) ? 'workers' : 'here';
   }
   // Chunks are copied for another thread, which must repay that with shared lanes or an idle core.
-  const isCopied = kind === 'bytes' && !work.isBorrowed;
-  return isCopied && conditions.isMachineBusy && !conditions.sharesLanes ? 'here' : 'lanes';
+  return kind === 'bytes' && conditions.isMachineBusy && !conditions.sharesLanes ? 'here' : 'lanes';
 }
 
 /** Whether even an empty message leaves this thread. It loads nothing to tell. */

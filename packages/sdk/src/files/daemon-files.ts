@@ -7,8 +7,8 @@ import type { FileDigests } from '#system/files';
 
 /** A batch is answered when its last file is done, so a larger file goes alone. */
 const MAX_BATCHED_FILE_BYTES = 256 * 1024;
-/** Three batches fit a client's usual credit, so the daemon has one at hand when another ends. */
-const MAX_BATCH_FILES = 64;
+/** Two batches fit a client's usual credit, so the daemon has one at hand when another ends. */
+const MAX_BATCH_FILES = 96;
 
 /** The files of one submission that go to the daemon. */
 export class DaemonFiles implements Submission {
@@ -19,6 +19,8 @@ export class DaemonFiles implements Submission {
   readonly #priority: Priority;
   readonly #requests = new Set<Submission>();
   readonly #offers: Offer[] = [];
+  #batches = 0;
+  #isSendDue = false;
   #isCancelled = false;
 
   constructor(methods: readonly DigestMethod[], mode: OffloadMode, priority: Priority) {
@@ -38,7 +40,11 @@ export class DaemonFiles implements Submission {
 
   /** Those that the lanes offer together are sent together. */
   take(offer: Offer): void {
-    if (this.#offers.push(offer) === 1) void this.#sendOffers();
+    const waiting = this.#offers.push(offer);
+    // While the daemon has a batch to work on, the next one may as well fill up.
+    const isDue =
+      this.#batches === 0 || waiting >= MAX_BATCH_FILES || offer.size > MAX_BATCHED_FILE_BYTES;
+    if (isDue && !this.#isSendDue) void this.#sendOffers();
   }
 
   /** For a file that is not with the lanes. Gives nothing if it is to be read here after all. */
@@ -65,11 +71,14 @@ export class DaemonFiles implements Submission {
 
   async #sendOffers(): Promise<void> {
     let connection: DaemonConnection | undefined;
+    this.#isSendDue = true;
     try {
       connection = await this.#connect();
     } catch (error) {
       for (const offer of this.#offers.splice(0)) offer.finish({ failure: error as Error });
       return;
+    } finally {
+      this.#isSendDue = false;
     }
     const { operations = [], limits } = connection?.welcome ?? {};
     const takesBatches = operations.includes('files') && this.#hasLanes(connection!);
@@ -78,13 +87,24 @@ export class DaemonFiles implements Submission {
       : 1;
     let batch: Offer[] = [];
     for (const offer of this.#offers.splice(0)) {
-      if (offer.size > MAX_BATCHED_FILE_BYTES) void this.#send(connection, [offer]);
+      if (most === 1 || offer.size > MAX_BATCHED_FILE_BYTES) void this.#send(connection, [offer]);
       else if (batch.push(offer) >= most) {
-        void this.#send(connection, batch);
+        void this.#sendBatch(connection, batch);
         batch = [];
       }
     }
-    if (batch.length > 0) void this.#send(connection, batch);
+    if (this.#batches > 0) this.#offers.push(...batch);
+    else if (batch.length > 0) void this.#sendBatch(connection, batch);
+  }
+
+  async #sendBatch(
+    connection: DaemonConnection | undefined,
+    offers: readonly Offer[],
+  ): Promise<void> {
+    this.#batches++;
+    await this.#send(connection, offers);
+    if (--this.#batches === 0 && this.#offers.length > 0 && !this.#isSendDue)
+      void this.#sendOffers();
   }
 
   async #send(connection: DaemonConnection | undefined, offers: readonly Offer[]): Promise<void> {

@@ -70,7 +70,8 @@ export class FileHasher {
     const [mode, methods] = [this.#mode, this.#methods];
     const daemon = daemonPresence(mode);
     const fillsLanes = daemon !== 'absent' && this.#fillsLanes();
-    const fromBytes = daemonThreshold({ kind: 'file', mode, methods }, { daemon, fillsLanes });
+    const kind = this.#options.priority === 'bulk' ? 'scan' : 'file';
+    const fromBytes = daemonThreshold({ kind, mode, methods }, { daemon, fillsLanes });
     this.#lanes.offerFrom(fromBytes < Infinity ? fromBytes : undefined);
   }
 

@@ -164,11 +164,10 @@ export class RelayedDigests implements AsyncDigests, Sender {
     return chooseRoute(
       // The stream had its first bytes hashed before it came here.
       {
-        kind: 'bytes',
+        kind: isBorrowed ? 'borrowed' : 'bytes',
         mode,
         methods,
         bytes: Math.max(this.#bytesSeen + pendingBytes, MAX_INLINE_BYTES + 1),
-        isBorrowed,
       },
       {
         daemon: pays ? daemonPresence(mode) : 'absent',
