@@ -54,7 +54,11 @@ export function build(targets, isDone) {
     const { spawnSync } = await import('node:child_process');
     const args = [NX, 'run-many', '--output-style=static', '--targets', 'build', ...targets];
     const env = { FORCE_COLOR: '0', ...process.env, ...NX_SETTINGS };
-    const { status, stdout, stderr } = spawnSync(process.execPath, args, { cwd: ROOT, env });
+    const { status, stdout, stderr } = spawnSync(process.execPath, args, {
+      cwd: ROOT,
+      env,
+      maxBuffer: 1 << 30,
+    });
     const said = `${stdout}${stderr}`;
     // nx warns of each task that failed, and the compiler of what it doubts. The rest is routine.
     const warnings = said.split(/^(?=> nx run | NX )/m).filter((part) => /warning/i.test(part));

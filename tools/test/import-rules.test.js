@@ -10,7 +10,13 @@ const PROJECTS = readdirSync(join(ROOT, 'packages')).map((name) =>
 /** Those of `files` in which the linter finds fault, by a rule of this name. */
 function refused(t, rule, files) {
   const cwd = tempFolder(t);
-  for (const name of ['biome.json', '.gitignore', 'tsconfig.json', 'tools/may-import.grit']) {
+  for (const name of [
+    'biome.json',
+    '.gitignore',
+    'package.json',
+    'tsconfig.json',
+    'tools/may-import.grit',
+  ]) {
     cpSync(join(ROOT, name), join(cwd, name));
   }
   for (const [name, text] of Object.entries(files)) {
@@ -47,4 +53,16 @@ test('no other way to import gets round the rule', (t) => {
   ];
   const files = Object.fromEntries(lines.map((line, at) => [`packages/bio/src/${at}.ts`, line]));
   t.deepEqual(refused(t, 'plugin', files), Object.keys(files));
+});
+
+test('a circle is refused, even one of types or through a #name', (t) => {
+  const files = {
+    'packages/bio/src/a.ts': "import type { B } from './b.js'; export type A = B[];",
+    'packages/bio/src/b.ts': "import type { A } from './a.js'; export type B = { a: A };",
+    'packages/integrity/src/index.ts':
+      "export type { Part } from '#integrity/part'; export type Whole = 1;",
+    'packages/integrity/src/part/index.ts':
+      "import type { Whole } from '#integrity'; export type Part = Whole;",
+  };
+  t.deepEqual(refused(t, 'noImportCycles', files), Object.keys(files));
 });

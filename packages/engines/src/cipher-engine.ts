@@ -58,7 +58,9 @@ export interface CipherAbilities {
 
 type CipherModule = { readonly SOFTWARE_CIPHERS: Readonly<Record<string, CipherAbilities>> };
 
-const cipherModule = lazy<CipherModule>('#engines/ciphers', () => require('#engines/ciphers'));
+const cipherModule = lazy<CipherModule>('#engines/ciphers', () =>
+  require('#engines/ciphers' as string),
+);
 
 /** Gives a built-in software engine its ciphers, which load at their first use. */
 export function withCiphers<Base extends { readonly id: string }>(

@@ -21,7 +21,9 @@ export interface Setup {
   applyConfig(library: LibraryContext, path: string): Config;
 }
 
-const setupModule = lazy<{ setup: Setup }>('#engines/setup', () => require('#engines/setup'));
+const setupModule = lazy<{ setup: Setup }>('#engines/setup', () =>
+  require('#engines/setup' as string),
+);
 export const setup = () => setupModule().setup;
 
 export const DEVICE_DRIVERS: readonly string[] = [

@@ -15,8 +15,12 @@ import {
 } from './selection.js';
 import { simdEngine } from './simd/engine.js';
 
-const noble = lazy<{ nobleEngine: Engine }>('#engines/noble', () => require('#engines/noble'));
-const legacy = lazy<{ legacyEngine: Engine }>('#engines/legacy', () => require('#engines/legacy'));
+const noble = lazy<{ nobleEngine: Engine }>('#engines/noble', () =>
+  require('#engines/noble' as string),
+);
+const legacy = lazy<{ legacyEngine: Engine }>('#engines/legacy', () =>
+  require('#engines/legacy' as string),
+);
 
 // For these, the addon runs one stream as fast as OpenSSL does, costs less for each call, and saves
 // loading node:crypto. Compare with `digestd speed -engine simd` and `-engine openssl`.

@@ -38,6 +38,7 @@ function load<Module>(specifier: string, spelledOut: () => Module): Module {
 /**
  * Loads a module at its first use. `spelledOut` is `() => require('name')`, or `() => import('name')`
  * for a caller that can wait: a bundler follows that call. One of Node's own modules needs none.
+ * A plug-in imports the part that loads it: `'name' as string` tells the linter that this is no circle.
  */
 export function lazy<Module>(
   specifier: string,
