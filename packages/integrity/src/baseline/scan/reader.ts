@@ -6,6 +6,7 @@ import {
   type FileSource,
   folderSource,
 } from '#integrity/source';
+import type { ScanRows } from '#sdk';
 import { DigestdError } from '#system';
 import type { FileTable } from '#system/files';
 import { isFileMode, isLinkMode } from '../record.js';
@@ -63,7 +64,7 @@ export class Reader {
       isFed = true;
     });
     for await (const results of this.#source.hash(this.#algorithms, requests, options)) {
-      for (const row of results.rows) this.#take(results.items[row]!, results.table, row);
+      this.#takeAll(results);
       this.#events.progress?.();
     }
     if (!isFed || this.#unanswered > 0) {
@@ -129,6 +130,10 @@ export class Reader {
   #fail(visit: Visit, error: Error): void {
     visit.error = error;
     visit.isUnstable = hasVanished(error);
+  }
+
+  #takeAll({ items, table, rows }: ScanRows<Visit>): void {
+    for (const row of rows) this.#take(items[row]!, table, row);
   }
 
   #take(visit: Visit, table: FileTable, row: number): void {

@@ -91,31 +91,37 @@ export function* walkWithRecords(
     }
   }
 
-  const { oneFileSystem } = store.settings;
-  for (const entries of source.list(toBuffer(prefix), {
-    ...rulesOf(store.settings),
-    oneFileSystem,
-  })) {
-    throwIfAborted(signal);
+  function visitOf(key: PathKey): Visit | undefined {
+    if (cursor.record?.key !== key) {
+      passMissingBefore(key);
+      if (cursor.record?.key !== key) {
+        return isOwnFile(key) || omitted.includes(key) ? undefined : new Visit(prefix, key);
+      }
+    }
+    const { record, block } = cursor;
+    cursor.advance();
+    if (!isOwnFile(key)) return new Visit(prefix, key, record, block);
+    // Opening the database as a file would drop its lock, so a record of it is never followed.
+    events.unreadable(key, 'The baseline is kept here', record);
+    return undefined;
+  }
+  function visitsOf(entries: readonly WalkEntry[]): Visit[] {
     const visits: Visit[] = [];
     for (const entry of entries) {
-      const { kind, key } = entry;
+      const { kind } = entry;
       if (kind === 'unreadable' || kind === 'mount') passFolder(entry);
-      if (kind !== 'file' && kind !== 'link') continue;
-      let visit: Visit | undefined;
-      if (cursor.record?.key !== key) passMissingBefore(key);
-      if (cursor.record?.key === key) {
-        // Opening the database as a file would drop its lock, so a record of it is never followed.
-        if (isOwnFile(key)) events.unreadable(key, 'The baseline is kept here', cursor.record);
-        else visit = new Visit(prefix, key, cursor.record, cursor.block);
-        cursor.advance();
-      } else if (!isOwnFile(key) && !omitted.includes(key)) {
-        visit = new Visit(prefix, key);
-      }
+      const visit = kind === 'file' || kind === 'link' ? visitOf(entry.key) : undefined;
       if (!visit) continue;
       if (statsWhileHashing && kind === 'file' && willRead(visit.record)) visit.opening = 'unseen';
       visits.push(visit);
     }
+    return visits;
+  }
+
+  const walkOptions = { ...rulesOf(store.settings), oneFileSystem: store.settings.oneFileSystem };
+  for (const entries of source.list(toBuffer(prefix), walkOptions)) {
+    throwIfAborted(signal);
+    const visits = visitsOf(entries);
     if (visits.length > 0) yield visits;
   }
   for (; cursor.record; cursor.advance()) events.missing(cursor.record);
