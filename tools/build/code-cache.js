@@ -9,5 +9,7 @@ export function writeCodeCache() {
   const main = join(DIST, 'cli/main.js');
   // Nothing is inherited: V8 refuses a cache that was made under other NODE_OPTIONS.
   const env = { DIGESTD_WRITE_CODE_CACHE: '1', DIGESTD_OFFLOAD: 'never' };
-  spawnSync(process.execPath, [main, 'sum', main], { env, stdio: 'ignore' });
+  // The first run that loads a file decides what its cache holds.
+  const lines = [['sum', main], ...['check', 'baseline', 'verify'].map((name) => [name, '--help'])];
+  for (const args of lines) spawnSync(process.execPath, [main, ...args], { env, stdio: 'ignore' });
 }

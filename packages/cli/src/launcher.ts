@@ -45,12 +45,13 @@ function load(file: string): unknown {
   const known = modules.get(file);
   if (known) return known.exports;
   const source = fs.readFileSync(file);
+  const cachedData = readCache(file, source);
   const script = new Script(`(function (exports, require, module, __dirname) {${source}\n})`, {
     filename: file,
-    cachedData: readCache(file, source),
+    cachedData,
   });
   // Set by the build and the install script. At exit, the cache has every function that ran.
-  if (process.env.DIGESTD_WRITE_CODE_CACHE) {
+  if (process.env.DIGESTD_WRITE_CODE_CACHE && !cachedData) {
     process.on('exit', () => writeCache(file, source, script.createCachedData()));
   }
   const loaded = { exports: {} };

@@ -42,7 +42,7 @@ export class IdPool {
 
 export class LaneBatch implements Submission {
   readonly id: number;
-  readonly listener: JobListener;
+  listener: JobListener | undefined;
   readonly onEnd: (batch: LaneBatch) => void;
   remaining: number;
   isCancelled = false;
@@ -169,7 +169,8 @@ class LaneLedger {
       if (batch.remaining === 0) ended.push(batch);
     }
     for (let at = 0, start = 0; records[at + BATCH]! >= 0; at += RECORD_FIELDS) {
-      const { id, listener } = this.#batches[records[at + BATCH]!]!;
+      const id = records[at + BATCH]!;
+      const listener = this.#batches[id]!.listener!;
       const status = records[at + STATUS]!;
       const end = start + records[at + OUTPUT_BYTES]!;
       if (status === OFFERED)
@@ -183,6 +184,8 @@ class LaneLedger {
 
   #end(batch: LaneBatch): void {
     this.#batches[batch.id] = undefined;
+    // A dead Set of V8's old generation may still point here, and would keep a batch's files alive.
+    batch.listener = undefined;
     this.#ids.give(batch.id);
     if (!batch.isCancelled) this.#stopWanting();
     batch.onEnd(batch);

@@ -2,7 +2,7 @@
 
 import { statSync } from 'node:fs';
 import { type Batches, errorAt, type HashOptions, hashInOrder } from '#integrity/source';
-import type { AlgorithmSpec } from '#sdk';
+import type { AlgorithmSpec, ScanRows } from '#sdk';
 import { type ByteString, type DigestdError, ioError, systemCodeOf } from '#system';
 import { type FileTable, pathOf } from '#system/files';
 import type { CheckItem, ListedFile } from './check-items.js';
@@ -93,20 +93,34 @@ export async function judge(
 ): Promise<void> {
   let list!: CheckedList;
   let files = 0;
+
+  function tell(file: ListedFile, status: EntryStatus): void {
+    list.tally[status]++;
+    files++;
+    listener.file(list, file, status);
+  }
+
+  /** Judges from `rows[start]` on, up to the first item that is not a regular file. */
+  function judgeRegular({ items, table, rows }: ScanRows<CheckItem>, start: number): number {
+    let at = start;
+    for (; at < rows.length; at++) {
+      const row = rows[at]!;
+      const item = items[row]!;
+      if (item.kind !== 'file' || table.failure(row) === 'not-regular') break;
+      tell(item, statusOf(item, table, row));
+    }
+    return at;
+  }
+
   // Each file brings its own algorithms.
-  for await (const { items: batch, table, rows } of hashInOrder([], items, options)) {
-    for (const row of rows) {
-      const item = batch[row]!;
+  for await (const results of hashInOrder([], items, options)) {
+    const { table, rows } = results;
+    for (let at = judgeRegular(results, 0); at < rows.length; at = judgeRegular(results, at + 1)) {
+      const item = results.items[rows[at]!]!;
       switch (item.kind) {
-        case 'file': {
-          const isIrregular = table.failure(row) === 'not-regular';
-          const status =
-            (isIrregular && (await statusOfIrregular(item, options))) || statusOf(item, table, row);
-          list.tally[status]++;
-          files++;
-          listener.file(list, item, status);
+        case 'file':
+          tell(item, (await statusOfIrregular(item, options)) ?? statusOf(item, table, rows[at]!));
           break;
-        }
         case 'start': {
           const tally = { ok: 0, failed: 0, missing: 0, unreadable: 0, badLines: 0 };
           list = { name: item.list, reader: item.reader, tally };

@@ -72,7 +72,13 @@ export class Output {
 
   /** For lines with names in them: exact in a file or a pipe, and harmless on a terminal. */
   writeByteString(bytes: ByteString): void {
-    this.write(Buffer.from(this.isTerminal ? forTerminal(bytes) : bytes, 'latin1'));
+    const text = this.isTerminal ? forTerminal(bytes) : bytes;
+    if (text.length > BUFFER_BYTES - this.#used) {
+      this.write(Buffer.from(text, 'latin1'));
+    } else {
+      this.#isEmpty &&= text === '';
+      this.#used += this.#buffer.write(text, this.#used, 'latin1');
+    }
   }
 
   flush(): void {

@@ -6,6 +6,7 @@
 #include <stdatomic.h>
 #include <stdbool.h>
 #include <stdint.h>
+#include <stdio.h>
 #include <string.h>
 #include <sys/syscall.h>
 #include <unistd.h>
@@ -22,7 +23,7 @@ static int open_at_once(int root_fd, const char *path, size_t len) {
   static atomic_bool is_absent;
   char terminated[PATH_MAX];
   if (is_absent || len >= sizeof terminated) return -1;
-  *(char *)mempcpy(terminated, path, len) = 0;
+  snprintf(terminated, len + 1, "%.*s", (int)len, path);
   // struct open_how, with RESOLVE_NO_SYMLINKS and RESOLVE_BENEATH.
   uint64_t how[] = {FOLDER_FLAGS, 0, 0x04 | 0x08};
   int fd = (int)syscall(SYS_openat2, root_fd, terminated, how, sizeof how);
@@ -51,7 +52,11 @@ static int open_by_names(int root_fd, const char *path, size_t len, int more_fla
     name[name_len] = 0;
     int parent = fd;
     do {
-      fd = openat(parent, name_len ? name : ".", FOLDER_FLAGS | more_flags);
+      fd = openat(parent,
+                  name_len                       ? name
+                  : start == path && !more_flags ? "/"
+                                                 : ".",
+                  FOLDER_FLAGS | more_flags);
     } while (fd < 0 && errno == EINTR);
     if (parent != root_fd) close_keeping_errno(parent);
     // Systems differ in what they call a link in a folder's place.
@@ -61,9 +66,16 @@ static int open_by_names(int root_fd, const char *path, size_t len, int more_fla
   return fd;
 }
 
-static int open_below(int root_fd, const char *root, const char *key, size_t len) {
-  int fd = root[0] ? open_at_once(root_fd, key, len) : -1;
-  return fd >= 0 ? fd : open_by_names(root_fd, key, len, root[0] ? O_NOFOLLOW : 0);
+static int open_below(int root_fd, const char *key, size_t len) {
+  int fd = open_at_once(root_fd, key, len);
+  return fd >= 0 ? fd : open_by_names(root_fd, key, len, O_NOFOLLOW);
+}
+
+static int open_following(const char *path, size_t len) {
+  char terminated[PATH_MAX];
+  if (len >= sizeof terminated) return open_by_names(AT_FDCWD, path, len, 0);
+  snprintf(terminated, len + 1, "%.*s", (int)len, path);
+  return open(len > 0 ? terminated : ".", FOLDER_FLAGS);
 }
 
 int enter_folder(open_folder *folder, const char *root, const char *key, const char **out_name) {
@@ -73,14 +85,18 @@ int enter_folder(open_folder *folder, const char *root, const char *key, const c
   if (folder->fd >= 0 && len == folder->len && memcmp(key, folder->key, len) == 0) {
     return folder->fd;
   }
-  if (!root[0]) close_folder(folder);
+  if (!root[0]) {
+    close_folder(folder);
+    *folder = (open_folder){-1, open_following(key, len), key, len};
+    return folder->fd;
+  }
   while (folder->root_fd < 0) {
-    folder->root_fd = open(root[0] ? root : key[0] == '/' ? "/" : ".", FOLDER_FLAGS);
+    folder->root_fd = open(root, FOLDER_FLAGS);
     if (folder->root_fd < 0 && errno != EINTR) return -1;
   }
   if (len == 0) return folder->root_fd;
   if (folder->fd >= 0) close(folder->fd);
-  *folder = (open_folder){folder->root_fd, open_below(folder->root_fd, root, key, len), key, len};
+  *folder = (open_folder){folder->root_fd, open_below(folder->root_fd, key, len), key, len};
   return folder->fd;
 }
 

@@ -25,7 +25,8 @@ static _Thread_local struct {
   open_folder folder;
   bool knows_device, is_device_local;
   uint64_t device;
-  bool was_small;
+  bool was_small, must_touch_atime;
+  const char *key;
   uint8_t early_bytes[SMALL_FILE_BYTES];
 } last = {.folder = NO_OPEN_FOLDER};
 
@@ -35,7 +36,8 @@ static void turn_to(const batch *batch) {
   if (batch->serial == last.serial) return;
   close_last_folder();
   last.serial = batch->serial;
-  last.knows_device = last.was_small = false;
+  last.knows_device = last.was_small = last.must_touch_atime = false;
+  last.key = "";
 }
 
 static int32_t stat_file(int fd, file_stat *out) {
@@ -45,12 +47,22 @@ static int32_t stat_file(int fd, file_stat *out) {
   return 0;
 }
 
+static bool is_beside_last(const char *key) {
+  const char *slash = strrchr(key, '/');
+  size_t len = slash ? (size_t)(slash + 1 - key) : 0;
+  return len > 0 && strncmp(key, last.key, len) == 0 && !strchr(last.key + len, '/');
+}
+
 static int open_key(const job *job, int flags) {
   const batch *batch = job->batch;
-  if (!batch->root[0] && strlen(job->key) < PATH_MAX) return open(job->key, flags);
-  const char *name;
-  int folder = enter_folder(&last.folder, batch->root, job->key, &name);
-  return folder < 0 ? -1 : openat(folder, name, flags);
+  const char *key = job->key, *name;
+  // A path of its own goes through its folder only where that is quicker, or the only way.
+  bool is_direct = !batch->root[0] && strlen(key) < PATH_MAX &&
+                   (batch->opening != OPEN_LINKED || !is_beside_last(key));
+  last.key = key;
+  if (is_direct) return open(key, flags);
+  int folder = enter_folder(&last.folder, batch->root, key, &name);
+  return folder < 0 ? -1 : openat(folder, name[0] ? name : ".", flags);
 }
 
 // A wait in `open` cannot be cancelled. On Linux, `poll` waits for a pipe's first writer as well.
@@ -58,6 +70,7 @@ static int open_key(const job *job, int flags) {
 #define OPEN_WITHOUT_WAITING O_NONBLOCK
 #else
 #define OPEN_WITHOUT_WAITING 0
+#define O_NOATIME 0
 #endif
 
 static int32_t open_file(job *job, int more_flags) {
@@ -65,6 +78,9 @@ static int32_t open_file(job *job, int more_flags) {
   while ((job->fd = open_key(job, flags)) < 0) {
     if (errno == EWOULDBLOCK && (flags & O_NONBLOCK)) {
       flags &= ~O_NONBLOCK;  // A regular file under a lease, as Samba takes: wait for it.
+    } else if (errno == EPERM && (flags & O_NOATIME)) {
+      flags &= ~O_NOATIME;  // Only a file's owner may leave its atime alone.
+      last.must_touch_atime = true;
     } else if (errno != EINTR) {
       bool is_link = errno == ELOOP && (flags & O_NOFOLLOW);
       bool is_socket = errno == ENXIO && job->batch->opening != OPEN_ANY;
@@ -88,8 +104,8 @@ static int32_t open_any_file(job *job) {
 // Small files come in runs, and each saves a call by being read before its `fstat`: if that shows
 // no change for some seconds, it stands for the one after the read too.
 static int32_t open_regular_file(job *job, ssize_t *out_early_len, bool *out_is_settled) {
-  int32_t status =
-      open_file(job, O_NONBLOCK | (job->batch->opening == OPEN_LINKED ? 0 : O_NOFOLLOW));
+  int32_t status = open_file(job, O_NONBLOCK | (last.must_touch_atime ? 0 : O_NOATIME) |
+                                      (job->batch->opening == OPEN_LINKED ? 0 : O_NOFOLLOW));
   if (status != 0) return status;
   time_t read_at = time(NULL);
   if (last.was_small) *out_early_len = pread(job->fd, last.early_bytes, SMALL_FILE_BYTES, 0);

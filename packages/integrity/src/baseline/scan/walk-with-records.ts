@@ -1,5 +1,6 @@
 // Which files of a tree are a baseline's business, and the record of each.
 import { quoteBytes, systemText } from '#integrity/names';
+import { isPartialFile } from '#integrity/output';
 import type { WalkEntry } from '#integrity/walk';
 import { type ByteString, ioError, throwIfAborted, toBuffer } from '#system';
 import { ASIDE_FOLDER, DATABASE_NAME, keyBelow, resolveFile } from '../location.js';
@@ -95,7 +96,8 @@ export function* walkWithRecords(
     if (cursor.record?.key !== key) {
       passMissingBefore(key);
       if (cursor.record?.key !== key) {
-        return isOwnFile(key) || omitted.includes(key) ? undefined : new Visit(prefix, key);
+        const isOurs = isOwnFile(key) || isPartialFile(key) || omitted.includes(key);
+        return isOurs ? undefined : new Visit(prefix, key);
       }
     }
     const { record, block } = cursor;
