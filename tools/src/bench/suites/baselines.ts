@@ -17,7 +17,7 @@ import {
   versus,
 } from '#tools/bench';
 
-const MOST_TIME_OF_SUM = 1.5;
+const MOST_TIME_OF_SUM = 1.35;
 const GROWTH = 10;
 const MOST_TIME_GROWTH = 12;
 const MEMORY_LIMIT_MB = 300;

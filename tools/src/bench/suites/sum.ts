@@ -121,7 +121,7 @@ function blake3Row(name: CorpusName): Row {
         });
         return versus(`${name}, BLAKE3`, ours[0]!, peer, { atLeast });
       };
-      return [await against('b3sum --no-mmap', 0.8), await against('b3sum')];
+      return [await against('b3sum --no-mmap', 0.95), await against('b3sum')];
     },
   };
 }
@@ -140,7 +140,7 @@ const realTreeRow: Row = {
       peers: sumPeers(bench, tree, 'sha256'),
     });
     return versus(`\`${folder}\`, SHA-256`, ours[0]!, peer, {
-      atLeast: byCpu(1.3, 1.1),
+      atLeast: 1.8,
       headline: `SHA-256, all of ${folder}`,
       note: `${files.length.toLocaleString('en-US')} files, ${gigabytes.toFixed(1)} GB`,
     });
@@ -211,7 +211,7 @@ export default defineSuite({
     cachedRow('media', 'md5', 4),
     { ...cachedRow('media', 'md5,sha256', byCpu(3, 2.5), rhashOnePass), needs: ['rhash'] },
     cachedRow('media', 'sha3-256', byCpu(3, 1.6)),
-    cachedRow('small', 'sha256', byCpu(1.2, 1.1)),
+    cachedRow('small', 'sha256', 1.5),
     { ...cachedRow('big', 'sha256', 1, opensslAlone), needs: ['openssl'] },
     blake3Row('media'),
     blake3Row('big'),
