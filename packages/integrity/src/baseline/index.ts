@@ -25,6 +25,7 @@ export {
   type RepairSummary,
   repairTree,
 } from './repair/repair.js';
+/** @internal */
 export { isSettledBy } from './scan/inspect.js';
 export {
   ACCEPTABLE_STATUSES,
