@@ -62,20 +62,17 @@ export class Client {
     return this.daemon.library.withoutDevices.resolve(algorithm, { engine, properties });
   }
 
-  /** No other client has work under way, so this one has nobody to share lanes with. */
-  get isAlone(): boolean {
-    return this.daemon.used.requests === this.account.used.requests;
-  }
-
-  /** A stream's requests come with pauses between them, so its company is judged over a while. */
-  get hasBeenAlone(): boolean {
-    const { lastWorkMs } = this.daemon;
+  /** For a reply: whether this client has anyone to share lanes with, just now and of late. */
+  get company(): { alone: boolean; others: boolean } {
+    const { used, lastWorkMs } = this.daemon;
+    const alone = used.requests === this.account.used.requests;
+    if (!alone) return { alone, others: true };
     const sinceMs = performance.now() - COMPANY_MS;
     for (const [client, atMs] of lastWorkMs) {
       if (atMs < sinceMs) lastWorkMs.delete(client);
-      else if (client !== this) return false;
+      else if (client !== this) return { alone, others: true };
     }
-    return this.isAlone;
+    return { alone, others: false };
   }
 
   noteWork(): void {

@@ -160,6 +160,11 @@ interface SocketCalls {
 
   /** A descriptor of memory sealed at this size. `closeDescriptor` or the thread's end closes it. */
   createSharedMemory(bytes: number): number;
+  /**
+   * Opens a regular file of at least this size on this device, if the system's caches can tell all
+   * that. `path` is a byte string. `closeDescriptor` or the thread's end closes it.
+   */
+  openLocalFile(path: string, device: number, minBytes: number): number | undefined;
   /** Refuses memory that could shrink. The mapping outlives the descriptor. */
   mapSharedMemory(fd: number, bytes: number, isWritable: boolean): Buffer | number;
   releaseSharedMemory(mapped: Buffer): void;

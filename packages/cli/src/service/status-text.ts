@@ -13,6 +13,15 @@ function summaryRows(status: DaemonStatus, socket: string, bytesPerSecond?: numb
   const { lanes, workers, inFlight } = status;
   const uptime = formatDuration(status.uptimeSeconds * 1000);
   const state = status.draining ? 'draining' : 'running';
+  const { algorithmBytes = status.bytesHashed } = status;
+  const byAlgorithm =
+    algorithmBytes > status.bytesHashed
+      ? `, ${formatSize(algorithmBytes)} counting each algorithm`
+      : '';
+  const { lanesFilled = 0, lanesOffered } = lanes;
+  const fill = lanesOffered
+    ? `, ${Math.round((100 * lanesFilled) / lanesOffered)}% full so far`
+    : '';
   const rate = bytesPerSecond === undefined ? '' : `, now ${formatSize(bytesPerSecond)}/s`;
   return [
     [
@@ -22,7 +31,7 @@ function summaryRows(status: DaemonStatus, socket: string, bytesPerSecond?: numb
     ['Socket', socket],
     [
       'Hashed',
-      `${formatSize(status.bytesHashed)} in ${count(status.jobs)} job${status.jobs === 1 ? '' : 's'}${rate}`,
+      `${formatSize(status.bytesHashed)} in ${count(status.jobs)} job${status.jobs === 1 ? '' : 's'}${byAlgorithm}${rate}`,
     ],
     ['Errors', `${count(status.refused)} refused, ${count(status.failed)} failed`],
     [
@@ -31,7 +40,7 @@ function summaryRows(status: DaemonStatus, socket: string, bytesPerSecond?: numb
     ],
     [
       'Lanes',
-      `${lanes.busyLanes} of ${lanes.lanes} busy, on ${lanes.busyThreads} of ${lanes.threadLimit} threads, ${lanes.stuckThreads} stuck`,
+      `${lanes.busyLanes} of ${lanes.lanes} busy, on ${lanes.busyThreads} of ${lanes.threadLimit} threads, ${lanes.stuckThreads} stuck${fill}`,
     ],
     ['Workers', `${workers.threads} running, ${workers.died} died, ${workers.abandoned} abandoned`],
     ['Clients', `${count(status.connections)} connected`],

@@ -81,7 +81,7 @@ export async function advanceMany(request: Request): Promise<Reply> {
   if (end !== body.length) throw new ProtocolError('The states are not as long as the body');
 
   const states = await hashOnLanes(request, jobs, false);
-  const fields = { stateBytes: states.map(({ length }) => length), alone: client.hasBeenAlone };
+  const fields = { stateBytes: states.map(({ length }) => length), ...client.company };
   return { fields, body: states, ...totals };
 }
 
@@ -102,7 +102,7 @@ export async function advance(request: Request): Promise<Reply> {
   const bytesHashed = byteLengthOf(pieces);
   if (method.fitsLanes) {
     const body = await hashOnLanes(request, [{ spec: method.spec, state, pieces }], final);
-    return { fields: { alone: client.isAlone }, body, bytesHashed };
+    return { fields: client.company, body, bytesHashed };
   }
 
   const digest = softwareDigest(method, () => client.lanes(request.priority), state, !final);

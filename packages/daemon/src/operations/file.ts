@@ -58,7 +58,7 @@ export async function hashFile(request: Request, hardware: Hardware | undefined)
     device?.release();
   }
   if (outcome.failure !== undefined) throw errorFor(outcome.failure, 'the descriptor');
-  const fields = { size: outcome.size, alone: request.client.isAlone };
+  const fields = { size: outcome.size, ...request.client.company };
   return {
     fields,
     body: outcome.digests,
@@ -100,7 +100,7 @@ export async function hashFiles(request: Request): Promise<Reply> {
   }
   const algorithmBytes = bytesHashed * methods.length;
   return {
-    fields: { sizes, alone: client.isAlone },
+    fields: { sizes, ...client.company },
     body: [table.allDigests],
     jobs,
     bytesHashed,

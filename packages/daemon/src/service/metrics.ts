@@ -6,6 +6,17 @@ function counters(status: DaemonStatus): Figure[] {
   return [
     ['jobs', 'Files and runs of bytes hashed', status.jobs],
     ['hashed_bytes', 'Bytes hashed', status.bytesHashed],
+    [
+      'algorithm_bytes',
+      'Bytes hashed, counted once for each algorithm',
+      status.algorithmBytes ?? status.bytesHashed,
+    ],
+    [
+      'filled_lanes',
+      "Lanes that had a stream, summed over the kernels' passes",
+      status.lanes.lanesFilled ?? 0,
+    ],
+    ['offered_lanes', 'Lanes that could have had one', status.lanes.lanesOffered ?? 0],
     ['refusals', 'Requests and connections turned away', status.refused],
     ['failures', 'Requests that failed', status.failed],
     ['worker_deaths', 'Workers that died and were replaced', status.workers.died],

@@ -89,7 +89,7 @@ export class DaemonConnection {
 
   /** The daemon has lately said that it has no other client's work. */
   get isAlone(): boolean {
-    return performance.now() < this.#aloneUntilMs;
+    return this.#aloneUntilMs > 0 && performance.now() < this.#aloneUntilMs;
   }
 
   /** The most that one request's body may hold. */
@@ -232,8 +232,10 @@ export class DaemonConnection {
     if (!exchange) throw new ProtocolError(`It answered the request ${id}, which was never made`);
     this.#sent.delete(id);
     this.#queue!.refund(exchange);
-    const alone = outcome instanceof Error ? undefined : outcome.fields.alone;
-    if (alone !== undefined) this.#aloneUntilMs = alone ? performance.now() + ALONE_FOR_MS : 0;
+    this.#heartbeat.answered();
+    const { alone, others }: Fields = outcome instanceof Error ? {} : outcome.fields;
+    if (alone !== undefined)
+      this.#aloneUntilMs = alone && !others ? performance.now() + ALONE_FOR_MS : 0;
     this.#settle(exchange, outcome);
   }
 
@@ -264,6 +266,7 @@ class Heartbeat {
   #timer: NodeJS.Timeout | undefined;
   #silentBeats = 0;
   #idleBeats = 0;
+  #wasAnswered = false;
 
   constructor(listener: HeartbeatListener) {
     this.#listener = listener;
@@ -272,6 +275,10 @@ class Heartbeat {
   start(): void {
     this.#idleBeats = 0;
     this.#timer ??= setInterval(() => this.#beat(), BEAT_MS).unref();
+  }
+
+  answered(): void {
+    this.#wasAnswered = true;
   }
 
   heard(): void {
@@ -289,7 +296,9 @@ class Heartbeat {
     } else if (++this.#silentBeats > MAX_SILENT_BEATS) {
       this.#listener.onSilence();
     } else {
-      this.#listener.ping();
+      // Answers show that the daemon lives, and how far it has got.
+      if (!this.#wasAnswered) this.#listener.ping();
+      this.#wasAnswered = false;
     }
   }
 }

@@ -13,6 +13,7 @@ import {
 } from '#engines/pool';
 import {
   chooseRoute,
+  connectedDaemon,
   daemonPresence,
   daemonThreshold,
   isDaemonFailure,
@@ -20,8 +21,8 @@ import {
   type OffloadMode,
   reportRoute,
 } from '#sdk/core';
-import { onAbort } from '#system';
-import type { Failure, FileOutcome, FileTable } from '#system/files';
+import { type ByteString, onAbort } from '#system';
+import type { Failure, FileDigests, FileOutcome, FileTable } from '#system/files';
 import { startDigest } from '../start-digest.js';
 import { DaemonFiles } from './daemon-files.js';
 
@@ -39,6 +40,8 @@ export class FileHasher {
   #files = 0;
   #mostFiles = 0;
   #bytesFromDaemon = 0;
+  /** That of the last lone file that the daemon took, and so one that cannot hang. */
+  #localDevice: number | undefined;
   #isClosed = false;
 
   constructor(mode: OffloadMode, options: ReadOptions) {
@@ -64,14 +67,34 @@ export class FileHasher {
     return () => submission?.cancel();
   }
 
+  /**
+   * Sends a large file straight to a busy daemon. The way through a lane thread costs two more
+   * wake-ups, which is as much as hashing a megabyte. Gives nothing if `hash` must do the work.
+   */
+  sendAtOnce(
+    methods: readonly DigestMethod[],
+    path: ByteString,
+    signal: AbortSignal | undefined,
+  ): Promise<FileDigests | undefined> | undefined {
+    const connection = connectedDaemon();
+    if (!connection || this.#localDevice === undefined || !fitLanes(methods)) return undefined;
+    this.#expect(methods, 0);
+    const fromBytes = this.#fillsLanes() ? Infinity : this.#daemonThreshold();
+    const { addon } = laneLedger();
+    const fd =
+      fromBytes < Infinity ? addon.openLocalFile(path, this.#localDevice, fromBytes) : undefined;
+    if (fd === undefined) return undefined;
+    this.#expect(methods, 1);
+    return this.#askDaemon(fd, methods, signal).finally(() => {
+      this.#files--;
+      addon.closeDescriptor(fd);
+    });
+  }
+
   /** Call it now and then: a daemon may have come or gone. */
   lookForDaemon(): void {
     if (!this.#lanes) return;
-    const [mode, methods] = [this.#mode, this.#methods];
-    const daemon = daemonPresence(mode);
-    const fillsLanes = daemon !== 'absent' && this.#fillsLanes();
-    const kind = this.#options.priority === 'bulk' ? 'scan' : 'file';
-    const fromBytes = daemonThreshold({ kind, mode, methods }, { daemon, fillsLanes });
+    const fromBytes = this.#daemonThreshold();
     this.#lanes.offerFrom(fromBytes < Infinity ? fromBytes : undefined);
   }
 
@@ -79,6 +102,30 @@ export class FileHasher {
     this.#isClosed = true;
     for (const channel of [this.#lanes, this.#engines, this.#streamed]) channel?.close();
     for (const files of this.#atDaemon) files.cancel();
+  }
+
+  #expect(methods: readonly DigestMethod[], files: number): void {
+    this.#methods = methods;
+    this.#mostFiles = Math.max(this.#files === 0 ? 0 : this.#mostFiles, this.#files + files);
+    this.#files += files;
+  }
+
+  #daemonThreshold(): number {
+    const [mode, methods] = [this.#mode, this.#methods];
+    const daemon = daemonPresence(mode);
+    const fillsLanes = daemon !== 'absent' && this.#fillsLanes();
+    const kind = this.#options.priority === 'bulk' ? 'scan' : 'file';
+    return daemonThreshold({ kind, mode, methods }, { daemon, fillsLanes });
+  }
+
+  async #askDaemon(fd: number, methods: readonly DigestMethod[], signal: AbortSignal | undefined) {
+    const atDaemon = new DaemonFiles(methods, this.#mode, this.#options.priority);
+    const stopListening = onAbort(signal, () => atDaemon.cancel());
+    try {
+      return await atDaemon.hashDescriptor(fd);
+    } finally {
+      stopListening();
+    }
   }
 
   #fillsLanes(): boolean {
@@ -95,9 +142,7 @@ export class FileHasher {
   ): () => void {
     const rows = typeof files === 'number' ? [0] : files.rows;
     this.#lanes ??= new LaneChannel(this.#options);
-    this.#methods = methods;
-    this.#mostFiles = Math.max(this.#files === 0 ? 0 : this.#mostFiles, this.#files + rows.length);
-    this.#files += rows.length;
+    this.#expect(methods, rows.length);
     this.lookForDaemon();
 
     const atDaemon = new DaemonFiles(methods, this.#mode, this.#options.priority);
@@ -113,6 +158,8 @@ export class FileHasher {
       if (remaining === 0) {
         this.#atDaemon.delete(atDaemon);
         this.#bytesFromDaemon += atDaemon.bytesHashed;
+        if (rows.length === 1 && atDaemon.bytesHashed > 0)
+          this.#localDevice = Number(table.stat(rows[0]!).dev);
         if (isRouteWatched()) reportLanes(methods, table, rows, atDaemon.bytesHashed);
       }
       onRows(count, failure);
@@ -163,16 +210,10 @@ export class FileHasher {
     this.#streamed ??= new EngineChannel({
       ...this.#options,
       startDigest: (method) => startDigest(method, { offload: mode, priority }),
-      hashElsewhere: async (fd, wanted, signal) => {
-        if (!wanted.every((method) => method.recipe) || signal.aborted) return undefined;
-        const atDaemon = new DaemonFiles(wanted, mode, priority);
-        const stopListening = onAbort(signal, () => atDaemon.cancel());
-        this.#atDaemon.add(atDaemon);
-        return atDaemon.hashDescriptor(fd).finally(() => {
-          this.#atDaemon.delete(atDaemon);
-          stopListening();
-        });
-      },
+      hashElsewhere: async (fd, wanted, signal) =>
+        wanted.every((method) => method.recipe) && !signal.aborted
+          ? this.#askDaemon(fd, wanted, signal)
+          : undefined,
     });
     return this.#streamed;
   }

@@ -2,10 +2,16 @@ import type { FileHandle } from 'node:fs/promises';
 import { fileURLToPath } from 'node:url';
 import type { DigestMethod } from '#engines';
 import type { FileGroup } from '#engines/pool';
-import { checkDaemonFor, countBytesAtHome, type DigestOptions, offloadMode } from '#sdk/core';
+import {
+  checkDaemonFor,
+  connectedDaemon,
+  countBytesAtHome,
+  type DigestOptions,
+  offloadMode,
+} from '#sdk/core';
 import { ioError, onAbort, throwIfAborted, toByteString, untilAborted } from '#system';
 import { errorFor, FileTable } from '#system/files';
-import { FileHasher } from './file-hasher.js';
+import { endsTheCall, FileHasher } from './file-hasher.js';
 import { describePath, pathOf } from './inputs.js';
 import type { FilePath } from './types.js';
 
@@ -37,12 +43,29 @@ export async function hashOneFile(
 ): Promise<Buffer[]> {
   const { signal, priority = 'interactive' } = options;
   const mode = offloadMode(options);
-  await untilAborted(checkDaemonFor(methods, mode), signal);
+  if (!connectedDaemon()) await untilAborted(checkDaemonFor(methods, mode), signal);
   throwIfAborted(signal);
 
   const source = sourceOf(file);
   const key = `${mode} ${priority}`;
   if (!hashers.has(key)) hashers.set(key, new FileHasher(mode, { priority }));
+  const hasher = hashers.get(key)!;
+  const sent =
+    typeof source === 'number'
+      ? undefined
+      : hasher.sendAtOnce(methods, toByteString(source), signal);
+  // After a failure, the ordinary way tells its cause.
+  const result =
+    sent &&
+    (await untilAborted(
+      sent.catch((error) => {
+        if (endsTheCall(error)) throw error;
+      }),
+      signal,
+    ));
+  if (result) return result.digests;
+  throwIfAborted(signal);
+
   let stopListening = (): void => {};
   const table = FileTable.forOne(methods.map(({ spec }) => spec.digestBytes));
   const files: FileGroup | number =
@@ -50,7 +73,7 @@ export async function hashOneFile(
       ? source
       : { root: '', opening: 'any', keys: [toByteString(source)], rows: [0] };
   const hashed = new Promise((resolve) => {
-    stopListening = onAbort(signal, hashers.get(key)!.hash(methods, files, table, resolve));
+    stopListening = onAbort(signal, hasher.hash(methods, files, table, resolve));
   });
   await untilAborted(hashed, signal).finally(stopListening);
   const outcome = table.outcome(0);

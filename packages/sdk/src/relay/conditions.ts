@@ -8,6 +8,8 @@ const SILENT_AFTER_MS = 500;
 const LOAD_SAMPLE_MS = 50;
 /** With many threads waiting, the answer is slow to change, and each look costs them time. */
 const MAX_LOAD_SAMPLE_MS = 1000;
+/** Over 1, because the count includes Node's own helpers, and threads that have just gone to sleep. */
+const BUSY_FROM_THREADS_PER_CORE = 1.25;
 /** The weight of the latest sample. */
 const LOAD_SMOOTHING = 0.3;
 
@@ -73,5 +75,5 @@ export function isMachineBusy(nowMs: number): boolean {
     otherThreads = before + LOAD_SMOOTHING * (sample - before);
     sampleAtMs = nowMs + Math.min(MAX_LOAD_SAMPLE_MS, LOAD_SAMPLE_MS * (1 + (sample / cores) ** 2));
   }
-  return cores === 1 || otherThreads! > cores - 0.5;
+  return cores === 1 || otherThreads! > BUSY_FROM_THREADS_PER_CORE * cores;
 }

@@ -1,6 +1,9 @@
-// Memory that a client writes and the daemon reads. socket/native.ts describes each function.
+// What a client passes to the daemon: memory that it writes, and files. addon-types.ts describes
+// each function.
 #include <errno.h>
 #include <fcntl.h>
+#include <limits.h>
+#include <string.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -9,11 +12,20 @@
 
 #ifdef __linux__
 #include <linux/magic.h>
+#include <sys/syscall.h>
+#include <sys/sysmacros.h>
 #include <sys/vfs.h>
 
 static void unmap(napi_env env, void *data, void *len) { munmap(data, (size_t)len); }
 
 static void close_at_end(void *fd) { close((int)(intptr_t)fd); }
+
+// A worker thread may end while the daemon is yet to answer. No hook may be added twice.
+static napi_value hand_over(napi_env env, int fd) {
+  napi_remove_env_cleanup_hook(env, close_at_end, (void *)(intptr_t)fd);
+  napi_add_env_cleanup_hook(env, close_at_end, (void *)(intptr_t)fd);
+  return make_number(env, fd);
+}
 
 ADDON_FUNCTION(closeDescriptor, 1) {
   intptr_t fd = get_integer(env, args[0]);
@@ -26,14 +38,46 @@ ADDON_FUNCTION(createSharedMemory, 1) {
   if (fd < 0) return make_result(env, -1);
   if (ftruncate(fd, get_integer(env, args[0])) == 0 &&
       fcntl(fd, F_ADD_SEALS, F_SEAL_SHRINK | F_SEAL_GROW | F_SEAL_SEAL) == 0) {
-    // A worker thread may end while the daemon is yet to answer. No hook may be added twice.
-    napi_remove_env_cleanup_hook(env, close_at_end, (void *)(intptr_t)fd);
-    napi_add_env_cleanup_hook(env, close_at_end, (void *)(intptr_t)fd);
-    return make_number(env, fd);
+    return hand_over(env, fd);
   }
   napi_value failure = make_result(env, -1);
   close(fd);
   return failure;
+}
+
+#if defined(SYS_openat2) && defined(STATX_SIZE)
+// Fails rather than wait for a disk or a server: RESOLVE_CACHED in openat2(2), from Linux 5.12.
+static int open_from_cache(const char *path, uint64_t flags) {
+  struct {
+    uint64_t flags, mode, resolve;
+  } how = {flags | O_CLOEXEC, 0, 0x20};
+  return (int)syscall(SYS_openat2, AT_FDCWD, path, &how, sizeof how);
+}
+
+// O_PATH comes first, because a real open asks the file system, and that may be one that hangs.
+static int open_local_file(const char *path, uint64_t device, uint64_t min_bytes) {
+  int place = open_from_cache(path, O_PATH);
+  if (place < 0) return -1;
+  struct statx file;
+  bool is_wanted =
+      statx(place, "", AT_EMPTY_PATH | AT_STATX_DONT_SYNC, STATX_TYPE | STATX_SIZE, &file) == 0 &&
+      S_ISREG(file.stx_mode) && makedev(file.stx_dev_major, file.stx_dev_minor) == device &&
+      file.stx_size >= min_bytes;
+  close(place);
+  return is_wanted ? open_from_cache(path, O_RDONLY | O_NONBLOCK | O_NOCTTY) : -1;
+}
+#else
+static int open_local_file(const char *path, uint64_t device, uint64_t min_bytes) { return -1; }
+#endif
+
+ADDON_FUNCTION(openLocalFile, 3) {
+  char path[PATH_MAX];
+  size_t len = 0;
+  napi_get_value_string_latin1(env, args[0], path, sizeof path, &len);
+  bool is_whole = len + 1 < sizeof path && strlen(path) == len;
+  int fd =
+      is_whole ? open_local_file(path, get_integer(env, args[1]), get_integer(env, args[2])) : -1;
+  return fd < 0 ? NULL : hand_over(env, fd);
 }
 
 // Reading a mapped page that its file no longer has would kill the process.
