@@ -1,7 +1,7 @@
 // Where a piece of work runs. `npm run bench -- offload` measures the routes side by side.
 import type { Channel } from 'node:diagnostics_channel';
 import type { DigestMethod } from '#engines';
-import { lazy } from '#system';
+import { lazy, loadAddon } from '#system';
 import type { OffloadMode } from './options.js';
 
 const KiB = 1024;
@@ -86,6 +86,14 @@ export function chooseRoute(work: Work, conditions = NO_DAEMON): Route {
 /** Whether even an empty message leaves this thread. It loads nothing to tell. */
 export function mustLeave(methods: Work['methods'], mode: OffloadMode): boolean {
   return chooseRoute({ kind: 'bytes', mode, methods, bytes: 0 }) !== 'here';
+}
+
+const laneWidths = new Map<string, number>();
+
+/** How many streams fill a register, for an algorithm that fits the lanes. */
+export function laneWidth(algorithm: string): number {
+  if (!laneWidths.has(algorithm)) laneWidths.set(algorithm, loadAddon()!.laneWidth(algorithm));
+  return laneWidths.get(algorithm)!;
 }
 
 /** What the diagnostics channel `digestd:route` publishes: so many bytes were hashed there. */

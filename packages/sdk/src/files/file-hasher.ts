@@ -18,6 +18,7 @@ import {
   daemonThreshold,
   isDaemonFailure,
   isRouteWatched,
+  laneWidth,
   type OffloadMode,
   reportRoute,
 } from '#sdk/core';
@@ -40,7 +41,7 @@ export class FileHasher {
   #files = 0;
   #mostFiles = 0;
   #bytesFromDaemon = 0;
-  /** That of the last lone file that the daemon took, and so one that cannot hang. */
+  /** Set if the daemon took the last file: its device is local, and the next file may be like it. */
   #localDevice: number | undefined;
   #isClosed = false;
 
@@ -68,7 +69,7 @@ export class FileHasher {
   }
 
   /**
-   * Sends a large file straight to a busy daemon. The way through a lane thread costs two more
+   * Sends a large file straight to a busy daemon. Opening it on a lane thread costs two more
    * wake-ups, which is as much as hashing a megabyte. Gives nothing if `hash` must do the work.
    */
   sendAtOnce(
@@ -121,16 +122,18 @@ export class FileHasher {
   async #askDaemon(fd: number, methods: readonly DigestMethod[], signal: AbortSignal | undefined) {
     const atDaemon = new DaemonFiles(methods, this.#mode, this.#options.priority);
     const stopListening = onAbort(signal, () => atDaemon.cancel());
+    this.#atDaemon.add(atDaemon);
     try {
       return await atDaemon.hashDescriptor(fd);
     } finally {
+      this.#atDaemon.delete(atDaemon);
       stopListening();
     }
   }
 
   #fillsLanes(): boolean {
-    const { addon } = laneLedger();
-    const width = Math.max(...this.#methods.map(({ spec }) => addon.laneWidth(spec.name)));
+    let width = 1;
+    for (const { spec } of this.#methods) width = Math.max(width, laneWidth(spec.name));
     return width === 1 || this.#mostFiles >= width * threadLimit();
   }
 
@@ -158,8 +161,8 @@ export class FileHasher {
       if (remaining === 0) {
         this.#atDaemon.delete(atDaemon);
         this.#bytesFromDaemon += atDaemon.bytesHashed;
-        if (rows.length === 1 && atDaemon.bytesHashed > 0)
-          this.#localDevice = Number(table.stat(rows[0]!).dev);
+        const wasSent = rows.length === 1 && atDaemon.bytesHashed > 0;
+        this.#localDevice = wasSent ? Number(table.stat(rows[0]!).dev) : undefined;
         if (isRouteWatched()) reportLanes(methods, table, rows, atDaemon.bytesHashed);
       }
       onRows(count, failure);

@@ -1,6 +1,7 @@
 // What else this process and this machine are doing, as far as a stream's route depends on it.
 import { readFileSync } from 'node:fs';
 import type { DigestMethod } from '#engines';
+import { laneWidth } from '#sdk/core';
 import { loadAddon, nodeOs } from '#system';
 
 /** A stream that has been silent for this long is no company for others. */
@@ -19,14 +20,11 @@ interface Stream {
 
 /** When each stream was last heard of, the longest ago first. */
 const lastSeenMs = new Map<Stream, number>();
-const algorithms = new Map<string, { readonly lanes: number; streams: number }>();
+const streamsByAlgorithm = new Map<string, number>();
 
 function count({ methods }: Stream, change: number): void {
   for (const { spec } of methods) {
-    const { name } = spec;
-    if (!algorithms.has(name))
-      algorithms.set(name, { lanes: loadAddon()!.laneWidth(name), streams: 0 });
-    algorithms.get(name)!.streams += change;
+    streamsByAlgorithm.set(spec.name, (streamsByAlgorithm.get(spec.name) ?? 0) + change);
   }
 }
 
@@ -45,7 +43,8 @@ export function companyOf(stream: Stream, nowMs: number) {
   // All algorithms count, so that the contexts of one upload take one route, and share a copy.
   let sharesLanes = false;
   let fillsLanes = true;
-  for (const { lanes, streams } of algorithms.values()) {
+  for (const [algorithm, streams] of streamsByAlgorithm) {
+    const lanes = laneWidth(algorithm);
     sharesLanes ||= lanes > 1 && streams > 1;
     fillsLanes &&= streams === 0 || streams >= lanes;
   }

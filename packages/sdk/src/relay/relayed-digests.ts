@@ -36,7 +36,7 @@ import {
 const BORROW_FROM_BYTES = 256 * 1024;
 /** A run this short is not worth another thread's while. */
 const MAX_INLINE_RUN_BYTES = 32 * 1024;
-/** In place, the event loop turns after this much, shared among the algorithms: a millisecond or two. */
+/** In place, the event loop turns after this much of all algorithms: a millisecond or two. */
 const TURN_BYTES = 1024 * 1024;
 /** A stream chooses its route anew when it is four times as long, and at least this often. */
 const ROUTE_INTERVAL_BYTES = 16 * 1024 * 1024;
@@ -66,7 +66,9 @@ export class RelayedDigests implements AsyncDigests, Sender {
   #backlog: Backlog | undefined;
   #run: Run | undefined;
   #failure: { readonly error: unknown } | undefined;
+  /** It is between two backlogs, and keeps its share of the dispatcher's memory. */
   #isAwaitingRoom = false;
+  /** Hashed so far. */
   #bytesSeen = 0;
   #routeAtBytes = 0;
   #routeAtMs = 0;
@@ -97,7 +99,7 @@ export class RelayedDigests implements AsyncDigests, Sender {
 
   async final(outputBytes?: number): Promise<Uint8Array[]> {
     // Even an empty message goes by the daemon, if the caller insists.
-    if (!mayFallBack(this.#mode) && this.#bytesSeen === 0 && !this.#backlog) {
+    if (!mayFallBack(this.#mode) && this.#bytesSeen === 0 && !this.#backlog && !this.#run) {
       await this.#takeRoute('daemon');
       this.#dispatcher.flush(this.#startRun(Buffer.alloc(0)));
     }
@@ -162,11 +164,11 @@ export class RelayedDigests implements AsyncDigests, Sender {
     this.#wasBorrowed = isBorrowed;
     const pendingBytes = (this.#run?.data.length ?? 0) + (this.#backlog?.bytes ?? 0) + comingBytes;
     return chooseRoute(
-      // The stream had its first bytes hashed before it came here.
       {
         kind: isBorrowed ? 'borrowed' : 'bytes',
         mode,
         methods,
+        // The stream had its first bytes hashed before it came here.
         bytes: Math.max(this.#bytesSeen + pendingBytes, MAX_INLINE_BYTES + 1),
       },
       {
@@ -215,18 +217,20 @@ export class RelayedDigests implements AsyncDigests, Sender {
       if (this.#backlog?.accept(rest)) return;
       const dispatcher = this.#dispatcher;
       this.#isAwaitingRoom = true;
-      while (this.#backlog) {
-        if (this.#run) await this.#wait(this.#runEnded);
-        else this.#dispatcher.flush(this.takeRun(1));
-      }
-      while (this.#run && dispatcher.isCrowded) await this.#wait(this.#runEnded);
+      while (this.#backlog || (this.#run && dispatcher.isCrowded)) await this.#sendOrWait();
       for (this.#check(); ; await this.#wait(dispatcher.pool.released)) {
+        // The memory was taken away during a wait, which the caller of `update` finds out.
+        if (rest.length === 0) return;
         this.#backlog = dispatcher.openBacklog(this, rest, this.#bytesSeen + rest.length);
         if (this.#backlog) break;
       }
       this.#isAwaitingRoom = false;
       offset += this.#backlog.bytes;
     }
+  }
+
+  #sendOrWait(): Promise<void> | void {
+    return this.#run ? this.#wait(this.#runEnded) : this.#dispatcher.flush(this.takeRun(1));
   }
 
   #hashInPlace(data: Uint8Array): void {
@@ -274,6 +278,7 @@ export class RelayedDigests implements AsyncDigests, Sender {
   async #lend(data: Uint8Array): Promise<void> {
     // This await also keeps a caller that transfers the memory at once from doing so under the lanes.
     await this.#settle();
+    this.#check();
     OWN_LANES.flush(this.#startRun(data));
     await this.#settle();
   }
@@ -291,10 +296,7 @@ export class RelayedDigests implements AsyncDigests, Sender {
       this.#states = this.#inPlace.map((digest) => packState(digest.exportState!()));
       this.#leavePlace();
     }
-    while (this.#run || this.#backlog) {
-      if (this.#run) await this.#wait(this.#runEnded);
-      else this.#dispatcher.flush(this.takeRun(1));
-    }
+    while (this.#run || this.#backlog) await this.#sendOrWait();
     this.#check();
   }
 

@@ -2,12 +2,14 @@
 
 #include <string.h>
 
-// The fullest kernel runs first, but a lone job of another family must get on too.
+// Interactive work runs first, and then the fullest kernel. But a lone job of another family must
+// get on too.
 #define MAX_TIMES_PASSED_OVER 24
 
 typedef struct {
   hash_stream *streams[MAX_LANES];
   unsigned num_streams, lanes;
+  bool is_interactive;
 } family_work;
 
 unsigned register_width(const lane_register *lanes) {
@@ -38,15 +40,18 @@ static unsigned gather(const lane_register *lanes, family_work out_work[MAX_FAMI
       if (!(families & 1u << family)) {
         families |= 1u << family;
         work->num_streams = 0;
+        work->is_interactive = false;
         work->lanes = algorithm_lanes(algorithm);
       }
+      work->is_interactive |= job->batch->channel->flags & CHANNEL_INTERACTIVE;
       if (work->num_streams < MAX_LANES) work->streams[work->num_streams++] = job->streams[j];
     }
   }
   return families;
 }
 
-static bool is_fuller(const family_work *one, const family_work *other) {
+static bool goes_before(const family_work *one, const family_work *other) {
+  if (one->is_interactive != other->is_interactive) return one->is_interactive;
   return one->num_streams * other->lanes > other->num_streams * one->lanes;
 }
 
@@ -60,7 +65,7 @@ void advance_register(lane_register *lanes) {
       chosen = family;
       break;
     }
-    if (is_fuller(&work[family], &work[chosen])) chosen = family;
+    if (goes_before(&work[family], &work[chosen])) chosen = family;
   }
   lanes->times_passed_over[chosen] = 0;
   unsigned width = work[chosen].lanes;

@@ -3,6 +3,7 @@ import { readFileSync } from 'node:fs';
 import {
   type Bench,
   type BenchDaemon,
+  type Contender,
   type Finding,
   median,
   race,
@@ -11,6 +12,9 @@ import {
 } from '#tools/bench';
 
 const TICKS_PER_SECOND = 100;
+// In /proc/PID/stat, counted from the field after the name.
+const OWN_TIME_FIELD = 11;
+const CHILD_TIME_FIELD = 13;
 
 export interface CpuContender {
   readonly name: string;
@@ -27,13 +31,30 @@ export interface Entrant extends CpuContender {
   readonly headline?: string;
 }
 
-/** Of all the threads of a running process. */
-export function cpuSecondsOf(pid: number): number {
+function statSeconds(pid: number, field: number): number {
   const [user, system] = readFileSync(`/proc/${pid}/stat`, 'utf8')
     .split(') ')[1]!
     .split(' ')
-    .slice(11);
+    .slice(field);
   return (Number(user) + Number(system)) / TICKS_PER_SECOND;
+}
+
+/** Of all the threads of a running process. */
+export function cpuSecondsOf(pid: number): number {
+  return statSeconds(pid, OWN_TIME_FIELD);
+}
+
+/** For a contender that runs programs to their end. */
+export function withChildCpu(contender: Contender, daemon?: BenchDaemon): CpuContender {
+  return {
+    name: contender.name,
+    daemon,
+    async run() {
+      const before = statSeconds(process.pid, CHILD_TIME_FIELD);
+      const sample = await contender.run();
+      return { ...sample, cpuSeconds: statSeconds(process.pid, CHILD_TIME_FIELD) - before };
+    },
+  };
 }
 
 export async function raceWithCpu(

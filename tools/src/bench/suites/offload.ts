@@ -9,16 +9,19 @@ import {
   type Bench,
   type BenchDaemon,
   byCpu,
+  type CorpusName,
+  command,
   corpus,
   defineSuite,
   digestdArgv,
   entryArgv,
   type Finding,
   median,
+  ourSum,
   runProgram,
   startDaemon,
 } from '#tools/bench';
-import { type CpuContender, cpuSecondsOf, raceWithCpu } from '../offload/cpu-race.js';
+import { type CpuContender, cpuSecondsOf, raceWithCpu, withChildCpu } from '../offload/cpu-race.js';
 import { type Processes, type Report, startProcesses } from '../offload/processes.js';
 import type { StreamLoad } from '../offload/streams.entry.js';
 import type { WayTimes } from '../offload/ways.entry.js';
@@ -206,8 +209,39 @@ async function transports(bench: Bench): Promise<Finding[]> {
   });
 }
 
+/** A command with a daemon running, against the same with none. */
+async function besideDaemon(bench: Bench, name: CorpusName, algorithm: string): Promise<Finding[]> {
+  const tree = await corpus(bench, name);
+  const daemon = await startDaemon(bench);
+  const sum = (used?: BenchDaemon, offload = 'auto') =>
+    withChildCpu(
+      ourSum(tree, algorithm, { env: { ...envFor(bench, used), DIGESTD_OFFLOAD: offload } }),
+      used,
+    );
+  const work = `${name}, \`sum -a ${algorithm}\``;
+  const entrants = [{ ...sum(daemon), work: `${work}, daemon`, wallAtLeast: 0.95 }];
+  if (name === 'small')
+    entrants.push({
+      ...sum(daemon, 'always'),
+      work: `${work}, \`--offload always\``,
+      wallAtLeast: 0.7,
+    });
+  return raceWithCpu(bench, tree.bytes, entrants, { ...sum(), name: 'no daemon' });
+}
+
+async function verifyBesideDaemon(bench: Bench): Promise<Finding[]> {
+  const { folder, bytes } = await corpus(bench, 'media');
+  const daemon = await startDaemon(bench);
+  const argv = (name: string) => digestdArgv(name, folder, '--db', join(bench.scratch, 'media.db'));
+  await runProgram(argv('baseline'), { env: envFor(bench, undefined) });
+  const verify = (name: string, used?: BenchDaemon) =>
+    withChildCpu(command(name, argv('verify'), { env: envFor(bench, used) }), used);
+  const ours = { ...verify('digestd', daemon), work: 'media, `verify`, daemon', wallAtLeast: 0.95 };
+  return raceWithCpu(bench, bytes, [ours], verify('no daemon'));
+}
+
 async function autoAtEachSize(bench: Bench): Promise<Finding[]> {
-  const { env } = await startDaemon(bench);
+  const { env, pid } = await startDaemon(bench);
   const sizes = [
     4,
     10,
@@ -227,20 +261,23 @@ async function autoAtEachSize(bench: Bench): Promise<Finding[]> {
     const argv = entryArgv(
       'ways',
       kind,
+      `${pid}`,
       join(bench.scratch, 'file'),
       ...sizes.map((power) => `${2 ** power}`),
     );
     const times: Record<string, WayTimes> = JSON.parse((await runProgram(argv, { env })).stdout);
-    const ratio = ({ auto, never, always }: WayTimes) => Math.min(never, always) / auto;
+    const ratio = ({ wall }: WayTimes) => Math.min(wall.never, wall.always) / wall.auto;
     const [size, worst] = Object.entries(times).sort(([, a], [, b]) => ratio(a) - ratio(b))[0]!;
-    const best = worst.never < worst.always ? 'never' : 'always';
-    findings.push({
-      work: `auto, one caller, ${kind}: the worst of ${sizes.length} sizes`,
-      ours: { value: worst.auto * 1000, unit: 'ms' },
-      peer: { name: `offload: ${best}`, value: worst[best] * 1000 },
-      target: { atLeast: 0.85 },
-      note: `at ${size} bytes`,
+    const best = worst.wall.never < worst.wall.always ? 'never' : 'always';
+    const work = `auto, one caller, ${kind}: the worst of ${sizes.length} sizes`;
+    const figures = (seconds: WayTimes['wall']) => ({
+      ours: { value: seconds.auto * 1000, unit: 'ms' as const },
+      peer: { name: `offload: ${best}`, value: seconds[best] * 1000 },
     });
+    findings.push(
+      { work, ...figures(worst.wall), target: { atLeast: 0.85 }, note: `at ${size} bytes` },
+      { work: `${work}: CPU time`, ...figures(worst.cpu) },
+    );
   }
   return findings;
 }
@@ -310,6 +347,10 @@ export default defineSuite({
     { id: 'uploads-http', run: httpUploads },
     { id: 'clients', run: (bench) => manyClients(bench, 'large') },
     { id: 'clients-media', run: (bench) => manyClients(bench, 'media') },
+    { id: 'sum-small', run: (bench) => besideDaemon(bench, 'small', 'sha256') },
+    { id: 'sum-media', run: (bench) => besideDaemon(bench, 'media', 'md5') },
+    { id: 'sum-big', run: (bench) => besideDaemon(bench, 'big', 'sha256') },
+    { id: 'verify', run: verifyBesideDaemon },
     { id: 'streams', run: manyStreams },
     { id: 'transport', run: transports },
     { id: 'auto', run: autoAtEachSize },
