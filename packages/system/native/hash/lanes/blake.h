@@ -1,21 +1,18 @@
 // BLAKE2b and BLAKE3 in lanes. Four quarter rounds are independent, and go step by step together.
 
 #define WORD(place) v[BLAKE_QUARTERS[i][place]]
-#define EACH_QUARTER(place, step)                  \
-  UNROLL for (int i = first; i < first + 4; i++) { \
-    WORD(place) step;                              \
-    KEEP_ORDER(WORD(place));                       \
-  }
+#define STEP(place, change) \
+  WORD(place) change;       \
+  KEEP_ORDER(WORD(place));
+#define EACH_QUARTER(steps) \
+  UNROLL for (int i = first; i < first + 4; i++) { steps }
 
-// Left to order these, the compilers finish one quarter before the next: 9% slower on Zen 3.
-#define BLAKE_MIX(word, rotate_d, rotate_b)  \
-  EACH_QUARTER(0, += w[words[2 * i + word]]) \
-  EACH_QUARTER(0, += WORD(1))                \
-  EACH_QUARTER(3, ^= WORD(0))                \
-  EACH_QUARTER(3, = rotate_d)                \
-  EACH_QUARTER(2, += WORD(3))                \
-  EACH_QUARTER(1, ^= WORD(2))                \
-  EACH_QUARTER(1, = rotate_b)
+// The fastest order of those tried on Zen 3. Left to GCC's own, BLAKE3 is a sixth slower.
+#define BLAKE_MIX(word, rotate_d, rotate_b)                                 \
+  EACH_QUARTER(STEP(0, += w[words[2 * i + word]]))                          \
+  EACH_QUARTER(STEP(0, += WORD(1)) STEP(3, ^= WORD(0)) STEP(3, = rotate_d)) \
+  EACH_QUARTER(STEP(2, += WORD(3)) STEP(1, ^= WORD(2)))                     \
+  EACH_QUARTER(STEP(1, = rotate_b))
 
 INLINE void blake2b_round(vec64 *v, const vec64 *w, const uint8_t words[16]) {
   UNROLL for (int first = 0; first < 8; first += 4) {
