@@ -59,7 +59,8 @@ export class CheckLog {
   readonly #store: Store;
   readonly #prefix: ByteString;
   readonly #startedMs: number;
-  readonly #unsaved = new Set<Block>();
+  // Not a Set, whose outdated tables would keep the blocks alive until V8's next full collection.
+  readonly #unsaved: Block[] = [];
   readonly #checkpoints = new Checkpoints();
 
   /** With `isMoveConfirmed`, a tree whose disk is away is taken to have moved to `prefix`. */
@@ -123,12 +124,12 @@ export class CheckLog {
   }
 
   changed(block: Block): void {
-    if (this.isKept) this.#unsaved.add(block);
+    if (!this.#unsaved.includes(block) && this.isKept) this.#unsaved.push(block);
   }
 
   /** Call it often: it writes when much has changed, and commits now and then. */
   keepUp(): void {
-    if (this.#unsaved.size > MAX_UNSAVED_BLOCKS) this.flush();
+    if (this.#unsaved.length > MAX_UNSAVED_BLOCKS) this.flush();
     this.#checkpoints.whenDue(() => this.checkpoint());
   }
 
@@ -136,7 +137,7 @@ export class CheckLog {
     this.write(() => {
       for (const block of this.#unsaved) this.#store.blocks.saveChecks(block);
     });
-    this.#unsaved.clear();
+    this.#unsaved.length = 0;
   }
 
   checkpoint(): void {
