@@ -93,6 +93,9 @@ onLinux('paths past PATH_MAX are summed, checked, recorded and verified', (t) =>
       t.like(listed, { status: 0, stdout: `${deep}f\n${deep}link\n` });
     }
     t.is(digestd(['check'], { cwd, input: `${deep}f\n` }).status, 0);
+    // The second slash is the first byte that PATH_MAX has no room for.
+    const doubled = `${deep.replace('tree/', `${'./'.repeat(2045)}tree//`)}f\n`;
+    t.is(digestd(['check'], { cwd, input: doubled }).status, 0);
     t.is(digestd(['baseline', 'tree'], { cwd }).status, 0);
     t.is(digestd(['verify', 'tree'], { cwd }).status, 0);
     inDepth('printf abd >f');
@@ -117,6 +120,45 @@ unless(needsLinux() ?? needsPrograms('sha256sum'), test.serial)(
     t.like(run('sha256sum', ['--quiet', '--strict', '-c', list]), { status: 0, stdout: '' });
   },
 );
+
+unless(needsLinux() ?? needsPrograms('strace'), test)(
+  'with regularOnly, a device that follows small files at rest is not read',
+  (t) => {
+    const script = `
+      import { digestFiles } from 'digestd';
+      const paths = [...Array(40).fill('node_modules/ava/package.json'), '/dev/zero'];
+      for await (const { error } of digestFiles('sha256', paths, { regularOnly: true, threads: 1 }))
+        if (error) console.log(error.code);`;
+    const traced = ['-f', '-P', '/dev/zero', process.execPath, ...scriptArgs(script)];
+    const { stdout, stderr } = run('strace', traced, { cwd: ROOT });
+    t.is(stdout, 'ERR_DIGESTD_NOT_REGULAR_FILE\n');
+    t.regex(stderr, /close\(/);
+    t.notRegex(stderr, /read/);
+  },
+);
+
+test('files that come one by one share a table, and a long digest widens few rows', async (t) => {
+  const file = {
+    kind: 'file',
+    root: `${makeTree(t, { a: 'abc' })}/`,
+    key: 'a',
+    opening: 'regular',
+  };
+  const long = { ...file, algorithms: Array(2000).fill('sha512') };
+  async function* oneByOne() {
+    for (let at = 0; at < 1000; at++) yield [at === 500 ? long : file];
+  }
+  const tables = new Set();
+  const digests = [];
+  for await (const { table, rows } of folderSource.hash(['md5'], oneByOne(), {})) {
+    tables.add(table);
+    digests.push(...rows.map((row) => table.hex(row).at(-1)));
+  }
+  const expected = Array(1000).fill(oracleHex('md5', 'abc'));
+  t.deepEqual(digests, expected.with(500, oracleHex('sha512', 'abc')));
+  t.true(tables.size < 20);
+  t.true([...tables].every(({ bytes }) => bytes.length < 5 << 20));
+});
 
 /** Options that cut the file short once it is partly read. */
 function cutting(path) {

@@ -99,7 +99,7 @@ function lineOf({ name, files, bytes }: WorkerFigures): string {
 }
 
 /** Prints a line for each worker now and then. Returns the function that ends it with the totals. */
-export function watchWorkers(coordinator: Coordinator): () => void {
+function watchWorkers(coordinator: Coordinator): () => void {
   const intervalMs = isTerminal(2) ? TERMINAL_INTERVAL_MS : LOG_INTERVAL_MS;
   const earlierBytes = new Map<string, number>();
   function tellOwnShare(): void {

@@ -88,7 +88,7 @@ async function* only<Item>(batches: Batches<Item>, isKept: (item: Item) => boole
 /** A pipe can be read only once, and a device differs from host to host. */
 function isLeftToMerge(item: FoundItem): boolean {
   if (item.kind !== 'file') return false;
-  if (item.opening !== 'any') return item.opening === 'stdin';
+  if (item.opening !== 'any') return item.opening === 'stdin' || item.opening === 'reopened';
   try {
     const stat = statSync(pathOf(item));
     return !stat.isFile() && !stat.isDirectory();

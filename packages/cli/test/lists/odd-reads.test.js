@@ -5,9 +5,14 @@ import { workspace } from './support.js';
 
 const test = unless(needsLinux() ?? needsPrograms('cc'), ava);
 
-function withOddReads(t, env) {
+function shimOf(t, source) {
   const shim = join(tempFolder(t), 'shim.so');
-  run('cc', ['-shared', '-fPIC', join(ROOT, 'tools/faults/odd_reads.c'), '-o', shim]);
+  run('cc', ['-shared', '-fPIC', join(ROOT, 'tools/faults', source), '-o', shim, '-ldl']);
+  return shim;
+}
+
+function withOddReads(t, env) {
+  const shim = shimOf(t, 'odd_reads.c');
   const shell = workspace(t, { 'tree/odd': 'abc' });
   return (line) => shell(`chmod +t tree/odd; export LD_PRELOAD=${shim} ${env}; ${line}`);
 }
@@ -30,5 +35,20 @@ for (const env of ['DIGESTD_ADDON=on', 'DIGESTD_ADDON=off']) {
     t.regex(summed.stderr, /tree\/odd: it gave 1 of its 3 bytes/);
     t.like(shell('digestd sum --tree tree'), { status: 1, stdout: '' });
     t.deepEqual(shell('as sha256sum tree/odd'), { status: 0, stdout, stderr: '' });
+  });
+
+  test(`a tree whose listings give no kinds is summed whole, with ${env}`, (t) => {
+    const shell = workspace(t, { 'tree/a/b/f': '1', 'tree/a/f': '2', 'tree/f': '3' });
+    const expected = shell('ln -s f tree/a/link; sha256sum tree/a/b/f tree/a/{f,link} tree/f');
+    const line = `export LD_PRELOAD=${shimOf(t, 'no_kinds.c')} ${env}; digestd sum -r tree`;
+    t.deepEqual(shell(line), expected);
+  });
+
+  test(`a pipe that is named twice goes whole to its first name, with ${env}`, (t) => {
+    const shell = workspace(t, { f: 'abc' });
+    const names = '/dev/stdin f /dev/fd/0 - /dev/stdin';
+    const expected = shell(`seq 500000 | sha256sum ${names}`);
+    for (const flags of ['', '-r'])
+      t.deepEqual(shell(`export ${env}; seq 500000 | digestd sum ${flags} ${names}`), expected);
   });
 }

@@ -28,6 +28,7 @@ export type FoundItem = { readonly name: ByteString } & (
 );
 
 const BATCH_ITEMS = 512;
+const OWN_DESCRIPTOR = /^\/(dev\/(stdin$|tty$|fd\/)|proc\/self\/fd\/)/;
 
 function namedFile(name: ByteString, opening: ScanFile['opening']): FoundItem {
   return { kind: 'file', name, root: '', key: name, opening };
@@ -90,13 +91,22 @@ function* itemsUnder(root: ByteString, device: bigint, options: SearchOptions) {
   }
 }
 
-/** A path that the user named in a recursive run. A folder gives its `stat`. */
-function namedAmongTrees(name: ByteString): FoundItem | BigIntStats {
+/** A path that the user named. A folder to search gives its `stat`. */
+function lookAt(name: ByteString, streams: Set<string>, recursive = false) {
+  // A `stat` of each would slow a long list.
+  if (!recursive && !OWN_DESCRIPTOR.test(name)) {
+    return namedFile(name, 'any');
+  }
   try {
     const stat = fs.statSync(toFilePath(name), { bigint: true });
-    return stat.isDirectory() ? stat : namedFile(name, stat.isFile() ? 'linked' : 'any');
+    if (stat.isDirectory()) return recursive ? stat : namedFile(name, 'any');
+    if (stat.isFile()) return namedFile(name, 'linked');
+    const identity = `${stat.dev}:${stat.ino}`;
+    const opening = streams.has(identity) ? 'reopened' : 'any';
+    streams.add(identity);
+    return namedFile(name, opening);
   } catch (error) {
-    return unreadable(name, error);
+    return recursive ? unreadable(name, error) : namedFile(name, 'any');
   }
 }
 
@@ -107,13 +117,14 @@ export async function* findFiles(
 ): AsyncGenerator<FoundItem[], void> {
   const filter = pathFilter(options);
   const omitted = new OmittedFiles(options.omit);
+  const streams = new Set<string>();
   for await (const names of paths) {
     let items: FoundItem[] = [];
     for (const name of names) {
       let found: FoundItem | BigIntStats;
       if (name === '-') found = namedFile(name, 'stdin');
       else if (name.includes('\0')) found = unreadable(name, 'its name has a NUL in it');
-      else found = options.recursive ? namedAmongTrees(name) : namedFile(name, 'any');
+      else found = lookAt(name, streams, options.recursive);
       if ('kind' in found) {
         const isKept =
           filter.keepsPath(name.replace(/^(\.{0,2}\/)+/, '')) && !omitted.hasPath(name);

@@ -1,5 +1,4 @@
-import type { Dirent } from 'node:fs';
-import { opendirSync } from 'node:fs';
+import { type Dirent, opendirSync } from 'node:fs';
 import { quoteBytes } from '#integrity/names';
 import { type ByteString, ioError, loadAddon, toBuffer, toByteString } from '#system';
 import { type FilePlace, packNames, withPinnedFolder } from '#system/files';
@@ -13,10 +12,8 @@ function recordOf(entry: Dirent): ByteString {
   return entry.isFile() ? name : `${name}\0${entry.isSymbolicLink() ? 'l' : 's'}`;
 }
 
-function readWithoutAddon({ root, key }: FilePlace): Buffer {
-  const options = { encoding: 'buffer' as BufferEncoding, bufferSize: 256 };
-  const inside = { root, key: key && `${key}/` };
-  const folder = withPinnedFolder((pinned) => opendirSync(pinned.pathOf(inside), options));
+function recordsIn(path: string | Buffer): ByteString[] {
+  const folder = opendirSync(path, { encoding: 'buffer' as BufferEncoding, bufferSize: 256 });
   const records: ByteString[] = [];
   try {
     for (let entry = folder.readSync(); entry; entry = folder.readSync()) {
@@ -25,12 +22,14 @@ function readWithoutAddon({ root, key }: FilePlace): Buffer {
   } finally {
     folder.closeSync();
   }
-  return toBuffer(
-    records
-      .sort()
-      .map((record) => `${record.replace('\0', '/')}\0`)
-      .join(''),
-  );
+  return records;
+}
+
+function readWithoutAddon({ root, key }: FilePlace): Buffer {
+  // Pinned to the end: where a file system gives no kinds, Node asks for each by this path.
+  const records = withPinnedFolder((it) => recordsIn(it.pathOf({ root, key: key && `${key}/` })));
+  const marked = records.sort().map((record) => `${record.replace('\0', '/')}\0`);
+  return toBuffer(marked.join(''));
 }
 
 /**

@@ -66,8 +66,8 @@ function deviceOf(place: FilePlace): bigint {
 /**
  * Everything under `root`, in batches, in the bytewise order of the paths. A folder sorts as if its
  * path ended in a slash, so it comes just before its contents. No link is followed but `root`
- * itself, not even one that takes a folder's place meanwhile. No descriptor stays open, and memory holds only the names in the current folder and
- * those above it.
+ * itself, not even one that takes a folder's place meanwhile. No descriptor stays open, and memory
+ * holds only the names in the current folder and those above it.
  */
 export function* walkTree(
   root: string | Buffer,

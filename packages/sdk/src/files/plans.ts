@@ -3,7 +3,7 @@ import type { DigestMethod } from '#engines';
 import type { FileGroup } from '#engines/pool';
 import { type Algorithm, resolveMethod } from '#sdk/core';
 import { DigestdError, invalidArgument } from '#system';
-import { type Opening, totalOf } from '#system/files';
+import { totalOf } from '#system/files';
 import type { ScanFile, ScanOptions } from './types.js';
 
 /** What a list of algorithms comes to. */
@@ -15,7 +15,7 @@ export interface Plan {
 }
 
 export interface PlannedGroup extends Omit<FileGroup, 'opening'> {
-  readonly opening: Opening | 'stdin';
+  readonly opening: ScanFile['opening'];
   readonly plan: Plan;
 }
 

@@ -16,6 +16,7 @@ import {
   ioError,
   nextTurn,
   onAbort,
+  SerialQueue,
   Signal,
   throwIfAborted,
   untilAborted,
@@ -33,7 +34,9 @@ const MIN_UNFINISHED = 1024;
 /** How far the lanes may run ahead of one large file, or of a slow reader of the results. */
 const MAX_UNTAKEN = 32768;
 const FILES_PER_BATCH = 1024;
-/** An XOF's digest may be of any length. */
+/** A batch costs as much as several small files. Fewer than this wait a turn of the loop for more. */
+const GATHERED_FILES = 128;
+/** An XOF's digest may be of any length, and each row of a table has room for the longest. */
 const DIGEST_BYTES_PER_BATCH = 4 << 20;
 const STDIN_CHUNK_BYTES = 256 * 1024;
 const TICK_MS = 100;
@@ -68,6 +71,8 @@ class Scan<Item extends ScanItem> {
   readonly #window: ResultWindow<Item>;
   /** A row has finished or was taken, or the scan has ended. */
   readonly #change = new Signal();
+  readonly #starts = new SerialQueue();
+  #gathered: Item[] = [];
   #bytesElsewhere = 0;
   #hasAllInputs = false;
   #isClosed = false;
@@ -94,25 +99,18 @@ class Scan<Item extends ScanItem> {
 
   /** Takes inputs ahead of the results, as far as the window allows. */
   async feed(batches: FileInputs<readonly Item[]>): Promise<void> {
-    const window = this.#window;
-    const maxUnfinished =
-      this.#standIn?.maxUnfinished ??
-      Math.max(MIN_UNFINISHED, UNFINISHED_PER_THREAD * threadLimit());
-    const maxUntaken = Math.max(MAX_UNTAKEN, maxUnfinished);
-    const { digestBytes } = this.#planner.usual;
-    const most = Math.min(FILES_PER_BATCH, Math.ceil(DIGEST_BYTES_PER_BATCH / digestBytes));
-    const hasRoom = () => window.unfinished < maxUnfinished && window.untaken < maxUntaken;
     try {
       for await (const batch of batches) {
-        for (let start = 0; start < batch.length && !this.#isClosed; start += most) {
-          await this.#start(batch.slice(start, start + most)).catch(this.fail);
-          await this.#change.until(() => this.#isClosed || hasRoom());
-        }
+        const isFirst = this.#gathered.length === 0;
+        this.#gathered = this.#gathered.concat(batch);
+        if (this.#gathered.length >= GATHERED_FILES) await this.#startGathered();
+        else if (isFirst && batch.length > 0) void nextTurn().then(this.#startGathered);
         if (this.#isClosed) return;
       }
     } catch (error) {
       this.#inputFailure = { error };
     }
+    await this.#startGathered();
     this.#hasAllInputs = true;
     this.#change.notify();
   }
@@ -144,25 +142,44 @@ class Scan<Item extends ScanItem> {
     this.#change.notify();
   }
 
+  readonly #startGathered = () =>
+    this.#starts.run(async () => {
+      const items = this.#gathered;
+      this.#gathered = [];
+      for (let start = 0; start < items.length && !this.#isClosed; start += FILES_PER_BATCH) {
+        await this.#start(items.slice(start, start + FILES_PER_BATCH)).catch(this.fail);
+        await this.#change.until(() => this.#isClosed || this.#hasRoom());
+      }
+    });
+
+  #hasRoom(): boolean {
+    const { unfinished, untaken } = this.#window;
+    const most =
+      this.#standIn?.maxUnfinished ??
+      Math.max(MIN_UNFINISHED, UNFINISHED_PER_THREAD * threadLimit());
+    return unfinished < most && untaken < Math.max(MAX_UNTAKEN, most);
+  }
+
   async #start(items: readonly Item[]): Promise<void> {
     const files = items as readonly ScanItem[] as readonly ScanFile[];
     const { groups, others } = this.#planner.group(files);
-    const stdinAt = groups.find(({ opening }) => opening === 'stdin')?.rows[0];
-    if (stdinAt !== undefined && items.length > 1) {
-      const parts = [items.slice(0, stdinAt), [items[stdinAt]!], items.slice(stdinAt + 1)];
-      for (const part of parts) if (part.length > 0) await this.#start(part);
-      return;
+    const digestBytes = Math.max(0, ...groups.map(({ plan }) => plan.digestBytes));
+    const stream = groups.find(({ opening }) => opening === 'stdin' || opening === 'reopened');
+    if (items.length > 1 && (stream || items.length * digestBytes > DIGEST_BYTES_PER_BATCH)) {
+      await this.#start(items.slice(0, items.length >> 1));
+      return this.#start(items.slice(items.length >> 1));
     }
-    const table = new FileTable(
-      items.length,
-      Math.max(0, ...groups.map((it) => it.plan.digestBytes)),
-    );
+    const table = new FileTable(items.length, digestBytes);
     const slot = this.#window.open(items, table);
     for (const row of others) this.#finish(slot, row);
     const sound = groups.map((group) => this.#withoutFaulty(slot, group));
     for (const { plan, rows } of sound) table.setDigestLengths(rows, plan.digestLengths);
     if (sound.every(({ rows }) => rows.length === 0)) return;
-    if (stdinAt !== undefined) return this.#hashStdin(slot, sound[0]!.plan);
+    if (stream) {
+      await this.#change.until(() => this.#isClosed || this.#window.unfinished === 1);
+      if (stream.opening === 'stdin') return this.#hashStdin(slot, stream.plan);
+      return this.#hashHere(slot, [{ ...stream, opening: 'any' }]);
+    }
     if (!this.#standIn) return this.#hashHere(slot, sound);
     await this.#standIn.start({
       items: files,
@@ -215,8 +232,8 @@ class Scan<Item extends ScanItem> {
 
   async #hashStdin(slot: Slot<Item>, { methods }: Plan): Promise<void> {
     const options = this.#options;
-    // One of the files before it may be /dev/stdin.
-    await this.#change.until(() => this.#isClosed || this.#window.unfinished === 1);
+    // A read of a silent terminal would keep the process alive.
+    if (this.#isClosed) return;
     try {
       const buffer = Buffer.allocUnsafe(STDIN_CHUNK_BYTES);
       const reading = { isRegular: fstatSync(0).isFile(), buffer, mayBlock: true };

@@ -67,8 +67,11 @@ export interface ScanItem {
 
 export interface ScanFile extends FilePlace {
   readonly kind: 'file';
-  /** Standard input is read from where it stands, once all the files before it have been. */
-  readonly opening: Opening | 'stdin';
+  /**
+   * `stdin` is read from where it stands, and `reopened` is `any` for a pipe that was named before.
+   * Both wait for all the files before them: two readers of a pipe would each get a part.
+   */
+  readonly opening: Opening | 'stdin' | 'reopened';
   /** In place of the scan's algorithms. */
   readonly algorithms?: readonly string[] | undefined;
 }

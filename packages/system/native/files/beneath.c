@@ -6,7 +6,6 @@
 #include <stdatomic.h>
 #include <stdbool.h>
 #include <stdint.h>
-#include <stdio.h>
 #include <string.h>
 #include <sys/syscall.h>
 #include <unistd.h>
@@ -17,65 +16,59 @@
 
 #define FOLDER_FLAGS (O_PATH | O_DIRECTORY | O_CLOEXEC)
 
-// One system call, from Linux 5.6 on. If it fails, the caller goes by names, and learns the cause.
-static int open_at_once(int root_fd, const char *path, size_t len) {
-#ifdef SYS_openat2
-  static atomic_bool is_absent;
-  char terminated[PATH_MAX];
-  if (is_absent || len >= sizeof terminated) return -1;
-  snprintf(terminated, len + 1, "%.*s", (int)len, path);
-  // struct open_how, with RESOLVE_NO_SYMLINKS and RESOLVE_BENEATH.
-  uint64_t how[] = {FOLDER_FLAGS, 0, 0x04 | 0x08};
-  int fd = (int)syscall(SYS_openat2, root_fd, terminated, how, sizeof how);
-  if (fd < 0 && (errno == ENOSYS || errno == EPERM)) is_absent = true;
-  return fd;
-#else
-  return -1;
-#endif
-}
-
 static void close_keeping_errno(int fd) {
   int cause = errno;
   close(fd);
   errno = cause;
 }
 
-// `path` ends in a slash.
-static int open_by_names(int root_fd, const char *path, size_t len, int more_flags) {
-  int fd = root_fd;
-  for (const char *start = path, *end; start < path + len; start = end + 1) {
-    char name[PATH_MAX];
-    end = strchr(start, '/');
-    size_t name_len = (size_t)(end - start);
-    if (name_len >= sizeof name) name_len = sizeof name - 1;  // Still too long for any file system.
-    memcpy(name, start, name_len);
-    name[name_len] = 0;
+static int open_following(int above, char *path) {
+  return openat(above, path[0] ? path : ".", FOLDER_FLAGS);
+}
+
+static int open_without_links(int above, char *path) {
+#ifdef SYS_openat2
+  // One system call, from Linux 5.6 on. If it fails, going by names finds the cause.
+  static atomic_bool is_absent;
+  if (!is_absent) {
+    // struct open_how, with RESOLVE_NO_SYMLINKS and RESOLVE_BENEATH.
+    uint64_t how[] = {FOLDER_FLAGS, 0, 0x04 | 0x08};
+    int fd = (int)syscall(SYS_openat2, above, path, how, sizeof how);
+    if (fd >= 0) return fd;
+    if (errno == ENOSYS || errno == EPERM) is_absent = true;
+  }
+#endif
+  int fd = above;
+  for (const char *name; fd >= 0 && (name = strsep(&path, "/")) && path;) {
     int parent = fd;
     do {
-      fd = openat(parent,
-                  name_len                       ? name
-                  : start == path && !more_flags ? "/"
-                                                 : ".",
-                  FOLDER_FLAGS | more_flags);
+      fd = openat(parent, name[0] ? name : ".", FOLDER_FLAGS | O_NOFOLLOW);
     } while (fd < 0 && errno == EINTR);
-    if (parent != root_fd) close_keeping_errno(parent);
-    // Systems differ in what they call a link in a folder's place.
-    if (fd < 0 && errno == ELOOP && more_flags) errno = ENOTDIR;
-    if (fd < 0) break;
+    if (parent != above) close_keeping_errno(parent);
   }
+  // Systems differ in what they call a link in a folder's place.
+  if (fd < 0 && errno == ELOOP) errno = ENOTDIR;
   return fd;
 }
 
-static int open_below(int root_fd, const char *key, size_t len) {
-  int fd = open_at_once(root_fd, key, len);
-  return fd >= 0 ? fd : open_by_names(root_fd, key, len, O_NOFOLLOW);
-}
-
-static int open_following(const char *path, size_t len) {
-  char terminated[PATH_MAX];
-  if (len >= sizeof terminated) return open_by_names(AT_FDCWD, path, len, 0);
-  snprintf(terminated, len + 1, "%.*s", (int)len, path);
-  return open(len > 0 ? terminated : ".", FOLDER_FLAGS);
+// `path` is empty or ends in a slash. It is taken in parts that are within PATH_MAX.
+static int open_in_parts(int start, const char *path, size_t len, int (*open_part)(int, char *)) {
+  const char *end = path + len;
+  int fd = start;
+  do {
+    char part[PATH_MAX];
+    size_t part_len = end - path < PATH_MAX ? (size_t)(end - path) : PATH_MAX - 1;
+    while (part_len > 0 && path[part_len - 1] != '/') part_len--;
+    memcpy(part, path, part_len);
+    part[part_len] = 0;
+    int above = fd;
+    errno = ENAMETOOLONG;
+    fd = part_len == 0 && len > 0 ? -1 : open_part(above, part);
+    if (above != start) close_keeping_errno(above);
+    // A second slash would make the next part start from the top.
+    for (path += part_len; path < end && *path == '/';) path++;
+  } while (fd >= 0 && path < end);
+  return fd;
 }
 
 int enter_folder(open_folder *folder, const char *root, const char *key, const char **out_name) {
@@ -87,7 +80,7 @@ int enter_folder(open_folder *folder, const char *root, const char *key, const c
   }
   if (!root[0]) {
     close_folder(folder);
-    *folder = (open_folder){-1, open_following(key, len), key, len};
+    *folder = (open_folder){-1, open_in_parts(AT_FDCWD, key, len, open_following), key, len};
     return folder->fd;
   }
   while (folder->root_fd < 0) {
@@ -96,8 +89,9 @@ int enter_folder(open_folder *folder, const char *root, const char *key, const c
   }
   if (len == 0) return folder->root_fd;
   if (folder->fd >= 0) close(folder->fd);
-  *folder = (open_folder){folder->root_fd, open_below(folder->root_fd, key, len), key, len};
-  return folder->fd;
+  int fd = open_in_parts(folder->root_fd, key, len, open_without_links);
+  *folder = (open_folder){folder->root_fd, fd, key, len};
+  return fd;
 }
 
 void close_folder(open_folder *folder) {

@@ -173,8 +173,10 @@ int32_t inspect_file(job *job) {
 
   bool is_held_back =
       job->disk || channel->max_bytes_per_second > 0 || (channel->flags & CHANNEL_BYPASS_CACHE);
-  last.was_small =
-      is_settled && job->has_true_size && !is_held_back && job->before.size < SMALL_FILE_BYTES;
+  // With `regularOnly`, no listing has said that the next path is not a device.
+  bool may_read_early = job->key && (opening == OPEN_LINKED || job->batch->root[0]);
+  last.was_small = is_settled && may_read_early && job->has_true_size && !is_held_back &&
+                   job->before.size < SMALL_FILE_BYTES;
   job->was_read_early = last.was_small && (double)early_len == job->before.size;
   return JOB_DONE;
 }

@@ -30,7 +30,7 @@ export function pathOf({ root, key }: FilePlace): string | Buffer {
   return toFilePath(root + key);
 }
 
-export function followsLink(opening: Opening | 'stdin'): boolean {
+export function followsLink(opening: Opening | 'stdin' | 'reopened'): boolean {
   return opening === 'any' || opening === 'linked';
 }
 
