@@ -5,6 +5,7 @@ export * from './address-space.js';
 export * from './async.js';
 export * from './byte-string.js';
 export * from './errors.js';
+export * from './file-identity.js';
 export * from './lazy.js';
 export * from './socket-paths.js';
 export * from './suggest.js';

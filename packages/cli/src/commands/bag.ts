@@ -29,7 +29,12 @@ const CREATE_OPTIONS = {
     repeatable: true,
     help: 'create: add this line to bag-info.txt',
   },
-  dest: { value: 'DIR', bytes: true, help: 'create: build the bag here, from copies' },
+  dest: {
+    value: 'DIR',
+    bytes: true,
+    repeatable: true,
+    help: 'create: build the bag here, from copies',
+  },
 } as const satisfies OptionSpecs;
 
 const OPTIONS = {
@@ -74,16 +79,20 @@ function refuseOutputIn(folder: Buffer): void {
 }
 
 async function create(folder: Buffer, flags: BagFlags): Promise<number> {
-  if (!flags.dest) refuseOutputIn(folder);
+  const [destination, ...others] = flags.dest ?? [];
+  // Whoever counts on two copies may go on to erase the source.
+  if (others.some((other) => !other.equals(destination!)))
+    throw new UsageError('--dest takes one folder; make each bag with its own command');
+  if (!destination) refuseOutputIn(folder);
   const settings = {
     algorithms: flags.algorithm?.flatMap((names) => names.split(',').map((name) => name.trim())),
     info: parseInfo(flags.info),
-    destination: flags.dest,
+    destination,
   };
   const summary = await printing(flags, (options) =>
     createBag(folder, { ...options, ...settings }),
   );
-  const name = quoteName(flags.dest ?? folder);
+  const name = quoteName(destination ?? folder);
   if (flags.json) stdout.write(jsonLine({ summary }));
   else if (!flags.quiet) stdout.write(`Made a bag in ${name}: ${payloadText(summary)}.\n`);
   return EXIT_OK;

@@ -1,5 +1,6 @@
 import { type Finding, type Repair, repairTree } from '#integrity/baseline';
 import { jsonLine, quoteName } from '#integrity/names';
+import { type ByteString, toBuffer, toByteString } from '#system';
 import {
   DATABASE_OPTIONS,
   JSON_OPTIONS,
@@ -52,6 +53,8 @@ export default defineCommand({
     const root = soleFolder(operands);
     if (!flags.from) throw new UsageError('name a copy with --from');
     let leftAlone = 0;
+    /** The count of files on each disk that is not mounted. */
+    const absentDisks = new Map<ByteString, number>();
     const options = {
       ...readOptions(flags),
       database: flags.db,
@@ -59,7 +62,10 @@ export default defineCommand({
       dryRun: flags['dry-run'],
       quick: flags.quick,
       onRepair(repair: Repair) {
-        stdout.write(flags.json ? jsonLine(repair) : repairLine(repair));
+        const disk = repair.unmounted && toByteString(repair.unmounted);
+        if (flags.json) stdout.write(jsonLine(repair));
+        else if (disk === undefined) stdout.write(repairLine(repair));
+        else absentDisks.set(disk, (absentDisks.get(disk) ?? 0) + 1);
         stdout.flush();
       },
       onLeftAlone({ path, status, from }: Finding) {
@@ -71,6 +77,10 @@ export default defineCommand({
     const summary = await withKeys(flags, ({ publicKey }) =>
       withProgress(flags, (onProgress) => repairTree(root, { ...options, publicKey, onProgress })),
     );
+    for (const [disk, count] of absentDisks) {
+      const details = [counted(count, 'missing file'), 'it is no longer a mount point'];
+      stdout.write(`${statusLine('unrepaired', toBuffer(`${disk || '.'}/`), details)}\n`);
+    }
     const { repaired, unrepaired } = summary;
     const done = `${options.dryRun ? 'Would repair' : 'Repaired'} ${counted(repaired, 'file')}`;
     const left = unrepaired > 0 ? `; ${unrepaired} could NOT be repaired` : '';

@@ -1,5 +1,6 @@
 import { quoteName } from '#integrity/names';
 import { type Flags, type OptionSpecs, UsageError } from '../command.js';
+import { warn } from '../terminal/streams.js';
 
 const DASH = 0x2d;
 
@@ -52,11 +53,9 @@ export function parseOptions<Specs extends OptionSpecs>(
       throw new UsageError(`invalid argument ${inQuotes(given)} for '--${name}'; use ${choices}`);
     }
     const value = spec.bytes ? given : given.toString();
-    // Of two settings the last wins. Two paths are two requests, and one would not be carried out.
-    if (Buffer.isBuffer(flags[name]) && !given.equals(flags[name])) {
-      const both = `${inQuotes(flags[name])} and ${inQuotes(given)}`;
-      throw new UsageError(`option '--${name}' takes one value, but was given ${both}`);
-    }
+    // Two paths are two requests, and one is not carried out. The values may be passwords.
+    if (Buffer.isBuffer(flags[name]) && !given.equals(flags[name]))
+      warn(`'--${name}' was given more than once, and only the last counts`);
     flags[name] = spec.repeatable ? [...((flags[name] as unknown[]) ?? []), value] : value;
   }
 

@@ -7,6 +7,7 @@ const FILES = {
   't/photo': 'precious',
   't/sub/other': 'abc',
   't/diary': '20240101 a date is no digest\n',
+  't/bills': 'invoice 20240101\nreminder 20240201\n',
   't/settings': '; a comment is no SFV header\nkey=value\n',
   outside: 'precious',
   password: 'sesame\n',
@@ -31,6 +32,7 @@ for (const [title, rows] of Object.entries({
     ['t/sub/other', 'sum --tree t -o alias/sub/other'],
     ['t/photo', 'sum -r t -o to-photo'],
     ['t/diary', 'sum -r t -o t/diary'],
+    ['t/bills', 'sum -r t -o t/bills'],
     ['t/settings', 'sum -r t -o t/settings'],
     ['t/photo', 'export t -o t/photo'],
     ['t/photo', 'verify t --report t/photo'],
@@ -88,6 +90,8 @@ test('an earlier output in the tree is replaced, but only by one of its kind', (
     '',
   ])
     t.is(twice(`sum -r t ${flags} -o t/MD5SUMS`), 0, flags);
+  shell("printf 'Our files\\n' > t/SHA256SUMS");
+  t.is(twice('sum -r t -o t/SHA256SUMS'), 0);
   t.is(twice('sum -r t --shard 0/1 -o t/shard'), 0);
   t.is(attempt(shell, 't/page', 'verify t --prometheus t/page').outcome, '2 kept');
   t.is(attempt(shell, 't/list', 'verify t --report t/list').outcome, '2 kept');
@@ -112,12 +116,13 @@ test('a run that fails before it has read anything leaves its target alone', (t)
 
 test('a path that is given twice is never dropped in silence', (t) => {
   const shell = workspace(t, FILES);
-  for (const line of ['bag create t --dest A --dest B', 'check --root A --root B', 'sum -oA -oB']) {
-    const { status, stderr } = shell(`digestd ${line}`);
-    t.is(status, 2);
-    t.regex(stderr, /takes one value, but was given 'A' and 'B'/);
-  }
-  t.is(shell('digestd sum -j1 -j2 -o list -o list outside').status, 0);
+  t.like(shell('digestd bag create t --dest A --dest B; echo $? [AB]'), { stdout: '2 [AB]\n' });
+  t.like(shell('digestd sum outside -oA -oB && echo [AB]'), {
+    stdout: 'B\n',
+    stderr: "digestd: '--output' was given more than once, and only the last counts\n",
+  });
+  t.notRegex(shell('digestd baseline t --passin pass:one --passin pass:two').stderr, /pass:/);
+  t.like(shell('digestd sum -j1 -j2 -o list -o list outside'), { status: 0, stderr: '' });
   t.regex(shell('digestd enc -in names -in outside').stderr, /-in names is ignored/);
 });
 
@@ -132,4 +137,17 @@ test('what a killed run left of its output is never listed', (t) => {
   t.regex(shell('ls -A t').stdout, /^\.digestd-.*\.partial$/m);
   t.regex(before, /mine\.partial: OK/);
   t.is(survey(), before);
+});
+
+test('no baseline, group of duplicates or bag takes in a partial file', (t) => {
+  const shell = workspace(t, {
+    't/a': 'abc',
+    't/.digestd-12-xyz.partial': 'abc',
+    't/.digestd-damaged/20260101T000000.000Z.partial': 'abc',
+  });
+  t.regex(shell('digestd baseline t --db db').stdout, /^Recorded 1 file /);
+  t.regex(shell('digestd verify t --db db').stdout, /^Passed: 1 ok;/);
+  t.notRegex(shell('digestd duplicates t; digestd sum -r t').stdout, /partial/);
+  t.regex(shell('digestd bag create t --dest b && digestd bag validate b').stdout, /bag: 1 file,/);
+  t.regex(shell('digestd bag create t').stderr, /xyz.partial: an unfinished output/);
 });

@@ -13,10 +13,10 @@ import {
 } from '#system';
 import { parentOf, resolveFile, rootPrefix } from '../baseline/location.js';
 import { copyWithProof } from '../copy/copy-with-proof.js';
+import { hashFiles, regularFile } from '../copy/hash-files.js';
 import { copiedFolderMode, exists, makeFolder, namesIn, removeFolder, syncFolder } from './disk.js';
 import { Findings } from './findings.js';
 import { DECLARATION, manifestAlgorithm, PAYLOAD } from './format.js';
-import { hashFiles, regularFile } from './hashing.js';
 import { checkInfo, infoText, type Oxum } from './info.js';
 import { type NameList, refuseTooManyFiles } from './name-table.js';
 import { Staging } from './staging.js';

@@ -1,7 +1,8 @@
 // The few changes that a bag's creation makes to folders. Each error names its step.
 import fs from 'node:fs';
 import { quoteBytes } from '#integrity/names';
-import { type ByteString, DigestdError, ioError, systemCodeOf, toBuffer } from '#system';
+import { syncPath } from '#integrity/output';
+import { type ByteString, DigestdError, ioError, toBuffer } from '#system';
 
 export function attempt<Result>(verb: string, path: ByteString, step: (path: Buffer) => Result) {
   try {
@@ -38,17 +39,7 @@ export function removeFile(path: ByteString): void {
 }
 
 export function syncFolder(path: ByteString): void {
-  attempt('sync', path, (at) => {
-    const fd = fs.openSync(at, 'r');
-    try {
-      fs.fsyncSync(fd);
-    } catch (error) {
-      // Some network file systems cannot sync a folder.
-      if (!['EINVAL', 'ENOTSUP'].includes(systemCodeOf(error) ?? '')) throw error;
-    } finally {
-      fs.closeSync(fd);
-    }
-  });
+  attempt('sync', path, syncPath);
 }
 
 /** Moves entries between two folders, durably, and replaces nothing. Each folder ends in `/`. */

@@ -1,5 +1,6 @@
 import { lstatSync } from 'node:fs';
 import { quoteBytes, systemText } from '#integrity/names';
+import { isPartialFile, withoutPartialFiles } from '#integrity/output';
 import { folderSource } from '#integrity/source';
 import type { WalkEntry } from '#integrity/walk';
 import { type ByteString, DigestdError, toFilePath, toText } from '#system';
@@ -37,6 +38,7 @@ function whyUnfit({ kind, key, error }: WalkEntry, payload: ByteString): string 
   if (kind === 'link') return 'a symbolic link; put the file itself in its place';
   if (kind === 'special') return 'a pipe, a socket or a device';
   if (isStagingName(key)) return 'left by a bag creation; run that again to finish it';
+  if (isPartialFile(key)) return 'an unfinished output of digestd; delete it';
   const excess = payload.length + key.length + 1 - PATH_LIMIT_BYTES;
   if (excess > 0) return `in the bag, its path would be ${excess} bytes too long to open`;
   return toText(key) === undefined ? 'its name is not UTF-8' : undefined;
@@ -47,7 +49,9 @@ function* fitEntries({ prefix, payload, staging, signal }: Source): Generator<Wa
   const named: string[] = [];
   let unnamed = 0;
   const exclude = staging === undefined ? undefined : [`/${staging}`];
-  for (const batch of folderSource.list(toFilePath(prefix), { exclude, signal })) {
+  // In place, a file cannot be left out: it would move into the payload with its folder.
+  const source = staging === undefined ? withoutPartialFiles() : folderSource;
+  for (const batch of source.list(toFilePath(prefix), { exclude, signal })) {
     for (const entry of batch) {
       const path = entry.key;
       const fault = whyUnfit(entry, payload);

@@ -1,4 +1,4 @@
-import { toBuffer } from '#system';
+import { identityOf, toBuffer } from '#system';
 import { bareMountPointNotes } from './absent-disks.js';
 import { Acceptance, type Choice, isChosenPath, isChosenStatus } from './acceptance.js';
 import { type ChangeLimit, countLost, LOST_STATUSES } from './change-limit.js';
@@ -19,7 +19,7 @@ export interface Policy {
 }
 
 const COPY_ADVICE =
-  'A scan of a copy changes no record. If the tree has moved here for good, remove or rename its old folder, and run "digestd accept"';
+  'A scan of a copy changes no record. If the tree has moved here for good, remove or rename its old folder, and run "digestd accept" once';
 
 function countOverdue({ waiting }: Tally, maxAgeMs: number | undefined): number {
   if (maxAgeMs === undefined) return 0;
@@ -45,14 +45,15 @@ async function record(run: Run, tally: Tally, policy: Policy): Promise<ScanSumma
   const { choice, failOn = FINDING_STATUSES } = policy;
   if (run.checkLog.failure !== undefined) throw run.checkLog.failure;
   const tooManyChanges = findTooManyChanges(run, policy);
-  const isCopy = run.checkLog.original !== undefined;
+  const { original } = run.checkLog;
+  const isCopy = original !== undefined;
   const veto =
     (isCopy && 'This tree is a copy') || (tooManyChanges && 'Too many files have changed');
   const acceptance = choice && new Acceptance(run, choice, veto);
   acceptance?.apply();
   const { accepted = 0, held = 0 } = acceptance ?? {};
   if (accepted > 0) await sealAndSign(run.store, run.options.privateKey);
-  if (isCopy && held > 0) run.notes.push(COPY_ADVICE);
+  if (isCopy && (held > 0 || !identityOf(original))) run.notes.push(COPY_ADVICE);
   run.notes.push(...bareMountPointNotes(run));
   const overdue = countOverdue(tally, policy.maxAgeMs);
   const figures = summarize(run, policy.mode, tally);

@@ -1,8 +1,15 @@
 import { lstatSync } from 'node:fs';
 import { quoteBytes, systemText } from '#integrity/names';
 import { allowOnly, SCOPE_OPTIONS } from '#integrity/options';
-import { folderSource } from '#integrity/source';
-import { type ByteString, invalidArgument, ioError, throwIfAborted, toBuffer } from '#system';
+import { withoutPartialFiles } from '#integrity/output';
+import {
+  type ByteString,
+  identityOfStat,
+  invalidArgument,
+  ioError,
+  throwIfAborted,
+  toBuffer,
+} from '#system';
 import { Describer } from './describe.js';
 import { databasePath, nameOf, parentOf, rootPrefix } from './location.js';
 import {
@@ -55,7 +62,7 @@ type AddFile = (file: Facts) => void;
 
 function* filesOfTree(prefix: ByteString, options: DuplicatesOptions): Generator<Visit[], void> {
   const { include, exclude, oneFileSystem, signal, onFinding } = options;
-  for (const entries of folderSource.list(toBuffer(prefix), {
+  for (const entries of withoutPartialFiles().list(toBuffer(prefix), {
     include,
     exclude,
     oneFileSystem,
@@ -146,8 +153,8 @@ function addFromBaseline(root: string | Buffer, options: DuplicatesOptions, add:
 }
 
 function statOf(path: ByteString) {
-  const { dev, ino, nlink } = lstatSync(toBuffer(path), { bigint: true });
-  return { inode: `${dev}:${ino}`, links: Number(nlink) };
+  const stat = lstatSync(toBuffer(path), { bigint: true });
+  return { inode: identityOfStat(stat), links: Number(stat.nlink) };
 }
 
 /**

@@ -3,8 +3,7 @@ import { promisify } from 'node:util';
 import { quoteBytes } from '#integrity/names';
 import { type ByteString, DigestdError, ioError, throwIfAborted, toFilePath } from '#system';
 import { chunksOf } from '#system/files';
-import { hashFiles, regularFile } from '../bag/hashing.js';
-import type { BagOptions } from '../bag/types.js';
+import { type HashFilesOptions, hashFiles, regularFile } from './hash-files.js';
 
 export interface Copy {
   readonly from: ByteString;
@@ -14,7 +13,7 @@ export interface Copy {
   readonly expected?: ByteString;
 }
 
-export interface CopyOptions<Item extends Copy> extends Omit<BagOptions, 'onFinding'> {
+export interface CopyOptions<Item extends Copy> extends HashFilesOptions {
   readonly keepsTimes?: boolean;
   /** For progress. A copy with no `expected` digests takes two reads. */
   readonly totalReads?: number;
@@ -26,6 +25,8 @@ const BATCH_FILES = 256;
 // As many as Node has threads for file work: their waits for the disk then overlap.
 const COPIES_AT_ONCE = 4;
 const CHUNK_BYTES = 1 << 20;
+// The disk starts on a large copy while the rest is still being written.
+const FLUSH_BYTES = 16 << 20;
 
 const [write, fsync] = [promisify(fs.write), promisify(fs.fsync)];
 
@@ -97,11 +98,24 @@ class Copier {
       buffer: Buffer.allocUnsafe(Math.min(size + 1, CHUNK_BYTES)),
       mayBlock: size < CHUNK_BYTES,
     };
-    for await (const chunk of chunksOf(source, reading)) {
-      throwIfAborted(this.#options.signal);
-      for (let at = 0; at < chunk.length; ) at += (await write(target, chunk, at)).bytesWritten;
-      copied += chunk.length;
-      if (copied > size) break;
+    let flushed = 0;
+    let flushing: Promise<void> | undefined;
+    try {
+      for await (const chunk of chunksOf(source, reading)) {
+        throwIfAborted(this.#options.signal);
+        for (let at = 0; at < chunk.length; ) at += (await write(target, chunk, at)).bytesWritten;
+        copied += chunk.length;
+        if (copied > size) break;
+        if (flushing || copied - flushed < FLUSH_BYTES) continue;
+        flushed = copied;
+        // One that fails stays in place: the kernel reports a write error only once.
+        flushing = fsync(target).then(() => {
+          flushing = undefined;
+        });
+        flushing.catch(() => {});
+      }
+    } finally {
+      await flushing;
     }
     return copied;
   }

@@ -107,7 +107,8 @@ export function startsAsWrittenList(start: ByteString, name: ByteString): boolea
   // What follows the last line end may be cut off.
   const whole = start.split(start.includes('\0') ? '\0' : /\r?\n/).slice(0, -1);
   const lines = whole.filter((line) => line !== '' && line[0] !== '#').slice(0, VOTING_LINES);
-  if (lines.length === 0) return false;
+  // Eight decimal digits are likelier a date in someone's notes than a CRC-32.
+  if (lines.every((line) => /^\d{8} | \d{8}$/.test(line))) return false;
   const parser = chooseParser({ lines, name, isSidecar: false });
   try {
     return lines.filter((line) => parser.read(line)).length > 0 && parser.format !== undefined;

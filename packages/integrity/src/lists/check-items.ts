@@ -133,12 +133,13 @@ async function* itemsOf(source: ListSource, reader: ListReader, options: Reading
   };
   const { folder = options.placement.folder, tree } = source;
   const { isRoot, stripPrefix } = options.placement;
+  const listFolder = source.name.slice(0, source.name.lastIndexOf('/') + 1);
+  const listName = source.name.slice(listFolder.length);
   const locator = new Locator(
-    { folder, isRoot, tree, stripPrefix, exactNames: options.exactNames },
+    { folder, isRoot, tree, listName, stripPrefix, exactNames: options.exactNames },
     reread,
   );
   const sidecar = sidecarSubject(source.name);
-  const listFolder = source.name.slice(0, source.name.lastIndexOf('/') + 1);
   const subject = source.subject ?? (sidecar && (folder || listFolder) + sidecar);
 
   function listedFile(

@@ -2,7 +2,15 @@
 import fs from 'node:fs';
 import { posix } from 'node:path';
 import { quoteBytes } from '#integrity/names';
-import { type ByteString, isAscii, systemCodeOf, toByteString, toFilePath, toText } from '#system';
+import {
+  type ByteString,
+  identityOfStat,
+  isAscii,
+  systemCodeOf,
+  toByteString,
+  toFilePath,
+  toText,
+} from '#system';
 import { currentFolder, PathSet } from './path-set.js';
 
 const WINDOWS_ROOT = /^([A-Za-z]:[\\/]|\\\\)/;
@@ -19,6 +27,8 @@ export interface Placement {
   readonly isRoot?: boolean | undefined;
   /** The tree in which the list was found. No name leads out of it. */
   readonly tree?: ByteString | undefined;
+  /** The name of that list in `folder`. */
+  readonly listName?: ByteString | undefined;
   readonly stripPrefix?: ByteString | undefined;
   /** Never tries another spelling of a name. */
   readonly exactNames?: boolean | undefined;
@@ -67,11 +77,11 @@ function stripped(name: ByteString, prefix: ByteString | undefined): ByteString 
   return (whole.startsWith(prefix) && isAtBoundary && rest.replace(/^[\\/]+/, '')) || name;
 }
 
-/** The same for two names of one file. Nothing if it is absent. */
-function identityOf(path: ByteString): string | undefined {
+/** The identity of a file or a link. Nothing if it is absent. */
+function entryAt(path: ByteString): string | undefined {
   try {
     const stat = fs.lstatSync(toFilePath(path), { bigint: true, throwIfNoEntry: false });
-    return stat && `${stat.dev}:${stat.ino}`;
+    return stat && identityOfStat(stat);
   } catch (error) {
     // Behind a folder that is closed to us, or on a failing disk, the file may well be there.
     return ABSENCE_CODES.includes(systemCodeOf(error) ?? '') ? undefined : path;
@@ -91,7 +101,7 @@ function hasOtherSpellings(name: ByteString): boolean {
 
 /** The distinct files that these paths name. */
 function existing(paths: readonly ByteString[]): ByteString[] {
-  const found = new Map([...new Set(paths)].map((path) => [identityOf(path), path]));
+  const found = new Map([...new Set(paths)].map((path) => [entryAt(path), path]));
   found.delete(undefined);
   return [...found.values()];
 }
@@ -114,9 +124,49 @@ function startsAt(path: ByteString, folder: ByteString): boolean {
   );
 }
 
-/** The one start that is taken off all of a list's absolute names, and the folder in its place. */
+/** A start to take off names, and the folder to put in its place. */
+interface Swap {
+  readonly prefix: ByteString;
+  readonly folder: ByteString;
+}
+
+/** Each start of `path` that ends in a slash, the shortest first. */
+function foldersOf(path: ByteString): ByteString[] {
+  return [...path.matchAll(/\/(?!\/)/g)].map(({ index }) => path.slice(0, index + 1));
+}
+
+function findingMost(paths: ByteString[], prefixes: ByteString[], folder: ByteString) {
+  let best: Swap | undefined;
+  let mostFound = 0;
+  for (const prefix of prefixes) {
+    const isThere = (path: ByteString) =>
+      normalForms(path.slice(prefix.length)).some((rest) => entryAt(folder + rest));
+    const found = mostFound < paths.length ? paths.filter(isThere).length : 0;
+    if (found <= mostFound) continue;
+    mostFound = found;
+    best = { prefix, folder };
+  }
+  return best;
+}
+
+/** A list is a copy if the folder that its names lead to has a list in the same place. */
+function byOriginalList(prefixes: ByteString[], list: ByteString, tree: ByteString) {
+  const top = absoluteFolder(tree);
+  for (const copy of foldersOf(list).filter((each) => each.startsWith(top))) {
+    const prefix = prefixes.findLast(
+      (each) =>
+        !copy.startsWith(each) &&
+        !each.startsWith(copy) &&
+        leadsToFile(toFilePath(each + list.slice(copy.length))),
+    );
+    if (prefix) return { prefix, folder: tree + copy.slice(top.length) };
+  }
+  return undefined;
+}
+
+/** The one swap that is made in all of a list's absolute names. */
 class DroppedPrefix {
-  #chosen: { readonly prefix: ByteString; readonly folder: ByteString } | undefined;
+  #chosen: Swap | undefined;
   /** The deepest folder that has all the names so far, of those on the drive of the first. */
   #common: ByteString | undefined;
 
@@ -124,26 +174,18 @@ class DroppedPrefix {
     return this.#chosen !== undefined;
   }
 
-  /** Chooses the prefix that finds most of `paths` in the first of `folders` that has any. */
-  choose(paths: readonly ByteString[], folders: readonly ByteString[]): void {
+  /** Chooses by the list's own folder, else by its original, else by the top of its tree. */
+  choose(paths: readonly ByteString[], { folder, tree, listName }: Placement): void {
     let common = this.#common ?? paths[0]!.replace(/[^/]*$/, '');
     const voters = paths.filter((path) => startsAt(path, common.slice(0, common.indexOf('/') + 1)));
     for (const path of voters)
       while (!startsAt(path, common)) common = common.replace(/[^/]*\/$/, '');
     this.#common = common;
-    const ends = [...common.matchAll(/\/(?!\/)/g)].slice(-MOST_PREFIXES_TRIED);
-    for (const folder of folders) {
-      let mostFound = 0;
-      for (const { index } of ends) {
-        const isThere = (path: ByteString) =>
-          normalForms(path.slice(index + 1)).some((rest) => identityOf(folder + rest));
-        const found = mostFound < voters.length ? voters.filter(isThere).length : 0;
-        if (found <= mostFound) continue;
-        mostFound = found;
-        this.#chosen = { prefix: common.slice(0, index + 1), folder };
-      }
-      if (this.#chosen) return;
-    }
+    const prefixes = foldersOf(common).slice(-MOST_PREFIXES_TRIED);
+    this.#chosen = findingMost(voters, prefixes, folder);
+    if (tree === undefined) return;
+    this.#chosen ??= byOriginalList(prefixes, absoluteFolder(folder) + listName, tree);
+    if (tree !== folder) this.#chosen ??= findingMost(voters, prefixes, tree);
   }
 
   /** The folder, and the name in it. Nothing for a path outside the prefix. */
@@ -262,7 +304,7 @@ export class Locator {
     const name = stripped(listed, stripPrefix);
     const mayBeOriginal =
       tree !== undefined && name[0] === '/' && !slashed(name).startsWith(this.#bounds.folder);
-    if (!mayBeOriginal && (!hasOtherSpellings(name) || identityOf(exact.path))) return exact;
+    if (!mayBeOriginal && (!hasOtherSpellings(name) || entryAt(exact.path))) return exact;
     if (!mayBeOriginal && !WINDOWS_ROOT.test(name)) {
       const spellings = [...normalForms(name), ...normalForms(name.replaceAll('\\', '/'))];
       const paths = spellings.map((each) =>
@@ -289,11 +331,11 @@ export class Locator {
   #choosePrefix(batch: readonly ByteString[]): void {
     if (this.#dropped.isChosen || this.#lastVoters === batch) return;
     this.#lastVoters = batch;
-    const { folder, stripPrefix, tree } = this.#placement;
+    const { stripPrefix, tree } = this.#placement;
     const names = batch.map((name) => stripped(name, stripPrefix));
     const absolute = names.filter(
       (name) => WINDOWS_ROOT.test(name) || (tree !== undefined && name[0] === '/'),
     );
-    this.#dropped.choose(absolute.map(slashed), [...new Set([folder, tree ?? folder])]);
+    this.#dropped.choose(absolute.map(slashed), this.#placement);
   }
 }

@@ -14,6 +14,7 @@ import { type AlgorithmSpec, getAlgorithm } from '#sdk';
 import { type ByteString, DigestdError, toFilePath } from '#system';
 import { algorithmOfListName } from './list-names.js';
 import { ListReader } from './list-reader.js';
+import { Locator } from './locate.js';
 import { PathSet } from './path-set.js';
 
 export interface ListUpdate {
@@ -32,6 +33,7 @@ function refusal(list: ByteString, cause: string): DigestdError {
 async function copyOldList(list: ByteString, reader: ListReader, output: Output) {
   const listed = new PathSet();
   const algorithms = new Set<string>();
+  const locator = new Locator({ folder: '' }, () => undefined);
   let lastByte: number | undefined;
   let format: FormatOptions['format'];
 
@@ -46,14 +48,17 @@ async function copyOldList(list: ByteString, reader: ListReader, output: Output)
   }
 
   for await (const items of reader.read(copying())) {
+    const names = [];
     for (const item of items) {
       if (item.kind === 'bad-line') throw refusal(list, `line ${item.line}: ${item.cause}`);
       if (item.kind !== 'entry') continue;
       format = reader.format;
       if (!format || item.name === undefined) throw refusal(list, 'sum does not write its format');
-      listed.add(item.name);
+      names.push(item.name);
       for (const algorithm of item.algorithms) algorithms.add(algorithm);
     }
+    // As a check finds them: `d/a` is not new to a list that has `d\a`.
+    for (const { path } of await locator.locate(names)) listed.add(path);
   }
   const { encoding, lineEnd = '\n' } = reader.shape;
   if (reader.isClearsigned) throw refusal(list, 'that would break its signature');

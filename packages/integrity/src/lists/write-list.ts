@@ -26,7 +26,7 @@ import {
   toFilePath,
 } from '#system';
 import { pathOf } from '#system/files';
-import { signaturePathsOf } from './list-names.js';
+import { isListName, signaturePathsOf } from './list-names.js';
 import { leadsToFile } from './locate.js';
 import { startUpdate } from './update-list.js';
 
@@ -108,7 +108,9 @@ export function listKind(path: ByteString): OutputKind {
   return {
     name: 'list',
     isEarlier: (start) =>
-      start.startsWith('{"format":"digestd-shard"') || startsAsWrittenList(start, path),
+      isListName(path) ||
+      start.startsWith('{"format":"digestd-shard"') ||
+      startsAsWrittenList(start, path),
   };
 }
 

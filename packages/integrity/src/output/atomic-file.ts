@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import { quoteName } from '#integrity/names';
 import { type FileSource, folderSource } from '#integrity/source';
-import { type ByteString, ioError, toBuffer, toByteString } from '#system';
+import { type ByteString, ioError, systemCodeOf, toBuffer, toByteString } from '#system';
 import { Output } from './output.js';
 
 interface Replacement {
@@ -9,8 +9,8 @@ interface Replacement {
   readonly target: Buffer;
 }
 
-function folderOf(path: Buffer): Buffer {
-  return path.subarray(0, path.lastIndexOf('/') + 1);
+function beside(path: Buffer, name: string): Buffer {
+  return Buffer.concat([path.subarray(0, path.lastIndexOf('/') + 1), Buffer.from(name)]);
 }
 
 function attempt(step: () => void): void {
@@ -21,10 +21,14 @@ function attempt(step: () => void): void {
   }
 }
 
-function syncFolderOf(path: Buffer): void {
-  const fd = fs.openSync(Buffer.concat([folderOf(path), Buffer.from('.')]), 'r');
+/** Brings a file, or a folder's names, to the disk. Throws Node's errors. */
+export function syncPath(path: Buffer): void {
+  const fd = fs.openSync(path, 'r');
   try {
     fs.fsyncSync(fd);
+  } catch (error) {
+    // Some network file systems cannot sync a folder.
+    if (!['EINVAL', 'ENOTSUP'].includes(systemCodeOf(error) ?? '')) throw error;
   } finally {
     fs.closeSync(fd);
   }
@@ -35,9 +39,12 @@ export function namesDescriptor(path: ByteString): boolean {
   return /^\/dev\/(std(out|err)|fd\/\d+)$/.test(path);
 }
 
-/** Whether this is an `AtomicFile` that is being written, or that a killed run left. */
+/** Whether this is an `AtomicFile` or a repair that is being written, or that a killed run left. */
 export function isPartialFile(path: ByteString): boolean {
-  return path.endsWith('.partial') && /(^|\/)\.digestd-\d+-[\da-z]*\.partial$/.test(path);
+  return (
+    path.endsWith('.partial') &&
+    /(^|\/)\.digestd-(\d+-[\da-z]*|damaged\/[\dT.]+Z)\.partial$/.test(path)
+  );
 }
 
 function open(path: Buffer, mode: number | undefined): [fd: number, Replacement?] {
@@ -48,7 +55,7 @@ function open(path: Buffer, mode: number | undefined): [fd: number, Replacement?
   if (old) fs.accessSync(path, fs.constants.W_OK);
   const target = old ? fs.realpathSync.native(path, 'buffer') : path;
   const name = `.digestd-${process.pid}-${Math.random().toString(36).slice(2)}.partial`;
-  const partial = Buffer.concat([folderOf(target), Buffer.from(name)]);
+  const partial = beside(target, name);
   const fd = fs.openSync(partial, 'wx', mode ?? (old ? 0o600 : 0o666));
   if (old) attempt(() => fs.fchownSync(fd, old.uid, old.gid));
   if (old && mode === undefined) attempt(() => fs.fchmodSync(fd, old.mode & 0o777));
@@ -92,7 +99,7 @@ export class AtomicFile extends Output {
       this.discard();
       throw this.failure(error);
     }
-    if (replacement) attempt(() => syncFolderOf(replacement.target));
+    if (replacement) attempt(() => syncPath(beside(replacement.target, '.')));
   }
 
   /** Leaves the old file as it was. Does nothing after `commit`. */

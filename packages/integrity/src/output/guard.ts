@@ -4,6 +4,8 @@ import { quoteBytes } from '#integrity/names';
 import {
   type ByteString,
   type DigestdError,
+  identityOf,
+  identityOfStat,
   invalidArgument,
   toByteString,
   toFilePath,
@@ -53,19 +55,18 @@ export function isOutputRefusal(error: unknown): error is DigestdError {
   return refusals.has(error as object);
 }
 
-function statOf(path: Path): fs.BigIntStats | undefined {
-  try {
-    const options = { bigint: true } as const;
-    return path.toString() === '-' ? fs.fstatSync(0, options) : fs.statSync(path, options);
-  } catch {
-    return undefined;
-  }
+function identityOfInput(input: Path): string | undefined {
+  const path = toByteString(input);
+  return path === '-' ? identityOfStat(fs.fstatSync(0, { bigint: true })) : identityOf(path);
 }
 
-/** The same for every name of a file or a folder. */
-function identityOf(path: Path): string | undefined {
-  const stat = statOf(path);
-  return stat && `${stat.dev}:${stat.ino}`;
+function hasContent(path: ByteString): boolean {
+  try {
+    const stat = fs.statSync(toFilePath(path));
+    return stat.isFile() && stat.size > 0;
+  } catch {
+    return false;
+  }
 }
 
 /** Empty if the file cannot be read, so that it is not taken for an earlier output. */
@@ -88,7 +89,7 @@ function foldersAbove(path: ByteString): Set<string | undefined> {
   const folders = new Set<string | undefined>();
   for (const place of [real(path), `${real(path.replace(/[^/]*$/, '.'))}/`]) {
     for (const slash of place.matchAll(/\//g))
-      folders.add(identityOf(toFilePath(place.slice(0, slash.index + 1))));
+      folders.add(identityOf(place.slice(0, slash.index + 1)));
   }
   folders.delete(undefined);
   return folders;
@@ -96,12 +97,11 @@ function foldersAbove(path: ByteString): Set<string | undefined> {
 
 /** Throws `ERR_DIGESTD_INVALID_ARGUMENT` if writing to `path` would cost the user a file. */
 export function guardOutput(output: Path, use: OutputUse): OutputGuard {
-  const path = toByteString(output) === '-' ? './-' : toByteString(output);
-  const stat = statOf(toFilePath(path));
-  if (!stat?.isFile() || stat.size === 0n || namesDescriptor(path)) return NOTHING_TO_LOSE;
-  const identity = identityOf(toFilePath(path));
+  const path = toByteString(output);
+  if (!hasContent(path) || namesDescriptor(path)) return NOTHING_TO_LOSE;
+  const identity = identityOf(path);
   const isOutput = (other: Path | undefined) =>
-    other !== undefined && identityOf(other) === identity;
+    other !== undefined && identityOfInput(other) === identity;
   const name = use.kind?.name ?? 'output';
 
   function refuse(what: string): never {
@@ -123,7 +123,7 @@ export function guardOutput(output: Path, use: OutputUse): OutputGuard {
   const folders = foldersAbove(path);
 
   function checkScanned(paths: readonly Path[]): void {
-    for (const scanned of paths.map(identityOf)) {
+    for (const scanned of paths.map(identityOfInput)) {
       if (scanned === identity) refuse('a file to hash');
       if (folders.has(scanned)) refuse(`a file of the tree and no earlier ${name}`);
     }

@@ -1,15 +1,5 @@
-import { type BigIntStats, statSync } from 'node:fs';
-import { type ByteString, toByteString, toFilePath } from '#system';
-
-/** The same for every spelling of a path. */
-function identityOf(path: ByteString): string | undefined {
-  try {
-    const { dev, ino } = statSync(toFilePath(path || '.'), { bigint: true });
-    return `${dev}:${ino}`;
-  } catch {
-    return undefined;
-  }
-}
+import type { BigIntStats } from 'node:fs';
+import { type ByteString, identityOf, identityOfStat, toByteString } from '#system';
 
 /** Single files to leave out, known by their folder and their name. They need not exist yet. */
 export class OmittedFiles {
@@ -21,7 +11,7 @@ export class OmittedFiles {
     this.#paths = paths.map(toByteString);
     this.#files = this.#paths.map((path) => {
       const nameAt = path.lastIndexOf('/') + 1;
-      return { name: path.slice(nameAt), folder: identityOf(path.slice(0, nameAt)) };
+      return { name: path.slice(nameAt), folder: identityOf(path.slice(0, nameAt) || '.') };
     });
   }
 
@@ -29,15 +19,15 @@ export class OmittedFiles {
   has(folder: ByteString, path: ByteString, nameAt: number): boolean {
     for (const file of this.#files) {
       if (file.name.length !== path.length - nameAt || !path.endsWith(file.name)) continue;
-      if (file.folder && file.folder === identityOf(folder)) return true;
+      if (file.folder && file.folder === identityOf(folder || '.')) return true;
     }
     return false;
   }
 
   /** For what a link leads to. */
-  hasFile({ dev, ino }: BigIntStats): boolean {
+  hasFile(stat: BigIntStats): boolean {
     this.#identities ??= new Set(this.#paths.map(identityOf));
-    return this.#identities.has(`${dev}:${ino}`);
+    return this.#identities.has(identityOfStat(stat));
   }
 
   hasPath(path: ByteString): boolean {

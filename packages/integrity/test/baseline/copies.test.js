@@ -1,7 +1,6 @@
 import { chmodSync, linkSync, renameSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
-import Database from 'better-sqlite3';
 import { baselineRuns } from 'digestd/integrity';
 import { digestd } from '#testing';
 import { digestdUnprivileged, FILES, manyFiles, NIGHTLY, recordedTree } from './tree.js';
@@ -53,33 +52,20 @@ test('a tree that has moved for good is accepted once its old folder has gone', 
   t.like(await moved.accept({ database }), { accepted: 1, copy: undefined });
 });
 
-test('a backup does not take the place of a tree whose disk is away', async (t) => {
+test('a backup does not take the place of a tree that was renamed or deleted', async (t) => {
   const tree = await recordedTree(t);
   const database = join(tree.outside, 'db');
   renameSync(tree.database, database);
   const backup = tree.copy();
   backup.write('a.txt', 'older');
-  renameSync(tree.root, `${tree.root} away`);
-  const notes = new Database(database);
-  t.truthy(notes.prepare("SELECT tree ->> 'mountPoint' FROM baseline").pluck().get());
-  notes
-    .prepare("UPDATE baseline SET tree = json_set(tree, '$.mountPoint', ?)")
-    .run(`${tree.outside}/`);
-  notes.close();
-  t.like(await backup.verify({ ...NIGHTLY, database }), { accepted: 0, passed: false });
-  t.like(await backup.accept({ database }), { accepted: 1, copy: undefined });
-});
-
-test('a tree that comes back gets its baseline back', async (t) => {
-  const tree = await recordedTree(t);
-  const database = join(tree.outside, 'db');
-  renameSync(tree.database, database);
-  const backup = tree.copy();
-  renameSync(tree.root, `${tree.root} away`);
-  await backup.verify({ database });
-  renameSync(`${tree.root} away`, tree.root);
-  t.is((await tree.verify({ database })).copy, undefined);
-  t.is((await backup.verify({ database })).copy, backup.root);
+  const heldBack = { accepted: 0, held: 1, passed: false, copy: backup.root };
+  renameSync(tree.root, `${tree.root}2`);
+  tree.root += '2';
+  t.like(await backup.verify({ ...NIGHTLY, database }), heldBack);
+  t.like(await tree.verify({ database, quick: true }), { passed: true, filesRead: 0 });
+  rmSync(tree.root, { recursive: true });
+  t.like(await backup.verify({ ...NIGHTLY, database }), heldBack);
+  t.regex((await backup.verify({ database })).notes.join(), /run "digestd accept" once/);
 });
 
 test('a budget comes round to every file of each copy', async (t) => {

@@ -1,8 +1,8 @@
 import { linkSync, rmSync, symlinkSync } from 'node:fs';
 import test from 'ava';
 import { findDuplicates } from 'digestd/integrity';
-import { CLI, needsPrograms, oracleHex, run, unless } from '#testing';
-import { jsonLines, Tree } from './tree.js';
+import { oracleHex } from '#testing';
+import { Tree } from './tree.js';
 
 const FILES = {
   a: 'twin',
@@ -67,33 +67,19 @@ test('a file that a scan found damaged is no copy of its twin', async (t) => {
   t.deepEqual(await groupsOf(tree, { recorded: true }), await groupsOf(tree));
 });
 
-const OWN_MOUNTS = ['--map-root-user', '--mount'];
-const cannotMount =
-  needsPrograms('unshare', 'mount') ??
-  (run('unshare', [...OWN_MOUNTS, 'true']).status === 0 ? undefined : 'needs a mount namespace');
-
-unless(cannotMount, test)('a file that a bind mount shows twice is not its own copy', (t) => {
-  const tree = new Tree(t, {
-    'x/only': 'one',
-    'x/linked': 'link',
-    'x/a': 'twins',
-    b: 'twins',
-    'y/hidden': '',
-  });
+// A link to a folder does what a bind mount does, and needs no privileges. No walk follows one, so
+// it takes its place once the files have been read.
+test('a file that two paths lead to is not its own copy', async (t) => {
+  const folder = { only: 'one', linked: 'link', a: 'twins' };
+  const tree = new Tree(t, { first: 'the largest', second: 'the largest', b: 'twins' });
+  for (const [name, text] of Object.entries(folder))
+    for (const top of ['x', 'y']) tree.write(`${top}/${name}`, text);
   linkSync(tree.path('x/linked'), tree.path('hard'));
-  const script = 'mount --bind x y && exec "$0" "$1" duplicates --json';
-  const { stdout, stderr } = run(
-    'unshare',
-    [...OWN_MOUNTS, 'sh', '-c', script, process.execPath, CLI],
-    { cwd: tree.root },
-  );
-  t.like(
-    jsonLines(stdout),
-    [
-      { paths: ['b', 'x/a'], wastedBytes: 5 },
-      { paths: ['hard', 'x/linked'], wastedBytes: 0 },
-      { summary: { groups: 2, files: 4 } },
-    ],
-    stderr,
-  );
+  const groups = [];
+  for await (const { paths, wastedBytes } of findDuplicates(tree.root)) {
+    if (groups.push(`${paths.join(' ')}: ${wastedBytes}`) > 1) continue;
+    rmSync(tree.path('y'), { recursive: true });
+    symlinkSync('x', tree.path('y'));
+  }
+  t.deepEqual(groups, ['first second: 11', 'b x/a: 5', 'hard x/linked: 0']);
 });

@@ -39,6 +39,11 @@ test('a disk that is not mounted is one line, but JSON and --all have each file'
     linesOf(verify('--accept', 'missing'))[0],
     /30 files; not accepted: disk is no longer a mount/,
   );
+  const repair = (...flags) => digestd(['repair', tree.root, '--from', tree.outside, ...flags]);
+  t.deepEqual(repair().stdout.match(/.* disk.*/g), [
+    'unrepaired disk/  (30 missing files; it is no longer a mount point)',
+  ]);
+  t.is(jsonLines(repair('--json').stdout).filter(({ unmounted }) => unmounted).length, 30);
 });
 
 test('a folder that only looks like a mount point gets one note', async (t) => {

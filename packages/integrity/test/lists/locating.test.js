@@ -139,12 +139,20 @@ test('a recursive check of a copy never reads the originals', async (t) => {
   writeFileSync(join(copy, 'a'), 'damaged');
   rmSync(join(copy, 'd/b'));
   t.like(await counts(copy), { ok: 0, failed: 2, missing: 2 });
-  t.like(await counts(top), { failed: 1, missing: 1 });
+  t.like(await counts(top), { ok: 4, failed: 2, missing: 2 });
   rmSync(join(copy, 'a'));
   t.like(await counts(copy), { ok: 0, missing: 4 });
+  t.like(await counts(top), { ok: 4, missing: 4 });
   writeFileSync(
     join(copy, 'MD5SUMS'),
     listOf(['../first/a', '..\\first\\a', `${copy}/../first/a`]),
   );
   t.like(await counts(copy), { ok: 0, 'bad-line': 2 });
+});
+
+test('a list that is kept apart from its files finds them by their absolute names', async (t) => {
+  const top = treeOf(t, ['data/a', 'sums/MD5SUMS']);
+  for (const name of ['MD5SUMS', 'sums/MD5SUMS'])
+    writeFileSync(join(top, name), listOf([`${top}/data/a`]));
+  t.like(await checkList(top, { recursive: true }), { passed: true, counts: { ok: 2 } });
 });

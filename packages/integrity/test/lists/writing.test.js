@@ -49,6 +49,18 @@ for (const [name, options] of Object.entries(WRITTEN)) {
   });
 }
 
+test.serial('an update adds no second spelling of a listed file', async (t) => {
+  for (const names of [
+    ['d\\a', 'cafe\u0301'],
+    ['C:\\x\\d\\a', 'C:\\x\\caf\u00e9'],
+  ]) {
+    const list = names.map((name) => `${MD5} *${name}\r\n`).join('');
+    enter(t, { 'd/a': 'abc', 'caf\u00e9': 'abc', 'd/new': '', list });
+    t.is((await writeList('list', '.', { update: true })).files, 1);
+    t.like(await checkList('list', { extra: true }), { passed: true, counts: { ok: 3 } });
+  }
+});
+
 test.serial('an update leaves alone a list that it cannot extend', async (t) => {
   enter(t);
   const lists = [

@@ -60,8 +60,7 @@ async function recordList(run: Run, listed: ListedFiles): Promise<Tally> {
   if (links > 0)
     notes.push(`${links} of the listed files are links, and are recorded by their target`);
   // With none of the files here, the first tree that is verified counts as the baseline's own.
-  if (absent === store.blocks.recordCount)
-    Object.assign(store.tree, { prefix: '', inode: '', mountPoint: undefined });
+  if (absent === store.blocks.recordCount) Object.assign(store.tree, { prefix: '', inode: '' });
   return { ...emptyTally(), waiting: new Map([[0, store.blocks.recordCount]]) };
 }
 

@@ -39,6 +39,8 @@ export interface Repair {
   readonly aside?: Buffer;
   /** Why it was not repaired, or what of its metadata could not be set. */
   readonly problem?: string;
+  /** As in a `Finding`. */
+  readonly unmounted?: Buffer;
 }
 
 export interface RepairSummary extends ScanSummary {
@@ -75,7 +77,10 @@ class Repairer {
       );
     if (![key, record.key].every(isPlainKey)) return unrepaired('Its path leads out of the tree');
     const mount = found ? undefined : this.#run.mounts.absentAbove(key);
-    if (mount !== undefined) return unrepaired(`${folderName(mount)} is no longer a mount point`);
+    if (mount !== undefined) {
+      const problem = `${folderName(mount)} is no longer a mount point`;
+      return { ...unrepaired(problem), unmounted: toBuffer(mount) };
+    }
     const problems = [];
     for (const copy of this.#copies) {
       // A copy may be from before or after the damaged file was renamed.

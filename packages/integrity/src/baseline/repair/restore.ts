@@ -1,5 +1,6 @@
 import fs from 'node:fs';
 import { quoteBytes } from '#integrity/names';
+import { syncPath } from '#integrity/output';
 import { type ByteString, ioError, loadAddon, systemCodeOf, toBuffer } from '#system';
 import { ASIDE_FOLDER, nameOf, parentOf } from '../location.js';
 import {
@@ -12,15 +13,6 @@ import {
 } from '../record.js';
 
 const NO_HARD_LINKS = ['EPERM', 'ENOTSUP', 'EMLINK', 'ENOSYS'];
-
-function sync(path: ByteString): void {
-  const fd = fs.openSync(toBuffer(path), 'r');
-  try {
-    fs.fsyncSync(fd);
-  } finally {
-    fs.closeSync(fd);
-  }
-}
 
 function lstat(path: ByteString) {
   return fs.lstatSync(toBuffer(path), { bigint: true, throwIfNoEntry: false });
@@ -89,7 +81,7 @@ export class Restoration {
       if (!isLinkMode(mode)) attempt('mode', () => fs.chmodSync(staged, permissions));
       attempt('mtime', () => fs.lutimesSync(staged, new Date(), String((mtimeUs + 0.5) / 1e6)));
     }
-    if (!isLinkMode(mode)) sync(this.#staged);
+    if (!isLinkMode(mode)) syncPath(staged);
     return unset;
   }
 
@@ -108,14 +100,15 @@ export class Restoration {
         else await this.#copy(this.#target, aside);
       }
       // The old content's new name must outlast a crash before its old name goes.
-      for (const name of [aside, parentOf(aside), this.#target]) sync(`${parentOf(name)}/`);
+      for (const name of [aside, parentOf(aside), this.#target])
+        syncPath(toBuffer(`${parentOf(name)}/`));
     } else if (now) {
       throw new Error('Something else is in its place');
     }
     if (damaged || isLinkMode(this.#record.mode) || !link(this.#staged, this.#target)) {
       fs.renameSync(toBuffer(this.#staged), toBuffer(this.#target));
     }
-    sync(`${parentOf(this.#target)}/`);
+    syncPath(toBuffer(`${parentOf(this.#target)}/`));
   }
 
   /** Removes the staged file, and the folders that were made for nothing. */

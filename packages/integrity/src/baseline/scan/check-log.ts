@@ -1,6 +1,6 @@
 import { statSync } from 'node:fs';
-import { type ByteString, toBuffer } from '#system';
-import { DATABASE_NAME, keyBelow, parentOf } from '../location.js';
+import { type ByteString, identityOf, toBuffer } from '#system';
+import { DATABASE_NAME, keyBelow } from '../location.js';
 import { NEVER_CHECKED, type PathKey } from '../record.js';
 import type { Block, BlockHead } from '../store/block-table.js';
 import { Checkpoints, type Store, type TreeNotes } from '../store/store.js';
@@ -14,37 +14,17 @@ export function newTreeNotes(prefix: ByteString, adoptedMs: number): TreeNotes {
   return { prefix, inode, adoptedMs, mounts: [] };
 }
 
-function identityOf(path: ByteString): string | undefined {
-  try {
-    const { dev, ino } = statSync(toBuffer(path), { bigint: true });
-    return `${dev}:${ino}`;
-  } catch {
-    return undefined;
-  }
-}
-
-/** The top of the file system that has this folder, with a final `/`. */
-function mountPointOf(prefix: ByteString): ByteString | undefined {
-  const deviceOf = (folder: ByteString) => identityOf(folder)?.split(':')[0];
-  const device = deviceOf(prefix);
-  if (device === undefined) return undefined;
-  const parent = `${parentOf(prefix.slice(0, -1))}/`;
-  return prefix !== '/' && deviceOf(parent) === device ? mountPointOf(parent) : prefix;
-}
-
-function isDiskAway({ mountPoint }: TreeNotes): boolean {
-  return typeof mountPoint === 'string' && mountPointOf(mountPoint) !== mountPoint;
-}
-
 /** Not so for a database that is merely kept on a backup's disk, or is a hard link of the original's. */
 function cameWithTree({ path, settings, tree }: Store, prefix: ByteString): boolean {
   const key = keyBelow(prefix, path);
   if (key === undefined || (key !== DATABASE_NAME && key !== settings.databaseKey)) return false;
-  return tree.prefix === '' || identityOf(tree.prefix + key) !== identityOf(path);
+  return identityOf(tree.prefix + key) !== identityOf(path);
 }
 
-function hasComeBack({ former }: TreeNotes, here: TreeNotes): boolean {
-  return former?.prefix === here.prefix && former.inode === here.inode;
+/** The roots of two disks, or of two snapshots, often have one inode number. */
+function isRenamed({ inode }: TreeNotes, here: TreeNotes): boolean {
+  const deviceOf = (folder: ByteString) => statSync(toBuffer(folder), { bigint: true }).dev;
+  return here.inode === inode && deviceOf(here.prefix) === deviceOf(`${here.prefix}..`);
 }
 
 /**
@@ -63,34 +43,23 @@ export class CheckLog {
   readonly #unsaved: Block[] = [];
   readonly #checkpoints = new Checkpoints();
 
-  /** With `isMoveConfirmed`, a tree whose disk is away is taken to have moved to `prefix`. */
+  /** With `isMoveConfirmed`, a tree that is gone is taken to have moved to `prefix`. */
   constructor(store: Store, prefix: ByteString, startedMs: number, isMoveConfirmed: boolean) {
     this.#store = store;
     this.#startedMs = startedMs;
     this.#prefix = prefix;
     const { tree } = store;
-    if (tree.prefix !== prefix) {
-      const served = identityOf(tree.prefix);
-      // The same folder, as through a bind mount.
-      if (served === identityOf(prefix)) return;
-      const here = newTreeNotes(prefix, startedMs);
-      // The roots of two disks often have one inode number.
-      const isTelling = tree.prefix !== tree.mountPoint || cameWithTree(store, prefix);
-      if (!served && here.inode === tree.inode && isTelling) {
-        tree.prefix = prefix;
-      } else if (cameWithTree(store, prefix) || hasComeBack(tree, here)) {
-        Object.assign(tree, here, { pass: undefined, former: undefined });
-      } else if (served || (isDiskAway(tree) && !isMoveConfirmed)) {
-        this.original = tree.prefix;
-        return;
-      } else {
-        Object.assign(tree, here, {
-          pass: undefined,
-          former: { prefix: tree.prefix, inode: tree.inode },
-        });
-      }
-    }
-    tree.mountPoint = mountPointOf(prefix);
+    if (tree.prefix === prefix) return;
+    const served = identityOf(tree.prefix);
+    // The same folder, as through a bind mount.
+    if (served === identityOf(prefix)) return;
+    const here = newTreeNotes(prefix, startedMs);
+    // An import that found none of its files serves no tree yet.
+    const isVacant = tree.prefix === '' || (!served && isMoveConfirmed);
+    if (!served && isRenamed(tree, here)) tree.prefix = prefix;
+    else if (isVacant || cameWithTree(store, prefix))
+      Object.assign(tree, here, { pass: undefined });
+    else this.original = tree.prefix;
   }
 
   get isKept(): boolean {

@@ -268,7 +268,12 @@ export function relateDifferences(run: Run): void {
   const { differences, checkLog, store } = run;
   differences.pairMoves();
   const counts = differences.countByStatus();
-  if (counts.new + counts.modified > 0) {
+  // Then no suspect can match a clue, and gathering them would add a third to a mass change's scan.
+  const isPlain =
+    differences.areAllFreshEdits &&
+    counts.moved + run.zoneShiftsUs.size === 0 &&
+    store.damage.isEmpty;
+  if (counts.new + counts.modified > 0 && !isPlain) {
     const scratch = openScratch(SCHEMA);
     try {
       new Tracer(run, scratch).trace();

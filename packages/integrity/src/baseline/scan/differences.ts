@@ -1,8 +1,8 @@
-import type { FileRecord, PathKey } from '../record.js';
+import { type FileRecord, type PathKey, SUSPECT } from '../record.js';
 import { FINDING_STATUSES, type FileStatus, zeroCounts } from '../statuses.js';
 import { type Database, openScratch } from '../store/sqlite.js';
 import type { MetadataField } from '../types.js';
-import { metadataChanges } from './classify.js';
+import { metadataChanges, roundingUs } from './classify.js';
 
 /** The recorded file whose content, damaged, is at another path or has come back. */
 export interface Origin {
@@ -106,9 +106,25 @@ export class Differences {
     hold: this.#database.prepare('UPDATE differences SET held = ? WHERE key = ?'),
   };
   readonly #counts = zeroCounts();
+  #latestRecordedUs = -Infinity;
+  #earliestFoundUs = Infinity;
+
+  /** Whether all new content was written after all that has gone, and none of that was corrupt. */
+  get areAllFreshEdits(): boolean {
+    return this.#counts.corrupt === 0 && this.#earliestFoundUs > this.#latestRecordedUs;
+  }
 
   /** Each path may come once. */
   add({ key, status, record, found, changes, error, origin }: Difference): void {
+    if (status === 'missing' || status === 'modified') {
+      const { verdict, mtimeUs, seenMtimeUs } = record!;
+      const latestUs = verdict > SUSPECT ? Infinity : Math.max(mtimeUs, seenMtimeUs);
+      this.#latestRecordedUs = Math.max(this.#latestRecordedUs, latestUs);
+    }
+    if (status === 'new' || status === 'modified') {
+      const earliestUs = found!.mtimeUs - roundingUs(found!.mtimeUs);
+      this.#earliestFoundUs = Math.min(this.#earliestFoundUs, earliestUs);
+    }
     const originJson = origin && JSON.stringify(origin);
     this.#sql.add.run(key, status, pack(record), pack(found), changes?.join(), error, originJson);
     this.#counts[status]++;

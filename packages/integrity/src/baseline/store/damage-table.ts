@@ -36,6 +36,10 @@ export class DamageTable {
     );
   }
 
+  get isEmpty(): boolean {
+    return !this.#exists || !this.#database.prepare('SELECT 1 FROM damage').get();
+  }
+
   *all(): Generator<Damage, void> {
     if (!this.#exists) return;
     const rows = this.#database.prepare<[], Row>(

@@ -23,10 +23,6 @@ export interface Settings {
 export interface TreeNotes {
   prefix: ByteString;
   inode: string;
-  /** The top of its file system. While nothing is mounted there, the tree is away and has not moved. */
-  mountPoint?: ByteString;
-  /** The tree that was served until it vanished. It gets the baseline back if it returns. */
-  former?: { prefix: ByteString; inode: string };
   /** Checks from before this time were made on another copy of the tree. */
   adoptedMs: number;
   /** Folders that were mount points. */

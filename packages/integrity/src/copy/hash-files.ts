@@ -1,4 +1,4 @@
-import { hashingOptionsOf } from '#integrity/options';
+import { type HashingOptions, hashingOptionsOf } from '#integrity/options';
 import {
   type Batches,
   changedWhileRead,
@@ -8,7 +8,10 @@ import {
 } from '#integrity/source';
 import type { ScanFile } from '#sdk';
 import type { ByteString, DigestdError } from '#system';
-import type { BagOptions } from './types.js';
+
+export interface HashFilesOptions extends HashingOptions {
+  onProgress?(progress: { files: number; bytes: number; totalFiles?: number }): void;
+}
 
 export interface HashedFile<Request> {
   readonly input: Request;
@@ -29,7 +32,7 @@ export function regularFile(root: ByteString, key: ByteString): ScanFile {
 export async function* hashFiles<Request extends ScanFile>(
   algorithms: readonly string[],
   batches: Batches<Request>,
-  options: BagOptions,
+  options: HashFilesOptions,
   totalFiles?: number,
 ): AsyncGenerator<Result<Request>[], void> {
   const { onProgress } = options;
