@@ -71,3 +71,11 @@ test.serial('where there are no hard links, repair keeps a copy of the damaged f
   await repairTree(tree.root, { from: [backup.root], onRepair: (each) => repairs.push(each) });
   t.deepEqual([tree.read('a'), tree.read(String(repairs[0].aside))], ['alpha', damaged]);
 });
+
+test.serial('a copy that is flushed on the way is whole', async (t) => {
+  const large = LARGE.repeat(12);
+  const source = folderOf(t, { large });
+  const destination = join(source, '../out');
+  await createBag(source, { destination });
+  t.true(fs.readFileSync(join(destination, 'data/large'), 'latin1') === large);
+});

@@ -293,7 +293,7 @@ export class Locator {
     if (!mayLeave || absoluteFolder(found.path).startsWith(this.#bounds.tree)) return found;
     return {
       ...found,
-      problem: `${quoteBytes(listed)} leads out of the tree that is being checked`,
+      problem: `${quoteBytes(listed)} leads out of the tree that is being checked; check a folder that has both`,
     };
   }
 

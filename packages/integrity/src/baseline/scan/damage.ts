@@ -98,7 +98,6 @@ class Tracer {
   readonly #run: Run;
   readonly #scratch: Database;
   readonly #sql: ReturnType<typeof statementsOf>;
-  #hasClues = false;
   #hasRecorded = false;
 
   constructor(run: Run, scratch: Database) {
@@ -111,7 +110,7 @@ class Tracer {
     this.#gatherRecords();
     this.#gatherDamage(damageSeen(this.#run.differences));
     this.#gatherDamage(this.#run.store.damage.all());
-    if (!this.#hasClues || !this.#hasAnyMatch()) return;
+    if (!this.#hasAnyMatch()) return;
     this.#scratch.exec(MORE_INDEXES);
     for (const suspect of this.#suspects()) this.#matchContent(suspect);
     for (const tie of TIES) for (const suspect of this.#suspects()) this.#matchTime(suspect, tie);
@@ -157,23 +156,28 @@ class Tracer {
     }
   }
 
-  #addKnown(clue: Clue, key: PathKey, fingerprint: number, size: number | null): void {
-    const isAway = Number(this.#recordIfAway(clue) !== undefined);
-    this.#sql.addKnown.run(clue.origin, clue.sound, key, nameOf(key), fingerprint, size, isAway);
-    this.#hasClues = true;
+  #addKnown(
+    clue: Clue,
+    key: PathKey,
+    fingerprint: number,
+    size: number | null,
+    isAway = this.#ifAway(clue) !== undefined,
+  ): void {
+    const { origin, sound } = clue;
+    this.#sql.addKnown.run(origin, sound, key, nameOf(key), fingerprint, size, Number(isAway));
   }
 
   #addDeparted({ origin, sound }: Clue, key: PathKey, size: number, time: number): void {
     this.#sql.addDeparted.run(origin, sound, nameOf(key), size, time);
-    this.#hasClues = true;
   }
 
-  /** The record of a clue, if its file is no longer at the recorded path. */
-  #recordIfAway({ origin, sound }: Clue): FileRecord | undefined {
-    const { status, record, origin: other, damagedAt } = this.#run.differences.get(origin) ?? {};
+  /** The difference with a clue's record, if its file is no longer at the recorded path. */
+  #ifAway({ origin, sound }: Clue): Difference | undefined {
+    const difference = this.#run.differences.get(origin);
+    const { status, record, origin: other, damagedAt } = difference ?? {};
     const isAway = status === 'missing' || status === 'modified' || (other && other.key !== origin);
     const isFree = isAway && damagedAt === undefined && record?.key === origin;
-    return isFree && fingerprintOf(record) === sound ? record : undefined;
+    return isFree && fingerprintOf(record) === sound ? difference : undefined;
   }
 
   /** On most nights there is none, and one pass shows it. */
@@ -240,12 +244,12 @@ class Tracer {
 
   #markCorrupt({ key, found, record: own }: Difference, clue: Clue): void {
     const { differences } = this.#run;
-    const away = clue.origin === key ? undefined : this.#recordIfAway(clue);
+    const { record: away, status } = (clue.origin !== key && this.#ifAway(clue)) || {};
     // As in a move, a missing file and a new one make one finding.
-    const isMove = away && !own && differences.get(away.key)!.status === 'missing';
+    const isMove = away && !own && status === 'missing';
     if (isMove) differences.remove(away.key);
     else if (away) differences.setDamagedAt(away.key, key);
-    const { damagedAt } = differences.get(key)!;
+    const damagedAt = own && differences.get(key)!.damagedAt;
     const expected = away ?? own;
     differences.remove(key);
     differences.add({
@@ -259,7 +263,7 @@ class Tracer {
     });
     if (damagedAt !== undefined) differences.setDamagedAt(key, damagedAt);
     this.#sql.claimKnown.run(clue.origin);
-    this.#addKnown(clue, key, fingerprintOf(found!), found!.size);
+    this.#addKnown(clue, key, fingerprintOf(found!), found!.size, false);
   }
 }
 

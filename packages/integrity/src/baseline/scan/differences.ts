@@ -1,4 +1,4 @@
-import { type FileRecord, type PathKey, SUSPECT } from '../record.js';
+import { type FileRecord, makeRecord, type PathKey, SUSPECT } from '../record.js';
 import { FINDING_STATUSES, type FileStatus, zeroCounts } from '../statuses.js';
 import { type Database, openScratch } from '../store/sqlite.js';
 import type { MetadataField } from '../types.js';
@@ -57,21 +57,8 @@ function unpack(json: string | null | undefined): FileRecord | undefined {
   if (!json) return undefined;
   const [key, size, mtimeUs, mode, uid, gid, content, xattrs, check] = JSON.parse(json);
   const [verifiedMs, seenMtimeUs, seenCtimeUs, verdict, provenSize] = check;
-  return {
-    key,
-    size,
-    mtimeUs,
-    mode,
-    uid,
-    gid,
-    content,
-    xattrs: xattrs ?? undefined,
-    verifiedMs,
-    seenMtimeUs,
-    seenCtimeUs,
-    verdict,
-    provenSize,
-  };
+  const facts = { key, size, mtimeUs, mode, uid, gid, content, xattrs: xattrs ?? undefined };
+  return makeRecord(facts, { verifiedMs, seenMtimeUs, seenCtimeUs, verdict, provenSize });
 }
 
 function differenceOf(row: Row): Difference {
@@ -224,6 +211,8 @@ const ROUNDS = [
   pairsBy("''", 'size != 0'),
 ];
 
+const ANY_PAIR = 'SELECT 1 FROM ends GROUP BY content HAVING min(is_new) < max(is_new)';
+
 const JOIN_ENDS = `
 UPDATE differences SET status = 'moved', record = (
   SELECT old.record FROM differences AS old WHERE old.key = source
@@ -239,6 +228,7 @@ function pairMoves(differences: Database): number {
     // In the order of the paths, so that joining the ends reads each page once.
     moved += differences.prepare(`INSERT INTO moves ${round} ORDER BY 2`).run().changes;
     differences.exec(JOIN_ENDS);
+    if (round === ROUNDS[0] && !differences.prepare(ANY_PAIR).get()) break;
   }
   return moved;
 }
