@@ -1,8 +1,8 @@
 import type { DigestMethod } from '#engines';
 import { DigestdError, type ErrorCode, messageOf } from '#system';
 import type { FileOutcome } from '#system/files';
+import { threadLimit } from './cpus.js';
 import { type HereOptions, readHere } from './read-here.js';
-import { threadLimit } from './thread-limit.js';
 import type { FileTarget, Submission } from './work.js';
 import { runTask, startWorkers } from './worker-pool.js';
 import { CANCELLED_SLOT, newControl, PROGRESS_SLOT, type WorkerOutcome } from './worker-task.js';

@@ -1,5 +1,5 @@
 import { type Addon, DigestdError, loadAddon, nextTurn } from '#system';
-import { threadLimit } from './thread-limit.js';
+import { threadLimit } from './cpus.js';
 import type { Submission } from './work.js';
 
 const RECORDS_PER_COLLECTION = 1024;

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import type { Piscina } from 'piscina';
 import { nextTurn, optional, roomForWorkers } from '#system';
-import { MAX_THREADS, threadLimit } from './thread-limit.js';
+import { MAX_THREADS, threadLimit } from './cpus.js';
 import type { Priority } from './work.js';
 import { newControl, PROGRESS_SLOT, type WorkerOutcome, type WorkerTask } from './worker-task.js';
 

@@ -1,6 +1,5 @@
 import { type Dirent, opendirSync } from 'node:fs';
-import { quoteBytes } from '#integrity/names';
-import { type ByteString, ioError, loadAddon, toBuffer, toByteString } from '#system';
+import { type ByteString, loadAddon, toBuffer, toByteString } from '#system';
 import { type FilePlace, packNames, withPinnedFolder } from '#system/files';
 
 const SLICE_BYTES = 8 * 1024;
@@ -40,18 +39,12 @@ export class FolderListing {
   readonly #packed: Buffer;
   #offset = 0;
 
-  /** With no key, the root may be any path. */
+  /** With no key, the root may be any path. Throws what `ioError` takes. */
   constructor(folder: FilePlace) {
-    const failure = (cause: unknown) =>
-      ioError(`Cannot read ${quoteBytes(folder.root + folder.key)}`, cause);
-    try {
-      const packed =
-        loadAddon()?.readFolder(packNames(folder.root, [folder.key])) ?? readWithoutAddon(folder);
-      if (typeof packed === 'number') throw failure(packed);
-      this.#packed = packed;
-    } catch (error) {
-      throw failure(error);
-    }
+    const packed =
+      loadAddon()?.readFolder(packNames(folder.root, [folder.key])) ?? readWithoutAddon(folder);
+    if (typeof packed === 'number') throw packed;
+    this.#packed = packed;
   }
 
   /**

@@ -1,7 +1,7 @@
 import { statSync } from 'node:fs';
-import { quoteName } from '#integrity/names';
+import { quoteBytes } from '#integrity/names';
 import { type ByteString, type DigestdError, ioError, throwIfAborted, toByteString } from '#system';
-import { type FilePlace, pathOf, withPinnedFolder } from '#system/files';
+import { type FilePlace, withPinnedFolder } from '#system/files';
 import { OmittedFiles } from './omitted-files.js';
 import { type FilterOptions, pathFilter } from './path-filter.js';
 import { FolderListing } from './read-folder.js';
@@ -56,11 +56,7 @@ const BATCH_ENTRIES = 512;
 const SLASH = 0x2f;
 
 function deviceOf(place: FilePlace): bigint {
-  try {
-    return withPinnedFolder((folder) => statSync(folder.pathOf(place), { bigint: true }).dev);
-  } catch (error) {
-    throw ioError(`Cannot read ${quoteName(pathOf(place))}`, error);
-  }
+  return withPinnedFolder((folder) => statSync(folder.pathOf(place), { bigint: true }).dev);
 }
 
 /**
@@ -99,7 +95,7 @@ export function* walkTree(
       });
       return entry('folder');
     } catch (error) {
-      return entry('unreadable', error as DigestdError);
+      return entry('unreadable', ioError(`Cannot read ${quoteBytes(place.root + key)}`, error));
     }
   }
 
