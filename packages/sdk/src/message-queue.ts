@@ -10,6 +10,7 @@ import {
 } from '#sdk/core';
 import {
   type Awaitable,
+  andThen,
   DigestdError,
   invalidArgument,
   SerialQueue,
@@ -123,11 +124,12 @@ export class MessageQueue {
     pick: (digests: Buffer[]) => Result,
   ): Promise<Result> {
     const { message } = this;
-    const result = this.change(async (running) => {
-      const digests = await running.final(outputBytes);
-      release(message);
-      return pick(digests.map(asBuffer));
-    });
+    const result = this.change((running) =>
+      andThen(running.finalSoonest(outputBytes), (digests) => {
+        release(message);
+        return pick(digests.map(asBuffer));
+      }),
+    );
     message.finished = true;
     if (this.flags.has('autoReset')) this.message = new Message();
     return result;

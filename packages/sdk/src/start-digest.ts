@@ -16,7 +16,7 @@ import {
   reportRoute,
   type StartOptions,
 } from '#sdk/core';
-import { hasCode, lazy } from '#system';
+import { type Awaitable, hasCode, lazy } from '#system';
 
 const loadRelay = lazy('#sdk/relay', () => import('#sdk/relay'));
 
@@ -81,8 +81,13 @@ export class GrowingDigests implements AsyncDigests {
   }
 
   async final(outputBytes?: number): Promise<Uint8Array[]> {
+    return this.finalSoonest(outputBytes);
+  }
+
+  /** With no promise if the work is still on this thread, since those cost more than a short digest. */
+  finalSoonest(outputBytes?: number): Awaitable<Uint8Array[]> {
     if (this.#isHere) return this.#here.map((digest) => digest!.final(outputBytes));
-    return (await this.#move()).final(outputBytes);
+    return this.#move().then((moved) => moved.final(outputBytes));
   }
 
   async copy(): Promise<GrowingDigests> {

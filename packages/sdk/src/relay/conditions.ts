@@ -51,6 +51,15 @@ export function companyOf(stream: Stream, nowMs: number) {
   return { sharesLanes, fillsLanes };
 }
 
+/** The most lanes that any active stream's algorithm has. */
+export function widestRegister(): number {
+  let widest = 1;
+  for (const [algorithm, streams] of streamsByAlgorithm) {
+    if (streams > 0) widest = Math.max(widest, laneWidth(algorithm));
+  }
+  return widest;
+}
+
 let cores: number | undefined;
 let otherThreads: number | undefined;
 let sampleAtMs = 0;

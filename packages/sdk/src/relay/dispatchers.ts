@@ -4,6 +4,7 @@ import type { Advance, DaemonConnection } from '#sdk/client';
 import { loadClient, type Route, requireDaemon } from '#sdk/core';
 import { DigestdError, hasCode, lazy } from '#system';
 import { type Backlog, BacklogPool, MAX_POOL_BYTES, SLOT_BYTES } from './backlog.js';
+import { isMachineBusy, widestRegister } from './conditions.js';
 
 /** A stream that is hashed in place, or by the daemon, never needs it. */
 export const loadPool = lazy('#engines/pool', () => import('#engines/pool'));
@@ -15,7 +16,9 @@ const MiB = 1024 * KiB;
 const MAX_RUN_BYTES = 4 * MiB;
 /** A stream's first runs are short, so that little of a short message is left for `final`. */
 const FIRST_RUN_BYTES = 512 * KiB;
+/** A crowd of streams. With no idle core to overlap on, enough for a few registers is one too. */
 const CROWD_STREAMS = 32;
+const CROWD_REGISTERS = 4;
 /**
  * Slow streams wait for the next tick. Every process has its ticks at the same moments, so that their
  * runs reach the daemon together, and share its lanes.
@@ -69,7 +72,9 @@ export abstract class Dispatcher {
    * without that, and have runs twice as long instead.
    */
   get isCrowded(): boolean {
-    return this.#copiers.size >= CROWD_STREAMS;
+    const { size } = this.#copiers;
+    if (size >= CROWD_STREAMS) return true;
+    return size >= CROWD_REGISTERS * widestRegister() && isMachineBusy(performance.now());
   }
 
   /** Gives nothing if there is no room, in which case `pool.released` will be notified. */

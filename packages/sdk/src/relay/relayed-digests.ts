@@ -159,7 +159,11 @@ export class RelayedDigests implements AsyncDigests, Sender {
     const pays =
       hasDaemon && DaemonDispatcher.opened(connectedDaemon())?.pays(methods, nowMs) !== false;
     const { sharesLanes, fillsLanes } = companyOf(this, nowMs);
-    this.#routeAtBytes = Math.min(4 * this.#bytesSeen, this.#bytesSeen + ROUTE_INTERVAL_BYTES);
+    const daemon = pays ? daemonPresence(mode) : 'absent';
+    // An untried daemon will soon be worth a connection.
+    const intervalBytes =
+      daemon === 'untried' ? 0 : Math.min(3 * this.#bytesSeen, ROUTE_INTERVAL_BYTES);
+    this.#routeAtBytes = this.#bytesSeen + intervalBytes;
     this.#routeAtMs = nowMs + ROUTE_INTERVAL_MS;
     this.#wasBorrowed = isBorrowed;
     const pendingBytes = (this.#run?.data.length ?? 0) + (this.#backlog?.bytes ?? 0) + comingBytes;
@@ -172,7 +176,7 @@ export class RelayedDigests implements AsyncDigests, Sender {
         bytes: Math.max(this.#bytesSeen + pendingBytes, MAX_INLINE_BYTES + 1),
       },
       {
-        daemon: pays ? daemonPresence(mode) : 'absent',
+        daemon,
         sharesLanes,
         fillsLanes,
         isMachineBusy: !sharesLanes && !isBorrowed && isMachineBusy(nowMs),
