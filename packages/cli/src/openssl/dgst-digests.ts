@@ -9,7 +9,7 @@ import { namesFile } from './destination.js';
 import type { DgstFlags } from './dgst-options.js';
 import { opensslName, printResult } from './dgst-output.js';
 import { onEngineIfAble } from './library.js';
-import { cannotRead, chunksOf } from './source.js';
+import { cannotRead, readSource } from './source.js';
 
 type Outcome = { path: Buffer | undefined } & ({ value: Buffer } | { problem: unknown });
 
@@ -19,7 +19,7 @@ async function* oneByOne(
 ): AsyncGenerator<Outcome, void> {
   for (const path of paths.length > 0 ? paths : [undefined]) {
     try {
-      yield { path, value: await compute(chunksOf(path)) };
+      yield { path, value: await compute(readSource(path)) };
     } catch (problem) {
       if (!hasCode(problem, 'ERR_DIGESTD_IO')) throw problem;
       yield { path, problem };

@@ -21,7 +21,7 @@ import type { DgstFlags } from './dgst-options.js';
 import { opensslName, printResult } from './dgst-output.js';
 import { onEngineIfAble } from './library.js';
 import { readPassword } from './password.js';
-import { chunksOf, knownSize, readSmallFile } from './source.js';
+import { knownSize, readSmallFile, readSource } from './source.js';
 
 /** OpenSSL's `auto` is the most when it signs, and any length when it verifies. */
 function saltBytesOf(text: string, isSigning: boolean): SignOptions['saltBytes'] {
@@ -97,7 +97,7 @@ export async function signOrVerify(
       await attempt.update('');
       return attempt;
     });
-    for await (const chunk of chunksOf(path)) await context.update(chunk);
+    for await (const chunk of readSource(path)) await context.update(chunk);
     return context;
   }
 

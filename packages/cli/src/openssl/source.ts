@@ -25,7 +25,7 @@ export function cannotRead(path: Buffer | undefined, cause: unknown): DigestdErr
   return new DigestdError('ERR_DIGESTD_IO', message, { cause, systemCode: systemCodeOf(cause) });
 }
 
-export async function* chunksOf(path: Buffer | undefined): AsyncGenerator<Buffer, void> {
+export async function* readSource(path: Buffer | undefined): AsyncGenerator<Buffer, void> {
   let source: FileBio | undefined;
   try {
     source = await openSource(path);
@@ -39,7 +39,7 @@ export async function* chunksOf(path: Buffer | undefined): AsyncGenerator<Buffer
 
 export async function readSmallFile(path: Buffer, what: string): Promise<Buffer> {
   let content = Buffer.alloc(0);
-  for await (const chunk of chunksOf(path)) {
+  for await (const chunk of readSource(path)) {
     content = Buffer.concat([content, chunk]);
     if (content.length > MAX_SMALL_FILE_BYTES) {
       throw new Error(`${quoteName(path)} is over 1 MiB, so it is not a ${what}`);
