@@ -16,6 +16,9 @@ import { HardLinks } from './hard-links.js';
 import { inspect, isSettledBy } from './inspect.js';
 import type { Visit } from './visit.js';
 
+/** Half of a batch of the walk. */
+const MANY_LINKS = 256;
+
 export interface ReadEvents {
   done?(visit: Visit): void;
   /** Called after each batch of results. */
@@ -34,6 +37,8 @@ export class Reader {
   readonly #hardLinks: HardLinks;
   /** Unseen files that need their `stat` first after all. */
   readonly #deferred: Visit[] = [];
+  /** In a tree of hard links, such as a backup, opening a file first would be in vain. */
+  #isMostlyLinks = false;
   #unanswered = 0;
 
   constructor(
@@ -83,7 +88,9 @@ export class Reader {
   }
 
   async #deferredToHash(): Promise<Visit[]> {
-    return this.#toHash(await inspect(this.#deferred.splice(0), { source: this.#source }));
+    const visits = await inspect(this.#deferred.splice(0), { source: this.#source });
+    this.#isMostlyLinks = visits.filter(({ links }) => links > 1).length >= MANY_LINKS;
+    return this.#toHash(visits);
   }
 
   /** Finishes the others. */
@@ -92,7 +99,9 @@ export class Reader {
     const files: Visit[] = [];
     const links: Visit[] = [];
     for (const visit of visits) {
-      if (!visit.error && visit.opening !== 'unseen' && isLinkMode(visit.mode)) {
+      if (visit.opening === 'unseen' && this.#isMostlyLinks) {
+        this.#defer(visit);
+      } else if (!visit.error && visit.opening !== 'unseen' && isLinkMode(visit.mode)) {
         links.push(visit);
       } else if (visit.opening === 'unseen' || this.#needsHashing(visit)) {
         visit.stage = 'reading';
@@ -122,6 +131,12 @@ export class Reader {
     return false;
   }
 
+  #defer(visit: Visit): void {
+    visit.stage = 'listed';
+    visit.opening = 'regular';
+    this.#deferred.push(visit);
+  }
+
   #finish(visit: Visit): void {
     visit.stage = 'done';
     this.#events.done?.(visit);
@@ -140,9 +155,7 @@ export class Reader {
     if (visit.stage !== 'reading') return;
     this.#unanswered--;
     if (table.failure(row) === 'deferred') {
-      visit.stage = 'listed';
-      visit.opening = 'regular';
-      this.#deferred.push(visit);
+      this.#defer(visit);
       return;
     }
     const error = errorAt(table, row, visit);
