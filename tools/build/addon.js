@@ -1,24 +1,46 @@
+// Compiles the C: for this machine with its own compiler, or for any target of release.js with zig.
 import { execFile, spawnSync } from 'node:child_process';
 import { hash } from 'node:crypto';
-import { mkdirSync, readdirSync, renameSync, statSync } from 'node:fs';
+import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { availableParallelism } from 'node:os';
-import { basename, dirname, join } from 'node:path';
+import { basename, dirname, join, relative } from 'node:path';
 import { promisify } from 'node:util';
-import { ADDON_FILE, CACHE, NATIVE_SOURCE } from './paths.js';
+import { ADDON_FILE, CACHE, NATIVE_SOURCE, ROOT } from './paths.js';
+
+/**
+ * @typedef {object} Target
+ * @property {string} name as in its files' names, such as `linux-x64` or `linux-x64-musl`
+ * @property {string} platform as `process.platform` gives it
+ * @property {string[]} compiler the program, and its first arguments
+ * @property {string[]} flags its last arguments
+ */
+
+/**
+ * The shared objects of `dist/native`. Each is linked from the C files that `sources` gives.
+ * @type {{ file(target: Target): string, sources(): string[], platform?: string }[]}
+ */
+const LIBRARIES = [
+  { file: ({ name }) => `digestd-${name}.node`, sources: () => cFilesIn(NATIVE_SOURCE) },
+];
 
 // No -march: each kernel names its own target, and the CPU is asked at run time.
 const COMPILE_FLAGS = ['-O3', '-std=gnu11', '-fPIC', '-fvisibility=hidden', '-pthread', '-Wall'];
 const DEFINES = ['-D_GNU_SOURCE', '-D_FILE_OFFSET_BITS=64', '-DNAPI_VERSION=8'];
-// Lane threads outlive the worker that loaded the addon, so it must never be unmapped.
-const LINK_FLAGS =
-  process.platform === 'darwin'
-    ? ['-shared', '-undefined', 'dynamic_lookup']
-    : ['-shared', '-pthread', '-Wl,-z,nodelete', '-ldl'];
 
-/** @param {string} path */
-function modifiedMs(path) {
-  return statSync(path, { throwIfNoEntry: false })?.mtimeMs ?? 0;
+/** @param {Target} target */
+function linkFlags({ platform }) {
+  if (platform === 'darwin') return ['-shared', '-undefined', 'dynamic_lookup'];
+  // Lane threads outlive the worker that loaded the addon, so it must never be unmapped.
+  return ['-shared', '-pthread', '-Wl,-z,nodelete', '-ldl'];
+}
+
+/** @param {string} folder */
+function cFilesIn(folder) {
+  return readdirSync(folder, { recursive: true, encoding: 'utf8' })
+    .filter((file) => file.endsWith('.c'))
+    .map((file) => join(folder, file))
+    .sort();
 }
 
 /** @param {string | undefined} text */
@@ -35,49 +57,99 @@ export function findCompiler() {
 }
 
 /**
- * Compiles the C files that changed, and links the addon.
- * @param {string[]} compiler
+ * The text of a C file, and of each header of ours that it reaches.
+ * @param {string} source
  */
-export async function buildAddon([program = '', ...compilerArgs]) {
-  const extraFlags = words(process.env.CFLAGS);
-  /** @param {string[]} args */
-  const cc = async (args) => {
-    const { stderr } = await promisify(execFile)(program, [
-      ...compilerArgs,
-      ...args,
-      ...extraFlags,
-    ]);
-    process.stderr.write(stderr);
-  };
-  // Objects from another compiler, other flags or another platform must not be reused.
-  const recipe = [program, compilerArgs, extraFlags, COMPILE_FLAGS, DEFINES, basename(ADDON_FILE)];
-  const objects = join(CACHE, 'objects', hash('sha1', JSON.stringify(recipe)).slice(0, 8));
+function textsOf(source) {
+  const texts = new Map([[source, readFileSync(source, 'latin1')]]);
+  for (const [file, text] of texts) {
+    for (const [, name = ''] of text.matchAll(/^ *# *include "(.+?)"/gm)) {
+      const header = join(dirname(file), name);
+      if (!texts.has(header) && existsSync(header))
+        texts.set(header, readFileSync(header, 'latin1'));
+    }
+  }
+  return [...texts.values()];
+}
+
+/**
+ * @param {Target} target
+ * @param {string[]} args
+ */
+async function cc({ compiler: [program = '', ...first], flags }, args) {
+  const { stderr } = await promisify(execFile)(program, [...first, ...args, ...flags]);
+  process.stderr.write(stderr);
+}
+
+/**
+ * Gives each source's object. One is named after all that went into it, so only new ones are made.
+ * @param {Target} target
+ * @param {string[]} sources
+ */
+async function compile(target, sources) {
   const headers = createRequire(import.meta.url)('node-api-headers').include_dir;
-  const files = readdirSync(NATIVE_SOURCE, { recursive: true, encoding: 'utf8' });
-  /** @param {string} file */
-  const changedMs = (file) => modifiedMs(join(NATIVE_SOURCE, file));
-  const headersChangedMs = Math.max(...files.filter((file) => file.endsWith('.h')).map(changedMs));
-  const units = files
-    .filter((file) => file.endsWith('.c'))
-    .map((file) => ({ file, object: join(objects, `${file.replaceAll('/', '-')}.o`) }));
-  const stale = units.filter(
-    ({ file, object }) => modifiedMs(object) <= Math.max(headersChangedMs, changedMs(file)),
+  const flags = [...COMPILE_FLAGS, ...DEFINES];
+  const [program = '', ...first] = target.compiler;
+  const [version] = `${spawnSync(program, [...first, '--version']).stdout}`.split('\n');
+  const recipe = hash('sha1', JSON.stringify([target, version, flags])).slice(0, 8);
+  const folder = join(CACHE, 'objects', `${target.name}-${recipe}`);
+  const objects = new Map(
+    sources.map((source) => {
+      const key = hash('sha1', JSON.stringify([relative(ROOT, source), textsOf(source)]));
+      return [source, join(folder, `${basename(source, '.c')}-${key.slice(0, 16)}.o`)];
+    }),
   );
 
-  mkdirSync(objects, { recursive: true });
-  const compileStale = async () => {
-    for (let unit = stale.pop(); unit; unit = stale.pop()) {
-      const source = join(NATIVE_SOURCE, unit.file);
-      await cc([...COMPILE_FLAGS, ...DEFINES, `-I${headers}`, '-c', source, '-o', unit.object]);
+  mkdirSync(folder, { recursive: true });
+  const missing = [...objects].filter(([, object]) => !existsSync(object));
+  const compileMissing = async () => {
+    for (let unit = missing.pop(); unit; unit = missing.pop()) {
+      const [source, object] = unit;
+      const partial = `${object}.${process.pid}.o`;
+      await cc(target, [...flags, `-I${headers}`, '-c', source, '-o', partial]);
+      renameSync(partial, object);
     }
   };
-  await Promise.all(Array.from({ length: availableParallelism() }, compileStale));
+  await Promise.all(Array.from({ length: availableParallelism() }, compileMissing));
+  return objects;
+}
 
-  // Renamed into place: a running process may have the old file mapped.
-  mkdirSync(dirname(ADDON_FILE), { recursive: true });
-  const partial = `${ADDON_FILE}.${process.pid}`;
-  await cc([...units.map(({ object }) => object), ...LINK_FLAGS, '-o', partial]);
-  renameSync(partial, ADDON_FILE);
+/**
+ * Builds each library that the target has, into `folder`.
+ * @param {Target} target
+ * @param {string} folder
+ */
+export async function buildLibraries(target, folder) {
+  const libraries = LIBRARIES.filter(({ platform }) => !platform || platform === target.platform);
+  const objects = await compile(
+    target,
+    libraries.flatMap(({ sources }) => sources()),
+  );
+  mkdirSync(folder, { recursive: true });
+  for (const { file, sources } of libraries) {
+    // Linked under its own name, which some formats record, and then renamed into place: a running
+    // process may have the old file mapped.
+    const staging = join(folder, `.${process.pid}`);
+    const linked = join(staging, file(target));
+    mkdirSync(staging, { recursive: true });
+    try {
+      const inputs = sources().map((source) => objects.get(source) ?? source);
+      await cc(target, [...inputs, ...linkFlags(target), '-o', linked]);
+      renameSync(linked, join(folder, file(target)));
+    } finally {
+      rmSync(staging, { recursive: true });
+    }
+  }
+}
+
+/**
+ * Builds for this machine, into `dist/native`.
+ * @param {string[]} compiler
+ */
+export function buildAddon(compiler) {
+  const { platform, arch, env } = process;
+  const target = { name: `${platform}-${arch}`, platform, compiler, flags: words(env.CFLAGS) };
+  return buildLibraries(target, dirname(ADDON_FILE));
 }
 
 /** @param {string} reason */
