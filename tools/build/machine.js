@@ -4,7 +4,7 @@ import { existsSync, readdirSync, statSync } from 'node:fs';
 import { cpus, release } from 'node:os';
 import { delimiter, join } from 'node:path';
 import { findCompiler } from './addon.js';
-import { MODULES, ROOT } from './paths.js';
+import { CI_MODULES, MODULES, ROOT } from './paths.js';
 
 const TEST_SETTINGS = /^(DIGESTD_|FUZZ_|BIO_|OPENSSL_|LD_|LC_|(NODE_OPTIONS|LANG|TZ|TMPDIR|CI)$)/;
 
@@ -29,6 +29,7 @@ function tests() {
     // npm and nx put folders of their own in front.
     ...new Set(process.env.PATH?.split(delimiter).filter((path) => !path.includes('node_modules'))),
     '/var/lib/dpkg/status',
+    CI_MODULES,
     ...['.package-lock.json', 'better-sqlite3', 'pkcs11js'].map((name) => join(MODULES, name)),
     ...(existsSync(vectors) ? readdirSync(vectors, { recursive: true }) : []).map((file) =>
       join(vectors, `${file}`),

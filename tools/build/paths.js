@@ -6,5 +6,7 @@ export const DIST = join(ROOT, 'dist');
 export const MODULES = join(ROOT, 'node_modules');
 /** What the build keeps between runs. */
 export const CACHE = join(ROOT, '.cache');
+/** Where `.ci/install` puts the large packages that only tests use. */
+export const CI_MODULES = join(CACHE, 'ci/node_modules');
 export const NATIVE_SOURCE = join(ROOT, 'packages/system/native');
 export const ADDON_FILE = join(DIST, `native/digestd-${process.platform}-${process.arch}.node`);

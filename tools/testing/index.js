@@ -13,7 +13,7 @@ import {
 import { tmpdir } from 'node:os';
 import { delimiter, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { ROOT } from '../build/paths.js';
+import { CI_MODULES, ROOT } from '../build/paths.js';
 
 export { ROOT };
 export const CLI = process.env.TEST_WITHOUT_CLI
@@ -64,6 +64,17 @@ export function findProgram(name) {
 export function needsPrograms(...names) {
   const missing = names.filter((name) => !findProgram(name));
   return missing.length > 0 ? `needs ${missing.join(', ')}` : undefined;
+}
+
+/** A path in a package of `.ci/package.json`, such as `node-newest/bin/node`. */
+export function ciTool(path) {
+  return join(CI_MODULES, path);
+}
+
+/** The reason to skip a test that uses these packages of `.ci/package.json`, if one is absent. */
+export function needsCiTools(...names) {
+  const missing = names.filter((name) => !existsSync(ciTool(name)));
+  return missing.length > 0 ? `needs ${missing.join(', ')}: run .ci/install npm` : undefined;
 }
 
 export function needsVectors() {
