@@ -1,22 +1,30 @@
 import type { FileHandle } from 'node:fs/promises';
 import { fileURLToPath } from 'node:url';
 import type { DigestMethod } from '#engines';
-import type { FileGroup } from '#engines/pool';
+import { fitLanes } from '#engines/pool';
 import {
   checkDaemonFor,
-  connectedDaemon,
   countBytesAtHome,
   type DigestOptions,
+  mayFallBack,
   offloadMode,
 } from '#sdk/core';
-import { ioError, onAbort, throwIfAborted, toByteString, untilAborted } from '#system';
-import { errorFor, FileTable } from '#system/files';
+import {
+  type ByteString,
+  ioError,
+  onAbort,
+  throwIfAborted,
+  toByteString,
+  untilAborted,
+} from '#system';
+import { errorFor, FINISHED, FileTable, TAKEN, totalOf } from '#system/files';
 import { endsTheCall, FileHasher } from './file-hasher.js';
 import { describePath, pathOf } from './inputs.js';
 import type { FilePath } from './types.js';
 
 const EBADF = -9;
 const EINVAL = -22;
+const MAX_BATCH_FILES = 256;
 
 /** Shared by all calls, so that a thousand at once queue, and do not all hold a file open. */
 const hashers = new Map<string, FileHasher>();
@@ -30,10 +38,90 @@ function sourceOf(file: FilePath | URL | FileHandle): FilePath | number {
     if (file.fd < 0) throw ioError('Cannot read a closed file handle', EBADF);
     return file.fd;
   }
-  const path = file instanceof URL ? fileURLToPath(file) : pathOf({ path: file });
-  // The system would take such a path to end at its NUL, and open another file.
-  if (toByteString(path).includes('\0')) throw errorFor(EINVAL, describePath(path));
-  return path;
+  return file instanceof URL ? fileURLToPath(file) : pathOf({ path: file });
+}
+
+function describe(source: FilePath | number): string {
+  return typeof source === 'number' ? 'the file handle' : describePath(source);
+}
+
+interface Row {
+  readonly table: FileTable;
+  readonly row: number;
+}
+
+/** Calls that are made together, as by `Promise.all`, and so pay for one submission. */
+interface Batch {
+  readonly hasher: FileHasher;
+  readonly methods: readonly DigestMethod[];
+  readonly keys: ByteString[];
+  readonly calls: { resolve(row: Row): void; reject(error: unknown): void }[];
+}
+
+let gathering: Batch | undefined;
+
+/** `files` are paths, or a descriptor. Returns the way to cancel. */
+function submit(
+  { hasher, methods, calls }: Omit<Batch, 'keys'>,
+  files: ByteString[] | number,
+): () => void {
+  const lengths = methods.map(({ spec }) => spec.digestBytes);
+  const rows = calls.map((_, row) => row);
+  const table = new FileTable(rows.length, totalOf(lengths));
+  table.setDigestLengths(rows, lengths);
+  const group =
+    typeof files === 'number' ? files : { root: '', opening: 'any' as const, keys: files, rows };
+  return hasher.hash(methods, group, table, () => {
+    const { stages } = table;
+    for (let row = stages.indexOf(FINISHED); row >= 0; row = stages.indexOf(FINISHED, row)) {
+      stages[row] = TAKEN;
+      calls[row]!.resolve({ table, row });
+    }
+  });
+}
+
+function batchFor(hasher: FileHasher, methods: readonly DigestMethod[]): Batch {
+  if (
+    gathering?.hasher === hasher &&
+    gathering.keys.length < MAX_BATCH_FILES &&
+    gathering.methods.length === methods.length &&
+    gathering.methods.every((method, index) => method === methods[index])
+  )
+    return gathering;
+  const batch: Batch = { hasher, methods, keys: [], calls: [] };
+  gathering = batch;
+  void Promise.resolve().then(() => {
+    if (gathering === batch) gathering = undefined;
+    try {
+      submit(batch, batch.keys);
+    } catch (error) {
+      for (const call of batch.calls) call.reject(error);
+    }
+  });
+  return batch;
+}
+
+function hashRow(
+  hasher: FileHasher,
+  methods: readonly DigestMethod[],
+  source: ByteString | number,
+  signal: AbortSignal | undefined,
+): Promise<Row> {
+  // A batch is cancelled as a whole, and only on the lanes do its files not wait for each other.
+  if (!signal && typeof source !== 'number' && fitLanes(methods)) {
+    const { keys, calls } = batchFor(hasher, methods);
+    keys.push(source);
+    return new Promise((resolve, reject) => calls.push({ resolve, reject }));
+  }
+  let stopListening = (): void => {};
+  const hashed = new Promise<Row>((resolve, reject) => {
+    const files = typeof source === 'number' ? source : [source];
+    stopListening = onAbort(
+      signal,
+      submit({ hasher, methods, calls: [{ resolve, reject }] }, files),
+    );
+  });
+  return untilAborted(hashed, signal).finally(stopListening);
 }
 
 export async function hashOneFile(
@@ -43,17 +131,17 @@ export async function hashOneFile(
 ): Promise<Buffer[]> {
   const { signal, priority = 'interactive' } = options;
   const mode = offloadMode(options);
-  if (!connectedDaemon()) await untilAborted(checkDaemonFor(methods, mode), signal);
+  if (!mayFallBack(mode)) await untilAborted(checkDaemonFor(methods, mode), signal);
   throwIfAborted(signal);
 
-  const source = sourceOf(file);
+  const given = sourceOf(file);
+  const source = typeof given === 'number' ? given : toByteString(given);
+  // The system would take such a path to end at its NUL, and open another file.
+  if (typeof source !== 'number' && source.includes('\0')) throw errorFor(EINVAL, describe(given));
   const key = `${mode} ${priority}`;
   if (!hashers.has(key)) hashers.set(key, new FileHasher(mode, { priority }));
   const hasher = hashers.get(key)!;
-  const sent =
-    typeof source === 'number'
-      ? undefined
-      : hasher.sendAtOnce(methods, toByteString(source), signal);
+  const sent = typeof source === 'number' ? undefined : hasher.sendAtOnce(methods, source, signal);
   // After a failure, the ordinary way tells its cause.
   const result =
     sent &&
@@ -66,26 +154,11 @@ export async function hashOneFile(
   if (result) return result.digests;
   throwIfAborted(signal);
 
-  let stopListening = (): void => {};
-  const table = FileTable.forOne(methods.map(({ spec }) => spec.digestBytes));
-  const files: FileGroup | number =
-    typeof source === 'number'
-      ? source
-      : { root: '', opening: 'any', keys: [toByteString(source)], rows: [0] };
-  const hashed = new Promise((resolve) => {
-    stopListening = onAbort(signal, hasher.hash(methods, files, table, resolve));
-  });
-  await untilAborted(hashed, signal).finally(stopListening);
-  const outcome = table.outcome(0);
-
+  const { table, row } = await hashRow(hasher, methods, source, signal);
   // A handle that was closed meanwhile may have left its number to another file.
-  sourceOf(file);
-  if (outcome.failure === undefined) {
-    countBytesAtHome(outcome.size);
-    return outcome.digests;
-  }
-  throw errorFor(
-    outcome.failure,
-    typeof source === 'number' ? 'the file handle' : describePath(source),
-  );
+  if (typeof source === 'number') sourceOf(file);
+  const failure = table.failure(row);
+  if (failure !== undefined) throw errorFor(failure, describe(given));
+  countBytesAtHome(table.bytesRead(row));
+  return table.digests(row);
 }

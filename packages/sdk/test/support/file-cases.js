@@ -165,6 +165,26 @@ export function fileCases(test) {
     t.deepEqual((await collect(results)).map(hexOf), [[oracleHex('md5', data)]]);
   });
 
+  withPipes('calls that are made together each end by themselves', async (t) => {
+    const pipe = makePipe(t);
+    const random = seededRandom('together');
+    const files = seededFiles(
+      tempFolder(t),
+      Array.from({ length: 700 }, () => random(3000)),
+    );
+    const ofPipe = digestFile('md5', pipe);
+    const absent = t.throwsAsync(digestFile('md5', `${pipe}.absent`), { code: 'ERR_DIGESTD_IO' });
+    const nameAt = (index) => (index % 300 < 290 ? 'md5' : 'sha1');
+    const digests = await Promise.all(files.map(({ path }, at) => digestFile(nameAt(at), path)));
+    t.deepEqual(
+      digests.map((digest) => digest.toString('hex')),
+      files.map(({ data }, at) => oracleHex(nameAt(at), data)),
+    );
+    await absent;
+    await writeFile(pipe, 'late');
+    t.is((await ofPipe).toString('hex'), oracleHex('md5', 'late'));
+  });
+
   unless(needsLinux(), withPipes)(
     'a cancelled read of a pipe lets go of it, and takes nothing from the next',
     async (t) => {

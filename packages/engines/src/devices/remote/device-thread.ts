@@ -5,7 +5,7 @@ import {
   SHARE_ENV,
   Worker,
 } from 'node:worker_threads';
-import { nextTurn } from '#system';
+import { DigestdError, nextTurn, roomForWorkers } from '#system';
 import { entryPath, START_TIMEOUT_MS } from './entry-path.js';
 import { type Reply, type Request, resultOf } from './objects.js';
 
@@ -39,6 +39,10 @@ export class DeviceThread {
   #nextId = 0;
 
   constructor() {
+    if (roomForWorkers() === 0) {
+      const problem = 'A device needs a thread, and `ulimit -v` leaves no address space for one';
+      throw new DigestdError('ERR_DIGESTD_DEVICE_FAILED', problem);
+    }
     const [main, blocking] = [new MessageChannel(), new MessageChannel()];
     this.#port = main.port1;
     this.#blockingPort = blocking.port1;
