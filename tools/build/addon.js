@@ -1,4 +1,4 @@
-// Compiles the C: for this machine with its own compiler, or for any target of release.js with zig.
+// Compiles the C: for this machine with its own compiler, or for any target of cross.js with zig.
 import { execFile, spawnSync } from 'node:child_process';
 import { hash } from 'node:crypto';
 import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync } from 'node:fs';
@@ -14,6 +14,7 @@ import { ADDON_FILE, CACHE, NATIVE_SOURCE, ROOT } from './paths.js';
  * @property {string} platform as `process.platform` gives it
  * @property {string[]} compiler the program, and its first arguments
  * @property {string[]} flags its last arguments
+ * @property {Target} [forKernels] another compiler for them, with the same calling convention
  */
 
 /**
@@ -24,13 +25,27 @@ const LIBRARIES = [
   { file: ({ name }) => `digestd-${name}.node`, sources: () => cFilesIn(NATIVE_SOURCE) },
 ];
 
+const KERNELS = join(NATIVE_SOURCE, 'hash/kernels');
+
 // No -march: each kernel names its own target, and the CPU is asked at run time.
 const COMPILE_FLAGS = ['-O3', '-std=gnu11', '-fPIC', '-fvisibility=hidden', '-pthread', '-Wall'];
 const DEFINES = ['-D_GNU_SOURCE', '-D_FILE_OFFSET_BITS=64', '-DNAPI_VERSION=8'];
 
+const nodeApi = () => createRequire(import.meta.url)('node-api-headers');
+
+/** @param {Target} target */
+function compileFlags({ platform }) {
+  if (platform !== 'win32') return [...COMPILE_FLAGS, ...DEFINES];
+  // For os/windows.c, which imports them itself.
+  const functions = Object.values(nodeApi().symbols.v8).flat();
+  const list = `-DNODE_API_FUNCTIONS(X)=${functions.map((name) => `X(${name})`).join('')}`;
+  return [...COMPILE_FLAGS, ...DEFINES, '-DBUILDING_NODE_EXTENSION', list];
+}
+
 /** @param {Target} target */
 function linkFlags({ platform }) {
   if (platform === 'darwin') return ['-shared', '-undefined', 'dynamic_lookup'];
+  if (platform === 'win32') return ['-shared', '-lntdll'];
   // Lane threads outlive the worker that loaded the addon, so it must never be unmapped.
   return ['-shared', '-pthread', '-Wl,-z,nodelete', '-ldl'];
 }
@@ -87,8 +102,8 @@ async function cc({ compiler: [program = '', ...first], flags }, args) {
  * @param {string[]} sources
  */
 async function compile(target, sources) {
-  const headers = createRequire(import.meta.url)('node-api-headers').include_dir;
-  const flags = [...COMPILE_FLAGS, ...DEFINES];
+  const headers = nodeApi().include_dir;
+  const flags = compileFlags(target);
   const [program = '', ...first] = target.compiler;
   const [version] = `${spawnSync(program, [...first, '--version']).stdout}`.split('\n');
   const recipe = hash('sha1', JSON.stringify([target, version, flags])).slice(0, 8);
@@ -121,10 +136,15 @@ async function compile(target, sources) {
  */
 export async function buildLibraries(target, folder) {
   const libraries = LIBRARIES.filter(({ platform }) => !platform || platform === target.platform);
-  const objects = await compile(
-    target,
-    libraries.flatMap(({ sources }) => sources()),
-  );
+  const all = libraries.flatMap(({ sources }) => sources());
+  const kernels = target.forKernels ? all.filter((source) => source.startsWith(KERNELS)) : [];
+  const objects = new Map([
+    ...(await compile(
+      target,
+      all.filter((source) => !kernels.includes(source)),
+    )),
+    ...(target.forKernels ? await compile(target.forKernels, kernels) : []),
+  ]);
   mkdirSync(folder, { recursive: true });
   for (const { file, sources } of libraries) {
     // Linked under its own name, which some formats record, and then renamed into place: a running

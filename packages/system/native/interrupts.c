@@ -1,10 +1,12 @@
 // Ends the process on an interrupt that JavaScript never gets to hear, as on a hung mount.
+#ifndef _WIN32
 #include "addon.h"
 
 #include <pthread.h>
 #include <signal.h>
 #include <stdatomic.h>
-#include <unistd.h>
+
+#include "os/os.h"
 
 #define POLL_MS 250
 #define STACK_BYTES (256 * 1024)
@@ -46,22 +48,6 @@ static void *watch(void *unused) {
   return unused;
 }
 
-// The thread blocks every signal, since `sigpending` shows only those that its caller blocks.
-static bool start_watcher(void) {
-  sigset_t all, before;
-  sigfillset(&all);
-  pthread_attr_t attributes;
-  pthread_attr_init(&attributes);
-  pthread_attr_setstacksize(&attributes, STACK_BYTES);
-  pthread_attr_setdetachstate(&attributes, PTHREAD_CREATE_DETACHED);
-  pthread_t thread;
-  pthread_sigmask(SIG_SETMASK, &all, &before);
-  int error = pthread_create(&thread, &attributes, watch, NULL);
-  pthread_sigmask(SIG_SETMASK, &before, NULL);
-  pthread_attr_destroy(&attributes);
-  return error == 0;
-}
-
 ADDON_FUNCTION(removeInterruptHandlers, 0) {
   for (size_t i = 0; i < NUM_INTERRUPTS; i++) signal(INTERRUPTS[i], SIG_DFL);
   return NULL;
@@ -85,6 +71,8 @@ ADDON_FUNCTION(setInterruptDeadline, 1) {
     action.sa_handler = note_and_pass_on;
     sigaction(INTERRUPTS[i], &action, NULL);
   }
-  is_watching = is_watching || start_watcher();
+  // The thread blocks every signal, since `sigpending` shows only those that its caller blocks.
+  is_watching = is_watching || start_quiet_thread(watch, NULL, STACK_BYTES);
   return NULL;
 }
+#endif

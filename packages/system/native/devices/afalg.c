@@ -3,9 +3,16 @@
 #include "../addon.h"
 
 #include <errno.h>
-#include <linux/if_alg.h>
 #include <sys/socket.h>
 #include <unistd.h>
+
+// As in linux/if_alg.h, which a machine with musl may lack.
+struct sockaddr_alg {
+  uint16_t salg_family;
+  uint8_t salg_type[14];
+  uint32_t salg_feat, salg_mask;
+  uint8_t salg_name[64];
+};
 
 // (driver): the descriptor of a new digest. Reading it ends the digest.
 ADDON_FUNCTION(afalgOpen, 1) {
@@ -31,6 +38,10 @@ ADDON_FUNCTION(afalgSend, 2) {
   byte_span bytes;
   if (!get_bytes(env, args[1], &bytes)) return NULL;
   int fd = (int)get_integer(env, args[0]);
-  return make_result(env, TEMP_FAILURE_RETRY(send(fd, bytes.data, bytes.len, MSG_MORE)));
+  ssize_t count;
+  do {
+    count = send(fd, bytes.data, bytes.len, MSG_MORE);
+  } while (count < 0 && errno == EINTR);
+  return make_result(env, count);
 }
 #endif

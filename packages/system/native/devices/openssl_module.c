@@ -1,6 +1,7 @@
 // Runs the digests of one OpenSSL ENGINE or provider, on the OpenSSL inside the node binary.
 // node:crypto cannot list a module's digests, nor tell whether the module or its own code ran.
 // Loading changes the whole process, so only a device's child process calls these functions.
+#ifndef _WIN32
 #include "../addon.h"
 
 #include <dlfcn.h>
@@ -206,3 +207,4 @@ ADDON_FUNCTION(moduleDigestReset, 1) {
   EVP_MD_CTX_reset(get_pointer(env, args[0]));
   return NULL;
 }
+#endif

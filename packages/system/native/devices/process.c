@@ -1,4 +1,5 @@
 // What a device's child process needs of the system.
+#ifndef _WIN32
 #include "../addon.h"
 
 #include <signal.h>
@@ -19,3 +20,4 @@ ADDON_FUNCTION(dieWithParent, 0) {
 #endif
   return NULL;
 }
+#endif

@@ -1,14 +1,10 @@
 // lstat and extended attributes for a batch of files, off the main thread.
-#include <errno.h>
-#include <fcntl.h>
-#include <limits.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <string.h>
 
 #include "../addon.h"
+#include "../os/os.h"
 #include "beneath.h"
-#include "row.h"
 #include "xattrs.h"
 
 typedef struct {
@@ -41,13 +37,11 @@ static void inspect(napi_env env, void *data) {
     key += strlen(key) + 1;
     file_row *row = &job->rows[i];
     row->xattr_bytes = -1;
-    struct stat stat;
     int fd = enter_folder(&folder, job->names, key, &name);
-    if (fd < 0 || fstatat(fd, name, &stat, AT_SYMLINK_NOFOLLOW) != 0) {
+    if (fd < 0 || stat_name(fd, name, &row->stat) != 0) {
       row->status = -errno;
       continue;
     }
-    row->stat = to_file_stat(&stat);
     double ctime_us = row->stat.ctime_s * 1e6 + (double)(row->stat.ctime_ns / 1000);
     if (ctime_us != job->known_ctimes_us[i]) row->status = add_xattrs(job, row, fd, key, name);
   }

@@ -2,14 +2,9 @@
 // for a million files costs more memory than the whole scan may use.
 #include "../addon.h"
 
-#include <dirent.h>
-#include <errno.h>
-#include <fcntl.h>
 #include <stdlib.h>
-#include <string.h>
-#include <sys/stat.h>
-#include <unistd.h>
 
+#include "../os/os.h"
 #include "beneath.h"
 #include "growing_bytes.h"
 
@@ -20,18 +15,9 @@ typedef struct {
   size_t num_records, num_marked;
 } record_list;
 
-static char kind_of(DIR *folder, const struct dirent *entry) {
-  unsigned char type = entry->d_type;
-  if (type == DT_UNKNOWN) {
-    // If even this fails, call it a file: whoever opens it will report the cause.
-    struct stat status;
-    bool failed = fstatat(dirfd(folder), entry->d_name, &status, AT_SYMLINK_NOFOLLOW) != 0;
-    type = failed ? DT_REG : IFTODT(status.st_mode);
-  }
-  return type == DT_REG ? 'f' : type == DT_DIR ? 'd' : type == DT_LNK ? 'l' : 's';
-}
-
-static bool append_record(record_list *list, char kind, const char *name) {
+static bool append_record(void *records, char kind, const char *name) {
+  if (strcmp(name, ".") == 0 || strcmp(name, "..") == 0) return true;
+  record_list *list = records;
   char *start = (char *)reserve_bytes(&list->bytes, strlen(name) + 3);
   if (!start) return false;
   *start = kind;
@@ -42,36 +28,13 @@ static bool append_record(record_list *list, char kind, const char *name) {
   return true;
 }
 
-static int open_for_listing(const char *root, const char *key) {
-  int flags = O_RDONLY | O_DIRECTORY | O_CLOEXEC;
-  if (!key[0]) return open(root, flags);
-  open_folder above = NO_OPEN_FOLDER;
-  const char *name;
-  int fd = enter_folder(&above, root, key, &name);
-  if (fd >= 0) fd = openat(fd, name, flags | O_NOFOLLOW);
-  close_folder(&above);
-  return fd;
-}
-
 // Returns 0 or an errno.
 static int read_records(const char *root, const char *key, record_list *out_list) {
-  int fd = open_for_listing(root, key);
-  if (fd < 0) return errno;
-  DIR *folder = fdopendir(fd);
-  if (!folder) {
-    int failure = errno;
-    close(fd);
-    return failure;
-  }
-  for (;;) {
-    errno = 0;
-    const struct dirent *entry = readdir(folder);
-    if (!entry) break;
-    if (strcmp(entry->d_name, ".") == 0 || strcmp(entry->d_name, "..") == 0) continue;
-    if (!append_record(out_list, kind_of(folder, entry), entry->d_name)) break;
-  }
-  int failure = errno;
-  closedir(folder);
+  open_folder above = NO_OPEN_FOLDER;
+  const char *name = root;
+  int fd = key[0] ? enter_folder(&above, root, key, &name) : ANY_PATH;
+  int failure = fd < 0 || list_folder(fd, name, append_record, out_list) != 0 ? errno : 0;
+  close_folder(&above);
   return failure;
 }
 

@@ -1,19 +1,9 @@
 #include "xattrs.h"
 
-#include <errno.h>
 #include <stdlib.h>
-#include <string.h>
-#include <sys/xattr.h>
 
 #include "../addon.h"
-
-#ifdef __APPLE__
-#define llistxattr(path, list, len) listxattr(path, list, len, XATTR_NOFOLLOW)
-#define lgetxattr(path, name, value, len) getxattr(path, name, value, len, 0, XATTR_NOFOLLOW)
-#define flistxattr(fd, list, len) flistxattr(fd, list, len, 0)
-#define fgetxattr(fd, name, value, len) fgetxattr(fd, name, value, len, 0, 0)
-#define lsetxattr(path, name, value, len, flags) setxattr(path, name, value, len, 0, XATTR_NOFOLLOW)
-#endif
+#include "../os/os.h"
 
 enum { LENGTH_BYTES = 4 };
 
@@ -22,25 +12,18 @@ typedef struct {
   const char *path;
 } subject;
 
-static ssize_t list_names(subject file, char *list, size_t len) {
-  return file.path ? llistxattr(file.path, list, len) : flistxattr(file.fd, list, len);
-}
-
-static ssize_t get_value(subject file, const char *name, void *value, size_t len) {
-  return file.path ? lgetxattr(file.path, name, value, len) : fgetxattr(file.fd, name, value, len);
-}
-
 static int append_xattr(subject file, const char *name, growing_bytes *out) {
   // A second stream of content on macOS, of any size, rather than an attribute.
   if (strcmp(name, "com.apple.ResourceFork") == 0) return 0;
   // Only CAP_SYS_ADMIN sees these, so two scans of one file would disagree.
   if (strncmp(name, "trusted.", strlen("trusted.")) == 0) return 0;
-  ssize_t room = get_value(file, name, NULL, 0);
+  ssize_t room = get_xattr(file.fd, file.path, name, NULL, 0);
   if (room < 0) return -errno;
   size_t name_len = strlen(name) + 1;
   uint8_t *entry = reserve_bytes(out, name_len + LENGTH_BYTES + room);
   if (!entry) return -ENOMEM;
-  ssize_t len = room ? get_value(file, name, entry + name_len + LENGTH_BYTES, room) : 0;
+  ssize_t len =
+      room ? get_xattr(file.fd, file.path, name, entry + name_len + LENGTH_BYTES, room) : 0;
   if (len < 0) return -errno;
   memcpy(entry, name, name_len);
   for (int i = 0; i < LENGTH_BYTES; i++) entry[name_len + i] = (uint8_t)(len >> (8 * i));
@@ -67,11 +50,11 @@ static int append_listed(subject file, const char *list, size_t len, growing_byt
 }
 
 static int append_all(subject file, growing_bytes *out) {
-  ssize_t room = list_names(file, NULL, 0);
+  ssize_t room = list_xattrs(file.fd, file.path, NULL, 0);
   if (room <= 0) return room == 0 ? 0 : -errno;
   char *list = calloc(room + 1, 1);
   if (!list) return -ENOMEM;
-  ssize_t len = list_names(file, list, room);
+  ssize_t len = list_xattrs(file.fd, file.path, list, room);
   int result = len < 0 ? -errno : append_listed(file, list, len, out);
   free(list);
   return result;
@@ -104,5 +87,5 @@ ADDON_FUNCTION(setXattr, 3) {
       !get_bytes(env, args[2], &value)) {
     return NULL;
   }
-  return make_result(env, lsetxattr(path, name, value.data, value.len, 0));
+  return make_result(env, set_xattr(path, name, value.data, value.len));
 }

@@ -1,13 +1,9 @@
 // What the lanes know about files, for the engines that read them in JavaScript.
-#include <fcntl.h>
-#include <limits.h>
-
 #include "../addon.h"
 #include "disk.h"
-#include "file.h"
 
 ADDON_FUNCTION(duplicateDescriptor, 1) {
-  return make_result(env, fcntl((int)get_integer(env, args[0]), F_DUPFD_CLOEXEC, 3));
+  return make_result(env, duplicate_node_descriptor((int)get_integer(env, args[0])));
 }
 
 ADDON_FUNCTION(dropCachedPages, 1) {

@@ -4,13 +4,6 @@
 
 #include "job.h"
 
-// False for network and FUSE mounts, which may hang, and for /proc and its kin, whose content
-// depends on who reads it.
-bool is_on_local_file_system(int fd);
-#define DISK_NAME_BYTES 64
-// Of the disks that spin beneath a block device's folder in sysfs, names the first. LVM, dm-crypt
-// and RAID go by those disks, whatever they say of themselves. `name` starts empty.
-void name_spinning_disk(const char *link, char name[DISK_NAME_BYTES]);
 // NULL unless the device is known to spin. Partitions of one disk give the same one.
 disk *find_spinning_disk(uint64_t device);
 bool disk_has_waiters(const disk *disk);

@@ -1,13 +1,6 @@
 #include "file.h"
 
-#include <errno.h>
-#include <fcntl.h>
-#include <limits.h>
-#include <poll.h>
-#include <string.h>
-#include <sys/uio.h>
 #include <time.h>
-#include <unistd.h>
 
 #include "../files/beneath.h"
 #include "../files/xattrs.h"
@@ -41,10 +34,7 @@ static void turn_to(const batch *batch) {
 }
 
 static int32_t stat_file(int fd, file_stat *out) {
-  struct stat stat;
-  if (fstat(fd, &stat) != 0) return -errno;
-  *out = to_file_stat(&stat);
-  return 0;
+  return stat_descriptor(fd, out) == 0 ? 0 : -errno;
 }
 
 static bool is_beside_last(const char *key) {
@@ -53,36 +43,28 @@ static bool is_beside_last(const char *key) {
   return len > 0 && strncmp(key, last.key, len) == 0 && !strchr(last.key + len, '/');
 }
 
-static int open_key(const job *job, int flags) {
+static int open_key(const job *job, unsigned how) {
   const batch *batch = job->batch;
   const char *key = job->key, *name;
   // A path of its own goes through its folder only where that is quicker, or the only way.
   bool is_direct = !batch->root[0] && strlen(key) < PATH_MAX &&
                    (batch->opening != OPEN_LINKED || !is_beside_last(key));
   last.key = key;
-  if (is_direct) return open(key, flags);
+  if (is_direct) return open_to_read(ANY_PATH, key, how);
   int folder = enter_folder(&last.folder, batch->root, key, &name);
-  return folder < 0 ? -1 : openat(folder, name[0] ? name : ".", flags);
+  return folder < 0 ? -1 : open_to_read(folder, name, how);
 }
 
-// A wait in `open` cannot be cancelled. On Linux, `poll` waits for a pipe's first writer as well.
-#ifdef __linux__
-#define OPEN_WITHOUT_WAITING O_NONBLOCK
-#else
-#define OPEN_WITHOUT_WAITING 0
-#define O_NOATIME 0
-#endif
-
-static int32_t open_file(job *job, int more_flags) {
-  int flags = O_RDONLY | O_CLOEXEC | O_NOCTTY | more_flags;
-  while ((job->fd = open_key(job, flags)) < 0) {
-    if (errno == EWOULDBLOCK && (flags & O_NONBLOCK)) {
-      flags &= ~O_NONBLOCK;  // A regular file under a lease, as Samba takes: wait for it.
-    } else if (errno == EPERM && (flags & O_NOATIME)) {
-      flags &= ~O_NOATIME;  // Only a file's owner may leave its atime alone.
+static int32_t open_file(job *job, unsigned how) {
+  while ((job->fd = open_key(job, how)) < 0) {
+    if (errno == EAGAIN && (how & (READ_NO_WAIT | READ_WAIT_LATER))) {
+      // A regular file under a lease, as Samba takes: wait for it.
+      how &= ~(READ_NO_WAIT | READ_WAIT_LATER);
+    } else if (errno == EPERM && (how & READ_NO_ATIME)) {
+      how &= ~READ_NO_ATIME;  // Only a file's owner may leave its atime alone.
       last.must_touch_atime = true;
     } else if (errno != EINTR) {
-      bool is_link = errno == ELOOP && (flags & O_NOFOLLOW);
+      bool is_link = errno == ELOOP && (how & READ_NO_LINK);
       bool is_socket = errno == ENXIO && job->batch->opening != OPEN_ANY;
       close_last_folder();  // Its descriptors may be the ones that were lacking.
       return is_link || is_socket ? JOB_NOT_REGULAR : -errno;
@@ -92,11 +74,11 @@ static int32_t open_file(job *job, int more_flags) {
 }
 
 static int32_t open_any_file(job *job) {
-  int32_t status = open_file(job, OPEN_WITHOUT_WAITING);
+  int32_t status = open_file(job, READ_WAIT_LATER);
   if (status == 0) status = stat_file(job->fd, &job->before);
   if (status != 0 || !S_ISBLK(job->before.mode)) return status;
   // Opened in that way, a drive with no medium would read as an empty file.
-  close(job->fd);
+  close_descriptor(job->fd);
   status = open_file(job, 0);
   return status == 0 ? stat_file(job->fd, &job->before) : status;
 }
@@ -104,32 +86,20 @@ static int32_t open_any_file(job *job) {
 // Small files come in runs, and each saves a call by being read before its `fstat`: if that shows
 // no change for some seconds, it stands for the one after the read too.
 static int32_t open_regular_file(job *job, ssize_t *out_early_len, bool *out_is_settled) {
-  int32_t status = open_file(job, O_NONBLOCK | (last.must_touch_atime ? 0 : O_NOATIME) |
-                                      (job->batch->opening == OPEN_LINKED ? 0 : O_NOFOLLOW));
+  int32_t status = open_file(job, READ_NO_WAIT | (last.must_touch_atime ? 0 : READ_NO_ATIME) |
+                                      (job->batch->opening == OPEN_LINKED ? 0 : READ_NO_LINK));
   if (status != 0) return status;
-  time_t read_at = time(NULL);
-  if (last.was_small) *out_early_len = pread(job->fd, last.early_bytes, SMALL_FILE_BYTES, 0);
+  time_t read_s = time(NULL);
+  if (last.was_small) *out_early_len = read_at(job->fd, last.early_bytes, SMALL_FILE_BYTES, 0);
   status = stat_file(job->fd, &job->before);
-  *out_is_settled = job->before.ctime_s < (double)(read_at - SETTLED_AFTER_S);
+  *out_is_settled = job->before.ctime_s < (double)(read_s - SETTLED_AFTER_S);
   return status;
-}
-
-void drop_cached_pages(int fd) {
-#if defined(__linux__)
-  // Pages that are not yet written would stay.
-  sync_file_range(fd, 0, 0,
-                  SYNC_FILE_RANGE_WAIT_BEFORE | SYNC_FILE_RANGE_WRITE | SYNC_FILE_RANGE_WAIT_AFTER);
-  posix_fadvise(fd, 0, 0, POSIX_FADV_DONTNEED);
-#elif defined(F_NOCACHE)
-  fcntl(fd, F_NOCACHE, 1);
-#endif
 }
 
 // Whether the file reads the same, and without waiting on a server, in any process.
 static bool is_plain_local_file(const job *job) {
   if (!S_ISREG(job->before.mode)) return false;
-  bool is_read_only = job->key || (fcntl(job->fd, F_GETFL) & O_ACCMODE) == O_RDONLY;
-  return is_read_only && is_on_local_file_system(job->fd);
+  return (job->key || is_read_only(job->fd)) && is_on_local_file_system(job->fd);
 }
 
 static bool has_true_size(const job *job) {
@@ -182,34 +152,22 @@ int32_t inspect_file(job *job) {
 }
 
 static ssize_t read_if_cached(job *job, void *into, size_t len) {
-#ifdef RWF_NOWAIT
   // Even this starts a seek, so a scan does not try while others wait for the disk.
   if ((job->batch->channel->flags & CHANNEL_INTERACTIVE) || !disk_has_waiters(job->disk)) {
-    ssize_t count = preadv2(job->fd, &(struct iovec){into, len}, 1, (off_t)job->offset, RWF_NOWAIT);
+    ssize_t count = read_cached(job->fd, into, len, job->offset);
     // Some kernels give 0 in the middle of a file here, so only the expected end is believed.
     if (count > 0 || (count == 0 && (double)job->offset == job->before.size)) return count;
   }
-#endif
   return -1;
 }
 
 // False once the job is cancelled: what comes through a pipe after that is for its next reader.
 static bool wait_for_input(const job *job) {
   for (;;) {
-    int ready = poll(&(struct pollfd){.fd = job->fd, .events = POLLIN}, 1, CANCEL_CHECK_MS);
+    bool is_ready = has_input(job->fd, CANCEL_CHECK_MS);
     if (job->batch->is_cancelled) return false;
-    if (ready > 0) return true;
+    if (is_ready) return true;
   }
-}
-
-// `poll` calls a regular file ready at all times. One that says EAGAIN gets one blocking read, as
-// any other tool would have made. A stranger's descriptor keeps its flags.
-static bool start_blocking(const job *job) {
-  int flags = job->key ? fcntl(job->fd, F_GETFL) : 0;
-  bool has_changed =
-      flags > 0 && (flags & O_NONBLOCK) && !fcntl(job->fd, F_SETFL, flags & ~O_NONBLOCK);
-  errno = EAGAIN;
-  return has_changed;
 }
 
 // Returns the count, or a negated errno.
@@ -218,12 +176,14 @@ static ssize_t read_some(job *job, void *into, size_t len) {
     if (!job->is_seekable && !wait_for_input(job)) return -ECANCELED;
     // A descriptor from another process shares its offset with that process.
     ssize_t count =
-        job->is_seekable ? pread(job->fd, into, len, (off_t)job->offset) : read(job->fd, into, len);
+        job->is_seekable ? read_at(job->fd, into, len, job->offset) : read_next(job->fd, into, len);
     if (count >= 0) return count;
     if (errno == ESPIPE && job->is_seekable && job->offset == 0) {
       job->is_seekable = false;
     } else if (errno == EAGAIN && S_ISREG(job->before.mode)) {
-      if (!start_blocking(job)) return -errno;
+      // `poll` calls a regular file ready at all times. This one gets one blocking read, as any
+      // other tool would have made. A stranger's descriptor keeps its flags.
+      if (!job->key || !start_blocking(job->fd)) return -EAGAIN;
     } else if (errno != EINTR && errno != EAGAIN) {
       return -errno;
     }
@@ -262,7 +222,7 @@ int32_t close_file(job *job, int32_t status) {
   if (job->is_seekable && (flags & CHANNEL_BYPASS_CACHE)) {
     drop_cached_pages(job->fd);
   }
-  close(job->fd);
+  close_descriptor(job->fd);
   job->fd = -1;
   return status;
 }

@@ -14,6 +14,5 @@ int32_t fill_buffer(job *job);
 int32_t close_file(job *job, int32_t status);
 // A thread keeps the folder of its last file open for the next.
 void close_last_folder(void);
-void drop_cached_pages(int fd);
 
 #endif

@@ -16,6 +16,7 @@ typedef enum { HELPER_UNUSED, HELPER_OUT, HELPER_BACK } helper_state;
 
 typedef struct {
   job job;
+  void *allocation;
   uint64_t end_offset;
   // Under the queue's lock.
   helper_state state;
@@ -31,7 +32,7 @@ struct helper_group {
 };
 
 static void free_group(helper_group *group) {
-  for (unsigned i = 0; i < group->num_helpers; i++) free(group->members[i].job.buffer);
+  for (unsigned i = 0; i < group->num_helpers; i++) free(group->members[i].allocation);
   free(group);
 }
 
@@ -43,11 +44,13 @@ static helper_group *new_group(job *leader, bool hashes_parts, unsigned num_help
   size_t buffer_bytes = hashes_parts ? PART_READ_BYTES : STRETCH_BYTES;
   size_t stream_bytes = hashes_parts ? stream_size(leader->batch->algorithms[0]) : 0;
   while (made->num_helpers < num_helpers) {
-    uint8_t *buffer;
-    if (posix_memalign((void **)&buffer, 64, buffer_bytes + stream_bytes) != 0) {
+    uint8_t *allocation = malloc(CACHE_LINE_BYTES + buffer_bytes + stream_bytes);
+    if (!allocation) {
       free_group(made);
       return NULL;
     }
+    uint8_t *buffer = next_cache_line(allocation);
+    made->members[made->num_helpers].allocation = allocation;
     made->members[made->num_helpers++].job = (job){
         .batch = leader->batch,
         .leader = leader,

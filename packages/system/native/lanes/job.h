@@ -6,10 +6,11 @@
 #include <stdatomic.h>
 
 #include "../files/growing_bytes.h"
-#include "../files/row.h"
 #include "../hash/stream.h"
+#include "../os/os.h"
 
 #define MAX_JOB_ALGORITHMS 8
+#define CACHE_LINE_BYTES 64
 
 // A job's status is one of these, or a negated errno. src/files/table.ts has the same numbers.
 enum {
@@ -132,6 +133,10 @@ struct job {
   uint8_t *output;
   uint32_t output_len;
 };
+
+static inline uint8_t *next_cache_line(uint8_t *at) {
+  return at + -(uintptr_t)at % CACHE_LINE_BYTES;
+}
 
 static inline void push_last(job_list *list, job *job) {
   job->next = NULL;

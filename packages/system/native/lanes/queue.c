@@ -1,7 +1,5 @@
 #include "queue.h"
 
-#include <sys/resource.h>
-
 #include "disk.h"
 
 // Bulk work gets one turn in this many while interactive work waits, so it never starves.
@@ -79,9 +77,8 @@ static void set_started(job *job, bool is_started) {
 
 // Half of the process's descriptors are left to the program.
 static unsigned open_file_budget(void) {
-  struct rlimit limit;
-  if (getrlimit(RLIMIT_NOFILE, &limit) != 0 || limit.rlim_cur > 8192) return 4096;
-  return limit.rlim_cur < 66 ? 1 : (unsigned)limit.rlim_cur / 2 - 32;
+  uint64_t limit = descriptor_limit();
+  return limit > 8192 ? 4096 : limit < 66 ? 1 : (unsigned)limit / 2 - 32;
 }
 
 static bool can_start(const channel *channel) {

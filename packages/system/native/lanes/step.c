@@ -1,8 +1,6 @@
 #include "step.h"
 
-#include <errno.h>
 #include <stdlib.h>
-#include <unistd.h>
 
 #include "file.h"
 #include "helpers.h"
@@ -13,7 +11,6 @@
 #define LARGE_CACHE_BYTES (1024 * 1024)
 #define MAX_READ_BYTES (128 * 1024)
 #define SMALLEST_BUFFER_BYTES (8 * 1024)
-#define CACHE_LINE_BYTES 64
 // Bytes in memory are fed in pieces, so that a slice can end and a cancel is seen.
 #define FEED_BYTES (64 * 1024)
 // A rate limit lets this much unused time be made up for, so that reads come in runs.
@@ -62,7 +59,7 @@ static int32_t start_streams(job *job) {
       return JOB_BAD_STATE;
     }
   }
-  job->buffer = next + (-(uintptr_t)next % CACHE_LINE_BYTES);
+  job->buffer = next_cache_line(next);
   return JOB_DONE;
 }
 

@@ -1,8 +1,5 @@
 // The functions through which JavaScript gives the lanes work. addon-types.ts describes each.
-#include <fcntl.h>
 #include <stdlib.h>
-#include <string.h>
-#include <unistd.h>
 
 #include "ledger.h"
 #include "step.h"
@@ -45,15 +42,6 @@ ADDON_FUNCTION(closeChannel, 1) {
   pthread_mutex_unlock(&queue_lock);
   free(channel);
   return NULL;
-}
-
-// When every file is offered, thousands are open at once. Each time that Linux doubles the table of
-// a process with threads, they all wait for some milliseconds, so this does it once.
-static void grow_descriptor_table(void) {
-  static atomic_flag is_grown = ATOMIC_FLAG_INIT;
-  if (atomic_flag_test_and_set(&is_grown)) return;
-  int high = fcntl(STDERR_FILENO, F_DUPFD_CLOEXEC, 2048);
-  if (high >= 0) close(high);
 }
 
 ADDON_FUNCTION(setOfferBytes, 2) {

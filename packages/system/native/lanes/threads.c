@@ -1,8 +1,6 @@
 #include "threads.h"
 
-#include <errno.h>
 #include <sched.h>
-#include <signal.h>
 #include <stdlib.h>
 #include <time.h>
 
@@ -53,18 +51,7 @@ static void *work(void *argument);
 static bool start_thread(void) {
   worker *self = calloc(1, sizeof *self);
   if (!self) return false;
-  pthread_attr_t attributes;
-  pthread_attr_init(&attributes);
-  pthread_attr_setdetachstate(&attributes, PTHREAD_CREATE_DETACHED);
-  pthread_attr_setstacksize(&attributes, STACK_BYTES);
-  // Signals belong to Node's threads.
-  sigset_t all, before;
-  sigfillset(&all);
-  pthread_sigmask(SIG_SETMASK, &all, &before);
-  pthread_t thread;
-  bool has_started = pthread_create(&thread, &attributes, work, self) == 0;
-  pthread_sigmask(SIG_SETMASK, &before, NULL);
-  pthread_attr_destroy(&attributes);
+  bool has_started = start_quiet_thread(work, self, STACK_BYTES);
   if (has_started) {
     self->next = workers;
     workers = self;
@@ -257,12 +244,6 @@ static job *run(worker *self, int64_t slice_end_ns, step_result *out_why) {
   }
 }
 
-static int64_t thread_cpu_ns(void) {
-  struct timespec used;
-  clock_gettime(CLOCK_THREAD_CPUTIME_ID, &used);
-  return (int64_t)used.tv_sec * 1000000000 + used.tv_nsec;
-}
-
 static void retire(worker *self) {
   worker **link = &workers;
   while (*link != self) link = &(*link)->next;
@@ -274,9 +255,7 @@ static void *work(void *argument) {
   worker *self = argument;
   int64_t slice_end_ns = 0, last_yield_ns = 0;
   bool should_yield = false;
-#ifdef __linux__
-  pthread_setname_np(pthread_self(), "digestd-lanes");
-#endif
+  name_this_thread("digestd-lanes");
   pthread_mutex_lock(&queue_lock);
   num_waking--;
   for (;;) {

@@ -1,4 +1,5 @@
 // The two calls of systemd's service protocol that Node cannot make.
+#ifndef _WIN32
 #include <errno.h>
 #include <fcntl.h>
 #include <string.h>
@@ -47,3 +48,4 @@ ADDON_FUNCTION(listenerAddress, 1) {
   }
   return make_buffer(env, address.sun_path, strnlen(address.sun_path, sizeof address.sun_path));
 }
+#endif

@@ -1,20 +1,37 @@
 // What a client passes to the daemon: memory that it writes, and files. addon-types.ts describes
 // each function.
+#ifdef __linux__
 #include <errno.h>
 #include <fcntl.h>
 #include <limits.h>
 #include <string.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
+#include <sys/syscall.h>
+#include <sys/sysmacros.h>
+#include <sys/vfs.h>
 #include <unistd.h>
 
 #include "../addon.h"
 
-#ifdef __linux__
-#include <linux/magic.h>
-#include <sys/syscall.h>
-#include <sys/sysmacros.h>
-#include <sys/vfs.h>
+// As in the kernel's headers, which a machine with musl may lack. glibc 2.17 has neither call.
+enum { MEMORY_CLOEXEC_AND_SEALABLE = 3, TMPFS_TYPE = 0x01021994 };
+enum { STAT_TYPE_AND_SIZE = 0x201, STAT_DONT_SYNC = 0x4000 };
+
+typedef struct {
+  uint8_t before_mode[28];
+  uint16_t mode;
+  uint64_t inode, size;
+  uint8_t before_device[88];
+  uint32_t major, minor;
+  uint8_t rest[112];
+} extended_stat;
+
+_Static_assert(sizeof(extended_stat) == 256, "The size of struct statx");
+
+#ifndef F_ADD_SEALS
+enum { F_ADD_SEALS = 1033, F_GET_SEALS, F_SEAL_SEAL = 1, F_SEAL_SHRINK = 2, F_SEAL_GROW = 4 };
+#endif
 
 static void unmap(napi_env env, void *data, void *len) { munmap(data, (size_t)len); }
 
@@ -34,7 +51,7 @@ ADDON_FUNCTION(closeDescriptor, 1) {
 }
 
 ADDON_FUNCTION(createSharedMemory, 1) {
-  int fd = memfd_create("digestd", MFD_CLOEXEC | MFD_ALLOW_SEALING);
+  int fd = (int)syscall(SYS_memfd_create, "digestd", MEMORY_CLOEXEC_AND_SEALABLE);
   if (fd < 0) return make_result(env, -1);
   if (ftruncate(fd, get_integer(env, args[0])) == 0 &&
       fcntl(fd, F_ADD_SEALS, F_SEAL_SHRINK | F_SEAL_GROW | F_SEAL_SEAL) == 0) {
@@ -45,7 +62,7 @@ ADDON_FUNCTION(createSharedMemory, 1) {
   return failure;
 }
 
-#if defined(SYS_openat2) && defined(STATX_SIZE)
+#ifdef SYS_openat2
 // Fails rather than wait for a disk or a server: RESOLVE_CACHED in openat2(2), from Linux 5.12.
 static int open_from_cache(const char *path, uint64_t flags) {
   struct {
@@ -58,11 +75,11 @@ static int open_from_cache(const char *path, uint64_t flags) {
 static int open_local_file(const char *path, uint64_t device, uint64_t min_bytes) {
   int place = open_from_cache(path, O_PATH);
   if (place < 0) return -1;
-  struct statx file;
-  bool is_wanted =
-      statx(place, "", AT_EMPTY_PATH | AT_STATX_DONT_SYNC, STATX_TYPE | STATX_SIZE, &file) == 0 &&
-      S_ISREG(file.stx_mode) && makedev(file.stx_dev_major, file.stx_dev_minor) == device &&
-      file.stx_size >= min_bytes;
+  extended_stat file;
+  bool is_wanted = syscall(SYS_statx, place, "", AT_EMPTY_PATH | STAT_DONT_SYNC, STAT_TYPE_AND_SIZE,
+                           &file) == 0 &&
+                   S_ISREG(file.mode) && makedev(file.major, file.minor) == device &&
+                   file.size >= min_bytes;
   close(place);
   return is_wanted ? open_from_cache(path, O_RDONLY | O_NONBLOCK | O_NOCTTY) : -1;
 }
@@ -86,7 +103,7 @@ static bool cannot_shrink_below(int fd, size_t len) {
   struct statfs file_system;
   struct stat file;
   return seals >= 0 && (seals & F_SEAL_SHRINK) && fstatfs(fd, &file_system) == 0 &&
-         file_system.f_type == TMPFS_MAGIC && fstat(fd, &file) == 0 && (size_t)file.st_size >= len;
+         file_system.f_type == TMPFS_TYPE && fstat(fd, &file) == 0 && (size_t)file.st_size >= len;
 }
 
 ADDON_FUNCTION(mapSharedMemory, 3) {

@@ -1,5 +1,6 @@
 // Unix stream sockets that carry descriptors, which net.Socket drops. Nothing here blocks. Each
 // function returns a negated errno when it fails; socket/native.ts describes them.
+#ifdef __linux__
 #include <errno.h>
 #include <fcntl.h>
 #include <string.h>
@@ -11,8 +12,6 @@
 #include <unistd.h>
 
 #include "../addon.h"
-
-#ifdef __linux__
 
 // SCM_MAX_FD, in unix(7).
 #define MAX_DESCRIPTORS 253

@@ -1,11 +1,10 @@
 // Calls JavaScript when a descriptor is ready, through the event loop's own poll.
+#ifdef __linux__
 #include <errno.h>
 #include <stdlib.h>
 #include <unistd.h>
 
 #include "../addon.h"
-
-#ifdef __linux__
 
 // Node-API's headers leave out uv.h. These few calls have a stable ABI through all of libuv 1.
 typedef struct uv_poll_s uv_poll_t;

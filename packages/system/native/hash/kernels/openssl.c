@@ -1,7 +1,6 @@
 // Single streams on the assembly of the OpenSSL that Node has loaded. Its low-level contexts are
 // public structures that begin with the chain; with the rest zero, nothing is buffered.
-#include <dlfcn.h>
-
+#include "../../os/libc.h"
 #include "../kernel.h"
 
 // SHA512_CTX, the largest, has 216.
