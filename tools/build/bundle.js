@@ -5,6 +5,8 @@ import { COMMAND_LINE_BUILD } from './command-line.js';
 import { DIST, ROOT } from './paths.js';
 import { asciiOnly, builtinsByCall, importsByPath } from './plugins.js';
 
+const { version } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
+
 /** @param {string} folder */
 function readProject(folder) {
   return JSON.parse(readFileSync(join(ROOT, folder, 'project.json'), 'utf8'));
@@ -100,7 +102,7 @@ export async function bundle(folder) {
     input,
     cwd: ROOT,
     platform: 'node',
-    transform: { target: 'node20' },
+    transform: { target: 'node20', define: { PACKAGE_VERSION: JSON.stringify(version) } },
     output: { ...output, dir, chunkFileNames: '[name]-[hash:6].js' },
   });
 }

@@ -11,7 +11,8 @@ import { MODULES, ROOT } from './paths.js';
 function npm(args, env) {
   const script = process.env.npm_execpath;
   const [program, ...first] = script?.endsWith('npm-cli.js') ? [process.execPath, script] : ['npm'];
-  const flags = ['--loglevel=warn', '--no-audit', '--no-fund'];
+  // npm warns that SQLite's package asks for a later Node: see sqlite.js.
+  const flags = ['--loglevel=error', '--no-audit', '--no-fund'];
   const { status } = spawnSync(program, [...first, ...args, ...flags], {
     cwd: ROOT,
     env: { ...env, ...process.env },
@@ -39,7 +40,7 @@ function matchesLockFile() {
   );
 }
 
-/** Installs what the lock file names, but compiles nothing: see `compileModule`. */
+/** Installs what the lock file names, but compiles nothing: see `compilePkcs11`. */
 export function installDependencies() {
   if (isLinked() || matchesLockFile()) return;
   process.stderr.write('digestd: installing dependencies\n');
@@ -54,30 +55,20 @@ export function installDependencies() {
   if (!npm([...args, '--no-dry-run'])) throw new Error('`npm ci` failed');
 }
 
-/** The optional dependencies that take minutes to compile, and what each then has. */
-const COMPILED_MODULES = {
-  'better-sqlite3': 'build/Release/better_sqlite3.node',
-  pkcs11js: 'build/Release/pkcs11.node',
-};
-
-/** @typedef {keyof typeof COMPILED_MODULES} CompiledModule */
-
-/** @param {CompiledModule} name */
-export function isUncompiled(name) {
-  const folder = join(MODULES, name);
-  return existsSync(folder) && !existsSync(join(folder, COMPILED_MODULES[name])) && !isLinked();
+export function isPkcs11Uncompiled() {
+  const folder = join(MODULES, 'pkcs11js');
+  return (
+    existsSync(folder) && !existsSync(join(folder, 'build/Release/pkcs11.node')) && !isLinked()
+  );
 }
 
-/**
- * A failure only warns: the commands that need the module say so themselves.
- * @param {CompiledModule} name
- */
-export function compileModule(name) {
-  process.stderr.write(`digestd: building ${name}, once; this can take a few minutes\n`);
+/** A failure only warns: the commands that need the binding say so themselves. */
+export function compilePkcs11() {
+  process.stderr.write('digestd: building pkcs11js, once\n');
   // Where Node came with its headers, node-gyp need not download them.
   const prefix = dirname(dirname(process.execPath));
   const headers = existsSync(join(prefix, 'include/node/node.h')) && { npm_config_nodedir: prefix };
-  if (!npm(['rebuild', name], { JOBS: 'max', ...headers })) {
-    process.stderr.write(`digestd: ${name} did not build; it needs python3, make and g++\n`);
+  if (!npm(['rebuild', 'pkcs11js'], { JOBS: 'max', ...headers })) {
+    process.stderr.write('digestd: pkcs11js did not build; it needs python3, make and g++\n');
   }
 }

@@ -6,15 +6,8 @@ import { pathToFileURL } from 'node:url';
 import { DIST, MODULES, ROOT } from './paths.js';
 import { NX, NX_SETTINGS, setUp } from './set-up.js';
 
-const BASELINE_COMMANDS =
-  /^(baseline|verify|accept|repair|history|export|import|merge|duplicates)$/;
-
-/**
- * The slow-to-compile modules that a command line can reach.
- * @param {string[]} args
- * @returns {import('./dependencies.js').CompiledModule[]}
- */
-function modulesFor(args) {
+/** @param {string[]} args */
+function namesPkcs11(args) {
   const configAt = args.indexOf('--config');
   const config =
     args.find((arg) => arg.startsWith('--config='))?.replace('--config=', '') ??
@@ -23,11 +16,7 @@ function modulesFor(args) {
     config && statSync(config, { throwIfNoEntry: false })?.isFile()
       ? readFileSync(config, 'latin1')
       : '';
-  const command = args[configAt === 0 ? 2 : args[0]?.startsWith('--config=') ? 1 : 0] ?? '';
-  return [
-    ...(BASELINE_COMMANDS.test(command) ? /** @type {const} */ (['better-sqlite3']) : []),
-    ...(/pkcs11/.test(`${args} ${settings}`) ? /** @type {const} */ (['pkcs11js']) : []),
-  ];
+  return /pkcs11/.test(`${args} ${settings}`);
 }
 
 const [target, ...args] = process.argv.slice(2);
@@ -37,13 +26,13 @@ process.chdir(target === 'test' ? ROOT : (process.env.INIT_CWD ?? '.'));
 let program = join(DIST, 'cli/main.js');
 try {
   if (target === 'test') {
-    await setUp(['better-sqlite3', 'pkcs11js']);
+    await setUp(true);
     program = args.length > 0 ? join(MODULES, 'ava/entrypoints/cli.mjs') : NX;
   } else if (target === 'bench') {
-    await setUp(['better-sqlite3']);
+    await setUp(false);
     program = join(DIST, 'tools/bench.entry.js');
   } else {
-    await setUp(modulesFor(args));
+    await setUp(namesPkcs11(args));
   }
 } catch (error) {
   process.stderr.write(`digestd: set-up failed: ${/** @type {Error} */ (error).message}\n`);

@@ -30,7 +30,7 @@ function tests() {
     ...new Set(process.env.PATH?.split(delimiter).filter((path) => !path.includes('node_modules'))),
     '/var/lib/dpkg/status',
     CI_MODULES,
-    ...['.package-lock.json', 'better-sqlite3', 'pkcs11js'].map((name) => join(MODULES, name)),
+    ...['.package-lock.json', 'pkcs11js'].map((name) => join(MODULES, name)),
     ...(existsSync(vectors) ? readdirSync(vectors, { recursive: true }) : []).map((file) =>
       join(vectors, `${file}`),
     ),

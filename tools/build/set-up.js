@@ -1,6 +1,6 @@
 import { existsSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { compileModule, installDependencies, isUncompiled } from './dependencies.js';
+import { compilePkcs11, installDependencies, isPkcs11Uncompiled } from './dependencies.js';
 import { withLock } from './lock.js';
 import { ADDON_FILE, DIST, MODULES, ROOT } from './paths.js';
 
@@ -72,11 +72,11 @@ export function build(targets, isDone) {
 
 /**
  * Builds if anything is stale.
- * @param {import('./dependencies.js').CompiledModule[]} modules those that the caller will load
+ * @param {boolean} usesPkcs11 its binding is the one dependency that has to be compiled
  */
-export async function setUp(modules) {
+export async function setUp(usesPkcs11) {
   if (!(await isBuilt())) await build([], isBuilt);
-  for (const name of modules.filter(isUncompiled)) {
-    await withLock(name, () => isUncompiled(name) && compileModule(name));
+  if (usesPkcs11 && isPkcs11Uncompiled()) {
+    await withLock('pkcs11js', () => isPkcs11Uncompiled() && compilePkcs11());
   }
 }

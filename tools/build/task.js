@@ -1,9 +1,10 @@
-// What nx runs for one build target: `addon`, `types`, or `bundle FOLDER`.
+// What nx runs for one build target: `addon`, `sqlite`, `types`, or `bundle FOLDER`.
 import { chmodSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { buildAddon, findCompiler } from './addon.js';
 import { writeCodeCache } from './code-cache.js';
 import { ADDON_FILE, DIST } from './paths.js';
+import { copySqlite } from './sqlite.js';
 import { buildTypes } from './types.js';
 
 const [task, folder = ''] = process.argv.slice(2);
@@ -12,6 +13,8 @@ try {
     const compiler = findCompiler();
     if (compiler) await buildAddon(compiler);
     else rmSync(ADDON_FILE, { force: true });
+  } else if (task === 'sqlite') {
+    copySqlite();
   } else if (task === 'types') {
     buildTypes();
   } else {

@@ -35,7 +35,14 @@ test.serial('two first starts at once set up on stderr, with no compiler', async
   t.is(said.match(/installing dependencies/g).length, 1);
   t.regex(said, /no native addon \(no C compiler/);
   t.false(existsSync(addon));
-  t.false(existsSync(join(clone, 'node_modules/better-sqlite3/build')));
+});
+
+test.serial('the first baseline builds nothing', (t) => {
+  const cwd = tempFolder(t);
+  writeFileSync(join(cwd, 'file'), 'abc');
+  const { status, stderr } = npmStart(['baseline', '.'], { cwd });
+  t.is(status, 0, stderr);
+  t.notRegex(stderr, /building/);
 });
 
 test.serial("a later start is silent, runs in the user's folder and keeps its arguments", (t) => {

@@ -9,9 +9,8 @@ test('packages that are links, as pnpm makes them, load while the output is a pi
     cpSync(join(ROOT, name), join(cwd, name), { recursive: true });
   }
   for (const name of ['node_modules', 'tree']) mkdirSync(join(cwd, name));
-  for (const name of ['better-sqlite3', 'prom-client']) {
-    symlinkSync(realpathSync(join(ROOT, 'node_modules', name)), join(cwd, 'node_modules', name));
-  }
+  const linked = 'node_modules/prom-client';
+  symlinkSync(realpathSync(join(ROOT, linked)), join(cwd, linked));
   writeFileSync(join(cwd, 'tree/a'), 'abc');
   for (const command of ['duplicates tree', 'baseline tree', 'verify tree --prometheus metrics']) {
     const args = ['dist/cli/main.js', ...command.split(' ')];

@@ -145,7 +145,7 @@ withCompiler('an addon that does not load is rebuilt', (t) => {
 
 unless(needsPrograms('git', 'cc'), test.serial)('a git URL gives a working install', (t) => {
   const repository = copyProject(join(folder, 'repository'));
-  // This reaches only npm's inner install, which would spend minutes compiling SQLite.
+  // This reaches only npm's inner install, which would compile the PKCS#11 binding.
   appendFileSync(join(repository, '.npmrc'), 'ignore-scripts=true\n');
   const git = (...args) => outputOf(run('git', args, { cwd: repository }));
   git('init', '--quiet');

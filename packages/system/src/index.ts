@@ -7,5 +7,6 @@ export * from './byte-string.js';
 export * from './errors.js';
 export * from './file-identity.js';
 export * from './lazy.js';
+export * from './package-folder.js';
 export * from './socket-paths.js';
 export * from './suggest.js';

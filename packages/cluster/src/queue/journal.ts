@@ -3,8 +3,8 @@ import fs from 'node:fs';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { isSettled, stampOf } from '#cluster/shard';
-import { type Database, isRecent, openDatabase } from '#integrity/baseline';
-import { hasCode, messageOf, toByteString } from '#system';
+import { type Database, isBusy, isRecent, openDatabase } from '#integrity/baseline';
+import { messageOf, toByteString } from '#system';
 import type { SharedFile } from './batching.js';
 
 const VERSION = 1;
@@ -72,7 +72,7 @@ export class Journal {
         this.#open = prepare(database);
       } catch (error) {
         database.close();
-        this.#belongsToAnother = hasCode(error, 'SQLITE_BUSY');
+        this.#belongsToAnother = isBusy(error);
         throw error;
       }
     });

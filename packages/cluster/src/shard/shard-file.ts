@@ -115,7 +115,8 @@ export class ShardWriter {
   }
 }
 
-const isText = (value: unknown): value is string => typeof value === 'string';
+const isText = (value: unknown): value is string =>
+  typeof value === 'string' && !value.includes('\0');
 
 function parse(line: string) {
   try {

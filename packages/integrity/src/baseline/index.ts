@@ -35,7 +35,8 @@ export {
   type FindingStatus,
 } from './statuses.js';
 /** @internal Its types are those of an optional package. */
-export { type Database, openDatabase, openScratch } from './store/sqlite.js';
+export { loadSqlite } from './store/database.js';
+export { type Database, isBusy, openDatabase, openScratch } from './store/sqlite.js';
 export type * from './types.js';
 export {
   isRecent,

@@ -1,10 +1,16 @@
 import { chmodSync, mkdirSync, renameSync, rmSync } from 'node:fs';
 import { relative } from 'node:path';
 import test from 'ava';
-import Database from 'better-sqlite3';
 import { baselineRuns } from 'digestd/integrity';
 import { oracleHex } from '#testing';
-import { digestdUnprivileged, FILES, jsonLines, recordedTree, statusesOf } from './tree.js';
+import {
+  digestdUnprivileged,
+  execute,
+  FILES,
+  jsonLines,
+  recordedTree,
+  statusesOf,
+} from './tree.js';
 
 const NIGHTLY = ['new', 'modified', 'moved'];
 
@@ -116,9 +122,7 @@ test('a bare mount point keeps its records until it is named', async (t) => {
 
 test('a folder that was a mount point keeps its records, whatever is in it now', async (t) => {
   const tree = await recordedTree(t);
-  new Database(tree.database)
-    .exec(`UPDATE baseline SET tree = json_set(tree, '$.mounts', json('["a"]'))`)
-    .close();
+  execute(tree.database, `UPDATE baseline SET tree = json_set(tree, '$.mounts', json('["a"]'))`);
   for (const name of ['a/b.txt', 'a/c.txt']) rmSync(tree.path(name));
   tree.write('a/stray', 's');
   for (const accepted of [1, 0]) {

@@ -1,14 +1,6 @@
-import {
-  copyFileSync,
-  readFileSync,
-  renameSync,
-  rmSync,
-  statSync,
-  truncateSync,
-  utimesSync,
-} from 'node:fs';
+import { copyFileSync, renameSync, rmSync, statSync, truncateSync, utimesSync } from 'node:fs';
+import { DatabaseSync } from '@photostructure/sqlite';
 import test from 'ava';
-import Database from 'better-sqlite3';
 import { repairTree } from 'digestd/integrity';
 import { oracleHex } from '#testing';
 import { FILES, NIGHTLY, recordedTree, Tree } from './tree.js';
@@ -174,6 +166,7 @@ test('what the first release found corrupt stays so under a new name and mtime',
   rmSync(tree.path('a.txt'));
   tree.write('z', '`lpha');
   t.like(await tree.verify({ accept: ['new'] }), { accepted: 0, statuses: { z: 'corrupt' } });
-  const database = new Database(readFileSync(tree.database));
-  t.is(database.pragma('user_version', { simple: true }), 1);
+  const database = new DatabaseSync(tree.database);
+  t.teardown(() => database.close());
+  t.is(database.prepare('PRAGMA user_version').get().user_version, 1);
 });

@@ -2,10 +2,9 @@ import { chmodSync, mkdirSync, readFileSync, renameSync, rmSync, writeFileSync }
 import { constants } from 'node:os';
 import { join } from 'node:path';
 import test from 'ava';
-import Database from 'better-sqlite3';
 import { loadAddon } from '#system';
 import { CLI, digestd, needsLinux, needsPrograms, run, unless } from '#testing';
-import { digestdUnprivileged, jsonLines, manyFiles, recordedTree, Tree } from './tree.js';
+import { digestdUnprivileged, execute, jsonLines, manyFiles, recordedTree, Tree } from './tree.js';
 
 const inFolder = (folder, files) =>
   Object.fromEntries(Object.entries(files).map(([name, text]) => [`${folder}/${name}`, text]));
@@ -19,9 +18,7 @@ function setXattr(tree, name, key, value) {
 
 test('a disk that is not mounted is one line, but JSON and --all have each file', async (t) => {
   const tree = await recordedTree(t, { ...inFolder('disk', manyFiles(30)), kept: 'k', lost: 'l' });
-  new Database(tree.database)
-    .exec(`UPDATE baseline SET tree = json_set(tree, '$.mounts', json('["disk"]'))`)
-    .close();
+  execute(tree.database, `UPDATE baseline SET tree = json_set(tree, '$.mounts', json('["disk"]'))`);
   for (const name of ['disk', 'lost']) rmSync(tree.path(name), { recursive: true });
   const page = join(tree.outside, 'page');
   const verify = (...flags) => digestd(['verify', tree.root, ...flags]);

@@ -1,6 +1,6 @@
 import { rmSync, symlinkSync, utimesSync } from 'node:fs';
+import { DatabaseSync } from '@photostructure/sqlite';
 import test from 'ava';
-import Database from 'better-sqlite3';
 import { baselineRuns } from 'digestd/integrity';
 import { folderSource } from '#integrity/source';
 import { CLI, digestd, start, waitFor } from '#testing';
@@ -106,8 +106,8 @@ const SLOW_FILES = manyFiles(400, 1000);
 function committedRuns(tree) {
   let database;
   try {
-    database = new Database(tree.database, { fileMustExist: true });
-    return database.prepare('SELECT count(*) FROM runs').pluck().get();
+    database = new DatabaseSync(tree.database, { readOnly: true });
+    return database.prepare('SELECT count(*) AS runs FROM runs').get().runs;
   } catch {
     return 0;
   } finally {
@@ -146,7 +146,7 @@ test('a killed verify resumes, and reads again whatever was touched since', asyn
 
 /** Leaves the notes of a pass whose one run began at `startMs`, and last saved at `savedMs`. */
 function leavePass(tree, startMs, savedMs) {
-  const database = new Database(tree.database);
+  const database = new DatabaseSync(tree.database);
   database
     .prepare(`UPDATE baseline SET tree = json_set(tree, '$.pass', json(?))`)
     .run(JSON.stringify({ runsMs: [startMs], savedMs }));

@@ -1,19 +1,15 @@
 import { generateKeyPairSync, verify } from 'node:crypto';
 import { chmodSync, copyFileSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { DatabaseSync } from '@photostructure/sqlite';
 import test from 'ava';
-import Database from 'better-sqlite3';
 import { baselineRuns, signBaseline } from 'digestd/integrity';
 import fc from 'fast-check';
 import { oracleHex, seededRandom } from '#testing';
-import { digestdUnprivileged, FILES, manyFiles, recordedTree, Tree } from './tree.js';
+import { digestdUnprivileged, execute, FILES, manyFiles, recordedTree, Tree } from './tree.js';
 
 const fixture = (name) => new URL(`fixtures/${name}`, import.meta.url);
 const DAMAGED = { code: 'ERR_DIGESTD_BASELINE_DAMAGED' };
 const BAD_SIGNATURE = { code: 'ERR_DIGESTD_BAD_SIGNATURE' };
-
-function execute(file, sql) {
-  new Database(file).exec(sql).close();
-}
 
 test('a baseline of format 1 is read, with its history and its signature', async (t) => {
   const tree = new Tree(t, { ...FILES, 'left.tmp': 'out' });
@@ -158,8 +154,8 @@ for (const [type, options] of [['ed25519'], ['ec', { namedCurve: 'P-256' }]]) {
     const tree = await recordedTree(t, FILES, { privateKey });
     const { seal, signature } = await tree.verify({ publicKey });
     t.is(signature, 'valid');
-    const database = new Database(tree.database);
-    const stored = database.prepare('SELECT signature FROM baseline').pluck().get();
+    const database = new DatabaseSync(tree.database);
+    const stored = database.prepare('SELECT signature FROM baseline').get().signature;
     database.close();
     t.true(
       verify(

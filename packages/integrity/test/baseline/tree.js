@@ -1,6 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import { mkdirSync, readFileSync, statSync, utimesSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
+import { DatabaseSync } from '@photostructure/sqlite';
 import { acceptChanges, baselineChanges, createBaseline, verifyBaseline } from 'digestd/integrity';
 import { CLI, run, tempFolder, waitFor } from '#testing';
 
@@ -129,4 +130,11 @@ export function manyFiles(count, bytes = 0) {
   return Object.fromEntries(
     Array.from({ length: count }, (_, index) => [name(index), name(index).padEnd(bytes)]),
   );
+}
+
+/** Changes a database behind the product's back. */
+export function execute(file, sql) {
+  const database = new DatabaseSync(file);
+  database.exec(sql);
+  database.close();
 }

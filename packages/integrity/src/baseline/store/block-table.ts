@@ -172,7 +172,7 @@ export class BlockTable {
     const firstPath = toBuffer(records[0]!.key);
     const { lastInsertRowid } = this.#sql.insert.run(firstPath, records.length, checksum, data);
     const head = {
-      id: Number(lastInsertRowid),
+      id: lastInsertRowid,
       // A copy: the record's own key may be a slice that keeps a whole block in memory.
       firstKey: firstPath.toString('latin1'),
       count: records.length,

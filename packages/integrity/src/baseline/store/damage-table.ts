@@ -63,14 +63,7 @@ export class DamageTable {
         .exec(SCHEMA)
         .prepare('INSERT OR REPLACE INTO damage VALUES (?, ?, ?, ?, ?, ?)');
       this.#exists = true;
-      insert.run([
-        fingerprint,
-        size,
-        toBuffer(key),
-        mtimeUs,
-        toBuffer(originKey),
-        originFingerprint,
-      ]);
+      insert.run(fingerprint, size, toBuffer(key), mtimeUs, toBuffer(originKey), originFingerprint);
     }
   }
 

@@ -38,7 +38,7 @@ export class HistoryTables {
 
   beginRun(command: ScanSummary['command'], startedMs: number): number {
     const insert = this.#database.prepare('INSERT INTO runs VALUES (NULL, ?, ?, NULL)');
-    return Number(insert.run(command, new Date(startedMs).toISOString()).lastInsertRowid);
+    return insert.run(command, new Date(startedMs).toISOString()).lastInsertRowid;
   }
 
   endRun(run: number, summary: ScanSummary): void {

@@ -50,12 +50,11 @@ export function createSchema(database: Database): void {
 
 /** False for an empty database. Refuses a foreign, a newer or a damaged one. */
 export function hasSchema(database: Database, path: ByteString): boolean {
-  const pragma = (name: string) => database.pragma(name, { simple: true });
-  if (pragma('application_id') !== APPLICATION_ID) {
-    if (pragma('schema_version') === 0) return false;
+  if (database.pragma('application_id') !== APPLICATION_ID) {
+    if (database.pragma('schema_version') === 0) return false;
     throw damaged(path, 'it is the database of another program');
   }
-  const format = pragma('user_version') as number;
+  const format = database.pragma('user_version') as number;
   if (format > BASELINE_FORMAT) {
     throw new DigestdError(
       'ERR_DIGESTD_BASELINE_TOO_NEW',
@@ -63,7 +62,8 @@ export function hasSchema(database: Database, path: ByteString): boolean {
     );
   }
   if (format !== BASELINE_FORMAT) throw damaged(path, `there is no format ${format}`);
-  if (pragma('quick_check(1)') !== 'ok') throw damaged(path, 'its pages do not fit together');
+  if (database.pragma('quick_check(1)') !== 'ok')
+    throw damaged(path, 'its pages do not fit together');
   if (columnsOf(database) !== COLUMNS)
     throw damaged(path, 'its tables are not those of its format');
   return true;

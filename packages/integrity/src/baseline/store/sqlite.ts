@@ -1,24 +1,24 @@
-import { accessSync, closeSync, constants, existsSync, openSync } from 'node:fs';
-import type Sqlite from 'better-sqlite3';
+import { accessSync, constants, existsSync } from 'node:fs';
 import { quoteBytes } from '#integrity/names';
-import {
-  type ByteString,
-  DigestdError,
-  invalidArgument,
-  messageOf,
-  missingPackage,
-  optional,
-  toBuffer,
-  toText,
-} from '#system';
+import { type ByteString, DigestdError, messageOf, toBuffer } from '#system';
 import { nameOf, parentOf } from '../location.js';
+import { Database } from './database.js';
 
-export type Database = Sqlite.Database;
+export type { Database };
 
 // SQLite allows 512 bytes for a path, and file systems 255 for a name. The journal's is 8 longer.
 const MAX_PATH_BYTES = 504;
 const MAX_NAME_BYTES = 247;
 export const KEEP_ELSEWHERE = 'Keep the baseline elsewhere, with --db FILE.';
+/** With the default of 2 MB, a long transaction would lock readers out to make room. */
+export const LARGER_CACHE = 'PRAGMA cache_size = -16000';
+
+// Result codes, from sqlite3.h. An extended code has its primary one in the low byte.
+const [ERROR, PERM, BUSY, LOCKED, IOERR, CORRUPT, FULL, CONSTRAINT, NOTADB] = [
+  1, 3, 5, 6, 10, 11, 13, 19, 26,
+];
+/** IOERR_UNLOCK, _RDLOCK, _CHECKRESERVEDLOCK and _LOCK. */
+const LOCK_FAILURES = [8, 9, 14, 15].map((detail) => (detail << 8) | IOERR);
 
 /** A journal is made beside the database, so its folder counts too. */
 export function canWrite(path: ByteString): boolean {
@@ -31,42 +31,25 @@ export function canWrite(path: ByteString): boolean {
   }
 }
 
-function connect(file: string, options?: Sqlite.Options): Database {
-  const Driver = optional<typeof Sqlite>('better-sqlite3');
-  try {
-    return new Driver(file, options);
-  } catch (error) {
-    // Its compiled part loads only now.
-    throw sqliteCode(error) ? error : missingPackage('better-sqlite3', error);
-  }
-}
-
 export function openDatabase(path: ByteString, mustExist: boolean): Database {
-  const options = { fileMustExist: mustExist, timeout: 0 };
-  const name = toText(nameOf(path));
-  if (name === undefined || name !== name.trimEnd()) {
-    throw invalidArgument(
-      `The name of a database must be UTF-8 and not end in a space: ${quoteBytes(path)}`,
-    );
-  }
-  const text = toText(path);
-  if (text !== undefined) return connect(text, options);
-  // The driver takes only text, but SQLite follows this link to the folder's real bytes.
-  const folder = openSync(toBuffer(parentOf(path)), 'r');
-  try {
-    return connect(`/proc/self/fd/${folder}/${name}`, options);
-  } finally {
-    closeSync(folder);
-  }
+  // A URI can spell any byte, and say that the file is not to be made.
+  const escaped = toBuffer(path).toString('hex').replace(/../g, '%$&');
+  return new Database(`file:${escaped}?mode=${mustExist ? 'rw' : 'rwc'}`);
 }
 
 /** A database that lives in memory while it is small, and in an unnamed file after that. */
 export function openScratch(schema: string): Database {
-  return connect('').exec(`PRAGMA journal_mode = OFF; ${schema}; BEGIN`);
+  return new Database('').exec(`${LARGER_CACHE}; ${schema}; BEGIN`);
 }
 
-function sqliteCode(error: unknown): string | undefined {
-  return /^SQLITE_([A-Z]+)/.exec(String((error as { code?: unknown } | undefined)?.code))?.[1];
+/** The extended result code, if the error is SQLite's. */
+function resultCodeOf(error: unknown): number | undefined {
+  return (error as { errcode?: number } | undefined)?.errcode;
+}
+
+/** Whether another connection holds the lock. */
+export function isBusy(error: unknown): boolean {
+  return [BUSY, LOCKED].includes((resultCodeOf(error) ?? 0) & 0xff);
 }
 
 export function damaged(path: ByteString, reason: string): DigestdError {
@@ -84,29 +67,28 @@ export function busy(path: ByteString): DigestdError {
 }
 
 /** SQLite has one wording for several causes, such as "unable to open database file". */
-function adviceOn(path: ByteString, error: unknown): string {
-  const { code } = error as { code: string };
-  if (/_(PERM|IOERR_\w*LOCK)$/.test(code)) {
+function adviceOn(path: ByteString, code: number): string {
+  if (code === PERM || LOCK_FAILURES.includes(code)) {
     return ` Its file system refuses locks, as some shares do. ${KEEP_ELSEWHERE}`;
   }
   if (path.length > MAX_PATH_BYTES || nameOf(path).length > MAX_NAME_BYTES) {
     return ` SQLite takes a path of up to ${MAX_PATH_BYTES} bytes, and a name of up to ${MAX_NAME_BYTES}. ${KEEP_ELSEWHERE}`;
   }
-  if (/_(FULL|IOERR)/.test(code)) return ' Check its disk, and that of $TMPDIR.';
+  if ([FULL, IOERR].includes(code & 0xff)) return ' Check its disk, and that of $TMPDIR.';
   return canWrite(path) ? '' : ` It or its folder is read-only. ${KEEP_ELSEWHERE}`;
 }
 
 /** Turns an error of SQLite into one of ours. Any other is returned as it is. */
 export function explain(path: ByteString, error: unknown): unknown {
-  const code = sqliteCode(error);
+  const code = resultCodeOf(error);
   if (code === undefined) return error;
-  if (code === 'BUSY' || code === 'LOCKED') return busy(path);
-  if (['CORRUPT', 'NOTADB', 'ERROR', 'CONSTRAINT'].includes(code)) {
+  if (isBusy(error)) return busy(path);
+  if ([CORRUPT, NOTADB, ERROR, CONSTRAINT].includes(code & 0xff)) {
     return damaged(path, messageOf(error));
   }
   return new DigestdError(
     'ERR_DIGESTD_IO',
-    `Cannot use ${quoteBytes(path)}: ${messageOf(error)}.${adviceOn(path, error)}`,
-    { cause: error, systemCode: code === 'FULL' ? 'ENOSPC' : undefined },
+    `Cannot use ${quoteBytes(path)}: ${messageOf(error)}.${adviceOn(path, code)}`,
+    { cause: error, systemCode: code === FULL ? 'ENOSPC' : undefined },
   );
 }

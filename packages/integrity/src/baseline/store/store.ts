@@ -6,7 +6,15 @@ import { BlockTable } from './block-table.js';
 import { DamageTable } from './damage-table.js';
 import { HistoryTables } from './history.js';
 import { createSchema, hasSchema } from './schema.js';
-import { busy, canWrite, type Database, damaged, explain, openDatabase } from './sqlite.js';
+import {
+  busy,
+  canWrite,
+  type Database,
+  damaged,
+  explain,
+  LARGER_CACHE,
+  openDatabase,
+} from './sqlite.js';
 
 /** Fixed when the baseline is made, and covered by its seal. */
 export interface Settings {
@@ -75,7 +83,7 @@ export class Store {
     const isNew = typeof access === 'object';
     this.isWritable = isNew || (access === 'update' && canWrite(path));
     if (this.isWritable) database.exec('BEGIN IMMEDIATE');
-    database.pragma(`busy_timeout = ${WAIT_MS}`);
+    database.exec(`PRAGMA busy_timeout = ${WAIT_MS}; ${LARGER_CACHE}`);
     if (!this.isWritable) database.exec('BEGIN');
     if (!hasSchema(database, path)) {
       if (!isNew) throw noBaseline(path, 'is empty: it is damaged, or was never finished');
@@ -175,7 +183,7 @@ export class Store {
   }
 
   #currentDataVersion(): unknown {
-    return this.#database.pragma('data_version', { simple: true });
+    return this.#database.pragma('data_version');
   }
 
   #parse<Value>(json: string): Value {
