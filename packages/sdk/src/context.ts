@@ -9,7 +9,7 @@ import {
   resolveMethods,
   toBytes,
 } from '#sdk/core';
-import { DigestdError, invalidArgument } from '#system';
+import { DigestdError, invalidArgument, type ResultBuffer } from '#system';
 import {
   type ContextFlag,
   type ContextOptions,
@@ -30,7 +30,7 @@ export function checkXofLength({ spec }: DigestMethod, length: unknown): number 
   return length;
 }
 
-const first = (digests: Buffer[]) => digests[0]!;
+const first = (digests: ResultBuffer[]) => digests[0]!;
 
 /** One running digest. Calls apply in the order made, awaited or not. */
 export class DigestContext {
@@ -69,11 +69,11 @@ export class DigestContext {
   }
 
   /** Ends the message. Rejects if any update failed. */
-  final(): Promise<Buffer> {
+  final(): Promise<ResultBuffer> {
     return this.#queue.finish(this.#queue.message.xofBytes, first);
   }
 
-  async finalXof(length: number): Promise<Buffer> {
+  async finalXof(length: number): Promise<ResultBuffer> {
     return this.#queue.finish(checkXofLength(this.#method, length), first);
   }
 
@@ -111,7 +111,7 @@ export class DigestContext {
   }
 
   /** Versioned bytes for `fromState`. They hold up to a block of plain input. The context goes on. */
-  async exportState(): Promise<Buffer> {
+  async exportState(): Promise<ResultBuffer> {
     return encodeState(this.#method.spec, (await this.#queue.exportStates())[0]!);
   }
 
@@ -207,7 +207,7 @@ export class MultiDigestContext {
   }
 
   /** Ends the message, and gives the digests in the order of the algorithms. */
-  final(): Promise<Buffer[]> {
+  final(): Promise<ResultBuffer[]> {
     return this.#queue.finish(undefined, (digests) => digests);
   }
 
@@ -222,7 +222,7 @@ export class MultiDigestContext {
   }
 
   /** Fails unless every algorithm can export its state. The context goes on. */
-  async exportState(): Promise<Buffer> {
+  async exportState(): Promise<ResultBuffer> {
     const specs = this.#queue.methods.map(({ spec }) => spec);
     return encodeStates(specs, await this.#queue.exportStates());
   }

@@ -6,6 +6,7 @@ import {
   resolveMethod,
   resolveMethods,
 } from '#sdk/core';
+import type { ResultBuffer } from '#system';
 import type { FileInput, FileInputs, FilePath, FileResult, FilesOptions } from './files/types.js';
 import { loadFiles } from './parts.js';
 
@@ -26,20 +27,20 @@ export function digestFile(
   algorithms: readonly Algorithm[],
   file: FilePath | URL | FileHandle,
   options?: DigestOptions,
-): Promise<Buffer[]>;
+): Promise<ResultBuffer[]>;
 /** A handle's file is hashed from its start, and its position is left alone. */
 export function digestFile(
   algorithm: Algorithm,
   file: FilePath | URL | FileHandle,
   options?: DigestOptions,
-): Promise<Buffer>;
+): Promise<ResultBuffer>;
 export async function digestFile(
   algorithm: Algorithm | readonly Algorithm[],
   file: FilePath | URL | FileHandle,
   options: DigestOptions = {},
-): Promise<Buffer | Buffer[]> {
+): Promise<ResultBuffer | ResultBuffer[]> {
   const isList = isAlgorithmList(algorithm);
   const methods = isList ? resolveMethods(algorithm, options) : [resolveMethod(algorithm, options)];
-  const digests = await (await loadFiles()).hashOneFile(methods, file, options);
+  const digests = (await (await loadFiles()).hashOneFile(methods, file, options)) as ResultBuffer[];
   return isList ? digests : digests[0]!;
 }

@@ -14,7 +14,7 @@ import {
   resolveMethod,
   toBytes,
 } from '#sdk/core';
-import { invalidArgument, nextTurn, throwIfAborted } from '#system';
+import { invalidArgument, nextTurn, type ResultBuffer, throwIfAborted } from '#system';
 import { digestBytes } from './start-digest.js';
 
 // About a millisecond of the lanes' work. The event loop gets a turn between slices.
@@ -30,7 +30,7 @@ const MAX_SINGLES_IN_FLIGHT = 32;
 
 /** Hands out a batch's messages, and gathers their digests in order. */
 class Batch {
-  readonly digests: Buffer[];
+  readonly digests: ResultBuffer[];
   readonly #method: DigestMethod;
   readonly #inputs: readonly BytesLike[];
   readonly #options: DigestOptions;
@@ -114,7 +114,7 @@ class Batch {
   #place({ buffer, byteOffset }: Uint8Array, places: readonly number[]): void {
     const size = this.#method.spec.digestBytes;
     for (let i = 0; i < places.length; i++) {
-      this.digests[places[i]!] = Buffer.from(buffer, byteOffset + i * size, size);
+      this.digests[places[i]!] = Buffer.from(buffer as ArrayBuffer, byteOffset + i * size, size);
     }
   }
 
@@ -145,7 +145,7 @@ export async function digestMany(
   algorithm: Algorithm,
   messages: Iterable<BytesLike>,
   options: DigestOptions = {},
-): Promise<Buffer[]> {
+): Promise<ResultBuffer[]> {
   const method = resolveMethod(algorithm, options);
   if (isBytesLike(messages) || !messages?.[Symbol.iterator]) {
     throw invalidArgument('digestMany takes an array of messages');

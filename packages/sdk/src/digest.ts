@@ -14,11 +14,15 @@ import {
   resolveMethods,
   toBytes,
 } from '#sdk/core';
-import { throwIfAborted } from '#system';
+import { type ResultBuffer, throwIfAborted } from '#system';
 import { digestAll, digestBytes } from './start-digest.js';
 
 /** Hashes on the caller's thread, whatever the size. */
-export function digestSync(algorithm: Algorithm, data: BytesLike, options?: MethodOptions): Buffer {
+export function digestSync(
+  algorithm: Algorithm,
+  data: BytesLike,
+  options?: MethodOptions,
+): ResultBuffer {
   checkOptions(options);
   return asBuffer(resolveLocalMethod(algorithm, options).once(toBytes(data)));
 }
@@ -28,18 +32,18 @@ export function digest(
   algorithms: readonly Algorithm[],
   input: DigestInput,
   options?: DigestOptions,
-): Promise<Buffer[]>;
+): Promise<ResultBuffer[]>;
 /** Borrows bytes in memory until the promise settles. A stream is read to its end, or destroyed. */
 export function digest(
   algorithm: Algorithm,
   input: DigestInput,
   options?: DigestOptions,
-): Promise<Buffer>;
+): Promise<ResultBuffer>;
 export async function digest(
   algorithm: Algorithm | readonly Algorithm[],
   input: DigestInput,
   options: DigestOptions = {},
-): Promise<Buffer | Buffer[]> {
+): Promise<ResultBuffer | ResultBuffer[]> {
   const isList = isAlgorithmList(algorithm);
   const methods = isList ? resolveMethods(algorithm, options) : [resolveMethod(algorithm, options)];
   const { signal } = options;

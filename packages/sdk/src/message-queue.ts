@@ -13,6 +13,7 @@ import {
   andThen,
   DigestdError,
   invalidArgument,
+  type ResultBuffer,
   SerialQueue,
   throwIfAborted,
 } from '#system';
@@ -121,7 +122,7 @@ export class MessageQueue {
   /** `pick` makes the result of the digests. */
   finish<Result>(
     outputBytes: number | undefined,
-    pick: (digests: Buffer[]) => Result,
+    pick: (digests: ResultBuffer[]) => Result,
   ): Promise<Result> {
     const { message } = this;
     const result = this.change((running) =>

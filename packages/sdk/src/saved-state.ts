@@ -1,5 +1,5 @@
 import { type AlgorithmSpec, type DigestState, packState } from '#engines';
-import { DigestdError, nodeCrypto } from '#system';
+import { DigestdError, nodeCrypto, type ResultBuffer } from '#system';
 
 // The layout is in docs/sdk.md, under "The exported state".
 const MAGIC = 'DGST';
@@ -24,7 +24,7 @@ export function badState(problem: string): DigestdError {
   return new DigestdError('ERR_DIGESTD_BAD_STATE', `Cannot go on from this state: ${problem}`);
 }
 
-function seal(magic: string, parts: readonly Buffer[]): Buffer {
+function seal(magic: string, parts: readonly Buffer[]): ResultBuffer {
   const body = Buffer.concat([Buffer.from(magic), Buffer.of(VERSION), ...parts]);
   return Buffer.concat([body, checkOf(body)]);
 }
@@ -39,14 +39,14 @@ function decodeEntry(entry: Buffer): SavedState {
   return { algorithm: entry.toString('utf8', 1, nameEnd), packed: entry.subarray(nameEnd) };
 }
 
-export function encodeState(spec: AlgorithmSpec, state: DigestState): Buffer {
+export function encodeState(spec: AlgorithmSpec, state: DigestState): ResultBuffer {
   return seal(MAGIC, [encodeEntry(spec, state)]);
 }
 
 export function encodeStates(
   specs: readonly AlgorithmSpec[],
   states: readonly DigestState[],
-): Buffer {
+): ResultBuffer {
   const parts = specs.flatMap((spec, index) => {
     const entry = encodeEntry(spec, states[index]!);
     const length = Buffer.alloc(2);

@@ -37,3 +37,9 @@ export function toText(bytes: ByteString): string | undefined {
   const text = toBuffer(bytes).toString();
   return !text.includes('\ufffd') || toByteString(text) === bytes ? text : undefined;
 }
+
+/**
+ * A Buffer whose memory is no `SharedArrayBuffer`, as `Response`, `Blob` and Web Crypto demand. It is
+ * `Buffer<ArrayBuffer>`, in a spelling that TypeScript before 5.7 reads too.
+ */
+export type ResultBuffer = ReturnType<typeof Buffer.alloc>;

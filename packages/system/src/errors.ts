@@ -1,6 +1,5 @@
 import { getSystemErrorMap } from 'node:util';
-
-export type ErrorCode = `ERR_DIGESTD_${Uppercase<string>}`;
+import type { ErrorCode } from './error-codes.js';
 
 /** `code` is stable, for programs. The message names the cause and the remedy, and may improve. */
 export class DigestdError extends Error {

@@ -4,6 +4,7 @@ export type * from './addon-types.js';
 export * from './address-space.js';
 export * from './async.js';
 export * from './byte-string.js';
+export type * from './error-codes.js';
 export * from './errors.js';
 export * from './file-identity.js';
 export * from './lazy.js';

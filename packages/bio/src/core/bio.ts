@@ -1,5 +1,13 @@
 import type { BytesLike } from '#sdk';
-import { type Awaitable, andThen, invalidArgument, nextTurn, promised, SerialQueue } from '#system';
+import {
+  type Awaitable,
+  andThen,
+  invalidArgument,
+  nextTurn,
+  promised,
+  type ResultBuffer,
+  SerialQueue,
+} from '#system';
 import { toBuffer } from './bytes.js';
 import { pollInterval } from './condition.js';
 import { checkWhole, freed, unsupported } from './errors.js';
@@ -145,12 +153,12 @@ export abstract class Bio extends BioHooks {
   }
 
   /** Gives bytes that the caller owns, `null` at the end, or no bytes with `shouldRetry` set. */
-  read(maxBytes = DEFAULT_READ_BYTES, options = DEFAULT_READ): Promise<Buffer | null> {
+  read(maxBytes = DEFAULT_READ_BYTES, options = DEFAULT_READ): Promise<ResultBuffer | null> {
     return this.#input('read', maxBytes, () => this.onRead(maxBytes, options));
   }
 
   /** As `read`, but stops after a newline. */
-  gets(maxBytes = DEFAULT_READ_BYTES): Promise<Buffer | null> {
+  gets(maxBytes = DEFAULT_READ_BYTES): Promise<ResultBuffer | null> {
     return this.#input('gets', maxBytes, () => this.onGets(maxBytes));
   }
 
@@ -232,7 +240,7 @@ export abstract class Bio extends BioHooks {
   }
 
   /** Reads to the end, and waits through retries. */
-  async *[Symbol.asyncIterator](): AsyncGenerator<Buffer, void> {
+  async *[Symbol.asyncIterator](): AsyncGenerator<ResultBuffer, void> {
     for (;;) {
       const chunk = await this.read(DEFAULT_READ_BYTES, PARTIAL_READ);
       if (!chunk) return;
@@ -345,13 +353,13 @@ export abstract class Bio extends BioHooks {
     operation: 'read' | 'gets',
     maxBytes: number,
     hook: () => Awaitable<Uint8Array | null>,
-  ): Promise<Buffer | null> {
+  ): Promise<ResultBuffer | null> {
     const finish = (data: Uint8Array | null) => {
       if (data !== null && !(data instanceof Uint8Array && data.length <= maxBytes)) {
         throw this.#brokenHook(`${operation} must give null or at most ${maxBytes} bytes`);
       }
       this.#bytesRead += data?.length ?? 0;
-      return this.#settle('read', data?.length === 0, data && toBuffer(data));
+      return this.#settle('read', data?.length === 0, data && (toBuffer(data) as ResultBuffer));
     };
     return promised(() => {
       checkWhole('A size', maxBytes, 1);

@@ -1,5 +1,5 @@
 import { type Algorithm, type ContextOptions, DigestContext } from '#sdk';
-import { DigestdError } from '#system';
+import { DigestdError, type ResultBuffer } from '#system';
 import { unsupported } from '../core/errors.js';
 import { FilterBio } from '../core/filter-bio.js';
 import { Inbox } from '../core/inbox.js';
@@ -57,7 +57,7 @@ export class DigestBio<Context extends HashingContext = DigestContext> extends F
   }
 
   /** Gives the digest, so it must follow the writes made so far too. */
-  override gets(maxBytes?: number): Promise<Buffer | null> {
+  override gets(maxBytes?: number): Promise<ResultBuffer | null> {
     // The empty turn holds later reads back until those writes are done.
     this.inTurn(() => {}).catch(() => {});
     return super.gets(maxBytes);

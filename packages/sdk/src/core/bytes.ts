@@ -1,5 +1,5 @@
 import { types } from 'node:util';
-import { invalidArgument } from '#system';
+import { invalidArgument, type ResultBuffer } from '#system';
 
 /** Bytes in memory. A string stands for its UTF-8. */
 export type BytesLike = string | ArrayBufferView | ArrayBufferLike;
@@ -25,11 +25,11 @@ export function toBytes(data: BytesLike): Uint8Array {
   );
 }
 
-/** The same memory, as a Buffer. */
-export function asBuffer(bytes: Uint8Array): Buffer {
-  return bytes instanceof Buffer
-    ? bytes
-    : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+/** The same memory, as a Buffer. No engine gives its results in shared memory. */
+export function asBuffer(bytes: Uint8Array): ResultBuffer {
+  const buffer =
+    bytes instanceof Buffer ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+  return buffer as ResultBuffer;
 }
 
 /** Such memory could be unmapped under another thread, so it is never lent to one. */

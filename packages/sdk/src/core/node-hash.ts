@@ -1,7 +1,7 @@
 import type { BinaryToTextEncoding, Hash, HashOptions } from 'node:crypto';
 import type { TransformCallback } from 'node:stream';
 import type { EngineDigest } from '#engines';
-import { DigestdError, hasCode, messageOf, nodeStream } from '#system';
+import { DigestdError, hasCode, messageOf, nodeStream, type ResultBuffer } from '#system';
 import { asBuffer, type BytesLike, isBytesLike, toBytes } from './bytes.js';
 
 /** Checks an `outputLength`, and gives what `final` should get for it. */
@@ -24,7 +24,7 @@ function defineClass() {
     readonly #digest: EngineDigest;
     readonly #lengthFor: LengthFor;
     readonly #outputBytes: number | undefined;
-    #result: Buffer | undefined;
+    #result: ResultBuffer | undefined;
     #isFinalized = false;
 
     constructor(digest: EngineDigest, options: HashOptions | undefined, lengthFor: LengthFor) {
@@ -41,7 +41,7 @@ function defineClass() {
     }
 
     /** As in Node, it also works once after the stream has ended. */
-    digest(encoding?: BinaryToTextEncoding): Buffer | string {
+    digest(encoding?: BinaryToTextEncoding): ResultBuffer | string {
       if (this.#isFinalized) this.#assertOpen();
       const result = this.#finish();
       this.#isFinalized = true;
@@ -69,7 +69,7 @@ function defineClass() {
       done(error);
     }
 
-    #finish(): Buffer {
+    #finish(): ResultBuffer {
       if (!this.#result) this.#assertOpen();
       this.#result ??= asBuffer(this.#digest.final(this.#outputBytes));
       return this.#result;

@@ -1,7 +1,7 @@
 import type { EngineCipher } from '#engines';
 import type { ByteRange } from '#engines/ciphers';
 import { asBuffer, type BytesLike, checkOptions, toBytes } from '#sdk/core';
-import { DigestdError, invalidArgument } from '#system';
+import { DigestdError, invalidArgument, type ResultBuffer } from '#system';
 import { inPieces, requireBytes } from './bytes.js';
 import { type CipherDescriptor, type CipherMethod, resolveCipher } from './cipher-method.js';
 import { allowOptions, type EngineOptions } from './engine-choice.js';
@@ -86,7 +86,7 @@ export class CipherContext {
   }
 
   /** Gives the output so far, which may be less than the input. Keeps no reference to `data`. */
-  update(data: BytesLike): Buffer {
+  update(data: BytesLike): ResultBuffer {
     return this.#use((running) => {
       const bytes = toBytes(data);
       this.#hasInput = true;
@@ -102,7 +102,7 @@ export class CipherContext {
   }
 
   /** Gives the rest of the output, after checking a decryption's padding or tag. */
-  final(): Buffer {
+  final(): ResultBuffer {
     const { aead } = this.cipher;
     if (this.#running && aead && this.#direction === 'decrypt' && !this.#tag) {
       throw badState('Call setTag before final, so that the data can be authenticated');
@@ -118,7 +118,7 @@ export class CipherContext {
   }
 
   /** After the `final` of an AEAD encryption. */
-  getTag(): Buffer {
+  getTag(): ResultBuffer {
     this.#requireAead();
     if (this.#direction === 'encrypt' && this.#tag) return Buffer.from(this.#tag);
     throw badState('There is a tag only after the final of an encryption');
@@ -213,7 +213,7 @@ export class CipherContext {
     throw new DigestdError('ERR_DIGESTD_UNSUPPORTED', `${this.cipher.name} does not authenticate`);
   }
 
-  #lastBlock(running: EngineCipher): Buffer {
+  #lastBlock(running: EngineCipher): ResultBuffer {
     const { name, blockBytes } = this.#method.spec;
     const held = this.#held;
     if (blockBytes === 1 || (!this.#padding && held.length === 0)) return EMPTY;
@@ -242,7 +242,7 @@ export function pad(tail: Uint8Array, blockBytes: number): Buffer {
 }
 
 /** Looks at every byte whatever it finds, so that the time taken does not say which was wrong. */
-export function unpad(block: Buffer): Buffer {
+export function unpad(block: ResultBuffer): ResultBuffer {
   const count = block[block.length - 1]!;
   let wrong = ((count - 1) | (block.length - count)) >>> 31;
   for (let fromEnd = 0; fromEnd < block.length; fromEnd++) {

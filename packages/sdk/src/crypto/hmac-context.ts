@@ -2,7 +2,7 @@
 
 import type { DigestMethod, EngineDigest } from '#engines';
 import { type Algorithm, asBuffer, type BytesLike, toBytes } from '#sdk/core';
-import { DigestdError, invalidArgument } from '#system';
+import { DigestdError, invalidArgument, type ResultBuffer } from '#system';
 import { constantTimeEqual } from './bytes.js';
 import { allowOptions, type EngineOptions, resolveCryptographicDigest } from './engine-choice.js';
 
@@ -20,7 +20,7 @@ function checkedMacKey(method: DigestMethod, key: BytesLike): Uint8Array {
   );
 }
 
-export function digestParts(method: DigestMethod, ...parts: Uint8Array[]): Buffer {
+export function digestParts(method: DigestMethod, ...parts: Uint8Array[]): ResultBuffer {
   return asBuffer(started(method, parts).final());
 }
 
@@ -59,11 +59,11 @@ export class HmacKey {
     return started(this.method, [this.#inner, ...parts]);
   }
 
-  finish(inner: EngineDigest): Buffer {
+  finish(inner: EngineDigest): ResultBuffer {
     return digestParts(this.method, this.#outer, inner.final());
   }
 
-  mac(...parts: Uint8Array[]): Buffer {
+  mac(...parts: Uint8Array[]): ResultBuffer {
     return this.finish(this.start(...parts));
   }
 
@@ -119,7 +119,7 @@ export class HmacContext {
   }
 
   /** Ends the message. The key stays, for `reset`, until `dispose`. */
-  final(): Buffer {
+  final(): ResultBuffer {
     const inner = this.#running();
     this.#inner = undefined;
     return this.#key!.finish(inner);

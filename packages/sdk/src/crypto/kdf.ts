@@ -1,5 +1,12 @@
 import { type Algorithm, type BytesLike, toBytes } from '#sdk/core';
-import { DigestdError, invalidArgument, messageOf, nextTurn, nodeCrypto } from '#system';
+import {
+  DigestdError,
+  invalidArgument,
+  messageOf,
+  nextTurn,
+  nodeCrypto,
+  type ResultBuffer,
+} from '#system';
 import { requireCount } from './bytes.js';
 import { cipherModule } from './cipher-method.js';
 import {
@@ -20,7 +27,11 @@ export interface HkdfOptions extends EngineOptions {
 }
 
 /** RFC 5869 */
-export function hkdf(algorithm: Algorithm, key: BytesLike, options: HkdfOptions = {}): Buffer {
+export function hkdf(
+  algorithm: Algorithm,
+  key: BytesLike,
+  options: HkdfOptions = {},
+): ResultBuffer {
   allowOptions(options, 'salt', 'info', 'outputBytes', 'only');
   const method = resolveCryptographicDigest(algorithm, options);
   const { digestBytes } = method.spec;
@@ -44,7 +55,10 @@ export function hkdf(algorithm: Algorithm, key: BytesLike, options: HkdfOptions 
   return output;
 }
 
-function chainBlocks(length: number, next: (previous: Buffer, index: number) => Buffer): Buffer {
+function chainBlocks(
+  length: number,
+  next: (previous: Buffer, index: number) => Buffer,
+): ResultBuffer {
   const output = Buffer.alloc(length);
   let block: Buffer = Buffer.alloc(0);
   for (let at = 0, index = 0; at < length; at += block.length, index++) {
@@ -72,7 +86,7 @@ export async function pbkdf2(
   algorithm: Algorithm,
   password: BytesLike,
   options: Pbkdf2Options,
-): Promise<Buffer> {
+): Promise<ResultBuffer> {
   allowOptions(options, 'salt', 'iterations', 'outputBytes');
   const method = resolveCryptographicDigest(algorithm, options);
   const secret = toBytes(password);
@@ -120,7 +134,7 @@ export interface ScryptOptions extends EngineOptions {
 }
 
 /** RFC 7914 */
-export async function scrypt(password: BytesLike, options: ScryptOptions): Promise<Buffer> {
+export async function scrypt(password: BytesLike, options: ScryptOptions): Promise<ResultBuffer> {
   allowOptions(
     options,
     'salt',
@@ -152,8 +166,8 @@ export async function scrypt(password: BytesLike, options: ScryptOptions): Promi
 }
 
 async function fromCallback(
-  start: (done: (error: Error | null, key: Buffer) => void) => void,
-): Promise<Buffer> {
+  start: (done: (error: Error | null, key: ResultBuffer) => void) => void,
+): Promise<ResultBuffer> {
   try {
     return await new Promise((resolve, reject) => {
       start((error, key) => (error ? reject(error) : resolve(key)));
@@ -176,7 +190,7 @@ export function bytesToKey(
   algorithm: Algorithm,
   password: BytesLike,
   options: BytesToKeyOptions,
-): { key: Buffer; iv: Buffer } {
+): { key: ResultBuffer; iv: ResultBuffer } {
   allowOptions(options, 'salt', 'iterations', 'keyBytes', 'ivBytes');
   const method = resolveCryptographicDigest(algorithm, options);
   const keyBytes = requireCount(options?.keyBytes, 'keyBytes', 1);

@@ -1,6 +1,6 @@
 // RFC 8017, section 7
 import type { KeyObject } from 'node:crypto';
-import { DigestdError, invalidArgument, messageOf, nodeCrypto } from '#system';
+import { DigestdError, invalidArgument, messageOf, nodeCrypto, type ResultBuffer } from '#system';
 
 export type KeyPadding = 'oaep' | 'pkcs1';
 
@@ -11,7 +11,7 @@ function padded(key: KeyObject, padding: KeyPadding) {
   throw invalidArgument('keyPadding must be "oaep" or "pkcs1"');
 }
 
-export function wrapKey(secret: Buffer, to: KeyObject, padding: KeyPadding = 'oaep'): Buffer {
+export function wrapKey(secret: Buffer, to: KeyObject, padding: KeyPadding = 'oaep'): ResultBuffer {
   const recipient = padded(to, padding);
   try {
     return nodeCrypto().publicEncrypt(recipient, secret);

@@ -114,7 +114,13 @@ async function loadFromEngine(name: string, options: KeyOptions): Promise<Engine
   return engine.loadPrivateKey!(name, { passphrase: given && Buffer.from(given).toString() });
 }
 
+/** A key in a device. Call `dispose` when done with it. */
+export function loadPrivateKey(
+  source: `${'pkcs11' | 'cryptoauth' | 'digestd'}:${string}`,
+  options?: KeyOptions,
+): Promise<EngineKey & { dispose(): void }>;
 /** Call `dispose` on a key from an engine, if it has one, when done with it. */
+export function loadPrivateKey(source: KeySource, options?: KeyOptions): Promise<PrivateKey>;
 export async function loadPrivateKey(
   source: KeySource,
   options: KeyOptions = {},

@@ -1,11 +1,11 @@
 import { asBuffer, type OffloadOptions, selectEngine } from '#sdk/core';
-import { DigestdError } from '#system';
+import { DigestdError, type ResultBuffer } from '#system';
 import { requireCount } from './bytes.js';
 import { cipherModule } from './cipher-method.js';
 import { allowOptions, type EngineOptions, loadDevices } from './engine-choice.js';
 
 /** Bytes fit for keys, from the library's default source or from the engine that is asked for. */
-export function randomBytes(length: number, options?: EngineOptions): Buffer {
+export function randomBytes(length: number, options?: EngineOptions): ResultBuffer {
   allowOptions(options);
   requireCount(length, 'length', 0);
   const { engine } = selectEngine(
@@ -30,7 +30,7 @@ export function randomBytes(length: number, options?: EngineOptions): Buffer {
 export async function deviceRandomBytes(
   length: number,
   options: EngineOptions & OffloadOptions = {},
-): Promise<Buffer> {
+): Promise<ResultBuffer> {
   allowOptions(options, 'offload', 'priority', 'signal');
   requireCount(length, 'length', 0);
   return (await loadDevices()).drawDeviceRandom(length, options);

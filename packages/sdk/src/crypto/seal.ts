@@ -1,6 +1,6 @@
 import type { KeyObject } from 'node:crypto';
 import { type BytesLike, toBytes } from '#sdk/core';
-import { DigestdError, invalidArgument } from '#system';
+import { DigestdError, invalidArgument, type ResultBuffer } from '#system';
 import { requireBytes, requireCount } from './bytes.js';
 import { CipherContext } from './cipher-context.js';
 import { fetchCipher } from './cipher-method.js';
@@ -25,16 +25,16 @@ export interface UnsealOptions extends SealOptions, KeyOptions {
   readonly recipient?: number;
 }
 
-export interface EnvelopeHeader {
+export interface EnvelopeHeader<Bytes extends Uint8Array = Uint8Array> {
   /** The session key, once for each recipient, in their order. */
-  readonly encryptedKeys: readonly Uint8Array[];
-  readonly iv: Uint8Array;
+  readonly encryptedKeys: readonly Bytes[];
+  readonly iv: Bytes;
 }
 
-export interface Envelope extends EnvelopeHeader {
-  readonly ciphertext: Uint8Array;
+export interface Envelope<Bytes extends Uint8Array = Uint8Array> extends EnvelopeHeader<Bytes> {
+  readonly ciphertext: Bytes;
   /** From an AEAD cipher. */
-  readonly tag?: Uint8Array;
+  readonly tag?: Bytes;
 }
 
 function requireRsa(key: object): KeyObject {
@@ -47,7 +47,7 @@ export async function startSeal(
   cipher: string,
   recipients: readonly KeySource[],
   options: SealOptions = {},
-): Promise<EnvelopeHeader & { readonly context: CipherContext }> {
+): Promise<EnvelopeHeader<ResultBuffer> & { readonly context: CipherContext }> {
   allowOptions(options, 'keyPadding');
   const choice = engineOptionsOf(options);
   const { keyBytes, ivBytes } = fetchCipher(cipher, choice);
@@ -98,7 +98,7 @@ export async function startUnseal(
   throw new DigestdError('ERR_DIGESTD_BAD_KEY', 'The envelope was not sealed for this key');
 }
 
-function finish(context: CipherContext, input: Uint8Array): Buffer {
+function finish(context: CipherContext, input: Uint8Array): ResultBuffer {
   try {
     return Buffer.concat([context.update(input), context.final()]);
   } finally {
@@ -111,7 +111,7 @@ export async function seal(
   data: BytesLike,
   recipients: readonly KeySource[],
   options?: SealOptions,
-): Promise<Envelope> {
+): Promise<Envelope<ResultBuffer>> {
   const plain = toBytes(data);
   const { context, ...header } = await startSeal(cipher, recipients, options);
   const ciphertext = finish(context, plain);
@@ -123,7 +123,7 @@ export async function unseal(
   envelope: Envelope,
   privateKey: KeySource,
   options?: UnsealOptions,
-): Promise<Buffer> {
+): Promise<ResultBuffer> {
   const ciphertext = requireBytes(envelope?.ciphertext, 'ciphertext');
   const tag =
     fetchCipher(cipher, engineOptionsOf(options)).aead && requireBytes(envelope.tag, 'tag');

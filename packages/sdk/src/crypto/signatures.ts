@@ -7,10 +7,18 @@ import {
   isBytesLike,
   toBytes,
 } from '#sdk/core';
-import { DigestdError, throwIfAborted, untilAborted } from '#system';
+import { DigestdError, type ResultBuffer, throwIfAborted, untilAborted } from '#system';
 import { requireBytes } from './bytes.js';
 import { allowOptions, engineOptionsOf } from './engine-choice.js';
-import { isEngineKey, isKeyName, type KeySource, loadPrivateKey, loadPublicKey } from './keys.js';
+import {
+  isEngineKey,
+  isKeyName,
+  type KeyOptions,
+  type KeySource,
+  loadPrivateKey,
+  loadPublicKey,
+  type PrivateKey,
+} from './keys.js';
 import { chooseScheme, type SignatureScheme, type SignOptions } from './signature-scheme.js';
 
 /** Runs calls in the order made, once the key has loaded. After a failure, all of them fail. */
@@ -21,7 +29,7 @@ class Steps {
   #hasEnded = false;
 
   constructor(
-    load: typeof loadPrivateKey,
+    load: (source: KeySource, options: KeyOptions) => Promise<PrivateKey>,
     algorithm: Algorithm | null,
     source: KeySource,
     options: SignOptions,
@@ -99,7 +107,7 @@ export class SignContext {
   }
 
   /** ECDSA and DSA signatures are DER. Rejects if any update failed. */
-  final(): Promise<Buffer> {
+  final(): Promise<ResultBuffer> {
     return this.#steps.end(async (scheme) => asBuffer(await scheme.sign()));
   }
 
@@ -158,7 +166,7 @@ export async function sign(
   message: DigestInput,
   key: KeySource,
   options?: SignOptions,
-): Promise<Buffer> {
+): Promise<ResultBuffer> {
   const context = new SignContext(algorithm, key, options);
   await feed(context, message, options?.signal);
   return context.final();

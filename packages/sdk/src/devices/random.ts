@@ -2,14 +2,17 @@ import { DEVICE_DRIVERS, defaultLibrary } from '#engines';
 import { drawLocalRandom, MAX_DAEMON_RANDOM_BYTES } from '#engines/devices';
 import { type DaemonConnection, misfit } from '#sdk/client';
 import type { DigestOptions } from '#sdk/core';
-import { DigestdError, untilAborted } from '#system';
+import { DigestdError, type ResultBuffer, untilAborted } from '#system';
 import { chooseSetups, deviceEnginesOf, onDaemonOrHere } from './daemon.js';
 
 function noSuchEngine(): DigestdError {
   return new DigestdError('ERR_DIGESTD_UNKNOWN_ENGINE', 'No such device engine is configured');
 }
 
-export async function drawDeviceRandom(length: number, options: DigestOptions): Promise<Buffer> {
+export async function drawDeviceRandom(
+  length: number,
+  options: DigestOptions,
+): Promise<ResultBuffer> {
   const { library = defaultLibrary(), engine, properties, signal } = options;
   if (engine !== undefined && DEVICE_DRIVERS.includes(engine)) library.loadEngine(engine);
   const setups = chooseSetups(deviceEnginesOf(library), { engine, properties });

@@ -1,6 +1,6 @@
 // `digestFiles`: a caller's paths as a scan's files, and the scan's rows as objects.
 import type { Algorithm } from '#sdk/core';
-import { invalidArgument, toByteString } from '#system';
+import { invalidArgument, type ResultBuffer, toByteString } from '#system';
 import { errorFor, type Opening } from '#system/files';
 import { scanFiles } from './scan.js';
 import type {
@@ -77,7 +77,7 @@ export async function* digestInputs<Input extends FileInput>(
         return { input, path, error: errorFor(outcome.failure, describePath(path)) };
       }
       const { size, digests, before, after } = outcome;
-      return { input, path, size, digests, before, after };
+      return { input, path, size, digests: digests as ResultBuffer[], before, after };
     });
   }
 }

@@ -1,5 +1,5 @@
 import type { DigestOptions } from '#sdk/core';
-import type { Awaitable, DigestdError } from '#system';
+import type { Awaitable, DigestdError, ResultBuffer } from '#system';
 import type { FilePlace, FileStat, FileTable, Opening, ReadFile } from '#system/files';
 
 export type FilePath = string | Buffer;
@@ -21,7 +21,7 @@ export interface HashedFile<Input extends FileInput = FileInput> {
   /** The bytes that were read, whatever `stat` said. */
   readonly size: number;
   /** One for each algorithm, in their order. */
-  readonly digests: Buffer[];
+  readonly digests: ResultBuffer[];
   /** `fstat` before the first read and after the last. If they differ, the file was changing. */
   readonly before: FileStat;
   readonly after: FileStat;
