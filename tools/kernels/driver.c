@@ -160,7 +160,7 @@ static void check_algorithm(const hash_algorithm *algorithm, const message_list 
                             const uint8_t *input) {
   size_t digest_bytes = algorithm_digest_bytes(algorithm);
   uint8_t *digests = malloc(messages->count * digest_bytes);
-  require(hash_messages(algorithm, messages->bytes, messages->lens, messages->count, digests),
+  require(hash_messages(algorithm, NULL, messages->bytes, messages->lens, messages->count, digests),
           algorithm->name, "out of memory");
   check_pieces(algorithm, messages, digests);
   for (size_t i = 0; algorithm_has_parts(algorithm) && i < messages->count; i++) {

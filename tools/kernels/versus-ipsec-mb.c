@@ -81,7 +81,7 @@ int main(int argc, char **argv) {
 
   double seconds =
       strcmp(argv[2], "ours") == 0
-          ? BEST_SECONDS(NUM_TRIES, hash_messages(algorithm, messages, lens, count, digests))
+          ? BEST_SECONDS(NUM_TRIES, hash_messages(algorithm, NULL, messages, lens, count, digests))
           : time_peer(argv[1], argv[2], &(batch){count, digest_bytes, messages, lens, digests});
   printf("{\"seconds\": %.9f", seconds);
   if (strcmp(argv[1], "md5") != 0) {

@@ -1,7 +1,7 @@
 export interface AlgorithmSpec {
   /** The one spelling that the protocol and stored files use. */
   readonly name: string;
-  /** For a name that carries a length, such as `blake2b-128`: the table's row, which engines list. */
+  /** For a name with a length or a seed, such as `blake2b-128`: the table's row, which engines list. */
   readonly base?: AlgorithmSpec;
   /** As in a BSD-style checksum line: `SHA256 (file) = …`. */
   readonly tag: string;
@@ -19,6 +19,9 @@ export interface AlgorithmSpec {
   /** Other lengths exist, named by this stem and their bits: `BLAKE2b-128`. */
   readonly stem?: string;
   readonly keyBytes?: readonly [min: number, max: number];
+  /** It takes a seed of this width, which its name then carries: `xxh64-seed42`. */
+  readonly seedBits?: number;
+  readonly seed?: bigint;
   /** Finds accidents at best: unfit for HMAC, key derivation and signatures. */
   readonly checksum?: boolean;
   readonly nid?: number;
@@ -71,6 +74,7 @@ export const ALGORITHMS: readonly AlgorithmSpec[] = [
     { fips: true, nid: 675, signatureNid: 671, oid: `${NIST}.4`, micalg: 'sha-224' }),
   row('SHA256', 32, 64, 'SHA2-256 SHA-256 RSA-SHA256 sha256WithRSAEncryption',
     { fips: true, nid: 672, signatureNid: 668, oid: `${NIST}.1`, micalg: 'sha-256' }),
+  row('SHA256-192', 24, 64, 'SHA2-256/192 SHA-256/192'),
   row('SHA384', 48, 128, 'SHA2-384 SHA-384 RSA-SHA384 sha384WithRSAEncryption',
     { fips: true, nid: 673, signatureNid: 669, oid: `${NIST}.2`, micalg: 'sha-384' }),
   row('SHA512', 64, 128, 'SHA2-512 SHA-512 RSA-SHA512 sha512WithRSAEncryption',
@@ -108,5 +112,9 @@ export const ALGORITHMS: readonly AlgorithmSpec[] = [
   row('CRC32', 4, 1, 'CRC-32', { checksum: true }),
   row('CRC32C', 4, 1, 'CRC-32C', { checksum: true }),
   row('CRC64NVME', 8, 1, 'CRC64/NVME CRC-64/NVME CRC64-NVME', { checksum: true }),
+  row('XXH32', 4, 16, 'XXHASH32', { checksum: true, seedBits: 32 }),
+  row('XXH64', 8, 32, 'XXHASH64', { checksum: true, seedBits: 64 }),
+  row('XXH3', 8, 64, 'XXHASH3 XXH3-64', { checksum: true, seedBits: 64 }),
+  row('XXH128', 16, 64, 'XXHASH128 XXH3-128', { checksum: true, seedBits: 64 }),
   row('NULL', 0, 1, '', { checksum: true }),
 ];

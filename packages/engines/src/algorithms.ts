@@ -27,6 +27,7 @@ function longestOutput(base: AlgorithmSpec): number {
 
 /** The same algorithm at another length, under a name that says so: `blake2b-128`. */
 export function withLength(spec: AlgorithmSpec, digestBytes: number): AlgorithmSpec {
+  if (digestBytes === spec.digestBytes) return spec;
   const base = spec.base ?? spec;
   if (digestBytes === base.digestBytes) return base;
   if (!base.stem) throw invalidArgument(`${base.name} gives ${base.digestBytes} bytes, no other`);
@@ -39,6 +40,27 @@ export function withLength(spec: AlgorithmSpec, digestBytes: number): AlgorithmS
   return { ...base, ...unnumbered, name: tag.toLowerCase(), tag, digestBytes, base };
 }
 
+/** The same algorithm with a seed, under a name that says so: `xxh64-seed42`. */
+export function withSeed(spec: AlgorithmSpec, asked: number | bigint): AlgorithmSpec {
+  const base = spec.base ?? spec;
+  if (!base.seedBits) throw invalidArgument(`${base.name} takes no seed`);
+  const seed = Number.isSafeInteger(asked) ? BigInt(asked) : asked;
+  if (typeof seed !== 'bigint' || seed !== BigInt.asUintN(base.seedBits, seed)) {
+    const kind = base.seedBits > 53 ? 'a safe integer or a BigInt' : 'a whole number';
+    throw invalidArgument(`The seed of ${base.name} is ${kind} from 0 to 2^${base.seedBits} - 1`);
+  }
+  if (seed === 0n) return base;
+  const tag = `${base.tag}-seed${seed}`;
+  return { ...base, aliases: [], name: tag.toLowerCase(), tag, seed, base };
+}
+
+function findWithSeed(name: string): AlgorithmSpec | undefined {
+  const [, stem = '', digits = ''] = /^(.+)-seed(0|[1-9]\d{0,19})$/.exec(name) ?? [];
+  const base = byName!.get(stem);
+  const fits = base?.seedBits && BigInt(digits) >> BigInt(base.seedBits) === 0n;
+  return fits ? withSeed(base, BigInt(digits)) : undefined;
+}
+
 function findWithLength(name: string): AlgorithmSpec | undefined {
   const [, stem, bits] = /^(\w+)-([1-9]\d{0,8})$/.exec(name) ?? [];
   const base = ALGORITHMS.find((spec) => stem && spec.stem?.toLowerCase() === stem);
@@ -47,7 +69,7 @@ function findWithLength(name: string): AlgorithmSpec | undefined {
   return fits ? withLength(base, bytes) : undefined;
 }
 
-/** By name, tag or alias in any case, by OID, by NID, or by a stem and a length in bits. */
+/** By name, tag or alias in any case, by OID, by NID, or with a length in bits or a seed. */
 export function findAlgorithm(name: string | number): AlgorithmSpec | undefined {
   if (typeof name === 'number') {
     return ALGORITHMS.find((spec) => spec.nid === name || spec.signatureNid === name);
@@ -57,7 +79,8 @@ export function findAlgorithm(name: string | number): AlgorithmSpec | undefined 
   const exact = byName ? undefined : ALGORITHMS.find((spec) => spec.name === name);
   if (exact) return exact;
   byName ??= indexTable();
-  return byName.get(name) ?? byName.get(name.toLowerCase()) ?? findWithLength(name.toLowerCase());
+  const lower = name.toLowerCase();
+  return byName.get(lower) ?? findWithLength(lower) ?? findWithSeed(lower);
 }
 
 export function unknownAlgorithm(name: string | number, known = ALGORITHMS): DigestdError {

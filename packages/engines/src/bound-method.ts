@@ -95,8 +95,7 @@ export class BoundMethod implements DigestMethod {
 
   create(): EngineDigest {
     if (this.device?.mayUseSoftware) return this.engine.createDigestOrFallBack!(this.spec.name);
-    const params = this.#isPlain ? undefined : this.params;
-    return this.#sized(this.engine.createDigest!(this.#base.name, params));
+    return this.#sized(this.#createOn(this.engine));
   }
 
   once(data: Uint8Array): Uint8Array {
@@ -119,7 +118,7 @@ export class BoundMethod implements DigestMethod {
     if (!engine) return undefined;
     const { name } = this.#base;
     return (state?: DigestState) =>
-      this.#sized(state ? engine.importDigest!(name, state) : engine.createDigest!(name));
+      this.#sized(state ? engine.importDigest!(name, state) : this.#createOn(engine));
   }
 
   get resumesSlowly(): boolean {
@@ -135,9 +134,13 @@ export class BoundMethod implements DigestMethod {
     return !this.params && this.#engineFor(NODE) !== undefined;
   }
 
-  /** A state holds no parameter. */
+  /** A state holds no parameter but a seed. */
   get #resumer(): EngineHandle | undefined {
-    return this.#isPlain ? this.#engineFor(RESUME) : undefined;
+    return this.#isPlain || this.spec.seed ? this.#engineFor(RESUME) : undefined;
+  }
+
+  #createOn(engine: Engine): EngineDigest {
+    return engine.createDigest!(this.#base.name, this.#isPlain ? undefined : this.params);
   }
 
   #sized(digest: EngineDigest): EngineDigest {

@@ -4,6 +4,8 @@ import type { DigestState } from './state.js';
 export interface DigestParams {
   /** For an XOF, and for BLAKE2, where the length is part of the algorithm. */
   readonly outputBytes?: number;
+  /** For xxHash: 32 bits for XXH32, and 64 for the others. The default is 0. */
+  readonly seed?: number | bigint;
   /** A keyed digest stays on the caller's thread, and never exports its state. */
   readonly key?: Uint8Array;
   /** BLAKE3 derives a key from its input, for the purpose that this text names. */

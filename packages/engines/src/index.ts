@@ -17,3 +17,4 @@ export type { EngineChoice, Need, WorkKind } from './selection.js';
 export * from './simd/engine.js';
 export { describeKernels, type KernelFamilyReport } from './simd/kernels.js';
 export * from './state.js';
+export * from './xxhash.js';

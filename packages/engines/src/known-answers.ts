@@ -39,6 +39,11 @@ const KNOWN_ANSWERS: Readonly<Record<string, string>> = {
   crc32: 'dNXfJw==',
   crc32c: '1lYraA==',
   crc64nvme: 'FBfH772dBa0=',
+  'sha256-192': 'xkauCTRdHauNneCUSUYSR5Am+iXJ79uE',
+  xxh32: 'VOQ+GQ==',
+  xxh64: 'dh159byozIU=',
+  xxh3: 'hXnVcwVdI6Y=',
+  xxh128: 'ZOT3GHYwIuUiOtDnKfCrSQ==',
   mdc2: 'UMY7H3TyVGDJkfbgU7VeTQ==',
   null: '',
 };

@@ -175,19 +175,20 @@ export class LibraryContext {
     reach: Reach = 'configured',
   ): DigestMethod {
     if (!isPortable(request)) return this.#make(algorithm, request, reach);
-    const { engine, properties, outputBytes } = request;
+    const { engine, properties, outputBytes, seed } = request;
     const isPlain =
       engine === undefined &&
       properties === undefined &&
       outputBytes === undefined &&
       this.registry.defaultQuery.length === 0;
-    const cache = isPlain ? this.#plainMethods : this.#chosenMethods;
-    const key = isPlain
+    const cache = isPlain && seed === undefined ? this.#plainMethods : this.#chosenMethods;
+    const choice = isPlain
       ? algorithm
       : JSON.stringify({ algorithm, engine, properties, outputBytes, reach });
+    const key = seed === undefined ? choice : `${typeof seed} ${seed} ${choice}`;
     let method = cache.get(key);
     if (!method) {
-      method = this.#make(algorithm, { engine, properties, outputBytes }, reach);
+      method = this.#make(algorithm, { engine, properties, outputBytes, seed }, reach);
       if (cache.size >= MAX_CACHED_METHODS) cache.clear();
       cache.set(key, method);
     }

@@ -6,7 +6,7 @@ import type { DigestState } from './state.js';
 
 /** All that another thread needs to make the same method. It survives `structuredClone`. */
 export interface MethodRecipe {
-  /** It carries the length, where that is not the usual one. */
+  /** It carries any seed, and any length but the usual one. */
   readonly algorithm: string;
   /** Only if the method is pinned. */
   readonly engine?: string;

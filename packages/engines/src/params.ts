@@ -2,7 +2,7 @@ import { invalidArgument } from '#system';
 import type { AlgorithmSpec } from './algorithm-table.js';
 import type { DigestParams, Engine } from './engine.js';
 
-/** True unless a parameter beside the length is set: those stay on the caller's thread. */
+/** A name carries a length or a seed anywhere. Other parameters stay on the caller's thread. */
 export function isPortable(params: DigestParams | undefined): boolean {
   return (
     params === undefined ||
@@ -31,8 +31,8 @@ function checkBytes(base: AlgorithmSpec, name: string, value: unknown, range?: r
 
 /** The checked parameters that an engine gets for `spec`, or nothing if there are none. */
 export function paramsFor(spec: AlgorithmSpec, asked: DigestParams): DigestParams | undefined {
-  const length = spec.base && { outputBytes: spec.digestBytes };
-  if (isPortable(asked)) return length;
+  const named = spec.base && (spec.seed ? { seed: spec.seed } : { outputBytes: spec.digestBytes });
+  if (isPortable(asked)) return named;
   const base = spec.base ?? spec;
   const { key, context, salt, personalization, padType } = asked;
   const saltBytes = base.stem?.startsWith('BLAKE2') ? [base.digestBytes / 4] : undefined;
@@ -45,5 +45,5 @@ export function paramsFor(spec: AlgorithmSpec, asked: DigestParams): DigestParam
   if (padType !== undefined && (base.name !== 'mdc2' || (padType !== 1 && padType !== 2))) {
     throw invalidArgument('A padType is 1 or 2, for mdc2');
   }
-  return { ...length, key, context, salt, personalization, padType };
+  return { ...named, key, context, salt, personalization, padType };
 }

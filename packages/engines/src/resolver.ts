@@ -1,5 +1,5 @@
 import { ALGORITHMS, type AlgorithmSpec } from './algorithm-table.js';
-import { findAlgorithm, namesOf, unknownAlgorithm, withLength } from './algorithms.js';
+import { findAlgorithm, namesOf, unknownAlgorithm, withLength, withSeed } from './algorithms.js';
 import { BoundMethod } from './bound-method.js';
 import type { DigestParams, OwnAlgorithm } from './engine.js';
 import { testKnownAnswer } from './known-answers.js';
@@ -39,7 +39,9 @@ export function findInLibrary(
 }
 
 function describe(named: AlgorithmSpec, request: MethodRequest) {
-  const spec = request.outputBytes === undefined ? named : withLength(named, request.outputBytes);
+  const { outputBytes, seed } = request;
+  const sized = outputBytes === undefined ? named : withLength(named, outputBytes);
+  const spec = seed === undefined ? sized : withSeed(sized, seed);
   const params = paramsFor(spec, request);
   const base = spec.base ?? spec;
   const need: Need = {

@@ -62,7 +62,7 @@ test('a descriptor says what the algorithm is and where it comes from', (t) => {
     name: 'md4',
     micalg: 'unknown',
     provider: 'legacy',
-    engine: 'legacy',
+    engine: 'simd',
   });
   t.like(fetchDigest('2.16.840.1.101.3.4.2.11'), { name: 'shake128', xof: true });
 });
@@ -96,11 +96,13 @@ const PROGRAMS = [
 ];
 
 for (const [algorithm, program, ...args] of PROGRAMS) {
-  unless(needsPrograms(program), test)(`legacy ${algorithm} agrees with ${program}`, (t) => {
+  unless(needsPrograms(program), test)(`${algorithm} agrees with ${program}`, (t) => {
     for (const length of [0, 1, 15, 16, 31, 32, 55, 56, 63, 64, 65, 100_003]) {
       const input = seededBytes(length, length);
       const expected = run(program, args, { input, encoding: 'buffer' }).stdout;
-      t.deepEqual(digestSync(algorithm, input, { engine: 'legacy' }), expected, `${length} bytes`);
+      for (const engine of ['legacy', undefined]) {
+        t.deepEqual(digestSync(algorithm, input, { engine }), expected, `${length} bytes`);
+      }
     }
   });
 }

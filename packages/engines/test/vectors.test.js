@@ -44,9 +44,8 @@ function blake3Vectors() {
 unless(needsVectors(), test)('each public vector passes on every engine that has it', (t) => {
   const engines = defaultLibrary().engines.filter(({ health }) => health.state === 'ready');
   const vectors = [...opensslVectors(), ...blake3Vectors()];
-  const ours = vectors.filter(({ algorithm }) => findAlgorithm(algorithm));
   const passed = Object.fromEntries(engines.map(({ id }) => [id, 0]));
-  for (const { place, algorithm, input, options, expected } of ours) {
+  for (const { place, algorithm, input, options, expected } of vectors) {
     if (!expected) {
       t.throws(() => digestSync(algorithm, input, options), {
         code: 'ERR_DIGESTD_INVALID_ARGUMENT',
@@ -69,9 +68,5 @@ unless(needsVectors(), test)('each public vector passes on every engine that has
     }
     t.true(takers > 0, `no engine took ${place}`);
   }
-  const lacked = vectors
-    .filter((vector) => !ours.includes(vector))
-    .map(({ algorithm }) => algorithm);
-  t.deepEqual([...new Set(lacked)], ['SHA256-192']);
-  t.log(`${ours.length} of ${vectors.length} vectors; by engine: ${JSON.stringify(passed)}`);
+  t.log(`${vectors.length} vectors; by engine: ${JSON.stringify(passed)}`);
 });

@@ -1,5 +1,11 @@
 // What DigestContext and MultiDigestContext have in common.
-import { type DigestMethod, type DigestState, isPortable, unpackState } from '#engines';
+import {
+  type DigestMethod,
+  type DigestState,
+  findAlgorithm,
+  isPortable,
+  unpackState,
+} from '#engines';
 import {
   asBuffer,
   type BytesLike,
@@ -70,7 +76,11 @@ export class MessageQueue {
   /** For a new queue, with a state for each of its methods. */
   resume(saved: readonly SavedState[]): void {
     this.#checkExportable();
-    const states = this.methods.map(({ spec }, index) => unpackState(spec, saved[index]!.packed));
+    const states = this.methods.map(({ spec }, index) => {
+      const { algorithm, packed } = saved[index]!;
+      if (spec.seed !== findAlgorithm(algorithm)?.seed) throw badState('it has another seed');
+      return unpackState(spec, packed);
+    });
     const { bytesHashed } = states[0]!;
     if (states.some((state) => state.bytesHashed !== bytesHashed)) {
       throw badState('its algorithms have had different inputs');

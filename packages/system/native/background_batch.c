@@ -28,7 +28,8 @@ static void free_batch(napi_env env, batch *job) {
 static void hash_batch(napi_env env, void *data) {
   (void)env;
   batch *job = data;
-  job->is_hashed = hash_messages(job->algorithm, job->messages, job->lens, job->count, job->out);
+  job->is_hashed =
+      hash_messages(job->algorithm, NULL, job->messages, job->lens, job->count, job->out);
 }
 
 static void settle_batch(napi_env env, napi_status status, void *data) {

@@ -75,7 +75,7 @@ test('conform refuses a length that would fail a sound engine', (t) => {
 
 test('speed -lanes hashes one message at a step where there are no lanes', (t) => {
   const args = ['speed', '-lanes', '-seconds', '0', '-bytes', '16'];
-  t.regex(digestd([...args, 'whirlpool']).stderr, /: 1 whirlpool's/);
+  t.regex(digestd([...args, 'md2']).stderr, /: 1 md2's/);
 });
 
 test("speed prints OpenSSL's table, or JSON", (t) => {

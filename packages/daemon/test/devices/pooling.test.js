@@ -1,7 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
-import { DigestContext, deviceRandomBytes, digest, digestFile } from 'digestd';
+import { DigestContext, deviceRandomBytes, digest, digestFile, LibraryContext } from 'digestd';
 import { DevicePool, openDigest, parseSettings } from '#engines/devices';
 import { connectToDaemon, fetchStatus } from '#sdk/client';
 import { digestd, oracleHex, seededBytes, tempFolder, unless, waitFor } from '#testing';
@@ -12,6 +12,7 @@ import {
   needsLinux,
   needsSoftHsm,
   SOFTHSM,
+  setEnv,
   softHsm,
   startDaemonWith,
   systemLibrary,
@@ -235,12 +236,15 @@ unless(LEGACY ? needsLinux() : "needs OpenSSL's legacy provider", test.serial)(
   'a device that beats software gets work unasked, and software finishes if it dies',
   async (t) => {
     const card = { dynamic_path: LEGACY, probe_interval: 0.2, timeout: 2 };
+    const data = seededBytes(400_000);
+    const expected = await digest('whirlpool', data, { offload: 'never' });
+    setEnv(t, { DIGESTD_SIMD: 'off' });
     const daemon = await startDaemonWith(t, { card });
     const file = join(daemon.folder, 'file');
-    const data = seededBytes(400_000);
     writeFileSync(file, data);
-    const expected = await digest('whirlpool', data, { offload: 'never' });
-    const options = { offload: 'always' };
+    const library = new LibraryContext();
+    library.removeEngine('simd');
+    const options = { offload: 'always', library };
     let failures = 0;
     for (const hash of [
       () => digestFile('whirlpool', file, options),

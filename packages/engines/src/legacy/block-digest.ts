@@ -8,7 +8,7 @@ export interface BlockHash {
   /** What follows the message, to the end of a block. */
   padding(bytesHashed: number): Uint8Array;
   /** The digest, if it is not the last chain itself. */
-  output?(chain: Uint8Array): Uint8Array;
+  output?(last: DigestState): Uint8Array;
 }
 
 /** A one bit, then zeros, leaving the last `countBytes` of a block for the caller to fill. */
@@ -54,7 +54,7 @@ export class BlockDigest implements EngineDigest {
 
   final(): Uint8Array {
     this.update(this.#hash.padding(this.#bytesHashed));
-    return this.#hash.output?.(this.#chain) ?? this.#chain;
+    return this.#hash.output?.(this.exportState()) ?? this.#chain;
   }
 
   copy(): EngineDigest {

@@ -39,7 +39,7 @@ export const md2: BlockHash = {
     const count = 16 - (bytesHashed % 16);
     return new Uint8Array(count).fill(count);
   },
-  output(chain) {
+  output({ chain }) {
     compress(chain, chain.slice(16));
     return chain.slice(0, 16);
   },

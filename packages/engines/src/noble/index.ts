@@ -79,6 +79,7 @@ const RESUMABLE: Factories = {
   sha1: () => legacy().sha1.create(),
   sha224: () => sha2().sha224.create(),
   sha256: () => sha2().sha256.create(),
+  'sha256-192': () => sha2().sha256.create(),
   sha384: () => sha2().sha384.create(),
   sha512: () => sha2().sha512.create(),
   'sha512-224': () => sha2().sha512_224.create(),
@@ -110,7 +111,7 @@ function wrap(algorithm: string, hash: NobleHash): EngineDigest {
     final(outputBytes) {
       const output = outputBytes === undefined ? hash.digest() : hash.xof!(outputBytes);
       hash.destroy();
-      return output;
+      return algorithm === 'sha256-192' ? output.slice(0, 24) : output;
     },
     copy: () => wrap(algorithm, hash.clone()),
     dispose: () => hash.destroy(),

@@ -1,6 +1,6 @@
 import { type Addon, DigestdError } from '#system';
 import type { AlgorithmSpec } from '../algorithms.js';
-import type { DigestParams, EngineDigest } from '../engine.js';
+import type { EngineDigest } from '../engine.js';
 import { badState, type DigestState, packState, unpackState } from '../state.js';
 import { MAX_DIGEST_BYTES, MAX_STATE_BYTES } from './kernels.js';
 
@@ -58,7 +58,7 @@ export class KernelDigest implements EngineDigest {
       if (state.pending.length !== state.bytesHashed % algorithm.spec.blockBytes) {
         throw new RangeError('The pending bytes do not fit the count');
       }
-      digest.#load(packState(state));
+      digest.load(packState(state));
       digest.update(NO_BYTES);
     } catch (cause) {
       throw badState(algorithm.spec, { cause });
@@ -88,7 +88,7 @@ export class KernelDigest implements EngineDigest {
 
   copy(): KernelDigest {
     const twin = new KernelDigest(this.#algorithm, this.#outputBytes);
-    twin.#load(this.#liveState().subarray(0, this.#stateBytes));
+    twin.load(this.#liveState().subarray(0, this.#stateBytes));
     return twin;
   }
 
@@ -103,47 +103,15 @@ export class KernelDigest implements EngineDigest {
     this.#state = undefined;
   }
 
-  #load(packed: Uint8Array): void {
+  /** The next call into C checks the state. */
+  load(packed: Uint8Array): this {
     this.#liveState().set(packed);
     this.#stateBytes = packed.length;
+    return this;
   }
 
   #liveState(): Buffer {
     if (this.#state) return this.#state;
     throw new DigestdError('ERR_DIGESTD_FINALIZED', 'The digest has already ended');
   }
-}
-
-// Places in the parameter block, from section 2.8 of the BLAKE2 paper.
-const AT = { digestBytes: 0, keyBytes: 1, salt: 32, personalization: 48 };
-
-function cutTo(outputBytes: number, digest: KernelDigest): EngineDigest {
-  return {
-    update: (data) => digest.update(data),
-    final: () => Buffer.from(digest.final().subarray(0, outputBytes)),
-    copy: () => cutTo(outputBytes, digest.copy()),
-    dispose: () => digest.dispose(),
-  };
-}
-
-/** BLAKE2b's parameters only change its first chaining value, and a key is its first block. */
-export function startBlake2b(algorithm: KernelAlgorithm, params: DigestParams): EngineDigest {
-  const { digestBytes, blockBytes } = algorithm.spec;
-  const { outputBytes = digestBytes, key, salt = [], personalization = [] } = params;
-  const changes = new Uint8Array(digestBytes);
-  changes[AT.digestBytes] = digestBytes ^ outputBytes;
-  changes[AT.keyBytes] = key?.length ?? 0;
-  changes.set(salt, AT.salt);
-  changes.set(personalization, AT.personalization);
-
-  const plain = new KernelDigest(algorithm);
-  const state = plain.exportState();
-  plain.dispose();
-  const chain = state.chain.map((byte, index) => byte ^ (changes[index] ?? 0));
-  const digest = KernelDigest.fromState(algorithm, { ...state, chain });
-  if (key) {
-    digest.update(key);
-    digest.update(new Uint8Array(blockBytes - key.length));
-  }
-  return cutTo(outputBytes, digest);
 }

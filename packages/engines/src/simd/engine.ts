@@ -2,9 +2,10 @@ import { DigestdError, loadAddon } from '#system';
 import { getAlgorithm } from '../algorithms.js';
 import type { Engine } from '../engine.js';
 import { acceptsParams } from '../params.js';
-import { digestOnce, type KernelAlgorithm, KernelDigest, startBlake2b } from './digest.js';
+import { digestOnce, type KernelAlgorithm, KernelDigest } from './digest.js';
 import { kernelFunctions, whyNoKernels } from './kernels.js';
 import { digestMany } from './many.js';
+import { startWithParams } from './params.js';
 
 let names: readonly string[] | undefined;
 const algorithms = new Map<string, KernelAlgorithm>();
@@ -40,15 +41,15 @@ export const simdEngine: Engine = {
     return kernelNames();
   },
   whyUnavailable: whyNoKernels,
-  acceptsParams: (name) => name === 'blake2b512',
+  acceptsParams: (name) => /^(blake|xxh)/.test(name),
 
   createDigest(name, params) {
     const algorithm = kernelAlgorithm(name);
-    if (params && !acceptsParams(simdEngine, algorithm.spec, params)) {
+    if (!params) return new KernelDigest(algorithm);
+    if (!acceptsParams(simdEngine, algorithm.spec, params)) {
       throw unsupported(`${name} with these parameters`);
     }
-    if (params && name === 'blake2b512') return startBlake2b(algorithm, params);
-    return new KernelDigest(algorithm, params?.outputBytes);
+    return startWithParams(algorithm, params);
   },
 
   importDigest: (name, state) => KernelDigest.fromState(kernelAlgorithm(name), state),

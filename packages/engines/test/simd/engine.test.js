@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { blake2b } from '@noble/hashes/blake2.js';
+import { blake3 } from '@noble/hashes/blake3.js';
 import test from 'ava';
 import fc from 'fast-check';
 import { getAlgorithm, packState, simdEngine, unpackState } from '#engines';
@@ -124,11 +125,7 @@ test('a state that does not fit is refused', (t) => {
 });
 
 test('what it lacks is refused, not ignored', (t) => {
-  const requests = [
-    ['md4'],
-    ['blake3', { key: input.subarray(0, 32) }],
-    ['blake3', { context: 'x' }],
-  ];
+  const requests = [['md2'], ['sha256', { key: input.subarray(0, 32) }]];
   for (const request of requests) {
     t.throws(() => simdEngine.createDigest(...request), { code: 'ERR_DIGESTD_UNSUPPORTED' });
   }
@@ -145,6 +142,24 @@ test("BLAKE2b's parameters agree with noble, around the key's block", (t) => {
       const digest = simdEngine.createDigest('blake2b512', { ...params, outputBytes: 33 });
       digest.update(message);
       t.deepEqual(digest.copy().final(), Buffer.from(blake2b(message, { ...params, dkLen: 33 })));
+    }
+  }
+});
+
+test("BLAKE3's keyed modes agree with noble, and export no state", (t) => {
+  const key = input.subarray(0, 32);
+  const modes = [
+    [{ key }, { key }],
+    [{ context: 'é' }, { context: Buffer.from('é') }],
+  ];
+  for (const [ours, theirs] of modes) {
+    for (const length of [0, 64, 65, 1024, 1025, 4096, 300_000]) {
+      const message = input.subarray(0, length);
+      const digest = simdEngine.createDigest('blake3', ours);
+      digest.update(message.subarray(0, 70));
+      digest.update(message.subarray(70));
+      t.is(digest.exportState, undefined);
+      t.deepEqual(digest.copy().final(99), Buffer.from(blake3(message, { ...theirs, dkLen: 99 })));
     }
   }
 });

@@ -2,6 +2,8 @@ import { createHash } from 'node:crypto';
 import { crc32 } from 'node:zlib';
 import { blake3 } from '@noble/hashes/blake3.js';
 import { keccak_224, keccak_256, keccak_384, keccak_512 } from '@noble/hashes/sha3.js';
+import { xxh3, xxh32, xxh64 } from '@node-rs/xxhash';
+import { legacyEngine } from '#engines/legacy';
 
 /** The textbook CRC, a byte at a time, on the two halves of a 64-bit register. */
 function tableCrc(polynomial, digestBytes) {
@@ -25,7 +27,31 @@ function tableCrc(polynomial, digestBytes) {
   };
 }
 
+const XXHASHES = {
+  xxh32: [8, (data, seed) => xxh32(data, Number(seed))],
+  xxh64: [16, xxh64],
+  xxh3: [16, xxh3.xxh64],
+  xxh128: [32, xxh3.xxh128],
+};
+
+export function xxhashHex(algorithm, data, seed = 0n) {
+  const [digits, hash] = XXHASHES[algorithm];
+  return hash(data, seed).toString(16).padStart(digits, '0');
+}
+
+/** algorithms.test.js holds these to nettle and rhash. */
+function inJavaScript(algorithm) {
+  return (data) => {
+    const digest = legacyEngine.createDigest(algorithm);
+    digest.update(data);
+    return digest.final();
+  };
+}
+
 const BEYOND_NODE = {
+  md4: inJavaScript('md4'),
+  whirlpool: inJavaScript('whirlpool'),
+  'sha256-192': (data) => createHash('sha256').update(data).digest().subarray(0, 24),
   'keccak-224': keccak_224,
   'keccak-256': keccak_256,
   'keccak-384': keccak_384,
@@ -37,6 +63,7 @@ const BEYOND_NODE = {
 };
 
 export function expectedHex(algorithm, data, outputLength) {
+  if (algorithm in XXHASHES) return xxhashHex(algorithm, data);
   const other = BEYOND_NODE[algorithm];
   if (other) return Buffer.from(other(data, outputLength)).toString('hex');
   return createHash(algorithm, { outputLength }).update(data).digest('hex');

@@ -113,7 +113,9 @@ function resolveIn(
 /** Finds an implementation now. The result stands in for the name in any call, and keeps to it. */
 export function fetchDigest(
   name: string | number,
-  query?: string | Pick<MethodOptions, 'engine' | 'properties' | 'library' | 'outputBytes'>,
+  query?:
+    | string
+    | Pick<MethodOptions, 'engine' | 'properties' | 'library' | 'outputBytes' | 'seed'>,
 ): DigestDescriptor {
   const options = typeof query === 'string' ? { properties: query } : (query ?? {});
   checkOptions(options);
@@ -123,7 +125,7 @@ export function fetchDigest(
 export function fetchedMethod(descriptor: DigestDescriptor, options?: MethodOptions): DigestMethod {
   const entry = fetched.get(descriptor);
   if (!entry) throw invalidArgument('An algorithm is a name, a NID, or what fetchDigest gave');
-  const refetches = options?.engine ?? options?.properties ?? options?.outputBytes;
+  const refetches = options?.engine ?? options?.properties ?? options?.outputBytes ?? options?.seed;
   if (refetches === undefined && isPortable(options)) return entry.method;
   const { engine = entry.options.engine, properties = entry.options.properties } = options!;
   return resolveIn(entry.options.library, descriptor.name, { ...options, engine, properties });

@@ -28,7 +28,7 @@ const FOREIGN_OPTIONS: Readonly<Record<string, string>> = {
 /** Those of every call that digests, so that one object can serve them all. */
 const DIGEST_OPTIONS = [
   ...['engine', 'properties', 'library', 'offload', 'priority', 'signal', 'flags'],
-  ...['outputBytes', 'key', 'context', 'salt', 'personalization', 'padType'],
+  ...['outputBytes', 'seed', 'key', 'context', 'salt', 'personalization', 'padType'],
   ...['ordered', 'threads', 'regularOnly', 'bypassCache', 'maxBytesPerSecond', 'onProgress'],
   ...['partBytes', 'thresholdBytes'],
 ];

@@ -62,8 +62,7 @@ withVectors('the HMAC vectors pass', (t) => {
       }
     },
   );
-  // The other three are for SHA-256/192, which is not in the table.
-  t.like(counts, { openssl: 33, noble: 33 });
+  t.like(counts, { openssl: 33, noble: 36 });
 });
 
 withVectors('the GMAC vectors pass, as GCM with no plain text', (t) => {

@@ -1,6 +1,7 @@
 // How each algorithm that has kernels is put together.
 #include "constants.h"
 #include "construction.h"
+#include "xxhash.h"
 
 static const hash_algorithm ALGORITHMS[] = {
     {"md5", FAMILY_MD5, 16, &BLOCK_CONSTRUCTION, &MD5_FORMAT, SHA1_IV},
@@ -26,6 +27,13 @@ static const hash_algorithm ALGORITHMS[] = {
     {"crc32", FAMILY_CRC32, 4, &BLOCK_CONSTRUCTION, &CRC32_FORMAT},
     {"crc32c", FAMILY_CRC32C, 4, &BLOCK_CONSTRUCTION, &CRC32_FORMAT},
     {"crc64nvme", FAMILY_CRC64NVME, 8, &BLOCK_CONSTRUCTION, &CRC64_FORMAT},
+    {"sha256-192", FAMILY_SHA256, 24, &BLOCK_CONSTRUCTION, &SHA256_FORMAT, SHA256_IV},
+    {"md4", FAMILY_MD4, 16, &BLOCK_CONSTRUCTION, &MD5_FORMAT, SHA1_IV},
+    {"whirlpool", FAMILY_WHIRLPOOL, 64, &BLOCK_CONSTRUCTION, &WHIRLPOOL_FORMAT},
+    {"xxh32", FAMILY_XXH32, 4, &BLOCK_CONSTRUCTION, &XXH32_FORMAT, XXH32_IV},
+    {"xxh64", FAMILY_XXH64, 8, &BLOCK_CONSTRUCTION, &XXH64_FORMAT, XXH64_IV},
+    {"xxh3", FAMILY_XXH3, 8, &XXH3_CONSTRUCTION},
+    {"xxh128", FAMILY_XXH3, 16, &XXH3_CONSTRUCTION},
 };
 
 size_t num_algorithms(void) { return COUNT_OF(ALGORITHMS); }

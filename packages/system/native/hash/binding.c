@@ -130,7 +130,7 @@ static bool hash_batch(napi_env env, const hash_algorithm *algorithm, napi_value
   }
   uint64_t digest_bytes = algorithm->digest_bytes;
   if (!get_output(env, output, (first + count) * digest_bytes, &bytes)) return false;
-  if (hash_messages(algorithm, messages, lens, count, bytes.data + first * digest_bytes))
+  if (hash_messages(algorithm, NULL, messages, lens, count, bytes.data + first * digest_bytes))
     return true;
   throw_error(env, "Out of memory");
   return false;
@@ -176,7 +176,7 @@ ADDON_FUNCTION(hashPacked, 4) {
     messages[i] = bytes.data + offset;
     lens[i] = len;
   }
-  return hash_messages(algorithm, messages, lens, count, out.data)
+  return hash_messages(algorithm, NULL, messages, lens, count, out.data)
              ? NULL
              : throw_error(env, "Out of memory");
 }

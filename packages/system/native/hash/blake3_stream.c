@@ -11,10 +11,14 @@
 #define LAYERED_LEVEL 8
 
 enum { CHUNK_START = 1, CHUNK_END = 2, PARENT = 4, ROOT = 8 };
+// The flags of the three modes that have a key. A state has them in one byte with a level.
+enum { KEYED_HASH = 16, DERIVE_KEY_CONTEXT = 32, DERIVE_KEY_MATERIAL = 64 };
+#define MODE_FLAGS (KEYED_HASH | DERIVE_KEY_CONTEXT | DERIVE_KEY_MATERIAL)
 
 // Whether a node is the root shows only when the message ends, so the newest one waits in `tail`.
 typedef struct {
   hash_stream base;
+  uint32_t key[8], mode;
   // Where a part starts in the whole message.
   uint64_t first_chunk;
   // Before the tail. The stack has the value of one subtree for each bit that is set here.
@@ -52,20 +56,22 @@ static void node_value(const node *last, uint8_t out[VALUE_BYTES]) {
   store_value(out, words);
 }
 
-static node parent_node(const uint8_t *left, const uint8_t *right) {
-  node parent = {.block_len = BLOCK_BYTES, .flags = PARENT};
-  memcpy(parent.chain, SHA256_IV, sizeof parent.chain);
+static node parent_node(const blake3_stream *stream, const uint8_t *left, const uint8_t *right) {
+  node parent = {.block_len = BLOCK_BYTES, .flags = PARENT | stream->mode};
+  memcpy(parent.chain, stream->key, sizeof parent.chain);
   memcpy(parent.block, left, VALUE_BYTES);
   memcpy(parent.block + VALUE_BYTES, right, VALUE_BYTES);
   return parent;
 }
 
 static node tail_node(const blake3_stream *stream) {
-  if (stream->tail_level > 0) return parent_node(stream->tail, stream->tail + VALUE_BYTES);
-  node chunk = {.counter = stream->first_chunk + stream->num_chunks, .flags = CHUNK_START};
-  memcpy(chunk.chain, SHA256_IV, sizeof chunk.chain);
+  if (stream->tail_level > 0) return parent_node(stream, stream->tail, stream->tail + VALUE_BYTES);
+  node chunk = {.counter = stream->first_chunk + stream->num_chunks,
+                .flags = CHUNK_START | stream->mode};
+  memcpy(chunk.chain, stream->key, sizeof chunk.chain);
   size_t offset = 0;
-  for (; stream->tail_len - offset > BLOCK_BYTES; offset += BLOCK_BYTES, chunk.flags = 0) {
+  for (; stream->tail_len - offset > BLOCK_BYTES;
+       offset += BLOCK_BYTES, chunk.flags = stream->mode) {
     uint32_t words[16];
     blake3_compress(chunk.chain, stream->tail + offset, chunk.counter, BLOCK_BYTES, chunk.flags,
                     words);
@@ -78,8 +84,8 @@ static node tail_node(const blake3_stream *stream) {
 }
 
 // Writes the values of `count` chunks or parents that lie end to end. `out` may be `input`.
-static void hash_layer(const uint8_t *input, size_t count, bool is_chunks, uint64_t first_chunk,
-                       uint8_t *out) {
+static void hash_layer(const blake3_stream *stream, const uint8_t *input, size_t count,
+                       bool is_chunks, uint64_t first_chunk, uint8_t *out) {
   size_t node_bytes = is_chunks ? CHUNK_BYTES : BLOCK_BYTES;
   for (size_t done = 0, num_lanes; done < count; done += num_lanes) {
     const kernel *chosen = pick_kernel(FAMILY_BLAKE3, min_size(count - done, MAX_LANES));
@@ -89,7 +95,8 @@ static void hash_layer(const uint8_t *input, size_t count, bool is_chunks, uint6
     const uint8_t *data[MAX_LANES];
     for (size_t lane = 0; lane < num_lanes; lane++) {
       uint64_t counter = is_chunks ? first_chunk + done + lane : 0;
-      memcpy(words[lane], SHA256_IV, sizeof SHA256_IV);
+      memcpy(words[lane], stream->key, sizeof stream->key);
+      words[lane][BLAKE3_MODE_FLAGS] = stream->mode;
       words[lane][BLAKE3_COUNTER_LOW] = counter;
       words[lane][BLAKE3_COUNTER_HIGH] = counter >> 32;
       words[lane][BLAKE3_FIRST_FLAGS] = is_chunks ? CHUNK_START : PARENT;
@@ -103,13 +110,14 @@ static void hash_layer(const uint8_t *input, size_t count, bool is_chunks, uint6
   }
 }
 
-static void hash_in_layers(const uint8_t *data, unsigned level, uint64_t first_chunk,
-                           uint8_t children[BLOCK_BYTES]) {
+static void hash_into_tail(blake3_stream *stream, const uint8_t *data, unsigned level) {
   uint8_t values[VALUE_BYTES << LAYERED_LEVEL];
   size_t count = (size_t)1 << level;
-  hash_layer(data, count, true, first_chunk, values);
-  for (; count > 2; count /= 2) hash_layer(values, count / 2, false, 0, values);
-  memcpy(children, values, BLOCK_BYTES);
+  hash_layer(stream, data, count, true, stream->first_chunk + stream->num_chunks, values);
+  for (; count > 2; count /= 2) hash_layer(stream, values, count / 2, false, 0, values);
+  memcpy(stream->tail, values, BLOCK_BYTES);
+  stream->tail_level = level;
+  stream->tail_len = BLOCK_BYTES;
 }
 
 // The tail must be whole, and more input must follow.
@@ -119,7 +127,7 @@ static void push_tail(blake3_stream *stream) {
   stream->num_chunks += UINT64_C(1) << stream->tail_level;
   for (; depth >= stack_len(stream); depth--) {
     node_value(&last, stream->stack[depth]);
-    last = parent_node(stream->stack[depth - 1], stream->stack[depth]);
+    last = parent_node(stream, stream->stack[depth - 1], stream->stack[depth]);
   }
   node_value(&last, stream->stack[depth]);
   stream->tail_level = 0;
@@ -142,6 +150,8 @@ static unsigned next_level(const blake3_stream *stream) {
 
 static void init(hash_stream *base) {
   blake3_stream *stream = (blake3_stream *)base;
+  memcpy(stream->key, SHA256_IV, sizeof stream->key);
+  stream->mode = 0;
   stream->first_chunk = stream->num_chunks = 0;
   stream->tail_level = 0;
   stream->tail_len = 0;
@@ -154,10 +164,7 @@ static void advance(hash_stream *const streams[], size_t num_streams) {
     if (is_tail_whole(stream)) push_tail(stream);
     unsigned level = stream->tail_len == 0 ? next_level(stream) : 0;
     if (level > 0) {
-      const uint8_t *data = take_lent(base, (size_t)CHUNK_BYTES << level);
-      hash_in_layers(data, level, stream->first_chunk + stream->num_chunks, stream->tail);
-      stream->tail_level = level;
-      stream->tail_len = BLOCK_BYTES;
+      hash_into_tail(stream, take_lent(base, (size_t)CHUNK_BYTES << level), level);
     } else {
       size_t len = min_size(CHUNK_BYTES - stream->tail_len, base->lent_len);
       memcpy(stream->tail + stream->tail_len, take_lent(base, len), len);
@@ -173,7 +180,7 @@ static void digest(const hash_stream *base, uint8_t *out, size_t len) {
   for (size_t depth = stack_len(stream); depth-- > 0;) {
     uint8_t right[VALUE_BYTES];
     node_value(&root, right);
-    root = parent_node(stream->stack[depth], right);
+    root = parent_node(stream, stream->stack[depth], right);
   }
   for (size_t offset = 0; offset < len; offset += BLOCK_BYTES) {
     uint32_t words[16];
@@ -186,20 +193,25 @@ static void digest(const hash_stream *base, uint8_t *out, size_t len) {
   }
 }
 
-// The tail's level in one byte, the stack from the oldest value, and the tail.
+static size_t head_len(const blake3_stream *stream) { return 1 + (stream->mode ? VALUE_BYTES : 0); }
+
+// The tail's level and the mode in one byte, any key, the stack from the oldest value, and the
+// tail.
 static size_t export_state(const hash_stream *base, uint8_t *out) {
   const blake3_stream *stream = (const blake3_stream *)base;
   size_t stack_bytes = stack_len(stream) * VALUE_BYTES;
-  out[0] = stream->tail_level;
-  memcpy(out + 1, stream->stack, stack_bytes);
-  memcpy(out + 1 + stack_bytes, stream->tail, stream->tail_len);
-  return 1 + stack_bytes + stream->tail_len;
+  out[0] = stream->tail_level | stream->mode;
+  if (stream->mode) store_value(out + 1, stream->key);
+  memcpy(out + head_len(stream), stream->stack, stack_bytes);
+  memcpy(out + head_len(stream) + stack_bytes, stream->tail, stream->tail_len);
+  return head_len(stream) + stack_bytes + stream->tail_len;
 }
 
 static bool import_state(hash_stream *base, const uint8_t *state, size_t state_len) {
   blake3_stream *stream = (blake3_stream *)base;
   if (state_len == 0) return false;
-  unsigned level = state[0];
+  stream->mode = state[0] & MODE_FLAGS;
+  unsigned level = state[0] & ~MODE_FLAGS;
   if (level > LAYERED_LEVEL) return false;
   uint64_t whole_bytes = (uint64_t)CHUNK_BYTES << level;
   uint64_t tail_bytes = base->num_bytes == 0 ? 0 : (base->num_bytes - 1) % whole_bytes + 1;
@@ -208,9 +220,10 @@ static bool import_state(hash_stream *base, const uint8_t *state, size_t state_l
   stream->tail_len = level > 0 ? BLOCK_BYTES : tail_bytes;
   stream->num_chunks = (base->num_bytes - tail_bytes) / CHUNK_BYTES;
   size_t stack_bytes = stack_len(stream) * VALUE_BYTES;
-  if (state_len != 1 + stack_bytes + stream->tail_len) return false;
-  memcpy(stream->stack, state + 1, stack_bytes);
-  memcpy(stream->tail, state + 1 + stack_bytes, stream->tail_len);
+  if (state_len != head_len(stream) + stack_bytes + stream->tail_len) return false;
+  for (int i = 0; stream->mode && i < 8; i++) stream->key[i] = load_le32(state + 1 + 4 * i);
+  memcpy(stream->stack, state + head_len(stream), stack_bytes);
+  memcpy(stream->tail, state + head_len(stream) + stack_bytes, stream->tail_len);
   return true;
 }
 

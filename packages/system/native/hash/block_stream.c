@@ -100,7 +100,9 @@ static void squeeze(const hash_stream *base, uint8_t *out, size_t len) {
 }
 
 static void digest(const hash_stream *base, uint8_t *out, size_t len) {
-  if (len > base->algorithm->digest_bytes) {
+  if (base->algorithm->format->finish) {
+    base->algorithm->format->finish((const block_stream *)base, out);
+  } else if (len > base->algorithm->digest_bytes) {
     squeeze(base, out, len);
   } else {
     read_chain(base, ((const block_stream *)base)->chain, out, len);

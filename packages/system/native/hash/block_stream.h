@@ -28,6 +28,8 @@ struct block_format {
   bool holds_last_block;
   // Sets the words of the chain that a state leaves out. May be NULL.
   void (*complete_chain)(block_stream *stream);
+  // In place of padding: makes the digest from the chain and the unfinished block. May be NULL.
+  void (*finish)(const block_stream *stream, uint8_t *out);
 };
 
 static inline size_t block_bytes_of(const hash_stream *stream) {

@@ -107,6 +107,22 @@ const kernel_set *const KERNEL_SETS[] = {&reference, &portable, &openssl,  &base
   ANY(name, portable,  1,  1800) \
   X86(name, clmul,     1, 12000, 13000, 13000, 20000) \
   ARM(name, clmul,     1, 12000)
+
+#define MD4_KERNELS ANY(md4, reference, 1, 1400)
+
+#define WHIRLPOOL_KERNELS \
+  ANY(whirlpool,     reference,  1,    80) \
+  ANY(whirlpool,     portable,   1,   280)
+
+#define XXH32_KERNELS ANY(xxh32, reference, 1, 7000)
+#define XXH64_KERNELS ANY(xxh64, reference, 1, 14000)
+
+#define XXH3_KERNELS \
+  ANY(xxh3,          reference,  1,  7000) \
+  X86(xxh3,          portable,   1, 25000, 25000, 25000, 18000) \
+  X86(xxh3,          avx2,       1, 50000, 50000, 50000, 35000) \
+  X86(xxh3,          avx512,     1,     0, 60000, 90000, 50000) \
+  ARM(xxh3,          neon,       1, 15000)
 // clang-format on
 
 #define ANY(name, set, lanes, speed) ROW(name, set, lanes, speed, speed, speed, speed)
@@ -125,6 +141,7 @@ const kernel_set *const KERNEL_SETS[] = {&reference, &portable, &openssl,  &base
 // clang-format off
 MD5_KERNELS SHA1_KERNELS SHA256_KERNELS SHA512_KERNELS KECCAK_KERNELS BLAKE2B_KERNELS BLAKE3_KERNELS
 CRC_KERNELS(crc32) CRC_KERNELS(crc32c) CRC_KERNELS(crc64nvme)
+MD4_KERNELS WHIRLPOOL_KERNELS XXH32_KERNELS XXH64_KERNELS XXH3_KERNELS
 #undef ROW
 
 #define ROW(name, set, lanes, ...) {&set, name##_##set, lanes, {__VA_ARGS__}},
@@ -145,5 +162,10 @@ const kernel_family FAMILIES[NUM_FAMILIES] = {
     [FAMILY_CRC32] = {"crc32", 1, LIST(CRC_KERNELS(crc32))},
     [FAMILY_CRC32C] = {"crc32c", 1, LIST(CRC_KERNELS(crc32c))},
     [FAMILY_CRC64NVME] = {"crc64nvme", 1, LIST(CRC_KERNELS(crc64nvme))},
+    [FAMILY_MD4] = {"md4", 64, LIST(MD4_KERNELS)},
+    [FAMILY_WHIRLPOOL] = {"whirlpool", 64, LIST(WHIRLPOOL_KERNELS)},
+    [FAMILY_XXH32] = {"xxh32", 16, LIST(XXH32_KERNELS)},
+    [FAMILY_XXH64] = {"xxh64", 32, LIST(XXH64_KERNELS)},
+    [FAMILY_XXH3] = {"xxh3", 64, LIST(XXH3_KERNELS)},
 };
 // clang-format on

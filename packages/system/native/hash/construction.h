@@ -47,9 +47,10 @@ struct hash_algorithm {
   const void *initial_chain;
 };
 
-extern const construction BLOCK_CONSTRUCTION, BLAKE3_CONSTRUCTION;
+extern const construction BLOCK_CONSTRUCTION, BLAKE3_CONSTRUCTION, XXH3_CONSTRUCTION;
 extern const block_format MD5_FORMAT, SHA1_FORMAT, SHA256_FORMAT, SHA512_FORMAT, KECCAK_FORMAT,
-    SHA3_FORMAT, SHAKE_FORMAT, BLAKE2B_FORMAT, CRC32_FORMAT, CRC64_FORMAT;
+    SHA3_FORMAT, SHAKE_FORMAT, BLAKE2B_FORMAT, CRC32_FORMAT, CRC64_FORMAT, WHIRLPOOL_FORMAT,
+    XXH32_FORMAT, XXH64_FORMAT;
 
 // Every algorithm has a number below num_algorithms(). Use one only after plan_family.
 size_t num_algorithms(void);

@@ -4,8 +4,9 @@
 #include "stream.h"
 #include "words.h"
 
-bool hash_messages(const hash_algorithm *algorithm, const uint8_t *const messages[],
-                   const size_t lens[], size_t num_messages, uint8_t *out) {
+bool hash_messages(const hash_algorithm *algorithm, const hash_stream *start,
+                   const uint8_t *const messages[], const size_t lens[], size_t num_messages,
+                   uint8_t *out) {
   size_t num_lanes = algorithm_lanes(algorithm);
   size_t digest_bytes = algorithm_digest_bytes(algorithm);
   uint8_t *memory = malloc(num_lanes * stream_size(algorithm));
@@ -21,7 +22,11 @@ bool hash_messages(const hash_algorithm *algorithm, const uint8_t *const message
     bool any_is_hungry = false;
     for (; num_busy < num_lanes && next < num_messages; num_busy++, next++) {
       owners[num_busy] = next;
-      stream_init(streams[num_busy], algorithm);
+      if (start) {
+        memcpy(streams[num_busy], start, stream_size(algorithm));
+      } else {
+        stream_init(streams[num_busy], algorithm);
+      }
       stream_feed(streams[num_busy], messages[next], lens[next], true);
       any_is_hungry |= stream_is_hungry(streams[num_busy]);
     }

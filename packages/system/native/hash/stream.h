@@ -8,7 +8,7 @@
 #include <stdint.h>
 
 #define MAX_LANES 32
-#define MAX_FAMILIES 16
+#define MAX_FAMILIES 20
 #define MAX_DIGEST_BYTES 64
 #define MAX_STATE_BYTES 2560
 #define MAX_STREAM_BYTES 2688
@@ -69,8 +69,10 @@ void stream_start_part(hash_stream *part, uint64_t offset);
 // Returns false, and changes nothing, if a part of that length cannot start there.
 bool stream_append_part(hash_stream *whole, const hash_stream *part);
 
-// Hashes whole messages side by side, and writes their digests end to end. False if out of memory.
-bool hash_messages(const hash_algorithm *algorithm, const uint8_t *const messages[],
-                   const size_t lens[], size_t num_messages, uint8_t *out);
+// Hashes whole messages side by side, and writes their digests end to end. Each goes on from the
+// hungry stream `start`, unless that is NULL. False if out of memory.
+bool hash_messages(const hash_algorithm *algorithm, const hash_stream *start,
+                   const uint8_t *const messages[], const size_t lens[], size_t num_messages,
+                   uint8_t *out);
 
 #endif

@@ -1,6 +1,31 @@
 // The reference twins: each compression function as its standard gives it, in plain C.
 #include "../constants.h"
 #include "../kernel.h"
+#include "../xxhash.h"
+
+// Keeps a word in a plain register, as it is: the compiler may neither regroup nor vectorize it.
+#define PIN(word) __asm__("" : "+r"(word))
+
+// RFC 1320, section 3.4. Unrolled, as it also serves single streams. Each step waits for b, so all
+// that does not need b comes first.
+static void md4_block(uint32_t chain[4], const uint8_t *block) {
+  static const uint8_t WORDS[3][16] = {{0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15},
+                                       {0, 4, 8, 12, 1, 5, 9, 13, 2, 6, 10, 14, 3, 7, 11, 15},
+                                       {0, 8, 4, 12, 2, 10, 6, 14, 1, 9, 5, 13, 3, 11, 7, 15}};
+  static const uint8_t ROTATIONS[3][4] = {{3, 7, 11, 19}, {3, 5, 9, 13}, {3, 9, 11, 15}};
+  uint32_t a = chain[0], b = chain[1], c = chain[2], d = chain[3];
+  FULLY_UNROLL for (int i = 0; i < 48; i++) {
+    int round = i / 16;
+    uint32_t sum = a + load_le32(block + 4 * WORDS[round][i % 16]), differing = c ^ d;
+    if (round > 0) sum += SHA1_K[round - 1];
+    if (round == 1) sum += c & d;
+    PIN(sum);
+    PIN(differing);
+    sum += round == 0 ? (b & differing) ^ d : round == 1 ? b & differing : b ^ differing;
+    a = d, d = c, c = b, b = ROTL32(sum, ROTATIONS[round][i % 4]);
+  }
+  chain[0] += a, chain[1] += b, chain[2] += c, chain[3] += d;
+}
 
 // RFC 1321, section 3.4
 static void md5_block(uint32_t chain[4], const uint8_t *block) {
@@ -127,7 +152,7 @@ KERNEL(blake3_reference) {
   uint32_t *chain = chains[0];
   uint64_t counter = (uint64_t)chain[BLAKE3_COUNTER_HIGH] << 32 | chain[BLAKE3_COUNTER_LOW];
   for (size_t i = 0; i < num_blocks; i++) {
-    uint32_t flags = (i == 0 ? chain[BLAKE3_FIRST_FLAGS] : 0) |
+    uint32_t flags = chain[BLAKE3_MODE_FLAGS] | (i == 0 ? chain[BLAKE3_FIRST_FLAGS] : 0) |
                      (i == num_blocks - 1 ? chain[BLAKE3_LAST_FLAGS] : 0);
     uint32_t out[16];
     blake3_compress(chain, data[0] + i * 64, counter, 64, flags, out);
@@ -161,6 +186,36 @@ KERNEL(keccak_reference) {
   }
 }
 
+// XXH32 and XXH64 wait on their multiplications, which are slower in vectors.
+#define XXH_KERNEL(name, word, next_sum)                                \
+  KERNEL(name##_reference) {                                            \
+    word sums[4];                                                       \
+    memcpy(sums, chains[0], sizeof sums);                               \
+    for (const uint8_t *next = data[0]; num_blocks > 0; num_blocks--) { \
+      FULLY_UNROLL for (int i = 0; i < 4; i++, next += sizeof(word)) {  \
+        word sum = next_sum;                                            \
+        PIN(sum);                                                       \
+        sums[i] = sum;                                                  \
+      }                                                                 \
+    }                                                                   \
+    memcpy(chains[0], sums, sizeof sums);                               \
+  }
+
+XXH_KERNEL(xxh32, uint32_t, ROTL32(sums[i] + load_le32(next) * PRIME32_2, 13) * PRIME32_1)
+XXH_KERNEL(xxh64, uint64_t, xxh64_round(sums[i], load_le64(next)))
+
+KERNEL(xxh3_reference) {
+  xxh3_chain *chain = chains[0];
+  for (size_t n = 0; n < num_blocks; n++) {
+    size_t place = n % XXH3_BLOCK_STRIPES;
+    xxh3_add_stripe(chain->sums, data[0] + n * XXH3_STRIPE_BYTES, chain->secret + 8 * place);
+    for (int i = 0; place == XXH3_BLOCK_STRIPES - 1 && i < 8; i++) {
+      uint64_t key = load_le64(chain->secret + 8 * (XXH3_BLOCK_STRIPES + i));
+      chain->sums[i] = (chain->sums[i] ^ chain->sums[i] >> 47 ^ key) * PRIME32_1;
+    }
+  }
+}
+
 // A CRC's block is one byte, and its chain is the checksum of the bytes so far.
 #define CRC_BLOCK(name, word, polynomial)                                          \
   static void name##_block(word *chain, const uint8_t *block) {                    \
@@ -178,6 +233,7 @@ CRC_BLOCK(crc64nvme, uint64_t, CRC64NVME_POLYNOMIAL)
     for (size_t i = 0; i < num_blocks; i++) name##_block(chains[0], data[0] + i * block_bytes); \
   }
 
+REFERENCE_KERNEL(md4)
 REFERENCE_KERNEL(md5)
 REFERENCE_KERNEL(sha1)
 REFERENCE_KERNEL(sha256)

@@ -60,7 +60,8 @@ LANE_KERNEL(blake3) {
     v[12] = chain[BLAKE3_COUNTER_LOW];
     v[13] = chain[BLAKE3_COUNTER_HIGH];
     v[14] = (vec32){0} + 64;
-    v[15] = offset == 0 ? chain[BLAKE3_FIRST_FLAGS] : (vec32){0};
+    v[15] = chain[BLAKE3_MODE_FLAGS];
+    if (offset == 0) v[15] |= chain[BLAKE3_FIRST_FLAGS];
     if (offset + 64 == num_blocks * 64) v[15] |= chain[BLAKE3_LAST_FLAGS];
     UNROLL for (int round = 0; round < 7; round++) blake3_round(v, w, BLAKE3_SCHEDULE[round]);
     UNROLL for (int i = 0; i < 8; i++) chain[i] = v[i] ^ v[i + 8];
