@@ -129,11 +129,13 @@ interface FileCalls {
   inspectFiles(names: Buffer, knownCtimesUs: Uint8Array): Promise<[rows: Buffer, xattrs: Buffer]>;
   setXattr(path: Buffer, name: Buffer, value: Buffer): number;
   seekDescriptor(fd: number, offset: number, isRelative: boolean): number;
+  /** On macOS and Windows, where /dev/fd does not tell. */
+  pathOfDescriptor?(fd: number): Buffer | undefined;
 }
 
 export type Watch = { readonly __watch: unique symbol };
 
-/** No call blocks. */
+/** Only on Linux, but for the last two, which macOS has too. No call blocks. */
 interface SocketCalls {
   socketConnect(path: string): number;
   /** The socket's file has mode 0600. */
@@ -174,6 +176,7 @@ interface SocketCalls {
 
 export type ModuleHandle = { readonly __handle: unique symbol };
 
+/** Not on Windows. */
 interface DeviceCalls {
   afalgOpen(driver: string): number;
   afalgCopy(fd: number): number;
@@ -192,12 +195,13 @@ interface DeviceCalls {
   moduleDigestFinal(context: ModuleHandle): Buffer;
   moduleDigestReset(context: ModuleHandle): void;
   tryLockDevice(fd: number): number;
-  dieWithParent(): void;
+  dieWithParent?(): void;
 }
 
+/** Not on Windows. */
 interface SignalCalls {
   /** Gives SIGINT, SIGTERM and SIGHUP their default action. Only while they have no listener. */
-  removeInterruptHandlers(): void;
+  removeInterruptHandlers?(): void;
   /** SIGINT, SIGTERM and SIGHUP end the process after this long, listeners or not. 0 is never. */
-  setInterruptDeadline(ms: number): void;
+  setInterruptDeadline?(ms: number): void;
 }

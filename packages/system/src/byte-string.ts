@@ -4,8 +4,6 @@
  */
 export type ByteString = string;
 
-export type Paths = string | Buffer | readonly (string | Buffer)[];
-
 const NOT_ASCII = /[\x80-\uffff]/;
 
 export function isAscii(text: string): boolean {
@@ -18,17 +16,8 @@ export function toByteString(value: string | Buffer): ByteString {
   return isAscii(value) ? value : Buffer.from(value).toString('latin1');
 }
 
-export function toByteStrings(paths: Paths): ByteString[] {
-  return (Array.isArray(paths) ? paths : [paths]).map(toByteString);
-}
-
 export function toBuffer(bytes: ByteString): Buffer {
   return Buffer.from(bytes, 'latin1');
-}
-
-/** The cheapest value that names these bytes to `node:fs` and to the SDK. */
-export function toFilePath(bytes: ByteString): string | Buffer {
-  return isAscii(bytes) ? bytes : toBuffer(bytes);
 }
 
 /** The text that these bytes spell, if they are UTF-8. */

@@ -41,6 +41,12 @@ export function describeErrno(errno: number): [name: string, text: string] {
   return systemErrors.get(errno) ?? [`E${-errno}`, `system error ${-errno}`];
 }
 
+/** The negative errno of this name, which differs between systems. */
+export function errnoOf(name: `E${string}`): number {
+  systemErrors ??= getSystemErrorMap();
+  return [...systemErrors].find(([, [known]]) => known === name)![0];
+}
+
 /** Wraps a failed system call: a negative errno, or the error that Node threw for it. */
 export function ioError(action: string, failure: unknown): DigestdError {
   if (failure instanceof DigestdError) return failure;

@@ -1,5 +1,6 @@
 import { type BigIntStats, statSync } from 'node:fs';
-import { type ByteString, toFilePath } from './byte-string.js';
+import type { ByteString } from './byte-string.js';
+import { toFilePath } from './paths.js';
 
 /** The same for every name of a file or a folder. */
 export function identityOfStat({ dev, ino }: BigIntStats): string {

@@ -8,6 +8,8 @@ export type * from './error-codes.js';
 export * from './errors.js';
 export * from './file-identity.js';
 export * from './lazy.js';
+export * from './os/current.js';
 export * from './package-folder.js';
+export * from './paths.js';
 export * from './socket-paths.js';
 export * from './suggest.js';

@@ -1,3 +1,5 @@
+import { DigestdError } from './errors.js';
+
 const SYSTEM_SOCKET = '/run/digestd/digestd.sock';
 
 /** Where the daemon's socket may be, the first choice first. */
@@ -5,4 +7,11 @@ export function socketPaths(): [string, ...string[]] {
   const { DIGESTD_SOCKET, XDG_RUNTIME_DIR } = process.env;
   if (DIGESTD_SOCKET) return [DIGESTD_SOCKET];
   return XDG_RUNTIME_DIR ? [`${XDG_RUNTIME_DIR}/digestd.sock`, SYSTEM_SOCKET] : [SYSTEM_SOCKET];
+}
+
+/** Throws on any system but Linux. */
+export function requireDaemonPlatform(): void {
+  if (process.platform === 'linux') return;
+  const message = 'The daemon runs on Linux only. Here each program hashes in its own process.';
+  throw new DigestdError('ERR_DIGESTD_NO_DAEMON', message);
 }

@@ -146,8 +146,9 @@ class MessageSink extends Bio {
   /** Gives `false` if the socket is a stream's. */
   async #sendDatagram(message: Buffer): Promise<boolean> {
     const addon = loadAddon();
-    if (!addon) {
-      const problem = 'Logging to a Unix socket needs the native addon. Run "digestd doctor".';
+    if (!addon?.sendDatagram) {
+      const problem =
+        'Logging to a Unix socket needs the native addon, on Linux or macOS. Run "digestd doctor".';
       throw new DigestdError('ERR_DIGESTD_UNSUPPORTED', problem);
     }
     for (;;) {

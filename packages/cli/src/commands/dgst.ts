@@ -1,4 +1,5 @@
 import { ALGORITHMS, resolveMethod } from '#sdk';
+import { os } from '#system';
 import { defineCommand, EXIT_OK, UsageError } from '../command.js';
 import { parseOpensslArgs, withOpensslStatus } from '../openssl/args.js';
 import { warnOfDroppedFiles, withDestination } from '../openssl/destination.js';
@@ -9,7 +10,8 @@ import { inputsOf } from '../terminal/output-file.js';
 import { stdout } from '../terminal/streams.js';
 
 async function dgst(args: readonly Buffer[]): Promise<number> {
-  const { flags, operands, others } = parseOpensslArgs(args, DGST_OPTIONS);
+  const { flags, operands: words, others } = parseOpensslArgs(args, DGST_OPTIONS);
+  const operands = words.flatMap(os.expandOperand);
   if (flags.list) {
     stdout.write(`Supported digests:\n${ALGORITHMS.map(({ name }) => `-${name}\n`).join('')}`);
     return EXIT_OK;

@@ -33,7 +33,8 @@ function fileText({
   return [
     target === undefined ? content.join(' ') : `link to ${quoteName(target)}`,
     target === undefined && size !== undefined && `${size} bytes`,
-    mode && `mode ${mode}, owner ${uid}:${gid}`,
+    mode && `mode ${mode}`,
+    uid !== undefined && `owner ${uid}:${gid}`,
     ...Object.entries(xattrs).map((pair) => pair.map(quoteName).join('=')),
   ]
     .filter(Boolean)

@@ -1,10 +1,9 @@
 import { existsSync } from 'node:fs';
-import { resolve } from 'node:path';
 import { type ShardFile, ShardSet, shardName } from '#cluster/shard';
 import { rootPrefix } from '#integrity/baseline';
 import { quoteName } from '#integrity/names';
 import { guardOutput } from '#integrity/output';
-import { type ByteString, toBuffer, toByteString, toText } from '#system';
+import { type ByteString, os, toBuffer, toByteString, toFilePath, toText } from '#system';
 import { type Outputs, writeFailure } from '../baselines/outputs.js';
 import { counted } from '../baselines/wording.js';
 import { type Command, defineCommand, type OptionSpecs, UsageError } from '../command.js';
@@ -59,13 +58,13 @@ function enter(folder: ByteString, flags: Record<string, unknown>): Record<strin
   process.chdir(text);
   const anchored = (value: unknown) =>
     Buffer.isBuffer(value) && value.toString() !== '-'
-      ? toBuffer(resolve(here, toByteString(value)))
+      ? toBuffer(os.resolve(here, toByteString(value)))
       : value;
   return Object.fromEntries(Object.entries(flags).map(([name, value]) => [name, anchored(value)]));
 }
 
 function isHere({ folder }: ShardFile): boolean {
-  return existsSync(toBuffer(folder));
+  return existsSync(toFilePath(folder));
 }
 
 function jobOf({ files }: ShardSet): ShardFile | undefined {

@@ -1,4 +1,5 @@
 import { LOG_LEVELS, startService } from '#daemon/service';
+import { requireDaemonPlatform } from '#system';
 import { defineCommand, UsageError } from '../command.js';
 import { loadSettings } from '../service/settings.js';
 
@@ -35,6 +36,7 @@ export default defineCommand({
 
   async run({ flags, operands }) {
     if (operands.length > 0) throw new UsageError('serve takes options only');
+    requireDaemonPlatform();
     await startService(() => loadSettings(flags));
     // The service ends the process.
     return new Promise<never>(() => {});

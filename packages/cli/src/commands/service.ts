@@ -2,7 +2,7 @@ import { accessSync, existsSync, mkdirSync, readFileSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { dropInNames, UNIT_HEADER, type UnitFile, unitFiles } from '#daemon/service';
 import { quoteName } from '#integrity/names';
-import { DigestdError, ioError } from '#system';
+import { DigestdError, ioError, requireDaemonPlatform } from '#system';
 import { defineCommand, EXIT_OK, UsageError } from '../command.js';
 import { withOutputFile } from '../terminal/output-file.js';
 import { stdout } from '../terminal/streams.js';
@@ -73,6 +73,7 @@ export default defineCommand({
   async run({ flags, operands }) {
     if (operands.join(' ') !== 'install') throw new UsageError('the only action is install');
     const scope = flags.user ? 'user' : 'system';
+    requireDaemonPlatform();
     const files = unitFiles({
       scope,
       configFile: configFile(),

@@ -1,8 +1,17 @@
 import { quoteName } from '#integrity/names';
-import { type Flags, type OptionSpecs, UsageError } from '../command.js';
+import { os, toBuffer, toPath } from '#system';
+import { type Flags, type OptionSpec, type OptionSpecs, UsageError } from '../command.js';
 import { warn } from '../terminal/streams.js';
 
 const DASH = 0x2d;
+
+const PATH_VALUES = ['FILE', 'DIR', 'LIST', 'PATH', 'COPY', 'PATTERN'];
+
+/** An option's value as its command gets it. The value's name in help tells whether it is a path. */
+export function optionValue({ value, bytes }: OptionSpec, given: Buffer): string | Buffer {
+  const spelled = PATH_VALUES.includes(value!) ? toBuffer(toPath(given)) : given;
+  return bytes ? spelled : spelled.toString();
+}
 
 /** Every command takes these. */
 export const COMMON_OPTIONS = {
@@ -52,9 +61,9 @@ export function parseOptions<Specs extends OptionSpecs>(
       const choices = spec.choices.join(', ');
       throw new UsageError(`invalid argument ${inQuotes(given)} for '--${name}'; use ${choices}`);
     }
-    const value = spec.bytes ? given : given.toString();
+    const value = optionValue(spec, given);
     // Two paths are two requests, and one is not carried out. The values may be passwords.
-    if (Buffer.isBuffer(flags[name]) && !given.equals(flags[name]))
+    if (Buffer.isBuffer(flags[name]) && !flags[name].equals(value as Buffer))
       warn(`'--${name}' was given more than once, and only the last counts`);
     flags[name] = spec.repeatable ? [...((flags[name] as unknown[]) ?? []), value] : value;
   }
@@ -83,5 +92,8 @@ export function parseOptions<Specs extends OptionSpecs>(
     else if (word.length > 2) readLong(word);
     else break;
   }
-  return { flags: flags as Flags<Specs>, operands: operands.concat(args.slice(next)) };
+  return {
+    flags: flags as Flags<Specs>,
+    operands: operands.concat(args.slice(next)).flatMap(os.expandOperand),
+  };
 }

@@ -1,6 +1,7 @@
 import { quoteName } from '#integrity/names';
 import { messageOf, systemCodeOf } from '#system';
 import { type Flags, type OptionSpecs, UsageError } from '../command.js';
+import { optionValue } from '../frame/parse-options.js';
 import { stdout, warn } from '../terminal/streams.js';
 
 const DASH = 0x2d;
@@ -46,7 +47,7 @@ export function parseOpensslArgs<Specs extends OptionSpecs>(
     }
     const given = equals < 0 ? args[next++] : word.subarray(equals + 1);
     if (!given) throw new UsageError(`-${name} needs a value`);
-    const value = spec.bytes ? given : given.toString();
+    const value = optionValue(spec, given);
     flags[name] = spec.repeatable ? [...((flags[name] as unknown[]) ?? []), value] : value;
   }
   return { flags: flags as Flags<Specs>, operands: args.slice(next), others };

@@ -1,6 +1,6 @@
-import { realpathSync, statSync } from 'node:fs';
+import { statSync } from 'node:fs';
 import { Coordinator, Journal, parseQueueUrl, type WorkerFigures } from '#cluster/queue';
-import { type ByteString, toBuffer, toByteString } from '#system';
+import { type ByteString, realPath, toBuffer, toByteString, toFilePath } from '#system';
 import { soleFolder } from '../baselines/flags.js';
 import { type Outputs, writeFailure } from '../baselines/outputs.js';
 import { counted } from '../baselines/wording.js';
@@ -22,11 +22,11 @@ interface Line {
 /** The names along the real path of a folder, or of a file's folder. */
 function folderNames(path: ByteString): ByteString[] | undefined {
   try {
-    const stat = statSync(toBuffer(path));
+    const stat = statSync(toFilePath(path));
     const isFolder = stat.isDirectory();
     if (!isFolder && !stat.isFile()) return undefined;
     const folder = isFolder ? path : path.slice(0, path.lastIndexOf('/') + 1) || '.';
-    return realpathSync.native(toBuffer(folder), 'latin1').split('/');
+    return realPath(folder).split('/');
   } catch {
     return undefined;
   }

@@ -1,4 +1,4 @@
-import { realpathSync, statSync } from 'node:fs';
+import { statSync } from 'node:fs';
 import { parseShard, ShardWriter, shardOf } from '#cluster/shard';
 import {
   resolveFile,
@@ -17,7 +17,7 @@ import {
   hashInOrder,
 } from '#integrity/source';
 import type { FoundItem } from '#integrity/sum';
-import { type ByteString, toBuffer, toByteString } from '#system';
+import { type ByteString, realPath, toBuffer, toByteString } from '#system';
 import { pathOf } from '#system/files';
 import { counted } from '../baselines/wording.js';
 import { EXIT_FINDINGS, EXIT_OK, UsageError } from '../command.js';
@@ -66,7 +66,7 @@ function carriedArgs({ command, flags, operands }: ShardLine): ByteString[] {
 
 /** Writes a shard file, and gives the exit status. */
 export async function runShard(line: ShardLine, work: Work): Promise<number> {
-  const { command, flags, output = stdout, folder = realpathSync.native('.', 'latin1') } = line;
+  const { command, flags, output = stdout, folder = realPath('.') } = line;
   if (flags.shard === undefined) throw new UsageError('--shard-label needs --shard');
   const shard = parseShard(flags.shard);
   const job = { command, folder, args: carriedArgs(line), label: flags['shard-label'] };

@@ -1,5 +1,5 @@
 // A thread that waits for a hung mount runs no handler. Only a signal's default action ends it.
-import { loadAddon } from '#system';
+import { loadAddon, os } from '#system';
 
 const INTERRUPTS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 /** How long a listener has to hear an interrupt and clean up. */
@@ -15,20 +15,20 @@ function restoreDefault(signal: NodeJS.Signals): void {
 /** Node starts with handlers of its own. The addon removes them at less cost to start-up. */
 export function letInterruptsKill(): void {
   const addon = loadAddon();
-  if (addon) addon.removeInterruptHandlers();
+  if (addon) addon.removeInterruptHandlers?.();
   else INTERRUPTS.forEach(restoreDefault);
 }
 
 /** Ends the process by a signal's default action, so that the parent sees the true cause. */
 export function dieBy(signal: NodeJS.Signals): void {
   restoreDefault(signal);
-  process.kill(process.pid, signal);
+  os.raise(signal);
 }
 
 /** Returns the function that stops listening. */
 function listen(signals: readonly NodeJS.Signals[], listener: NodeJS.SignalsListener): () => void {
   for (const signal of signals) process.on(signal, listener);
-  loadAddon()?.setInterruptDeadline(INTERRUPT_DEADLINE_MS);
+  loadAddon()?.setInterruptDeadline?.(INTERRUPT_DEADLINE_MS);
   return () => {
     for (const signal of signals) process.off(signal, listener);
   };
@@ -49,7 +49,7 @@ export function abortOnInterrupt(): AbortSignal {
   const controller = new AbortController();
   const cancel = listen(['SIGINT', 'SIGTERM'], () => {
     cancel();
-    loadAddon()?.setInterruptDeadline(0);
+    loadAddon()?.setInterruptDeadline?.(0);
     controller.abort();
   });
   return controller.signal;

@@ -1,7 +1,6 @@
 // Plain descriptors: `process.stdout` is slow to load, and queues without limit for a slow pipe.
-import { realpathSync } from 'node:fs';
 import { isTerminal, Output, writeFully } from '#integrity/output';
-import { systemCodeOf } from '#system';
+import { loadAddon, realPath, systemCodeOf, toBuffer, toPath } from '#system';
 
 const ERASE_LINE = '\r\x1b[K';
 
@@ -51,7 +50,8 @@ export const stdout = new StandardOutput(1, 'standard output');
 /** The path of the file that standard output goes to, if it has one, for a walk to leave out. */
 export function stdoutPaths(): Buffer[] {
   try {
-    return [realpathSync.native('/dev/stdout', 'buffer')];
+    const path = loadAddon()?.pathOfDescriptor?.(1);
+    return [toBuffer(path ? toPath(path) : realPath('/dev/stdout'))];
   } catch {
     return [];
   }

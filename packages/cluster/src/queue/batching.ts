@@ -1,8 +1,7 @@
 // Cuts a scan's files into the batches that workers get.
 import { statRegular } from '#cluster/shard';
-import { realPath } from '#integrity/baseline';
 import type { OpenBatch, ScanFile } from '#sdk';
-import type { ByteString } from '#system';
+import { type ByteString, realPath } from '#system';
 import { type FileStat, followsLink, type PinnedFolder, withPinnedFolder } from '#system/files';
 import { MAX_BATCH_FILES, MAX_BATCH_FOLDERS } from './protocol.js';
 

@@ -2,7 +2,7 @@ import { isRecent, isUnderSuspicion, openScratch } from '#integrity/baseline';
 import { quoteBytes, quoteName } from '#integrity/names';
 import { type FileSource, foldersWith } from '#integrity/source';
 import type { OpenBatch, ScanFile } from '#sdk';
-import { type ByteString, DigestdError } from '#system';
+import { type ByteString, DigestdError, isAbsolutePath } from '#system';
 import { followsLink, type PinnedFolder, withPinnedFolder } from '#system/files';
 import { shardName, shardOf } from './shard.js';
 import { MAX_WITNESSES, nameInShard, readShardFile, type ShardFile } from './shard-file.js';
@@ -109,7 +109,7 @@ export class ShardSet {
   checkTree(folder: ByteString): void {
     const signs = this.files.map(({ witnesses }) =>
       witnesses.map(([path, stamp]) =>
-        this.#signOf(path.startsWith('/') ? path : `${folder}/${path}`, stamp),
+        this.#signOf(isAbsolutePath(path) ? path : `${folder}/${path}`, stamp),
       ),
     );
     const isAllForeign = isForeign(signs.flat());

@@ -1,9 +1,8 @@
 import { statSync } from 'node:fs';
 import { systemText } from '#integrity/names';
 import { folderSource } from '#integrity/source';
-import { type ByteString, isAscii, toFilePath, toText } from '#system';
+import { type ByteString, isAscii, realPath, toFilePath, toText } from '#system';
 import type { FilePlace } from '#system/files';
-import { realPath } from '../baseline/location.js';
 import type { Findings } from './findings.js';
 import { isPayload, MANIFEST_NAME, PAYLOAD } from './format.js';
 import { NameIndex, NameList, NameTable } from './name-table.js';

@@ -9,7 +9,7 @@ import {
   messageOf,
   throwIfAborted,
   toBuffer,
-  toByteString,
+  toPath,
 } from '#system';
 import { parentOf, resolveFile, rootPrefix } from '../baseline/location.js';
 import { copyWithProof } from '../copy/copy-with-proof.js';
@@ -135,7 +135,7 @@ function refuseOccupied(root: ByteString, isDestination: boolean): void {
 }
 
 function openDestination(destination: string | Buffer, source: ByteString) {
-  const given = toByteString(destination);
+  const given = toPath(destination);
   if (given === '') throw invalidArgument('The destination has no name');
   const path = resolveFile(toBuffer(given.replace(/(?<=[^/])\/+$/, '')));
   if (`${path}/`.startsWith(source) || source.startsWith(`${path}/`)) {

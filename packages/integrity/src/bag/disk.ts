@@ -1,12 +1,15 @@
 // The few changes that a bag's creation makes to folders. Each error names its step.
 import fs from 'node:fs';
 import { quoteBytes } from '#integrity/names';
-import { syncPath } from '#integrity/output';
-import { type ByteString, DigestdError, ioError, toBuffer } from '#system';
+import { type ByteString, DigestdError, ioError, os, toFilePath } from '#system';
 
-export function attempt<Result>(verb: string, path: ByteString, step: (path: Buffer) => Result) {
+export function attempt<Result>(
+  verb: string,
+  path: ByteString,
+  step: (path: string | Buffer) => Result,
+) {
   try {
-    return step(toBuffer(path));
+    return step(toFilePath(path));
   } catch (error) {
     throw ioError(`Cannot ${verb} ${quoteBytes(path)}`, error);
   }
@@ -39,7 +42,7 @@ export function removeFile(path: ByteString): void {
 }
 
 export function syncFolder(path: ByteString): void {
-  attempt('sync', path, syncPath);
+  attempt('sync', path, os.syncPath);
 }
 
 /** Moves entries between two folders, durably, and replaces nothing. Each folder ends in `/`. */
@@ -51,7 +54,7 @@ export function moveAll(names: readonly ByteString[], from: ByteString, to: Byte
         `${quoteBytes(to + name)} is in the way of ${quoteBytes(from + name)}. Move it elsewhere`,
       );
     }
-    attempt('move', from + name, (at) => fs.renameSync(at, toBuffer(to + name)));
+    attempt('move', from + name, (at) => fs.renameSync(at, toFilePath(to + name)));
   }
   syncFolder(to);
   syncFolder(from);

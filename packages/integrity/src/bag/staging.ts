@@ -8,7 +8,7 @@
 import fs from 'node:fs';
 import { quoteBytes } from '#integrity/names';
 import { isPartialFile } from '#integrity/output';
-import { type ByteString, DigestdError, systemCodeOf, toBuffer } from '#system';
+import { type ByteString, DigestdError, systemCodeOf, toFilePath } from '#system';
 import { attempt, exists, makeFolder, moveAll, namesIn, removeFile, removeFolder } from './disk.js';
 import { DECLARATION, INFO, MANIFEST_NAME, PAYLOAD } from './format.js';
 
@@ -81,7 +81,7 @@ export class Staging {
     for (const name of leftovers) {
       this.#refuseUnlessAbandoned(name);
       // Of two runs that find it at once, only one can rename it.
-      attempt('take over', this.#root + name, (at) => fs.renameSync(at, toBuffer(this.folder)));
+      attempt('take over', this.#root + name, (at) => fs.renameSync(at, toFilePath(this.folder)));
       this.undo();
     }
     return leftovers.length > 0;

@@ -3,7 +3,7 @@ import { quoteBytes, systemText } from '#integrity/names';
 import { isPartialFile, withoutPartialFiles } from '#integrity/output';
 import { folderSource } from '#integrity/source';
 import type { WalkEntry } from '#integrity/walk';
-import { type ByteString, DigestdError, toFilePath, toText } from '#system';
+import { type ByteString, DigestdError, os, toFilePath, toText } from '#system';
 import { attempt } from './disk.js';
 import { type Findings, portabilityCheck } from './findings.js';
 import { PAYLOAD } from './format.js';
@@ -11,8 +11,6 @@ import { NameList } from './name-table.js';
 import { isStagingName } from './staging.js';
 
 const MOST_NAMED_OBSTACLES = 20;
-/** `PATH_MAX`, which counts the final NUL. */
-const PATH_LIMIT_BYTES = process.platform === 'linux' ? 4096 : 1024;
 
 /** The folder whose files are to be the payload. */
 export interface Source {
@@ -39,7 +37,7 @@ function whyUnfit({ kind, key, error }: WalkEntry, payload: ByteString): string 
   if (kind === 'special') return 'a pipe, a socket or a device';
   if (isStagingName(key)) return 'left by a bag creation; run that again to finish it';
   if (isPartialFile(key)) return 'an unfinished output of digestd; delete it';
-  const excess = payload.length + key.length + 1 - PATH_LIMIT_BYTES;
+  const excess = payload.length + key.length + 1 - os.pathLimitBytes;
   if (excess > 0) return `in the bag, its path would be ${excess} bytes too long to open`;
   return toText(key) === undefined ? 'its name is not UTF-8' : undefined;
 }

@@ -1,7 +1,7 @@
 import { lstatSync } from 'node:fs';
 import { allowOnly, HASHING_OPTIONS } from '#integrity/options';
 import type { ScanFile } from '#sdk';
-import { type ByteString, systemCodeOf, toBuffer } from '#system';
+import { type ByteString, systemCodeOf, toFilePath } from '#system';
 import { rootPrefix } from '../baseline/location.js';
 import { type HashedFile, hashFiles } from '../copy/hash-files.js';
 import { checkCompleteness } from './completeness.js';
@@ -29,7 +29,7 @@ function algorithmsOf(manifests: readonly Manifest[]): string[] {
 async function openBag(prefix: ByteString, findings: Findings, { signal }: BagOptions) {
   try {
     // Before the walk, so that a huge tree that is no bag is refused at once.
-    lstatSync(toBuffer(prefix + DECLARATION));
+    lstatSync(toFilePath(prefix + DECLARATION));
   } catch (error) {
     const cause = isInterrupted(prefix)
       ? 'the creation of this bag has not finished; if it was interrupted, run it again'

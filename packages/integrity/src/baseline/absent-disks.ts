@@ -1,6 +1,6 @@
 import { lstatSync, opendirSync } from 'node:fs';
 import { quoteBytes, systemText } from '#integrity/names';
-import { toBuffer } from '#system';
+import { toBuffer, toFilePath } from '#system';
 import { parentOf } from './location.js';
 import type { FileRecord, PathKey } from './record.js';
 import type { Run } from './run.js';
@@ -75,7 +75,7 @@ export class AbsentDisks {
     if (this.#last?.parent === parent) return this.#last.ancestor;
     // From the top, so that a link in place of a folder is not followed.
     let key = '';
-    let stat = lstatSync(toBuffer(this.#run.prefix));
+    let stat = lstatSync(toFilePath(this.#run.prefix));
     for (const name of parent === '' ? [] : parent.split('/')) {
       const next = key === '' ? name : `${key}/${name}`;
       const nextStat = this.#lstat(next);
@@ -91,7 +91,7 @@ export class AbsentDisks {
 
   #lstat(key: PathKey) {
     try {
-      return lstatSync(toBuffer(this.#run.prefix + key), { throwIfNoEntry: false });
+      return lstatSync(toFilePath(this.#run.prefix + key), { throwIfNoEntry: false });
     } catch (error) {
       if (hasVanished(error as Error)) return undefined;
       throw error;

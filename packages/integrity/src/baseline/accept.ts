@@ -2,7 +2,7 @@ import { lstatSync } from 'node:fs';
 import { quoteBytes } from '#integrity/names';
 import { allowOnly } from '#integrity/options';
 import type { FileSource } from '#integrity/source';
-import { type ByteString, invalidArgument, toBuffer, toByteString } from '#system';
+import { type ByteString, invalidArgument, isAbsolutePath, toFilePath, toPath } from '#system';
 import { parseChangeLimit } from './change-limit.js';
 import { conclude } from './conclude.js';
 import { isPlainKey, keyFromRoot, keyOfOpenable, matchesAbove } from './location.js';
@@ -25,7 +25,7 @@ function isKnown({ prefix, store }: Run, key: PathKey): boolean {
   if (key === '') return true;
   if (!isPlainKey(key)) return false;
   try {
-    return Boolean(lstatSync(toBuffer(prefix + key)));
+    return Boolean(lstatSync(toFilePath(prefix + key)));
   } catch {
     return store.blocks.hasWithin(key);
   }
@@ -33,7 +33,7 @@ function isKnown({ prefix, store }: Run, key: PathKey): boolean {
 
 function keyOf(run: Run, root: string | Buffer, path: ByteString): PathKey {
   const key = [
-    path.startsWith('/') ? undefined : keyFromRoot(path),
+    isAbsolutePath(path) ? undefined : keyFromRoot(path),
     keyOfOpenable(root, path),
   ].find((spelling) => path !== '' && spelling !== undefined && isKnown(run, spelling));
   if (key !== undefined) return key;
@@ -65,7 +65,7 @@ export async function acceptChanges(
   checkStatuses(statuses, ACCEPTABLE_STATUSES);
   return withRun('accept', root, 'update', { ...options, source }, async (run) => {
     checkCanRecord(run);
-    const keys = options.paths?.map((path) => keyOf(run, root, toByteString(path)));
+    const keys = options.paths?.map((path) => keyOf(run, root, toPath(path)));
     const paths = keys && new Set(keys);
     const readsAll = !paths && statuses?.includes('corrupt');
     const mode = readsAll ? 'full' : 'quick';

@@ -1,6 +1,13 @@
 import { getAlgorithm } from '#sdk';
 import { type ByteString, toBuffer, toText } from '#system';
-import { type Facts, isLinkMode, permissionsOf, UNKNOWN, unpackXattrs } from './record.js';
+import {
+  type Facts,
+  isLinkMode,
+  NO_OWNER,
+  permissionsOf,
+  UNKNOWN,
+  unpackXattrs,
+} from './record.js';
 import type { Difference } from './scan/differences.js';
 import type { FileDescription, Finding, MetadataField } from './types.js';
 
@@ -106,8 +113,7 @@ export class Describer {
     const stat = mode !== UNKNOWN && {
       mtime: this.#last.text,
       mode: permissionsOf(mode).toString(8).padStart(4, '0'),
-      uid,
-      gid,
+      ...(uid !== NO_OWNER && { uid, gid }),
     };
     if (isLinkMode(mode)) return { type: 'link', ...stat, target: toBuffer(content).toString() };
     return {

@@ -9,6 +9,7 @@ import {
   ioError,
   throwIfAborted,
   toBuffer,
+  toFilePath,
 } from '#system';
 import { Describer } from './describe.js';
 import { databasePath, nameOf, parentOf, rootPrefix } from './location.js';
@@ -153,7 +154,7 @@ function addFromBaseline(root: string | Buffer, options: DuplicatesOptions, add:
 }
 
 function statOf(path: ByteString) {
-  const stat = lstatSync(toBuffer(path), { bigint: true });
+  const stat = lstatSync(toFilePath(path), { bigint: true });
   return { inode: identityOfStat(stat), links: Number(stat.nlink) };
 }
 

@@ -1,6 +1,6 @@
 import { quoteBytes } from '#integrity/names';
 import { allowOnly } from '#integrity/options';
-import { type ByteString, invalidArgument, toByteString } from '#system';
+import { type ByteString, invalidArgument, isAbsolutePath, toByteString, toPath } from '#system';
 import { databasePath, isPlainKey, isWithin, keyFromRoot, keyOfOpenable } from './location.js';
 import type { PathKey } from './record.js';
 import { Store } from './store/store.js';
@@ -12,7 +12,7 @@ export interface HistoryOptions extends Pick<BaselineOptions, 'database'> {
 }
 
 function keysOf(root: string | Buffer, path: ByteString): PathKey[] {
-  const keys = [path.startsWith('/') ? undefined : keyFromRoot(path), keyOfOpenable(root, path)]
+  const keys = [isAbsolutePath(path) ? undefined : keyFromRoot(path), keyOfOpenable(root, path)]
     .filter((key) => key !== undefined)
     .filter((key) => key === '' || isPlainKey(key));
   if (keys.length === 0) throw invalidArgument(`${quoteBytes(path)} is not in the tree`);
@@ -34,7 +34,7 @@ export async function* baselineChanges(
   options: HistoryOptions = {},
 ): AsyncGenerator<BaselineChange, void> {
   allowOnly(options, ['database', 'paths']);
-  const keys = options.paths?.flatMap((path) => keysOf(root, toByteString(path)));
+  const keys = options.paths?.flatMap((path) => keysOf(root, toPath(path)));
   const isWanted = (path: Buffer | undefined) =>
     path && keys?.some((key) => isWithin(toByteString(path), key));
   const store = Store.open(databasePath(root, options.database), 'read');

@@ -15,7 +15,6 @@ export {
   DATABASE_NAME,
   databasePath,
   isPlainKey,
-  realPath,
   resolveFile,
   rootPrefix,
 } from './location.js';

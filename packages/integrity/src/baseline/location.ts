@@ -1,16 +1,21 @@
-import { existsSync, realpathSync, statSync } from 'node:fs';
+import { existsSync, statSync } from 'node:fs';
 import { posix } from 'node:path';
 import { quoteBytes } from '#integrity/names';
-import { type ByteString, DigestdError, ioError, toBuffer, toByteString } from '#system';
+import {
+  absolutePath,
+  type ByteString,
+  DigestdError,
+  ioError,
+  realPath,
+  toBuffer,
+  toFilePath,
+  toPath,
+} from '#system';
 import type { PathKey } from './record.js';
 
 export const DATABASE_NAME = '.digestd.db';
 /** Where `repair` keeps a damaged file: a folder of this name beside it. */
 export const ASIDE_FOLDER = '.digestd-damaged';
-
-export function realPath(path: ByteString): ByteString {
-  return realpathSync.native(toBuffer(path), 'latin1');
-}
 
 /** `''` for a name with no folder. */
 export function parentOf(path: ByteString): ByteString {
@@ -42,9 +47,9 @@ export function isPlainKey(key: PathKey): boolean {
 
 /** The real path of a folder, with a final `/`: a key appended to it names a file. */
 export function rootPrefix(folder: string | Buffer): ByteString {
-  const path = toByteString(folder);
+  const path = toPath(folder);
   try {
-    if (statSync(toBuffer(path)).isDirectory()) return realPath(path).replace(/\/?$/, '/');
+    if (statSync(toFilePath(path)).isDirectory()) return realPath(path).replace(/\/?$/, '/');
   } catch (error) {
     throw ioError(`Cannot open ${quoteBytes(path)}`, error);
   }
@@ -53,8 +58,8 @@ export function rootPrefix(folder: string | Buffer): ByteString {
 
 /** The real path of a file that need not exist yet. */
 export function resolveFile(file: string | Buffer): ByteString {
-  const path = toByteString(file);
-  if (existsSync(toBuffer(path))) return realPath(path);
+  const path = toPath(file);
+  if (existsSync(toFilePath(path))) return realPath(path);
   return rootPrefix(toBuffer(path.slice(0, path.lastIndexOf('/') + 1) || '.')) + nameOf(path);
 }
 
@@ -73,9 +78,7 @@ export function keyFromRoot(path: ByteString): PathKey {
 
 /** The key of a path as the caller would open it, through the root's real name or its given one. */
 export function keyOfOpenable(root: string | Buffer, path: ByteString): PathKey | undefined {
-  const whole = (name: ByteString) =>
-    posix.resolve(toByteString(process.cwd()), name).replace(/\/?$/, '/');
-  const key =
-    keyBelow(rootPrefix(root), whole(path)) ?? keyBelow(whole(toByteString(root)), whole(path));
+  const whole = (name: ByteString) => absolutePath(name).replace(/\/?$/, '/');
+  const key = keyBelow(rootPrefix(root), whole(path)) ?? keyBelow(whole(toPath(root)), whole(path));
   return key?.slice(0, -1);
 }

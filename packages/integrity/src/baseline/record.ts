@@ -4,6 +4,8 @@ import { type ByteString, toBuffer } from '#system';
 export type PathKey = ByteString;
 
 export const UNKNOWN = -1;
+/** The uid and gid of a file on Windows, whose mode tells only whether it is read-only. */
+export const NO_OWNER = 0xffffffff;
 
 const TYPE_MASK = 0o170000;
 const TYPE_FILE = 0o100000;

@@ -1,6 +1,6 @@
 import { quoteBytes } from '#integrity/names';
 import { type FileSource, folderSource } from '#integrity/source';
-import { type ByteString, DigestdError, loadAddon, toBuffer } from '#system';
+import { type ByteString, DigestdError, loadAddon, os, toBuffer } from '#system';
 import { databasePath, rootPrefix } from './location.js';
 import { CheckLog } from './scan/check-log.js';
 import { Differences } from './scan/differences.js';
@@ -108,6 +108,8 @@ function notesOf({ store, checkLog, options }: Run): string[] {
   if (!canReadXattrs()) notes.push('Extended attributes were not looked at: the addon is missing');
   if (options.bypassCache && !loadAddon())
     notes.push('Files may have come from the page cache: the addon is missing');
+  else if (options.bypassCache && !os.canBypassCache)
+    notes.push('Files may have come from the page cache: this system cannot bypass it');
   return notes;
 }
 

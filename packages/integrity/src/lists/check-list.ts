@@ -1,6 +1,6 @@
 import { quoteBytes, systemText } from '#integrity/names';
 import { allowOnly, TREE_OPTIONS } from '#integrity/options';
-import { DigestdError, type Paths, toBuffer, toByteStrings } from '#system';
+import { DigestdError, type Paths, toBuffer, toPaths } from '#system';
 import { readCheckItems } from './check-items.js';
 import { type CheckOptions, planCheck } from './check-plan.js';
 import {
@@ -66,7 +66,7 @@ export async function checkList(
     'signatureDigest',
     'onResult',
   ]);
-  const plan = await planCheck(toByteStrings(lists), options);
+  const plan = await planCheck(toPaths(lists), options);
   const extras = options.extra ? new ExtraFiles(options) : undefined;
   const counts = {
     ok: 0,

@@ -12,6 +12,7 @@ import {
   lazy,
   toByteString,
   toFilePath,
+  toPath,
 } from '#system';
 import type { FailedPath, ListSource, ReadingOptions } from './check-items.js';
 import { isListName } from './list-names.js';
@@ -45,7 +46,7 @@ export interface CheckPlan {
 function placementOf({ root, stripPrefix }: CheckOptions): Placement {
   const prefix = stripPrefix && toByteString(stripPrefix);
   if (root === undefined) return { folder: '', stripPrefix: prefix };
-  const folder = asFolder(toByteString(root));
+  const folder = asFolder(toPath(root));
   try {
     // Were it absent, so would be every file, and `ignoreMissing` would hide the cause.
     statSync(toFilePath(folder));

@@ -1,5 +1,5 @@
 import { withoutPartialFiles } from '#integrity/output';
-import { type ByteString, type DigestdError, toByteString, toFilePath } from '#system';
+import { type ByteString, type DigestdError, toFilePath, toPath } from '#system';
 import type { CheckOptions } from './check-plan.js';
 import { signaturePathsOf } from './list-names.js';
 import { PathSet } from './path-set.js';
@@ -11,8 +11,7 @@ export class ExtraFiles {
 
   constructor(options: CheckOptions) {
     this.#options = options;
-    for (const path of [options.publicKey, options.signature])
-      if (path) this.addFile(toByteString(path));
+    for (const path of [options.publicKey, options.signature]) if (path) this.addFile(toPath(path));
   }
 
   addFile(path: ByteString): void {

@@ -5,13 +5,16 @@ import { quoteBytes } from '#integrity/names';
 import {
   type ByteString,
   identityOfStat,
+  isAbsolutePath,
   isAscii,
+  os,
+  realPath,
   systemCodeOf,
   toByteString,
   toFilePath,
   toText,
 } from '#system';
-import { currentFolder, PathSet } from './path-set.js';
+import { PathSet } from './path-set.js';
 
 const WINDOWS_ROOT = /^([A-Za-z]:[\\/]|\\\\)/;
 const PARENT_PART = /(^|\/)\.\.(\/|$)/;
@@ -52,11 +55,11 @@ export function asFolder(path: ByteString): ByteString {
 }
 
 function absoluteFolder(folder: ByteString): ByteString {
-  return asFolder(posix.resolve(currentFolder(), folder));
+  return asFolder(os.resolve(realPath('.'), folder));
 }
 
 export function inFolder(folder: ByteString, name: ByteString): ByteString {
-  if (folder === '' || name[0] === '/') return name;
+  if (folder === '' || isAbsolutePath(name)) return name;
   return folder + (name.startsWith('./') ? name.slice(2) : name);
 }
 
@@ -109,9 +112,9 @@ function existing(paths: readonly ByteString[]): ByteString[] {
 /** An absolute path from elsewhere, such as `D:\data\a`, with slashes and no `..` in it. */
 function slashed(name: ByteString): ByteString {
   const [root] = WINDOWS_ROOT.exec(name) ?? [];
-  if (!root) return posix.normalize(name);
+  if (!root) return os.normalize(name);
   return (
-    (root[1] === ':' ? root.slice(0, 2) : '/') +
+    (root[1] === ':' ? root.slice(0, 2).toUpperCase() : '/') +
     posix.normalize(name.replaceAll('\\', '/').slice(root.length - 1))
   );
 }
@@ -278,13 +281,14 @@ export class Locator {
 
   #exactly(listed: ByteString): Located {
     const { folder, isRoot, tree, stripPrefix } = this.#placement;
-    const name = stripped(listed, stripPrefix);
-    const change = name === listed ? '' : 'stripped';
-    if (name[0] !== '/' || (!isRoot && tree === undefined))
+    const rest = stripped(listed, stripPrefix);
+    const change = rest === listed ? '' : 'stripped';
+    const name = os.withSlashes(rest);
+    if (!isAbsolutePath(name) || (!isRoot && tree === undefined))
       return { path: inFolder(folder, name), isRespelled: false, change };
-    const path = posix.normalize(name);
+    const path = os.normalize(name);
     if (path.startsWith(this.#bounds.tree)) return { path, isRespelled: false, change };
-    return { path: folder + path.slice(1), isRespelled: false, change: 'rooted' };
+    return { path: folder + path.slice(os.rootLength(path)), isRespelled: false, change: 'rooted' };
   }
 
   #find(listed: ByteString, batch: readonly ByteString[]): Located {
@@ -302,20 +306,21 @@ export class Locator {
     const exact = this.#exactly(listed);
     const { folder, stripPrefix, tree } = this.#placement;
     const name = stripped(listed, stripPrefix);
+    const isAbsolute = isAbsolutePath(os.withSlashes(name));
     const mayBeOriginal =
-      tree !== undefined && name[0] === '/' && !slashed(name).startsWith(this.#bounds.folder);
+      tree !== undefined && isAbsolute && !slashed(name).startsWith(this.#bounds.folder);
     if (!mayBeOriginal && (!hasOtherSpellings(name) || entryAt(exact.path))) return exact;
     if (!mayBeOriginal && !WINDOWS_ROOT.test(name)) {
       const spellings = [...normalForms(name), ...normalForms(name.replaceAll('\\', '/'))];
       const paths = spellings.map((each) =>
-        each[0] === '/' ? this.#exactly(each).path : inFolder(folder, each),
+        isAbsolutePath(each) ? this.#exactly(each).path : inFolder(folder, each),
       );
       return this.#among(listed, paths, `respelled ${name.replace(/^\.[\\/]/, '')}`) ?? exact;
     }
     this.#choosePrefix(batch);
     const [start, rest] = this.#dropped.split(slashed(name)) ?? [];
     if (start === undefined || !rest) return exact;
-    if (name[0] === '/' && absoluteFolder(start) + rest === slashed(name)) return exact;
+    if (isAbsolute && absoluteFolder(start) + rest === slashed(name)) return exact;
     const paths = normalForms(rest).map((each) => start + each);
     const change = `dropped ${rest}`;
     return this.#among(listed, paths, change) ?? { path: start + rest, isRespelled: false, change };

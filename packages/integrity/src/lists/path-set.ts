@@ -1,6 +1,4 @@
-import { realpathSync } from 'node:fs';
-import { posix } from 'node:path';
-import { type ByteString, nodeCrypto } from '#system';
+import { type ByteString, isAbsolutePath, nodeCrypto, os, realPath } from '#system';
 
 const FIRST_SLOTS = 1024;
 const SLOT_WORDS = 3;
@@ -61,20 +59,16 @@ class ByteStringSet {
 
 const NEEDS_NORMALIZING = /(^|\/)\.\.?(\/|$)|\/\//;
 
-export function currentFolder(): ByteString {
-  return realpathSync.native('.', 'latin1');
-}
-
 /** Paths, each the same however it is spelled: `a`, `./a`, or from the top. */
 export class PathSet {
   readonly #paths = new ByteStringSet();
-  readonly #here = currentFolder();
+  readonly #here = realPath('.');
 
   #keyOf(path: ByteString): ByteString {
     const plain = path.startsWith('./') && path[2] !== '/' ? path.slice(2) : path;
-    if (plain[0] !== '/' && !NEEDS_NORMALIZING.test(plain)) return plain;
-    const absolute = posix.resolve(this.#here, plain);
-    const start = this.#here === '/' ? '/' : `${this.#here}/`;
+    if (!isAbsolutePath(plain) && !NEEDS_NORMALIZING.test(plain)) return plain;
+    const absolute = os.resolve(this.#here, plain);
+    const start = this.#here.endsWith('/') ? this.#here : `${this.#here}/`;
     return absolute.startsWith(start) ? absolute.slice(start.length) : absolute;
   }
 

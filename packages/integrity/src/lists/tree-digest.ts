@@ -5,7 +5,7 @@ import { errorAt, folderSource, type HashOptions, hashInOrder } from '#integrity
 import { doubtAt, type FoundItem, itemOfEntry, type Omission } from '#integrity/sum';
 import type { WalkOptions } from '#integrity/walk';
 import { DigestContext, digestSync } from '#sdk';
-import { type ByteString, DigestdError, toBuffer, toByteString, toFilePath } from '#system';
+import { type ByteString, DigestdError, toBuffer, toFilePath, toPath } from '#system';
 import type { FileTable } from '#system/files';
 import { asFolder } from './locate.js';
 
@@ -105,7 +105,7 @@ export async function digestTree(
   options: DigestTreeOptions = {},
 ): Promise<TreeDigest> {
   allowOnly(options, TREE_OPTIONS);
-  return hashTree([algorithms].flat(), toByteString(root), {
+  return hashTree([algorithms].flat(), toPath(root), {
     ...options,
     source: withoutPartialFiles(options.source),
   });

@@ -21,9 +21,9 @@ import {
   type DigestdError,
   type Paths,
   toBuffer,
-  toByteString,
-  toByteStrings,
   toFilePath,
+  toPath,
+  toPaths,
 } from '#system';
 import { pathOf } from '#system/files';
 import { isListName, signaturePathsOf } from './list-names.js';
@@ -60,16 +60,14 @@ export async function writeList(
     'skipLinks',
     'update',
   ]);
-  const names = toByteStrings(paths);
+  const names = toPaths(paths);
   const file = new AtomicFile(list);
   try {
-    const update = options.update
-      ? await startUpdate(toByteString(list), file, options)
-      : undefined;
+    const update = options.update ? await startUpdate(toPath(list), file, options) : undefined;
     const writer = update?.writer ?? listWriter(options);
     if (!update) file.writeByteString(writer.header);
     const recursive = options.recursive || options.update;
-    const found = findFilesFor(toByteString(list), [names], {
+    const found = findFilesFor(toPath(list), [names], {
       ...options,
       source: withoutPartialFiles(options.source),
       recursive,

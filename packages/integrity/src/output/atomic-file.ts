@@ -1,16 +1,16 @@
 import fs from 'node:fs';
 import { quoteName } from '#integrity/names';
 import { type FileSource, folderSource } from '#integrity/source';
-import { type ByteString, ioError, systemCodeOf, toBuffer, toByteString } from '#system';
+import { type ByteString, ioError, os, realPath, toBuffer, toFilePath, toPath } from '#system';
 import { Output } from './output.js';
 
 interface Replacement {
-  readonly partial: Buffer;
-  readonly target: Buffer;
+  readonly partial: ByteString;
+  readonly target: ByteString;
 }
 
-function beside(path: Buffer, name: string): Buffer {
-  return Buffer.concat([path.subarray(0, path.lastIndexOf('/') + 1), Buffer.from(name)]);
+function beside(path: ByteString, name: string): ByteString {
+  return path.slice(0, path.lastIndexOf('/') + 1) + name;
 }
 
 function attempt(step: () => void): void {
@@ -18,19 +18,6 @@ function attempt(step: () => void): void {
     step();
   } catch {
     // Each caller's step is a nicety that some users and file systems cannot have.
-  }
-}
-
-/** Brings a file, or a folder's names, to the disk. Throws Node's errors. */
-export function syncPath(path: Buffer): void {
-  const fd = fs.openSync(path, 'r');
-  try {
-    fs.fsyncSync(fd);
-  } catch (error) {
-    // Some network file systems cannot sync a folder.
-    if (!['EINVAL', 'ENOTSUP'].includes(systemCodeOf(error) ?? '')) throw error;
-  } finally {
-    fs.closeSync(fd);
   }
 }
 
@@ -47,16 +34,16 @@ export function isPartialFile(path: ByteString): boolean {
   );
 }
 
-function open(path: Buffer, mode: number | undefined): [fd: number, Replacement?] {
+function open(given: ByteString, mode: number | undefined): [fd: number, Replacement?] {
+  const path = toFilePath(given);
   const old = fs.statSync(path, { throwIfNoEntry: false });
-  if (old && (!old.isFile() || namesDescriptor(toByteString(path))))
-    return [fs.openSync(path, 'a')];
+  if (old && (!old.isFile() || namesDescriptor(given))) return [fs.openSync(path, 'a')];
   // A rename would get round the mode of a file that its owner has locked.
   if (old) fs.accessSync(path, fs.constants.W_OK);
-  const target = old ? fs.realpathSync.native(path, 'buffer') : path;
+  const target = old ? realPath(given) : given;
   const name = `.digestd-${process.pid}-${Math.random().toString(36).slice(2)}.partial`;
   const partial = beside(target, name);
-  const fd = fs.openSync(partial, 'wx', mode ?? (old ? 0o600 : 0o666));
+  const fd = fs.openSync(toFilePath(partial), 'wx', mode ?? (old ? 0o600 : 0o666));
   if (old) attempt(() => fs.fchownSync(fd, old.uid, old.gid));
   if (old && mode === undefined) attempt(() => fs.fchmodSync(fd, old.mode & 0o777));
   return [fd, { partial, target }];
@@ -73,7 +60,7 @@ export class AtomicFile extends Output {
   constructor(path: string | Buffer, options: { readonly mode?: number } = {}) {
     let opened: ReturnType<typeof open>;
     try {
-      opened = open(toBuffer(toByteString(path)), options.mode);
+      opened = open(toPath(path), options.mode);
     } catch (error) {
       throw ioError(`Cannot write to ${quoteName(path)}`, error);
     }
@@ -83,7 +70,9 @@ export class AtomicFile extends Output {
 
   /** The file being written and the one that it will become, for a tree walk to leave out. */
   get paths(): Buffer[] {
-    return this.#replacement ? [this.#replacement.partial, this.#replacement.target] : [];
+    return this.#replacement
+      ? [this.#replacement.partial, this.#replacement.target].map(toBuffer)
+      : [];
   }
 
   /** Does nothing after `discard`. */
@@ -94,18 +83,19 @@ export class AtomicFile extends Output {
       this.flush();
       if (replacement) fs.fsyncSync(this.fd);
       this.#close();
-      if (replacement) fs.renameSync(replacement.partial, replacement.target);
+      if (replacement)
+        fs.renameSync(toFilePath(replacement.partial), toFilePath(replacement.target));
     } catch (error) {
       this.discard();
       throw this.failure(error);
     }
-    if (replacement) attempt(() => syncPath(beside(replacement.target, '.')));
+    if (replacement) attempt(() => os.syncPath(toFilePath(beside(replacement.target, '.'))));
   }
 
   /** Leaves the old file as it was. Does nothing after `commit`. */
   discard(): void {
     attempt(() => this.#close());
-    if (this.#replacement) attempt(() => fs.unlinkSync(this.#replacement!.partial));
+    if (this.#replacement) attempt(() => fs.unlinkSync(toFilePath(this.#replacement!.partial)));
   }
 
   #close(): void {

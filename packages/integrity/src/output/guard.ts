@@ -7,8 +7,9 @@ import {
   identityOf,
   identityOfStat,
   invalidArgument,
-  toByteString,
+  realPath,
   toFilePath,
+  toPath,
 } from '#system';
 import { namesDescriptor } from './atomic-file.js';
 
@@ -56,7 +57,7 @@ export function isOutputRefusal(error: unknown): error is DigestdError {
 }
 
 function identityOfInput(input: Path): string | undefined {
-  const path = toByteString(input);
+  const path = toPath(input);
   return path === '-' ? identityOfStat(fs.fstatSync(0, { bigint: true })) : identityOf(path);
 }
 
@@ -85,9 +86,8 @@ function startOf(path: Path): ByteString {
 
 /** The identities of the folders above a file, and above the link to it if `path` is one. */
 function foldersAbove(path: ByteString): Set<string | undefined> {
-  const real = (name: ByteString) => fs.realpathSync.native(toFilePath(name), 'latin1');
   const folders = new Set<string | undefined>();
-  for (const place of [real(path), `${real(path.replace(/[^/]*$/, '.'))}/`]) {
+  for (const place of [realPath(path), `${realPath(path.replace(/[^/]*$/, '.'))}/`]) {
     for (const slash of place.matchAll(/\//g))
       folders.add(identityOf(place.slice(0, slash.index + 1)));
   }
@@ -97,7 +97,7 @@ function foldersAbove(path: ByteString): Set<string | undefined> {
 
 /** Throws `ERR_DIGESTD_INVALID_ARGUMENT` if writing to `path` would cost the user a file. */
 export function guardOutput(output: Path, use: OutputUse): OutputGuard {
-  const path = toByteString(output);
+  const path = toPath(output);
   if (!hasContent(path) || namesDescriptor(path)) return NOTHING_TO_LOSE;
   const identity = identityOf(path);
   const isOutput = (other: Path | undefined) =>

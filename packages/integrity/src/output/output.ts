@@ -1,6 +1,6 @@
 import { fstatSync, writeSync } from 'node:fs';
 import { forTerminal } from '#integrity/names';
-import { type ByteString, ioError, nodeTty, systemCodeOf } from '#system';
+import { type ByteString, ioError, nodeTty, os, systemCodeOf } from '#system';
 
 const BUFFER_BYTES = 64 * 1024;
 const LONGEST_PAUSE_MS = 32;
@@ -17,6 +17,7 @@ export function isTerminal(fd: number): boolean {
 
 /** Writes all of `data`, and waits while a non-blocking descriptor is full. Throws Node's errors. */
 export function writeFully(fd: number, data: Uint8Array): void {
+  if (os.writeToConsole(fd, data)) return;
   let pauseMs = 0.25;
   for (let done = 0; done < data.length; ) {
     try {

@@ -1,7 +1,6 @@
 import { readFileSync } from 'node:fs';
-import { resolve } from 'node:path';
 import { digestSync } from '#sdk';
-import { messageOf, toBuffer, toByteString } from '#system';
+import { absolutePath, messageOf, toBuffer, toPath } from '#system';
 import { changesText } from '../baseline/describe.js';
 import { FINDING_STATUSES } from '../baseline/statuses.js';
 import type { BaselineRun, FileDescription, Finding, ScanSummary } from '../baseline/types.js';
@@ -28,7 +27,7 @@ export class ScanReport {
   readonly #unmounted = new Map<string, number>();
 
   constructor(root: string | Buffer) {
-    this.#name = visibleName(toBuffer(resolve(toByteString(process.cwd()), toByteString(root))));
+    this.#name = visibleName(toBuffer(absolutePath(toPath(root))));
   }
 
   /** An `ok` file is left out. */

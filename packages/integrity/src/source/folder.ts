@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import { quoteName } from '#integrity/names';
 import { walkTree } from '#integrity/walk';
 import { loadFiles, type ScanOptions, type StandIn } from '#sdk';
-import { type ByteString, ioError, loadAddon, nextTurn } from '#system';
+import { type ByteString, ioError, loadAddon, nextTurn, os } from '#system';
 import {
   chunksOf,
   type FilePlace,
@@ -78,7 +78,7 @@ function readLinks(links: readonly FilePlace[]): (ByteString | Error)[] {
   return withPinnedFolder((folder) =>
     links.map((link) => {
       try {
-        return fs.readlinkSync(folder.pathOf(link), 'latin1');
+        return os.withSlashes(fs.readlinkSync(folder.pathOf(link), 'latin1'));
       } catch (error) {
         return ioError('Cannot read the link', error);
       }

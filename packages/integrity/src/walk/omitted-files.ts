@@ -1,5 +1,5 @@
 import type { BigIntStats } from 'node:fs';
-import { type ByteString, identityOf, identityOfStat, toByteString } from '#system';
+import { type ByteString, identityOf, identityOfStat, toPath } from '#system';
 
 /** Single files to leave out, known by their folder and their name. They need not exist yet. */
 export class OmittedFiles {
@@ -8,7 +8,7 @@ export class OmittedFiles {
   readonly #files: { name: ByteString; folder: string | undefined }[];
 
   constructor(paths: readonly (string | Buffer)[] = []) {
-    this.#paths = paths.map(toByteString);
+    this.#paths = paths.map(toPath);
     this.#files = this.#paths.map((path) => {
       const nameAt = path.lastIndexOf('/') + 1;
       return { name: path.slice(nameAt), folder: identityOf(path.slice(0, nameAt) || '.') };

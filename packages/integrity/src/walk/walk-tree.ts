@@ -1,6 +1,6 @@
 import { statSync } from 'node:fs';
 import { quoteBytes } from '#integrity/names';
-import { type ByteString, type DigestdError, ioError, throwIfAborted, toByteString } from '#system';
+import { type ByteString, type DigestdError, ioError, throwIfAborted, toPath } from '#system';
 import { type FilePlace, withPinnedFolder } from '#system/files';
 import { OmittedFiles } from './omitted-files.js';
 import { type FilterOptions, pathFilter } from './path-filter.js';
@@ -74,7 +74,7 @@ export function* walkTree(
   const folders: OpenFolder[] = [];
   let rootDevice: bigint | undefined;
 
-  const given = toByteString(root);
+  const given = toPath(root);
   const prefix = given.endsWith('/') ? given : `${given}/`;
 
   function enter(key: ByteString): WalkEntry {

@@ -1,6 +1,13 @@
 import { existsSync } from 'node:fs';
 import type { DaemonConnection } from '#sdk/client';
-import { DigestdError, hasCode, lazy, messageOf, socketPaths } from '#system';
+import {
+  DigestdError,
+  hasCode,
+  lazy,
+  messageOf,
+  requireDaemonPlatform,
+  socketPaths,
+} from '#system';
 import type { OffloadMode } from './options.js';
 import { type DaemonPresence, daemonThreshold, mayFallBack, type Work } from './route.js';
 
@@ -24,6 +31,7 @@ function noteMiss(): void {
 }
 
 async function connectToFirst(paths: readonly string[]): Promise<DaemonConnection> {
+  requireDaemonPlatform();
   const { DaemonConnection } = await loadClient();
   const failures: unknown[] = [];
   for (const path of paths) {

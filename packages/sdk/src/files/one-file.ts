@@ -11,6 +11,7 @@ import {
 } from '#sdk/core';
 import {
   type ByteString,
+  errnoOf,
   ioError,
   onAbort,
   throwIfAborted,
@@ -22,8 +23,6 @@ import { endsTheCall, FileHasher } from './file-hasher.js';
 import { describePath, pathOf } from './inputs.js';
 import type { FilePath } from './types.js';
 
-const EBADF = -9;
-const EINVAL = -22;
 const MAX_BATCH_FILES = 256;
 
 /** Shared by all calls, so that a thousand at once queue, and do not all hold a file open. */
@@ -35,7 +34,7 @@ function isHandle(file: unknown): file is FileHandle {
 
 function sourceOf(file: FilePath | URL | FileHandle): FilePath | number {
   if (isHandle(file)) {
-    if (file.fd < 0) throw ioError('Cannot read a closed file handle', EBADF);
+    if (file.fd < 0) throw ioError('Cannot read a closed file handle', errnoOf('EBADF'));
     return file.fd;
   }
   return file instanceof URL ? fileURLToPath(file) : pathOf({ path: file });
@@ -137,7 +136,8 @@ export async function hashOneFile(
   const given = sourceOf(file);
   const source = typeof given === 'number' ? given : toByteString(given);
   // The system would take such a path to end at its NUL, and open another file.
-  if (typeof source !== 'number' && source.includes('\0')) throw errorFor(EINVAL, describe(given));
+  if (typeof source !== 'number' && source.includes('\0'))
+    throw errorFor(errnoOf('EINVAL'), describe(given));
   const key = `${mode} ${priority}`;
   if (!hashers.has(key)) hashers.set(key, new FileHasher(mode, { priority }));
   const hasher = hashers.get(key)!;

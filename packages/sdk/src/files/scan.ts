@@ -12,6 +12,7 @@ import {
 } from '#engines/pool';
 import { type Algorithm, checkDaemonFor, offloadMode } from '#sdk/core';
 import {
+  errnoOf,
   invalidArgument,
   ioError,
   nextTurn,
@@ -41,7 +42,6 @@ const DIGEST_BYTES_PER_BATCH = 4 << 20;
 const STDIN_CHUNK_BYTES = 256 * 1024;
 const TICK_MS = 100;
 const LONGEST_TURN_MS = 50;
-const EINVAL = -22;
 
 function checkOptions({ threads, maxBytesPerSecond }: ScanOptions): void {
   if (
@@ -205,7 +205,7 @@ class Scan<Item extends ScanItem> {
     // Keys below a root come from a walk, or have been checked.
     if (!error && (group.root || !group.keys.join('').includes('\0'))) return group;
     return partOf(group, (key, row) => {
-      const failure = key.includes('\0') ? EINVAL : error;
+      const failure = key.includes('\0') ? errnoOf('EINVAL') : error;
       if (!failure) return true;
       slot.table.fail(row, failure);
       this.#finish(slot, row);

@@ -1,5 +1,5 @@
 import fs from 'node:fs';
-import { type ByteString, toBuffer, toFilePath } from '#system';
+import { type ByteString, errnoOf, toBuffer, toFilePath } from '#system';
 
 /**
  * Where a file is. Links on the way to `root` are followed, and none among the folders of `key`,
@@ -24,7 +24,6 @@ export type Opening = (typeof OPENINGS)[number];
 
 // Linux only. It opens a folder without reading it.
 const O_PATH = 0o10000000;
-const ENOTDIR = -20;
 
 export function pathOf({ root, key }: FilePlace): string | Buffer {
   return toFilePath(root + key);
@@ -74,7 +73,10 @@ export class PinnedFolder {
     hasProc ??= process.platform === 'linux' && fs.existsSync('/proc/self/fd');
     if (!hasProc) {
       if (fs.lstatSync(path).isDirectory()) return `${above}${name}/`;
-      throw Object.assign(new Error('Not a folder'), { code: 'ENOTDIR', errno: ENOTDIR });
+      throw Object.assign(new Error('Not a folder'), {
+        code: 'ENOTDIR',
+        errno: errnoOf('ENOTDIR'),
+      });
     }
     const fd = fs.openSync(path, O_PATH | fs.constants.O_DIRECTORY | fs.constants.O_NOFOLLOW);
     this.close();

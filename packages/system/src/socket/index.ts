@@ -1,4 +1,12 @@
-import { type Addon, DigestdError, ioError, loadAddon, type Watch, whyNoAddon } from '#system';
+import {
+  type Addon,
+  DigestdError,
+  ioError,
+  loadAddon,
+  requireDaemonPlatform,
+  type Watch,
+  whyNoAddon,
+} from '#system';
 
 export const READABLE = 1;
 const WRITABLE = 2;
@@ -7,12 +15,9 @@ const WRITABLE = 2;
 export const EAGAIN = -11;
 const ETOOMANYREFS = -109;
 
-function whyNoSockets(): string | undefined {
-  return process.platform === 'linux' ? whyNoAddon() : 'the daemon runs on Linux only';
-}
-
 export function socketAddon(): Addon {
-  const problem = whyNoSockets();
+  requireDaemonPlatform();
+  const problem = whyNoAddon();
   if (!problem) return loadAddon()!;
   throw new DigestdError('ERR_DIGESTD_NO_ADDON', `The daemon's socket cannot be used: ${problem}`);
 }

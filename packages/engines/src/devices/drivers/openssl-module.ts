@@ -58,6 +58,7 @@ export const opensslModuleDriver: Driver = {
   },
 
   open(settings, { address, name }) {
+    if (process.platform === 'win32') throw unavailable("OpenSSL's modules do not run on Windows");
     const calls = requireAddon();
     const { kind, digests } = load(calls, address, settings.moduleCommands);
     const handles = new Map<string, ModuleHandle>();

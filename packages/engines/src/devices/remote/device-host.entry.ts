@@ -5,7 +5,7 @@ import { ObjectServer, type Request } from './objects.js';
 
 const PROGRESS_INTERVAL_MS = 20;
 
-loadAddon()?.dieWithParent();
+loadAddon()?.dieWithParent?.();
 // These go to a whole process group. The parent may want to finish its work first.
 for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => {});
 process.on('disconnect', () => process.exit());

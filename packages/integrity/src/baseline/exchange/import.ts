@@ -1,7 +1,7 @@
 import { readlinkSync } from 'node:fs';
 import { allowOnly } from '#integrity/options';
 import { pathFilter } from '#integrity/walk';
-import { invalidArgument, type Paths, throwIfAborted, toByteString, toByteStrings } from '#system';
+import { invalidArgument, os, type Paths, throwIfAborted, toByteString, toPaths } from '#system';
 import { pathOf } from '#system/files';
 import { type CreateBaselineOptions, withNewBaseline } from '../create.js';
 import {
@@ -33,7 +33,7 @@ function recordFor(listed: ListedFile, visit: Visit): FileRecord {
     return uncheckedRecord({ ...listed, ...NO_STAT }, listed.size);
   }
   if (isLinkMode(visit.mode)) {
-    return makeRecord({ ...visit, content: readlinkSync(pathOf(visit), 'latin1') });
+    return makeRecord({ ...visit, content: os.withSlashes(readlinkSync(pathOf(visit), 'latin1')) });
   }
   const size = listed.size === UNKNOWN ? visit.size : listed.size;
   return uncheckedRecord({ ...visit, size, content: listed.content }, listed.size);
@@ -74,7 +74,7 @@ export async function importBaseline(
   options: ImportBaselineOptions = {},
 ): Promise<ScanSummary> {
   allowOnly(options, [...CREATE_OPTIONS, 'stripPrefix']);
-  const paths = toByteStrings(lists);
+  const paths = toPaths(lists);
   if (paths.length === 0) throw invalidArgument('An import needs a list');
   const stripPrefix = options.stripPrefix && toByteString(options.stripPrefix);
   const listed = new ListedFiles(root);

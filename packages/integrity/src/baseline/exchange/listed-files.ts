@@ -1,9 +1,17 @@
 import { existsSync } from 'node:fs';
-import { posix } from 'node:path';
 import type { ListedFile as Entry } from '#integrity/lists';
 import { quoteBytes } from '#integrity/names';
 import { getAlgorithm } from '#sdk';
-import { type ByteString, DigestdError, lazy, toBuffer, toByteString } from '#system';
+import {
+  absolutePath,
+  type ByteString,
+  DigestdError,
+  isAbsolutePath,
+  lazy,
+  os,
+  toFilePath,
+  toPath,
+} from '#system';
 import { isPlainKey, keyBelow, rootPrefix } from '../location.js';
 import { type PathKey, UNKNOWN } from '../record.js';
 import { type Database, openScratch } from '../store/sqlite.js';
@@ -41,10 +49,10 @@ export class ListedFiles {
 
   constructor(root: string | Buffer) {
     this.#prefix = rootPrefix(root);
-    const given = posix.normalize(`${toByteString(root)}/`);
-    this.#absoluteAlias = `${posix.resolve(toByteString(process.cwd()), given)}/`;
+    const given = os.normalize(`${toPath(root)}/`);
+    this.#absoluteAlias = `${absolutePath(given)}/`;
     // `sum -r photos` names `photos/a`. That is the root's `a`, unless the root has a `photos`.
-    const isAlias = !given.startsWith('/') && !existsSync(toBuffer(this.#prefix + given));
+    const isAlias = !isAbsolutePath(given) && !existsSync(toFilePath(this.#prefix + given));
     this.#relativeAlias = isAlias ? given : undefined;
   }
 
@@ -113,7 +121,7 @@ export class ListedFiles {
   #addEntry(file: Entry) {
     const { name, algorithms, expected, size = UNKNOWN } = file;
     if (file.isBare) return 'it names no file';
-    const path = posix.normalize(file.key);
+    const path = os.normalize(file.key);
     const key = keyBelow(this.#prefix, path) ?? keyBelow(this.#absoluteAlias, path);
     if (key === undefined || !isPlainKey(key))
       return `${quoteBytes(name)} is not a file in the tree; --strip-prefix may help`;

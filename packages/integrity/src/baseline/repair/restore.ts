@@ -1,11 +1,19 @@
 import fs from 'node:fs';
 import { quoteBytes } from '#integrity/names';
-import { syncPath } from '#integrity/output';
-import { type ByteString, ioError, loadAddon, systemCodeOf, toBuffer } from '#system';
+import {
+  type ByteString,
+  ioError,
+  loadAddon,
+  os,
+  systemCodeOf,
+  toBuffer,
+  toFilePath,
+} from '#system';
 import { ASIDE_FOLDER, nameOf, parentOf } from '../location.js';
 import {
   type FileRecord,
   isLinkMode,
+  NO_OWNER,
   type PathKey,
   permissionsOf,
   UNKNOWN,
@@ -15,13 +23,13 @@ import {
 const NO_HARD_LINKS = ['EPERM', 'ENOTSUP', 'EMLINK', 'ENOSYS'];
 
 function lstat(path: ByteString) {
-  return fs.lstatSync(toBuffer(path), { bigint: true, throwIfNoEntry: false });
+  return fs.lstatSync(toFilePath(path), { bigint: true, throwIfNoEntry: false });
 }
 
 /** False where the file system has no hard links. It never replaces `target`. */
 function link(source: ByteString, target: ByteString): boolean {
   try {
-    fs.linkSync(toBuffer(source), toBuffer(target));
+    fs.linkSync(toFilePath(source), toFilePath(target));
     return true;
   } catch (error) {
     if (NO_HARD_LINKS.includes(systemCodeOf(error) ?? '')) return false;
@@ -57,14 +65,14 @@ export class Restoration {
   async stage(source: ByteString): Promise<void> {
     this.#makeFolders(parentOf(this.#staged.slice(this.#prefix.length)));
     const { mode, content } = this.#record;
-    if (isLinkMode(mode)) fs.symlinkSync(toBuffer(content), toBuffer(this.#staged));
+    if (isLinkMode(mode)) fs.symlinkSync(toFilePath(content), toFilePath(this.#staged));
     else await this.#copy(source, this.#staged, content);
   }
 
   /** Gives the staged file its recorded metadata. Returns what could not be set. */
   dress(): string[] {
     const { mode, uid, gid, xattrs = '', mtimeUs } = this.#record;
-    const staged = toBuffer(this.#staged);
+    const staged = toFilePath(this.#staged);
     const unset: string[] = [];
     function attempt(field: string, step: () => void): void {
       try {
@@ -74,14 +82,17 @@ export class Restoration {
       }
     }
     if (mode !== UNKNOWN) {
-      attempt('owner', () => fs.lchownSync(staged, uid, gid));
+      const hasOwner = os.hasOwners && uid !== NO_OWNER;
+      if (hasOwner) attempt('owner', () => fs.lchownSync(staged, uid, gid));
       // With the wrong owner, a set-ID bit would grant another user's rights.
       const permissions = permissionsOf(mode) & (unset.length > 0 ? 0o1777 : 0o7777);
-      attempt('xattrs', () => this.#setXattrs(xattrs));
-      if (!isLinkMode(mode)) attempt('mode', () => fs.chmodSync(staged, permissions));
+      if (os.hasOwners) attempt('xattrs', () => this.#setXattrs(xattrs));
+      // A mode from Windows would let everyone write.
+      if (!isLinkMode(mode) && (hasOwner || !os.hasOwners))
+        attempt('mode', () => fs.chmodSync(staged, permissions));
       attempt('mtime', () => fs.lutimesSync(staged, new Date(), String((mtimeUs + 0.5) / 1e6)));
     }
-    if (!isLinkMode(mode)) syncPath(staged);
+    if (!isLinkMode(mode)) os.syncPath(staged);
     return unset;
   }
 
@@ -96,26 +107,27 @@ export class Restoration {
       if (!isSame) throw new Error('It has changed since the scan');
       this.#makeFolders(parentOf(this.asideKey));
       if (!link(this.#target, aside)) {
-        if (isLinkMode(damaged.mode)) fs.symlinkSync(toBuffer(damaged.content), toBuffer(aside));
+        if (isLinkMode(damaged.mode))
+          fs.symlinkSync(toFilePath(damaged.content), toFilePath(aside));
         else await this.#copy(this.#target, aside);
       }
       // The old content's new name must outlast a crash before its old name goes.
       for (const name of [aside, parentOf(aside), this.#target])
-        syncPath(toBuffer(`${parentOf(name)}/`));
+        os.syncPath(toFilePath(`${parentOf(name)}/`));
     } else if (now) {
       throw new Error('Something else is in its place');
     }
     if (damaged || isLinkMode(this.#record.mode) || !link(this.#staged, this.#target)) {
-      fs.renameSync(toBuffer(this.#staged), toBuffer(this.#target));
+      fs.renameSync(toFilePath(this.#staged), toFilePath(this.#target));
     }
-    syncPath(toBuffer(`${parentOf(this.#target)}/`));
+    os.syncPath(toFilePath(`${parentOf(this.#target)}/`));
   }
 
   /** Removes the staged file, and the folders that were made for nothing. */
   cleanUp(): void {
     try {
-      if (lstat(this.#staged)) fs.unlinkSync(toBuffer(this.#staged));
-      for (const folder of this.#madeFolders.toReversed()) fs.rmdirSync(toBuffer(folder));
+      if (lstat(this.#staged)) fs.unlinkSync(toFilePath(this.#staged));
+      for (const folder of this.#madeFolders.toReversed()) fs.rmdirSync(toFilePath(folder));
     } catch {
       // The first folder that holds something ends it.
     }
@@ -123,7 +135,7 @@ export class Restoration {
 
   #setXattrs(packed: ByteString): void {
     // The copy of a read-only file is read-only, and only root could give that attributes.
-    if (packed && !isLinkMode(this.#record.mode)) fs.chmodSync(toBuffer(this.#staged), 0o600);
+    if (packed && !isLinkMode(this.#record.mode)) fs.chmodSync(toFilePath(this.#staged), 0o600);
     for (const [name, value] of unpackXattrs(packed)) {
       const result = loadAddon()!.setXattr(
         toBuffer(`${this.#staged}\0`),
@@ -143,7 +155,7 @@ export class Restoration {
       const stat = lstat(path);
       if (stat && !stat.isDirectory()) throw new Error(`${quoteBytes(folder)} is not a folder`);
       if (!stat) {
-        fs.mkdirSync(toBuffer(path), name === ASIDE_FOLDER ? 0o700 : 0o777);
+        fs.mkdirSync(toFilePath(path), name === ASIDE_FOLDER ? 0o700 : 0o777);
         this.#madeFolders.push(path);
       }
       folder += '/';

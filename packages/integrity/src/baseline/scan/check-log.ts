@@ -1,5 +1,5 @@
 import { statSync } from 'node:fs';
-import { type ByteString, identityOf, toBuffer } from '#system';
+import { type ByteString, identityOf, toFilePath } from '#system';
 import { DATABASE_NAME, keyBelow } from '../location.js';
 import { NEVER_CHECKED, type PathKey } from '../record.js';
 import type { Block, BlockHead } from '../store/block-table.js';
@@ -10,7 +10,7 @@ const MAX_BOOKMARKS = 32;
 const DAY_MS = 86_400_000;
 
 export function newTreeNotes(prefix: ByteString, adoptedMs: number): TreeNotes {
-  const inode = String(statSync(toBuffer(prefix), { bigint: true }).ino);
+  const inode = String(statSync(toFilePath(prefix), { bigint: true }).ino);
   return { prefix, inode, adoptedMs, mounts: [] };
 }
 
@@ -23,7 +23,7 @@ function cameWithTree({ path, settings, tree }: Store, prefix: ByteString): bool
 
 /** The roots of two disks, or of two snapshots, often have one inode number. */
 function isRenamed({ inode }: TreeNotes, here: TreeNotes): boolean {
-  const deviceOf = (folder: ByteString) => statSync(toBuffer(folder), { bigint: true }).dev;
+  const deviceOf = (folder: ByteString) => statSync(toFilePath(folder), { bigint: true }).dev;
   return here.inode === inode && deviceOf(here.prefix) === deviceOf(`${here.prefix}..`);
 }
 

@@ -6,6 +6,7 @@ import {
   type FileRecord,
   isLinkMode,
   makeRecord,
+  NO_OWNER,
   type PathKey,
   permissionsOf,
   SUSPECT,
@@ -84,8 +85,10 @@ export function isSameType(record: Facts, found: Facts): boolean {
 export function metadataChanges(record: Facts, found: Facts): MetadataField[] | undefined {
   if (record.mode === UNKNOWN) return undefined;
   const isLink = isLinkMode(record.mode);
-  const mode = !isLink && permissionsOf(record.mode) !== permissionsOf(found.mode);
-  const owner = record.uid !== found.uid || record.gid !== found.gid;
+  // Between Windows and another system, modes and owners say nothing.
+  const isAlike = (record.uid === NO_OWNER) === (found.uid === NO_OWNER);
+  const mode = isAlike && !isLink && permissionsOf(record.mode) !== permissionsOf(found.mode);
+  const owner = isAlike && (record.uid !== found.uid || record.gid !== found.gid);
   const target = isLink && record.content !== found.content;
   const xattrs =
     record.xattrs !== found.xattrs && record.xattrs !== undefined && found.xattrs !== undefined;

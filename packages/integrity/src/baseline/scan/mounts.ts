@@ -1,5 +1,5 @@
 import { lstatSync } from 'node:fs';
-import { type ByteString, toBuffer } from '#system';
+import { type ByteString, toFilePath } from '#system';
 import { isWithin, parentOf } from '../location.js';
 import type { PathKey } from '../record.js';
 import type { Visit } from './visit.js';
@@ -43,7 +43,7 @@ export class Mounts {
   }
 
   #isMountPoint(folder: PathKey): boolean {
-    const device = (suffix: string) => lstatSync(toBuffer(this.#prefix + folder + suffix)).dev;
+    const device = (suffix: string) => lstatSync(toFilePath(this.#prefix + folder + suffix)).dev;
     try {
       return device('') !== device('/..');
     } catch {

@@ -1,6 +1,6 @@
-import type { ByteString } from '#system';
+import { type ByteString, os } from '#system';
 import type { FileTable } from '#system/files';
-import { type FileRecord, type PathKey, UNKNOWN } from '../record.js';
+import { type FileRecord, NO_OWNER, type PathKey, UNKNOWN } from '../record.js';
 import type { Block } from '../store/block-table.js';
 
 /** One file or link on its way through a scan. Each stage fills in its own fields. */
@@ -48,8 +48,8 @@ export class Visit {
     this.mtimeUs = table.mtimeUs(row);
     this.ctimeUs = table.ctimeUs(row);
     this.mode = table.mode(row);
-    this.uid = table.uid(row);
-    this.gid = table.gid(row);
+    this.uid = os.hasOwners ? table.uid(row) : NO_OWNER;
+    this.gid = os.hasOwners ? table.gid(row) : NO_OWNER;
     this.device = table.device(row);
   }
 }

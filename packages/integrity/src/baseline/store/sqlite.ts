@@ -1,6 +1,7 @@
 import { accessSync, constants, existsSync } from 'node:fs';
+import { toNamespacedPath } from 'node:path';
 import { quoteBytes } from '#integrity/names';
-import { type ByteString, DigestdError, messageOf, toBuffer } from '#system';
+import { type ByteString, DigestdError, messageOf, toBuffer, toFilePath } from '#system';
 import { nameOf, parentOf } from '../location.js';
 import { Database } from './database.js';
 
@@ -23,8 +24,8 @@ const LOCK_FAILURES = [8, 9, 14, 15].map((detail) => (detail << 8) | IOERR);
 /** A journal is made beside the database, so its folder counts too. */
 export function canWrite(path: ByteString): boolean {
   try {
-    accessSync(toBuffer(`${parentOf(path)}/`), constants.W_OK);
-    if (existsSync(toBuffer(path))) accessSync(toBuffer(path), constants.W_OK);
+    accessSync(toFilePath(`${parentOf(path)}/`), constants.W_OK);
+    if (existsSync(toFilePath(path))) accessSync(toFilePath(path), constants.W_OK);
     return true;
   } catch {
     return false;
@@ -33,7 +34,7 @@ export function canWrite(path: ByteString): boolean {
 
 export function openDatabase(path: ByteString, mustExist: boolean): Database {
   // A URI can spell any byte, and say that the file is not to be made.
-  const escaped = toBuffer(path).toString('hex').replace(/../g, '%$&');
+  const escaped = toBuffer(toNamespacedPath(path)).toString('hex').replace(/../g, '%$&');
   return new Database(`file:${escaped}?mode=${mustExist ? 'rw' : 'rwc'}`);
 }
 

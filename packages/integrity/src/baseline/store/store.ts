@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { quoteBytes } from '#integrity/names';
-import { type ByteString, DigestdError, hasCode, toBuffer } from '#system';
+import { type ByteString, DigestdError, hasCode, toFilePath } from '#system';
 import type { PathKey } from '../record.js';
 import { BlockTable } from './block-table.js';
 import { DamageTable } from './damage-table.js';
@@ -117,7 +117,7 @@ export class Store {
   /** With settings for `access`, the database is made if there is none. */
   static open(path: ByteString, access: Access): Store {
     const mustExist = typeof access !== 'object';
-    if (mustExist && !existsSync(toBuffer(path))) {
+    if (mustExist && !existsSync(toFilePath(path))) {
       throw noBaseline(path, 'does not exist. Make a baseline with "digestd baseline".');
     }
     let database: Database | undefined;

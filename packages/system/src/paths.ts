@@ -1,0 +1,34 @@
+// Paths in the one form that os/os.ts describes.
+import { realpathSync } from 'node:fs';
+import { type ByteString, isAscii, toBuffer, toByteString } from './byte-string.js';
+import { os } from './os/current.js';
+
+export type Paths = string | Buffer | readonly (string | Buffer)[];
+
+/** A path as a caller spelled it. */
+export function toPath(path: string | Buffer): ByteString {
+  return os.withSlashes(toByteString(path));
+}
+
+export function toPaths(paths: Paths): ByteString[] {
+  return (Array.isArray(paths) ? paths : [paths]).map(toPath);
+}
+
+/** The cheapest value that names this path to `node:fs` and to the SDK. */
+export function toFilePath(path: ByteString): string | Buffer {
+  return isAscii(path) ? path : os.toFilePath(toBuffer(path));
+}
+
+export function isAbsolutePath(path: ByteString): boolean {
+  return os.rootLength(path) > 0;
+}
+
+/** Follows no link. */
+export function absolutePath(path: ByteString): ByteString {
+  return os.resolve(toByteString(process.cwd()), path);
+}
+
+/** Follows every link. Throws Node's errors. */
+export function realPath(path: ByteString): ByteString {
+  return os.withSlashes(realpathSync.native(toFilePath(path), 'latin1'));
+}
