@@ -3,8 +3,8 @@
 import { createInterface } from 'node:readline';
 import { stripVTControlCharacters } from 'node:util';
 
-// No package can supply these. The public vectors are not ours to ship, so a clone may lack them.
-const ACCEPTED_SKIP = /\[skipped: needs (hardware|CPU feature|the public test vectors)/;
+// No package can supply these. The public vectors are not ours to ship, and a clone may be shallow.
+const ACCEPTED_SKIP = /\[skipped: needs (hardware|CPU feature|the public test vectors|the commit)/;
 const ROUTINE = /^(> |TAP version|1\.\.|# (tests|pass|skip|fail) |# .* hook$|\s*$)/;
 const PROGRESS_EVERY = 250;
 
