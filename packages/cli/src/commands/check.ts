@@ -25,6 +25,13 @@ const OPTIONS = {
   },
   root: { value: 'DIR', bytes: true, help: 'Look for the files under DIR, absolute names too' },
   'strip-prefix': { value: 'PREFIX', bytes: true, help: 'Take PREFIX off the start of each name' },
+  'fold-case': {
+    help: 'For an absent name, check the file whose name differs only in letter case',
+  },
+  encoding: {
+    value: 'NAME',
+    help: 'The code page of a list that is not in Unicode, as windows-1252',
+  },
   extra: { help: 'Also fail on files that no list has' },
   digest: { value: 'DIGEST', bytes: true, help: 'Check one file against DIGEST' },
   key: {
@@ -77,10 +84,12 @@ function checkOptions(flags: CheckFlags): CheckOptions {
   return {
     ...hashingOptions(flags),
     ...filterOptions(flags),
-    algorithms: chosenAlgorithms(flags),
+    algorithms: chosenAlgorithms(flags, true),
     recursive: flags.recursive,
     root: flags.root,
     stripPrefix: flags['strip-prefix'],
+    foldCase: flags['fold-case'],
+    encoding: flags.encoding,
     extra: flags.extra,
     ignoreMissing: flags['ignore-missing'],
     publicKey: flags.key,
@@ -93,9 +102,10 @@ function checkOptions(flags: CheckFlags): CheckOptions {
 export default defineCommand({
   summary: 'Check files against checksum lists',
   usage: ['[OPTION]... [LIST]...', '[OPTION]... FILE DIGEST', '[OPTION]... -r [DIR]...'],
-  description: `Reads the lists of coreutils, BSD, OpenSSL, b3sum, RHash, hashdeep, SFV, Get-FileHash,
-    certutil and Debian, and its own, with no flag. With no LIST, or with -, it reads standard input.
-    A line that cannot be read fails the check.
+  description: `Reads the lists of coreutils, BSD, OpenSSL, b3sum, xxhsum, RHash, hashdeep, SFV, TeraCopy,
+    Get-FileHash, certutil, gpg --print-md, Debian, Gentoo, Buildroot, distinfo and MHL, and its own,
+    with no flag. With no LIST, or with -, it reads standard input. A line that cannot be read fails
+    the check.
 
     A digest's algorithm comes from its tag, else from -a, else from the list's name, else from its
     length, with a notice. The filters apply to the searches of -r and --extra, never to entries.`,

@@ -28,7 +28,9 @@ function inQuotes(word: string | Buffer): string {
 function findLong(specs: OptionSpecs, typed: string): string {
   if (Object.hasOwn(specs, typed)) return typed;
   const matches = Object.keys(specs).filter((name) => name.startsWith(typed));
-  if (matches.length === 1) return matches[0]!;
+  // `--excl` is `--exclude`, though there is `--exclude-from` too.
+  const stem = matches.find((name) => matches.every((other) => `${other}-`.startsWith(`${name}-`)));
+  if (stem) return stem;
   const shown = inQuotes(`--${typed}`);
   if (matches.length === 0) throw new UsageError(`unrecognized option ${shown}`);
   const possibilities = matches.map((name) => `'--${name}'`).join(' ');

@@ -7,6 +7,7 @@ import {
   hasPassed,
   type ListedFile,
   othersOfItsLength,
+  type Unchecked,
   type UnreadableLine,
 } from '#integrity/lists';
 import { jsonLine, quoteBytes, systemText } from '#integrity/names';
@@ -48,6 +49,7 @@ function warnOfCount(count: number, one: string, many: string): void {
 export class CheckReport {
   protected readonly settings: ReportSettings;
   readonly #assumptionsTold = new Set<AlgorithmSpec>();
+  readonly #uncheckedTold = new Set<string>();
   #respellings = 0;
   #pending = '';
 
@@ -57,9 +59,10 @@ export class CheckReport {
 
   file(list: CheckedList, file: ListedFile, status: EntryStatus): void {
     if (file.isRespelled) this.#noteRespelling(file);
-    if (status === 'missing' && this.settings.ignoreMissing) return;
-    const { error } = file;
-    if (error) this.warn(`${quoteBytes(file.key)}: ${systemText(error)}`);
+    const { error, nearMiss } = file;
+    if (status === 'missing' && this.settings.ignoreMissing && !nearMiss) return;
+    if (error)
+      this.warn(`${quoteBytes(file.key)}: ${systemText(error)}${nearMiss ? ` (${nearMiss})` : ''}`);
     if (this.settings.status || (status === 'ok' && this.settings.quiet)) return;
     this.printFile(list, file, status);
   }
@@ -79,6 +82,18 @@ export class CheckReport {
     if (this.settings.status || this.#assumptionsTold.has(algorithm)) return;
     this.#assumptionsTold.add(algorithm);
     this.warn(`${labelOf(list)}: ${assumptionNotice(algorithm)}`);
+  }
+
+  unchecked(list: CheckedList, { line, what }: Unchecked): void {
+    if (this.settings.status || this.#uncheckedTold.has(what)) return;
+    this.#uncheckedTold.add(what);
+    this.warn(`${labelOf(list)}: ${line}: checked in part, here and on any line like it: ${what}`);
+  }
+
+  /** After a search for lists, which may have passed over one with an unusual name. */
+  endLists(count: number, isWell: boolean): void {
+    if (this.settings.status || (this.settings.quiet && isWell)) return;
+    this.warn(`read ${count} ${count === 1 ? 'list' : 'lists'}`);
   }
 
   end(list: CheckedList, error: DigestdError | undefined): void {
@@ -131,9 +146,9 @@ export class CheckReport {
   }
 
   #summarize(list: CheckedList): void {
-    const { ok, failed, missing, unreadable, badLines } = list.tally;
+    const { ok, failed, missing, nearMisses, unreadable, badLines } = list.tally;
     const { ignoreMissing, hasKey } = this.settings;
-    const unread = unreadable + (ignoreMissing ? 0 : missing);
+    const unread = unreadable + (ignoreMissing ? nearMisses : missing);
     if (badLines + unread + failed > 0) this.flush();
     warnOfCount(badLines, 'line is improperly formatted', 'lines are improperly formatted');
     warnOfCount(unread, 'listed file could not be read', 'listed files could not be read');
@@ -174,6 +189,7 @@ export class JsonReport extends CheckReport {
       passed: !error && hasPassed(list.tally, ignoreMissing),
       ...list.tally,
       assumed: list.reader.chooser.assumed.map(({ name }) => name),
+      unchecked: list.reader.unchecked.length > 0 ? list.reader.unchecked : undefined,
       signature:
         hasKey && !error ? 'verified' : list.reader.isClearsigned ? 'unverified' : undefined,
       error: error && systemText(error),
@@ -202,6 +218,7 @@ export class JsonReport extends CheckReport {
         expectedSize: file.size,
         size: found.size,
       }),
+      nearMiss: file.nearMiss,
       error: error && systemText(error),
     });
   }

@@ -1,6 +1,9 @@
 // The options that `sum`, `check` and the stand-ins for other tools share.
-import type { FormatOptions } from '#integrity/formats';
+import { closeSync, openSync, readSync } from 'node:fs';
+import { type FormatOptions, familyOf } from '#integrity/formats';
+import { quoteName } from '#integrity/names';
 import { getAlgorithm, withLength } from '#sdk';
+import { ioError, toBuffer, toByteString } from '#system';
 import { type Flags, type OptionSpecs, UsageError } from '../command.js';
 import { parseCount } from '../flags/units.js';
 
@@ -26,6 +29,12 @@ export const FILTER_OPTIONS = {
     repeatable: true,
     bytes: true,
     help: 'Leave out what matches this gitignore pattern',
+  },
+  'exclude-from': {
+    value: 'FILE',
+    repeatable: true,
+    bytes: true,
+    help: 'Leave out what matches the patterns in FILE, read as a .gitignore is',
   },
   'one-file-system': { short: 'x', help: 'Enter no folder on another file system' },
 } as const satisfies OptionSpecs;
@@ -59,22 +68,63 @@ export const GNU_CHECK_OPTIONS = {
 
 export type GnuFlags = Flags<typeof GNU_WRITE_OPTIONS & typeof GNU_CHECK_OPTIONS>;
 
-/** The names that `-a` and `-l` ask for, if any. */
-export function chosenAlgorithms(flags: Flags<typeof ALGORITHM_OPTIONS>): string[] | undefined {
-  const specs = flags.algorithm
-    ?.flatMap((list) => list.split(','))
-    .map((name) => getAlgorithm(name));
-  if (flags.length === undefined || flags.length === '0') return specs?.map(({ name }) => name);
-  const bits = parseCount('--length', flags.length);
-  if (!specs) throw new UsageError('--length needs --algorithm');
-  if (bits % 8 !== 0) throw new UsageError('length is not a multiple of 8');
-  return specs.map((spec) => withLength(spec, bits / 8).name);
+/** The names that `-a` and `-l` ask for, if any. For lists that are read, `sha3` is all its lengths. */
+export function chosenAlgorithms(
+  flags: Flags<typeof ALGORITHM_OPTIONS>,
+  isReading = false,
+): string[] | undefined {
+  const names = flags.algorithm?.flatMap((list) => list.split(','));
+  const bits = (flags.length ?? '0') === '0' ? undefined : parseCount('--length', flags.length!);
+  if (bits && !names) throw new UsageError('--length needs --algorithm');
+  if (bits && bits % 8 !== 0) throw new UsageError('length is not a multiple of 8');
+  return names?.flatMap((name) => {
+    const family = familyOf(name);
+    if (!family) return (bits ? withLength(getAlgorithm(name), bits / 8) : getAlgorithm(name)).name;
+    const members = family.filter(({ digestBytes }) =>
+      bits ? 8 * digestBytes === bits : isReading,
+    );
+    if (members.length > 0) return members.map((spec) => spec.name);
+    const lengths = family.map(({ digestBytes }) => 8 * digestBytes).join(', ');
+    throw new UsageError(`${name} needs --length, which is one of ${lengths}`);
+  });
+}
+
+const MOST_PATTERN_BYTES = 1 << 20;
+
+function readPatternFile(path: Buffer): Buffer {
+  const bytes = Buffer.allocUnsafe(MOST_PATTERN_BYTES + 1);
+  let fd = 0;
+  try {
+    if (path.toString() !== '-') fd = openSync(path, 'r');
+    for (let end = 0; end < bytes.length; ) {
+      const count = readSync(fd, bytes, end, bytes.length - end, null);
+      if (count === 0) return bytes.subarray(0, end);
+      end += count;
+    }
+  } catch (error) {
+    throw ioError(`Cannot read ${quoteName(path)}`, error);
+  } finally {
+    if (fd !== 0) closeSync(fd);
+  }
+  throw new UsageError(`${quoteName(path)} has over 1 MiB, which is too much for patterns`);
+}
+
+function patternsIn(path: Buffer): Buffer[] {
+  const bytes = readPatternFile(path);
+  // Windows PowerShell's `>` writes UTF-16.
+  const text = toByteString(
+    bytes[0] === 0xff && bytes[1] === 0xfe ? bytes.toString('utf16le') : bytes,
+  );
+  if (text.includes('\0')) throw new UsageError(`${quoteName(path)} is not text in UTF-8`);
+  const lines = text.replace(/^\xef\xbb\xbf/, '').split(/\r\n?|\n/);
+  return lines.filter((line) => !/^(#| *$)/.test(line)).map(toBuffer);
 }
 
 export function filterOptions(flags: Flags<typeof FILTER_OPTIONS>) {
   return {
     include: flags.include,
-    exclude: flags.exclude,
+    exclude:
+      flags['exclude-from']?.flatMap(patternsIn).concat(flags.exclude ?? []) ?? flags.exclude,
     oneFileSystem: flags['one-file-system'],
   };
 }

@@ -42,6 +42,7 @@ export async function runCheck(job: CheckJob): Promise<number> {
   const progress = new Progress(job.showsProgress);
   const extras = options.extra ? new ExtraFiles(options) : undefined;
   let status = EXIT_OK;
+  let listsRead = 0;
   const listener: CheckListener = {
     file(list, file, verdict) {
       extras?.addFile(file.key);
@@ -49,7 +50,9 @@ export async function runCheck(job: CheckJob): Promise<number> {
     },
     badLine: (list, line) => report.badLine(list, line),
     assumed: (list, algorithm) => report.assumed(list, algorithm),
+    unchecked: (list, item) => report.unchecked(list, item),
     end(list, error) {
+      if (!error) listsRead++;
       extras?.addList(list.name);
       report.end(list, error);
       const tally = job.isLenient ? { ...list.tally, badLines: 0 } : list.tally;
@@ -73,6 +76,7 @@ export async function runCheck(job: CheckJob): Promise<number> {
   } finally {
     progress.finish();
   }
+  if (options.recursive) report.endLists(listsRead, status === EXIT_OK);
   // Beside a list that could not be read, every file would seem extra.
   if (!extras || status === EXIT_FAILED) return status;
   collectGarbage();

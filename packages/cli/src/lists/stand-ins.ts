@@ -1,6 +1,6 @@
 // What digestd is when it is called through a link with another tool's name.
 
-import { type ListWriter, listWriter, MixedParser } from '#integrity/formats';
+import { coreutilsParser, type ListWriter, listWriter } from '#integrity/formats';
 import { type HashOptions, readChunks } from '#integrity/source';
 import { findFiles } from '#integrity/sum';
 import { getAlgorithm, withLength } from '#sdk';
@@ -51,7 +51,7 @@ async function check(
   ]);
   const options = { ...hashing, algorithms: [algorithm], ignoreMissing: settings.ignoreMissing };
   const { reading } = await planCheck([], options);
-  const sources = () => namesOf(operands).map((name) => ({ name, parser: new MixedParser() }));
+  const sources = () => namesOf(operands).map((name) => ({ name, parser: coreutilsParser() }));
   const status = await runCheck({
     plan: { reading: { ...reading, exactNames: true, readsPipes: true }, sources, trees: [] },
     report: new CheckReport({ ...settings, isStandIn: true }),

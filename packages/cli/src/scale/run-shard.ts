@@ -17,6 +17,7 @@ import {
   hashInOrder,
 } from '#integrity/source';
 import type { FoundItem } from '#integrity/sum';
+import type { ScanFile } from '#sdk';
 import { type ByteString, realPath, toBuffer, toByteString } from '#system';
 import { pathOf } from '#system/files';
 import { counted } from '../baselines/wording.js';
@@ -26,7 +27,8 @@ import { stdout, warn } from '../terminal/streams.js';
 import { CARRIED_OPTIONS, LOCAL_OPTIONS } from './shard-options.js';
 
 /** An argument whose bytes only this process gets. */
-const OWN_STREAM = /^(--(files-from|key|signature)=)?(-|\/dev\/stdin|\/(dev|proc\/self)\/fd\/\d+)$/;
+const OWN_STREAM =
+  /^(--(files-from|exclude-from|key|signature)=)?(-|\/dev\/stdin|\/(dev|proc\/self)\/fd\/\d+)$/;
 
 export interface ShardLine {
   readonly command: 'sum' | 'check' | 'verify';
@@ -85,10 +87,14 @@ async function* only<Item>(batches: Batches<Item>, isKept: (item: Item) => boole
   for await (const items of batches) yield items.filter(isKept);
 }
 
+function isStream({ opening }: ScanFile): boolean {
+  return opening === 'stdin' || opening === 'reopened';
+}
+
 /** A pipe can be read only once, and a device differs from host to host. */
 function isLeftToMerge(item: FoundItem): boolean {
   if (item.kind !== 'file') return false;
-  if (item.opening !== 'any') return item.opening === 'stdin' || item.opening === 'reopened';
+  if (item.opening !== 'any') return isStream(item);
   try {
     const stat = statSync(pathOf(item));
     return !stat.isFile() && !stat.isDirectory();
@@ -128,11 +134,12 @@ export function checkWork(
 ): Work {
   return async (isOurs, source) => {
     const isKept = (item: CheckItem) =>
-      item.kind !== 'file' || (isOurs(item.name) && item.opening !== 'stdin');
+      item.kind !== 'file' || (isOurs(item.name) && !isStream(item));
     let findings = 0;
     const listener: Parameters<typeof judge>[1] = {
-      file(_list, _file, status) {
-        if (status !== 'ok' && !(status === 'missing' && options.ignoreMissing)) findings++;
+      file(_list, { nearMiss }, status) {
+        const isExcused = status === 'missing' && options.ignoreMissing && !nearMiss;
+        if (status !== 'ok' && !isExcused) findings++;
       },
       badLine: () => findings++,
       end(list, error) {

@@ -1,4 +1,4 @@
-const FILTERS = ['include', 'exclude', 'one-file-system'];
+const FILTERS = ['include', 'exclude', 'exclude-from', 'one-file-system'];
 const COMMON = ['algorithm', 'length', 'recursive', 'json', ...FILTERS];
 
 /** By command, the options that a shard file carries to `merge`. None of them writes anything. */
@@ -9,7 +9,7 @@ export const CARRIED_OPTIONS: ReadonlyMap<string, readonly string[]> = new Map([
     [
       ...COMMON,
       ...['root', 'strip-prefix', 'extra', 'key', 'signature', 'signature-digest'],
-      ...['ignore-missing', 'quiet', 'status', 'strict', 'warn'],
+      ...['ignore-missing', 'quiet', 'status', 'strict', 'warn', 'fold-case', 'encoding'],
     ],
   ],
   ['verify', ['db', 'quick', 'no-cache', 'fail-on', 'max-age', 'json', 'all', 'quiet']],

@@ -13,6 +13,7 @@ export interface InputFlags {
   readonly pass?: Buffer;
   readonly passin?: Buffer;
   readonly 'files-from'?: Buffer;
+  readonly 'exclude-from'?: readonly Buffer[];
 }
 
 function passwordFile(source: Buffer | undefined): string | Buffer | undefined {
@@ -27,6 +28,7 @@ export function inputsOf(flags: InputFlags): OutputUse['inputs'] {
     'the signature': [flags.signature],
     'the password file': [flags.kfile, passwordFile(flags.pass), passwordFile(flags.passin)],
     'the list of paths': [flags['files-from']],
+    'the file of patterns': flags['exclude-from'] ?? [],
     'the configuration': [process.env.DIGESTD_CONF],
   };
 }

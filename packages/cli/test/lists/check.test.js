@@ -65,7 +65,9 @@ test('-r with --extra', (t) => {
   t.like(shell('digestd check -r --extra d e'), {
     status: 1,
     stdout: 'd/a: OK\ne/b: OK\ne/new: NOT LISTED\n',
+    stderr: 'digestd: read 2 lists\ndigestd: WARNING: 1 file is not listed\n',
   });
+  t.like(shell('digestd check -r --quiet'), { status: 0, stderr: '' });
   t.like(shell('digestd check d/a.md5'), { status: 0, stdout: 'd/a: OK\n' });
 });
 
@@ -104,10 +106,29 @@ test('a pipe or an endless device in the place of a listed file fails at once', 
         'pipe: FAILED open or read\nzero: FAILED open or read\nlink: OK\na: OK\n/dev/null: OK\n',
     });
   }
+  t.regex(shell('digestd check SHA256SUMS').stderr, /^digestd: pipe: Not a regular file$/m);
   t.like(shell(`printf abc >pipe & digestd check pipe ${abc}`), {
     status: 0,
     stdout: 'pipe: OK\n',
   });
+});
+
+test('a near miss and what was not checked are told, on stderr and in JSON', (t) => {
+  const shell = workspace(t, { a: 'abc', 'b ': 'abc' });
+  const list = ['a', 'a', 'b'].map((name) => `DIST ${name} 3 MD5 ${MD5} GOST ${MD5}\n`).join('');
+  const { status, stdout, stderr } = shell('digestd check --ignore-missing --json', list);
+  t.is(status, 1);
+  t.regex(stderr, /^.*: 1: checked in part.*GOST.*\n.*b: No such file.*'b ' is here.*\n.*1 listed/);
+  const [, , missing, summary] = stdout.trim().split('\n').map(JSON.parse);
+  t.regex(missing.nearMiss, /--fold-case/);
+  t.like(summary, { nearMisses: 1, unchecked: ['the algorithm GOST is not supported'] });
+  t.is(shell('digestd check --fold-case', list).status, 0);
+});
+
+test('a link reads none of the lines that its tool does not', (t) => {
+  const shell = workspace(t, { a: 'abc' });
+  for (const line of ['; comment', `${MD5} ?MD5*a`, `${MD5}  a `])
+    t.is(shell('as md5sum -c --strict', `${MD5}  a\n${line}\n`).status, 1, line);
 });
 
 test('the PIN in the URI of a key is never shown', (t) => {
@@ -120,7 +141,11 @@ test('the PIN in the URI of a key is never shown', (t) => {
 test('what is no list is given up, though it never ends', (t) => {
   const shell = workspace(t, { a: 'abc' });
   for (const [line, cause] of [
-    ['digestd check /dev/zero', /1: .*longer than 65536 bytes\n.*runs on for over 64 MiB.*\n$/],
+    ['digestd check /dev/zero', /^.*it is a binary file.*\n$/],
+    [
+      "yes | tr -d '\\n' | digestd check",
+      /1: .*longer than 65536 bytes\n.*runs on for over 64 MiB.*\n$/,
+    ],
     ['yes | digestd check', /: 1000: .*\n.*starts with 1000 unreadable lines.*\n$/],
   ]) {
     const { status, stderr } = shell(line);

@@ -51,4 +51,14 @@ for (const env of ['DIGESTD_ADDON=on', 'DIGESTD_ADDON=off']) {
     for (const flags of ['', '-r'])
       t.deepEqual(shell(`export ${env}; seq 500000 | digestd sum ${flags} ${names}`), expected);
   });
+
+  test(`so does a pipe that a list names twice, with ${env}`, (t) => {
+    const shell = workspace(t, { f: 'abc' });
+    for (const names of ['/dev/stdin f - /dev/fd/0', '- /dev/stdin /dev/stdin']) {
+      shell(`seq 500000 | sha256sum ${names} > SHA256SUMS`);
+      const expected = shell('seq 500000 | sha256sum -c SHA256SUMS');
+      for (const tool of ['digestd check', 'digestd sum -c', 'as sha256sum -c'])
+        t.deepEqual(shell(`export ${env}; seq 500000 | ${tool} SHA256SUMS`), expected, tool);
+    }
+  });
 }

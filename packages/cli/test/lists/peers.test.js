@@ -1,5 +1,5 @@
 import test from 'ava';
-import { needsPrograms, unless } from '#testing';
+import { needsPrograms, oracleHex, unless } from '#testing';
 import { needsCoreutils, workspace } from './support.js';
 
 const FILES = { 'd/a': 'abc', 'd/two, words': 'x'.repeat(5000), 'd/caf\xc3\xa9': '' };
@@ -22,17 +22,34 @@ const THEIR_LISTS = [
   'rhash -C -M -H d/*',
   'rhash --bsd --md4 --ripemd160 --whirlpool --blake2s --crc32c --sha3-224 d/*',
   "rhash --magnet -C -M -H --sha256 d/* | sed 's,dn=,&d%2F,'",
+  'rhash --sfv --md5 d/*',
+  'rhash --sfv -C -M -H d/*',
+  'rhash --md5 --ed2k --tiger --tth --aich d/*',
+  'rhash --all d/*',
+  'hashdeep -l -c md5,tiger d/*',
+  'gpg --homedir . --print-md sha512 d/*',
+  'gpg --homedir . --print-mds d/*',
+  'xxhsum -q d/*',
+  'for h in 0 1 2 3; do xxhsum -q -H$h --tag d/*; xxhsum -q -H$h --tag --little-endian d/*; done',
   'hashdeep -r d',
   'hashdeep -l -c sha1,whirlpool d/*',
 ];
 
 for (const write of THEIR_LISTS) {
-  const [program] = /openssl|cksum|rhash|hashdeep/.exec(write);
+  const [program] = /openssl|cksum|rhash|hashdeep|gpg|xxhsum/.exec(write);
   unless(program === 'cksum' ? needsCoreutils() : needsPrograms(program), test)(
     `checks the list of: ${write}`,
     (t) => passesUntilAFileChanges(t, write, 'digestd check list'),
   );
 }
+
+test('-a takes a family, as cksum does', (t) => {
+  const shell = workspace(t, FILES);
+  const list = ['sha3-224', 'sha3-512'].map((name) => `${oracleHex(name, 'abc')}  d/a\n`);
+  t.like(shell('digestd check -a sha3', list.join('')), { status: 0, stderr: '' });
+  t.is(shell('digestd sum -a sha3 -l 512 d/a').stdout, list[1]);
+  t.regex(shell('digestd sum -a sha2 d/a').stderr, /needs --length, which is one of 224, 256/);
+});
 
 const OUR_LISTS = [
   ['--format gnu', 'sha256sum -c --strict list'],

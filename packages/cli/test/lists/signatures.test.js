@@ -26,6 +26,8 @@ unless(needsPrograms('openssl'), test)('a signature from dgst -sign comes before
     ),
     PASSED,
   );
+  shell('mv SHA256SUMS.sig SHA256SUMS.sign; openssl dgst -sign other -out SHA256SUMS.sig a');
+  t.deepEqual(shell('digestd check --key key.pub SHA256SUMS'), PASSED);
   refused(t, shell('digestd check --key other.pub SHA256SUMS'), /signature NOT verified/);
   refused(t, shell('digestd check --key a SHA256SUMS'), /key/);
   refused(t, shell('digestd check --signature s512 SHA256SUMS'), /only with a key/);
@@ -52,6 +54,9 @@ unless(needsPrograms('gpg', 'gpgv', 'gpgconf'), test)('OpenPGP, detached and cle
     refused(t, shell(`digestd check --key other.gpg ${list}`), /another key/);
     refused(t, shell(`digestd check --key revoked.gpg ${list}`), /revoked/);
   }
+  shell('echo of another kind > SHA256SUMS.sig');
+  t.deepEqual(shell('digestd check --key key.asc SHA256SUMS'), PASSED);
+  refused(t, shell('digestd check --key revoked.gpg SHA256SUMS'), /revoked/);
   t.regex(shell('digestd check clear.sha256').stderr, /signature was not verified/);
   refused(t, shell('sed s/^ba78/ba79/ clear.sha256 | digestd check --key key.gpg'), /has changed/);
   for (const order of ['SHA256SUMS clear.sha256', 'clear.sha256 SHA256SUMS']) {

@@ -251,3 +251,23 @@ test('-o warns of a name that would mislead a check', (t) => {
     t.like(shell(`digestd sum a ${words} && digestd check "$_"`), { status: 0, stderr: '' });
   }
 });
+
+test('--exclude-from takes a .gitignore, however it is saved', (t) => {
+  const patterns = '# temporary\r\n*.tmp  \r\n\r\n!keep.tmp\r\n/top/\r\n\\#x\r\n';
+  const files = ['a', 'b.tmp', 'keep.tmp', 'top/c', 'sub/top/d', '#x', '# temporary'];
+  const shell = workspace(t, {
+    ...Object.fromEntries(files.map((name) => [`d/${name}`, ''])),
+    marked: `\xef\xbb\xbfa\n${patterns}`,
+    wide: Buffer.from(`\ufeffa\n${patterns}`, 'utf16le'),
+  });
+  for (const flags of [
+    '--exclude-from marked',
+    '--exclude-from wide',
+    '--excl a --exclude-from -',
+  ]) {
+    const { stdout } = shell(`digestd sum -r d ${flags} | cut -c69-`, patterns);
+    t.is(stdout, '# temporary\nkeep.tmp\nsub/top/d\n', flags);
+  }
+  for (const flags of ['gone', '/dev/zero', 'marked -o marked'])
+    t.is(shell(`digestd sum -r d --exclude-from ${flags}`).status, 2, flags);
+});

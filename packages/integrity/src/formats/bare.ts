@@ -33,7 +33,8 @@ export const bare: Format = {
   byLines: {
     fits: (line) => parseBareDigest(line) !== undefined,
     // In a sidecar, `SHA2-256(stdin)= …` names no file, and nor do spaces after a digest.
-    winsTie: ({ isSidecar, lines }) => isSidecar && lines.every(parseBareDigest),
+    winsTie: ({ isSidecar, lines }) =>
+      isSidecar && lines.length > 0 && lines.every(parseBareDigest),
     parser: bareParser,
   },
 };

@@ -15,7 +15,11 @@ export function isTagged(line: ByteString): boolean {
   return findAlgorithm(ENTRY.exec(line)?.[2] ?? '') !== undefined;
 }
 
-function read(line: ByteString): WrittenEntry | undefined {
+export function hasTaggedShape(line: ByteString): boolean {
+  return ENTRY.test(line);
+}
+
+export function readTagged(line: ByteString): WrittenEntry | undefined {
   const match = ENTRY.exec(line);
   if (!match) return undefined;
   const name = match[1] ? unescapeName(match[3]!) : match[3];
@@ -23,7 +27,7 @@ function read(line: ByteString): WrittenEntry | undefined {
 }
 
 export const bsd: WritableFormat = {
-  anywhere: { fits: isTagged, parser: () => ({ format: 'bsd', read }) },
+  anywhere: { fits: isTagged, parser: () => ({ format: 'bsd', read: readTagged }) },
   writing: {
     takesZero: true,
     start: (specs, { zero }) => ({

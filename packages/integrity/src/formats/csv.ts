@@ -2,6 +2,7 @@
 import type { ByteString } from '#system';
 import {
   BadLine,
+  badList,
   type LineParser,
   MAX_LINE_BYTES,
   startingSafely,
@@ -40,6 +41,22 @@ function isHeader(line: ByteString, separator: string): boolean {
   return COLUMNS.every((column) => titles.filter((title) => title === column).length === 1);
 }
 
+/** The column that a header lacks, if it has the other two. */
+function lackedColumn(line: ByteString): string | undefined {
+  const [lacked] = SEPARATORS.map((separator) => titlesOf(line, separator))
+    .map((titles) => COLUMNS.filter((column) => !titles.includes(column)))
+    .filter(({ length }) => length === 1);
+  return lacked?.[0]?.replace(/./, (first) => first.toUpperCase());
+}
+
+function refusingParser([header]: readonly ByteString[]): LineParser {
+  return {
+    read() {
+      throw badList(`its CSV header has no ${lackedColumn(header!)} column`);
+    },
+  };
+}
+
 function byHeader(header: ByteString): LineParser | undefined {
   const separator = SEPARATORS.find((candidate) => isHeader(header, candidate));
   if (!separator) return undefined;
@@ -58,8 +75,11 @@ function byHeader(header: ByteString): LineParser | undefined {
     get isInQuotes() {
       return unfinished !== '';
     },
-    // With the path first, a name that starts with # is not a comment.
-    claims: (line) => positions[2] === 0 && line.includes(separator),
+    // A row may start as a comment does: with its path, or with an empty cell and a semicolon.
+    claims: (line) =>
+      line[0] === ';'
+        ? line.split(separator).length >= titles.length
+        : positions[2] === 0 && line.includes(separator),
     finish: () => (unfinished === '' ? undefined : abandon()),
     read(line) {
       const row = unfinished + line;
@@ -81,6 +101,7 @@ function byHeader(header: ByteString): LineParser | undefined {
 
 export const csv: WritableFormat = {
   byHeader,
+  byLines: { fits: (line) => lackedColumn(line) !== undefined, parser: refusingParser },
   writing: {
     start: (specs) => ({
       header: '"Algorithm","Hash","Path"\n',

@@ -1,5 +1,5 @@
 // What a list format is, and the parts that several formats share.
-import type { AlgorithmSpec } from '#sdk';
+import { type AlgorithmSpec, findAlgorithm } from '#sdk';
 import { type ByteString, DigestdError } from '#system';
 
 /** The formats that can be written, by their public names. */
@@ -28,6 +28,16 @@ export class BadLine {
   }
 }
 
+/** For a digest that seems whole, but is of an algorithm that cannot be checked. */
+export class UncheckedDigest extends BadLine {}
+
+/** For a file that is no list, or whose rest cannot be read. */
+export function badList(message: string): DigestdError {
+  return new DigestdError('ERR_DIGESTD_BAD_LIST', message);
+}
+
+export const NESTED_LISTS = 'it names other lists, whose own entries are not checked through it';
+
 /** A digest as it is written: hex or base64, with the name that the list gives its algorithm. */
 export interface WrittenDigest {
   readonly text: string;
@@ -39,6 +49,12 @@ export interface WrittenEntry {
   readonly name?: ByteString | undefined;
   readonly digests: readonly WrittenDigest[];
   readonly size?: number | undefined;
+  /** Where it starts, if that is before the line that gave it. */
+  readonly line?: number | undefined;
+  /** What else it stands for, which a check of its file does not cover. */
+  readonly unchecked?: string | undefined;
+  /** Why its file could not be checked. A file that is absent is missing like any other. */
+  readonly refusalIfPresent?: string | undefined;
 }
 
 export interface AlikeEntries {
@@ -55,10 +71,12 @@ export interface LineParser {
   readonly keepsCarriageReturn?: boolean;
   /** While true, a quoted value is open, and every line belongs to it as it stands. */
   readonly isInQuotes?: boolean;
-  /** Whether a line that starts with `#` is an entry after all. */
+  /** Blanks after a name may be there only to line the digests up. */
+  readonly padsNames?: boolean;
+  /** Whether a line that starts with `#` or `;` is an entry after all. */
   claims?(line: ByteString): boolean;
   /** Gives nothing for a header, a footer or a part of an entry. Throws `BadLine`. */
-  read(line: ByteString): WrittenEntry | undefined;
+  read(line: ByteString, number: number): WrittenEntry | undefined;
   /**
    * A short cut for long lists. Reads the lines from `start` on for as long as they differ from the
    * last entry only in their name and their one digest, of `digits` hex digits. A name keeps its CR.
@@ -66,12 +84,30 @@ export interface LineParser {
   readAlike?(lines: readonly ByteString[], start: number, digits: number): AlikeEntries | undefined;
   /** Called at a blank line and at the end of the list. */
   finish?(): WrittenEntry | undefined;
+  /** At the end of the list: the entries to which a later line could have added. */
+  rest?(): readonly WrittenEntry[];
+}
+
+export interface DocumentSink {
+  /** `read` may throw `BadLine`. */
+  entry(line: number, read: () => WrittenEntry): void;
+  unchecked(line: number, what: string): void;
+}
+
+/** Reads a list that is not made of lines. */
+export interface DocumentParser {
+  /** Takes the text a piece at a time, and then nothing. Throws `ERR_DIGESTD_BAD_LIST`. */
+  read(piece: ByteString | undefined): void;
+  /** Where the names start, for a list in `folder`, whose path from the top is `absolute`. */
+  home(folder: ByteString, absolute: ByteString): ByteString;
 }
 
 /** The start of a list, from which its format is told. */
 export interface ListSample {
-  /** Without blank lines and `#` comments. */
+  /** Without blank lines and comments. */
   readonly lines: readonly ByteString[];
+  /** The lines that start with `;`. */
+  readonly comments: readonly ByteString[];
   readonly name: ByteString;
   /** Whether its name says which file it is about, as `a.iso.sha256` does. */
   readonly isSidecar: boolean;
@@ -102,28 +138,47 @@ export interface Writing {
   ): { readonly header?: ByteString; readonly line: WriteLine };
 }
 
-/** A format is recognized in one of three ways: `byHeader`, `byLines`, or `anywhere`. */
+/** The ways to recognize a format are tried in the order in which they stand here. */
 export interface Format {
   /** A file with such a name is a list of this format. */
   readonly fileName?: RegExp;
+  /** A parser, if the text starts so. `isDecoded` if it has been made UTF-8 from another encoding. */
+  byStart?(start: ByteString, isDecoded: boolean, sink: DocumentSink): DocumentParser | undefined;
   /** A parser, if these two lines start a list of this format. */
   byHeader?(line: ByteString, next: ByteString | undefined): LineParser | undefined;
+  /** For a format whose single lines may each be taken for those of another. */
+  bySample?(sample: ListSample): LineParser | undefined;
   /** For a list with no header. The format that fits most of its first lines reads them all. */
   readonly byLines?: {
     fits(line: ByteString): boolean;
     winsTie?(sample: ListSample): boolean;
-    parser(fitting: readonly ByteString[]): LineParser;
+    parser(fitting: readonly ByteString[], sample: ListSample): LineParser;
   };
   /** Its lines may be mixed with others of this kind, for which its parser gives nothing. */
   readonly anywhere?: {
     fits(line: ByteString): boolean;
     parser(): LineParser;
   };
+  /** The algorithm that this comment names for the entries after it. */
+  algorithmInComment?(comment: ByteString): string | undefined;
   readonly writing?: Writing;
 }
 
 export interface WritableFormat extends Format {
   readonly writing: Writing;
+}
+
+const SHA_BITS = [224, 256, 384, 512];
+/** Names that leave the length open, as in `cksum -a sha3` and in xxhsum. */
+const FAMILIES = new Map([
+  ['sha2', SHA_BITS.map((bits) => `sha${bits}`)],
+  ['sha3', SHA_BITS.map((bits) => `sha3-${bits}`)],
+  ['xxh', ['xxh32', 'xxh64', 'xxh128']],
+]);
+
+/** The algorithms of a family, each of another length. Nothing for any other name. */
+export function familyOf(name: string): AlgorithmSpec[] | undefined {
+  return FAMILIES.get(name.toLowerCase())?.flatMap((member) => findAlgorithm(member) ?? []);
 }
 
 const HEX = /^[\da-f]+$/i;
@@ -140,6 +195,17 @@ export function toHex(text: string): string | undefined {
   const lettersPastHex = text.replace(/[\da-f]/gi, '').length;
   const isSure = text.endsWith('=') || (text.length >= 32 && lettersPastHex > text.length / 4);
   return isSure && !BASE32.test(text) ? bytes.toString('hex') : undefined;
+}
+
+/** The same bytes in the other order. Anything but hex stays as it is. */
+export function reversedHex(text: string): string {
+  return HEX.test(text) && text.length % 2 === 0 ? text.match(/../g)!.reverse().join('') : text;
+}
+
+export function withoutPadding(text: ByteString): ByteString {
+  let end = text.length;
+  while (text[end - 1] === ' ' || text[end - 1] === '\t') end--;
+  return text.slice(0, end);
 }
 
 export function parseSize(text: string | undefined): number {
@@ -161,7 +227,7 @@ export function unescapeName(name: ByteString): ByteString {
 
 /** `#1 hit.mp3` is a name; `# text` is a comment. */
 export function startsLikeName(line: ByteString): boolean {
-  return /^#[^#\s]/.test(line);
+  return /^[#;][^#;\s]/.test(line);
 }
 
 export function onOneLine(format: ListFormat, name: ByteString): ByteString {

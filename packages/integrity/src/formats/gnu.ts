@@ -35,9 +35,9 @@ class GnuParser implements LineParser {
   read(line: ByteString): WrittenEntry | undefined {
     const [, escapeMark, text, rest] = ENTRY.exec(line) ?? [];
     if (!text || !rest || !toHex(text)) return undefined;
-    if (text.length <= 10 && /^\d+ \d+ ./s.test(line)) {
+    if (text.length <= 10 && /^(\d+ |\d{5} +)\d+ ./s.test(line)) {
       throw new BadLine(
-        'it has the decimal CRC of plain cksum, which is not supported; use cksum -a',
+        'it has the decimal checksum of plain cksum or sum, which is not supported; use cksum -a sha256',
       );
     }
     const hasMarker = rest[0] === ' ' || rest[0] === '*';

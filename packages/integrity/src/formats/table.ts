@@ -1,14 +1,20 @@
 // Every list format. To add one, write its module and give it a row here.
 import { getAlgorithm } from '#sdk';
-import { type ByteString, invalidArgument } from '#system';
+import { type ByteString, hasCode, invalidArgument } from '#system';
 import { bare } from './bare.js';
 import { bsd } from './bsd.js';
+import { buildroot } from './buildroot.js';
 import { certutil } from './certutil.js';
+import { cksum } from './cksum.js';
 import { csv } from './csv.js';
 import { debian } from './debian.js';
+import { distinfo } from './distinfo.js';
 import {
   type AlikeEntries,
   BadLine,
+  badList,
+  type DocumentParser,
+  type DocumentSink,
   type Format,
   type FormatOptions,
   LIST_FORMATS,
@@ -20,28 +26,44 @@ import {
   type Writing,
   type WrittenEntry,
 } from './format.js';
+import { gentoo } from './gentoo.js';
 import { gnu, notAnEntry } from './gnu.js';
+import { gpg } from './gpg.js';
 import { hashdeep } from './hashdeep.js';
 import { json } from './json.js';
 import { magnet } from './magnet.js';
+import { mhl } from './mhl.js';
+import { nameFirst } from './name-first.js';
 import { powershell } from './powershell.js';
 import { rhash } from './rhash.js';
 import { sfv } from './sfv.js';
+import { teracopy } from './teracopy.js';
+import { unsupportedFormatOf } from './unsupported.js';
+import { xxhsum } from './xxhsum.js';
 
 /** Where two formats fit a list equally well, the earlier one reads it. */
 export const FORMATS = {
+  teracopy,
+  xxhsum,
   gnu,
   bsd,
   magnet,
+  cksum,
+  mhl,
   hashdeep,
   powershell,
   json,
   debian,
   certutil,
-  csv,
+  gentoo,
+  buildroot,
   rhash,
   sfv,
+  distinfo,
+  gpg,
   bare,
+  nameFirst,
+  csv,
 } satisfies Record<string, Format> & Record<ListFormat, WritableFormat>;
 
 const ALL: readonly Format[] = Object.values(FORMATS);
@@ -50,17 +72,21 @@ const HEADERLESS = ALL.flatMap(({ byLines }) => byLines ?? []);
 const VOTING_LINES = 64;
 
 /** Reads the lines that may be mixed in one list, such as GNU's and BSD's. */
-export class MixedParser implements LineParser {
-  readonly #parsers = MIXABLE.map(({ parser }) => parser());
+class MixedParser implements LineParser {
+  readonly #parsers: readonly LineParser[];
   #last: LineParser | undefined;
+
+  constructor(formats = MIXABLE) {
+    this.#parsers = formats.map(({ parser }) => parser());
+  }
 
   get format(): ListFormat | undefined {
     return this.#last?.format;
   }
 
-  read(line: ByteString): WrittenEntry {
+  read(line: ByteString, number: number): WrittenEntry {
     for (const parser of this.#parsers) {
-      const entry = parser.read(line);
+      const entry = parser.read(line, number);
       if (!entry) continue;
       this.#last = parser;
       return entry;
@@ -73,23 +99,54 @@ export class MixedParser implements LineParser {
   }
 }
 
+/** Reads only what coreutils reads, to which `;` starts no comment. */
+export function coreutilsParser(): LineParser {
+  const claims = (line: ByteString) => line[0] === ';';
+  return Object.assign(new MixedParser([gnu.anywhere!, bsd.anywhere!]), { claims });
+}
+
 function isMixable(line: ByteString): boolean {
   return MIXABLE.some(({ fits }) => fits(line));
 }
 
-/**
- * Settles a list's format from its first lines. A header decides. Otherwise one line can fit two
- * formats, because a name can look like a digest, so the format that fits most lines wins.
- */
-export function chooseParser(sample: ListSample): LineParser {
-  for (const [at, line] of sample.lines.entries()) {
-    if (isMixable(line) || line.startsWith('; ')) break;
-    for (const { byHeader } of ALL) {
-      const parser = byHeader?.(line, sample.lines[at + 1]);
-      if (parser) return parser;
-    }
+/** A parser, if the text is not made of lines. Throws for a format that we know and do not read. */
+export function chooseDocumentParser(
+  start: ByteString,
+  isDecoded: boolean,
+  sink: DocumentSink,
+): DocumentParser | undefined {
+  const unsupported = unsupportedFormatOf(start);
+  if (unsupported) throw badList(`it is ${unsupported}, which is not supported as a list`);
+  return firstOf(({ byStart }) => byStart?.(start, isDecoded, sink));
+}
+
+function firstOf<Result>(ask: (format: Format) => Result | undefined): Result | undefined {
+  for (const format of ALL) {
+    const result = ask(format);
+    if (result) return result;
   }
-  const voters = sample.lines.filter((line) => !line.startsWith(';')).slice(0, VOTING_LINES);
+  return undefined;
+}
+
+export function algorithmInComment(comment: ByteString): string | undefined {
+  return firstOf((format) => format.algorithmInComment?.(comment));
+}
+
+function parserByHeader(lines: readonly ByteString[]): LineParser | undefined {
+  let followsComment = false;
+  for (const [at, line] of lines.entries()) {
+    // An entry's name can look like a header.
+    if (isMixable(line) || (followsComment && sfv.byLines!.fits(line))) break;
+    followsComment ||= line.startsWith('; ');
+    if (line.startsWith('; ')) continue;
+    const parser = firstOf(({ byHeader }) => byHeader?.(line, lines[at + 1]));
+    if (parser) return parser;
+  }
+  return undefined;
+}
+
+function parserByVote(sample: ListSample): LineParser {
+  const voters = sample.lines.slice(0, VOTING_LINES);
   let mostVotes = voters.filter(isMixable).length;
   let winner: LineParser = new MixedParser();
   for (const { fits, winsTie, parser } of HEADERLESS) {
@@ -97,9 +154,22 @@ export function chooseParser(sample: ListSample): LineParser {
     if (voters.length + bonus <= mostVotes) continue;
     const fitting = voters.filter(fits);
     const votes = fitting.length + bonus;
-    if (votes > mostVotes) [mostVotes, winner] = [votes, parser(fitting)];
+    if (votes > mostVotes) [mostVotes, winner] = [votes, parser(fitting, sample)];
   }
   return winner;
+}
+
+/**
+ * Settles a list's format from its first lines, less blank ones and `#` comments. A header decides.
+ * Otherwise one line can fit two formats, because a name can look like a digest, so the format that
+ * fits most lines wins.
+ */
+export function chooseParser(start: readonly ByteString[], name: ByteString, isSidecar: boolean) {
+  const lines = start.filter((line) => line[0] !== ';');
+  const sample = { lines, comments: start.filter((line) => line[0] === ';'), name, isSidecar };
+  return (
+    parserByHeader(start) ?? firstOf(({ bySample }) => bySample?.(sample)) ?? parserByVote(sample)
+  );
 }
 
 /** Whether a file starts as a list that we could have written, whatever its algorithm. */
@@ -107,13 +177,16 @@ export function startsAsWrittenList(start: ByteString, name: ByteString): boolea
   // What follows the last line end may be cut off.
   const whole = start.split(start.includes('\0') ? '\0' : /\r?\n/).slice(0, -1);
   const lines = whole.filter((line) => line !== '' && line[0] !== '#').slice(0, VOTING_LINES);
-  // Eight decimal digits are likelier a date in someone's notes than a CRC-32.
-  if (lines.every((line) => /^\d{8} | \d{8}$/.test(line))) return false;
-  const parser = chooseParser({ lines, name, isSidecar: false });
+  const entries = lines.filter((line) => line[0] !== ';');
+  // A few digits, or eight decimal ones, are likelier a number in someone's notes than a CRC-32.
+  const isNote = (line: ByteString) =>
+    /^\d{8} | \d{8}$/.test(line) || (/ [\da-f]{1,7}$/i.test(line) && !isMixable(line));
+  if (entries.every(isNote)) return false;
+  const parser = chooseParser(lines, name, false);
   try {
-    return lines.filter((line) => parser.read(line)).length > 0 && parser.format !== undefined;
+    return entries.filter((line, at) => parser.read(line, at)).length > 0 && !!parser.format;
   } catch (problem) {
-    if (problem instanceof BadLine) return false;
+    if (problem instanceof BadLine || hasCode(problem, 'ERR_DIGESTD_BAD_LIST')) return false;
     throw problem;
   }
 }

@@ -1,6 +1,7 @@
 // The first half of a check: from lists to the files that must be hashed.
 
-import type { LineParser } from '#integrity/formats';
+import { statSync } from 'node:fs';
+import { type LineParser, withoutPadding } from '#integrity/formats';
 import { readChunks } from '#integrity/source';
 import type { AlgorithmSpec, ScanFile } from '#sdk';
 import { type ByteString, DigestdError, toFilePath } from '#system';
@@ -11,9 +12,11 @@ import {
   type ListEntry,
   type ListItem,
   ListReader,
+  type Unchecked,
   type UnreadableLine,
 } from './list-reader.js';
 import {
+  absoluteFolder,
   inFolder,
   type Located,
   Locator,
@@ -45,6 +48,10 @@ export interface FailedPath {
 export interface ReadingOptions {
   readonly algorithms: readonly AlgorithmSpec[];
   readonly placement: Placement;
+  /** The code page of a list that is not in Unicode. */
+  readonly encoding?: string | undefined;
+  /** For a caller that looks at the `candidates` of each file. */
+  readonly takesCandidates?: boolean | undefined;
   /** Reads a pipe or a device that an entry names, however long that takes. */
   readonly readsPipes?: boolean | undefined;
   /** Never tries another spelling of a name. */
@@ -54,8 +61,11 @@ export interface ReadingOptions {
 }
 
 /** One flat object, because thousands wait for their digests while the collector runs. */
-export interface ListedFile extends ScanFile, Omit<ListEntry, 'kind' | 'name'> {
+export interface ListedFile
+  extends ScanFile,
+    Omit<ListEntry, 'kind' | 'name' | 'refusalIfPresent'> {
   readonly algorithms: readonly string[];
+  expected: readonly string[];
   /** As results show it. `key` is the path that is read. */
   readonly name: ByteString;
   /** Whether its line names no file. */
@@ -63,18 +73,31 @@ export interface ListedFile extends ScanFile, Omit<ListEntry, 'kind' | 'name'> {
   readonly isRespelled: boolean;
   /** Once it has been judged: why it could not be read, or what was found if that differs. */
   error: DigestdError | undefined;
+  /** For a file that is missing: what is here that the list may mean, with the remedy. */
+  nearMiss: string | undefined;
   found: { readonly size: number; readonly digests: readonly string[] } | undefined;
+}
+
+export interface ListStart {
+  readonly kind: 'start';
+  readonly list: ByteString;
+  readonly reader: ListReader;
+  /** From the list's first entry on. */
+  locator?: Locator;
 }
 
 export type CheckItem =
   | ListedFile
   | UnreadableLine
   | Assumption
-  | { readonly kind: 'start'; readonly list: ByteString; readonly reader: ListReader }
+  | Unchecked
+  | ListStart
   | { readonly kind: 'end'; readonly error?: DigestdError };
 
 const BATCH_ITEMS = 512;
 const MOST_KEPT_BYTES = 16 << 20;
+// A list has these because its maker meant them.
+const NAMED_STREAM = /^\/dev\/(null|stdin|fd\/\d+)$/;
 
 function badLine({ line }: ListEntry, cause: string): UnreadableLine {
   return { kind: 'bad-line', line, cause };
@@ -99,8 +122,9 @@ function openList({ name, chunks, tree }: ListSource): [Chunks, again: () => Chu
   return [keeping(), () => kept];
 }
 
-function readerFor({ name, parser }: ListSource, { algorithms }: ReadingOptions): ListReader {
-  return new ListReader({ name, parser, algorithms });
+function readerFor({ name, parser }: ListSource, options: ReadingOptions): ListReader {
+  const { algorithms, encoding, takesCandidates } = options;
+  return new ListReader({ name, parser, algorithms, encoding, takesCandidates });
 }
 
 function namesOf(items: readonly ListItem[]): ByteString[] {
@@ -120,8 +144,128 @@ async function* firstNames(reader: ListReader, chunks: Chunks, count: number) {
   }
 }
 
+/** Where the names of a list start. `shown` goes before each of them in results. */
+function placementOf(source: ListSource, reader: ListReader, options: ReadingOptions) {
+  const listFolder = source.name.slice(0, source.name.lastIndexOf('/') + 1);
+  const isFree = source.folder !== undefined || options.placement.folder === '';
+  const home = isFree ? reader.home?.(listFolder, absoluteFolder(listFolder)) : undefined;
+  const shown = home === './' ? '' : (home ?? source.folder);
+  const folder = shown ?? options.placement.folder;
+  const isAboveTree =
+    home !== undefined &&
+    source.tree !== undefined &&
+    !absoluteFolder(home).startsWith(absoluteFolder(source.tree));
+  const sidecar = sidecarSubject(source.name);
+  return {
+    ...options.placement,
+    folder,
+    shown: shown ?? '',
+    tree: isAboveTree ? folder : source.tree,
+    listName: source.name.slice(listFolder.length),
+    exactNames: options.exactNames,
+    padsNames: reader.padsNames,
+    subject: source.subject ?? (sidecar && (folder || listFolder) + sidecar),
+  };
+}
+
+function isPipe(path: ByteString): boolean {
+  try {
+    return statSync(toFilePath(path)).isFIFO();
+  } catch {
+    return false;
+  }
+}
+
+/** Turns the entries of one list into files to hash. */
+class Placer {
+  readonly locator: Locator;
+  readonly #source: ListSource;
+  readonly #placement: ReturnType<typeof placementOf>;
+  /** With `readsPipes`: the paths of this batch. A `stat` of each would slow a long list. */
+  readonly #opened: Set<ByteString> | undefined;
+
+  constructor(source: ListSource, reader: ListReader, options: ReadingOptions, reread: Reread) {
+    this.#source = source;
+    this.#placement = placementOf(source, reader, options);
+    this.#opened = options.readsPipes ? new Set() : undefined;
+    this.locator = new Locator(this.#placement, reread);
+  }
+
+  async place(items: readonly ListItem[]): Promise<CheckItem[]> {
+    return this.#placeAll(items, await this.locator.locate(namesOf(items)));
+  }
+
+  // A function of its own: V8 takes longer to optimize a loop within an async function.
+  #placeAll(items: readonly ListItem[], located: readonly Located[]): CheckItem[] {
+    this.#opened?.clear();
+    let next = 0;
+    return items.map((item) => {
+      if (item.kind !== 'entry') return item;
+      return item.name === undefined
+        ? this.#bare(item)
+        : this.#named(item, item.name, located[next++]!);
+    });
+  }
+
+  #bare(entry: ListEntry): CheckItem {
+    const { subject } = this.#placement;
+    if (!subject) return badLine(entry, 'it names no file; use: check FILE DIGEST');
+    return this.#file(entry, subject, subject, false, this.#source.subject === '-');
+  }
+
+  #named(entry: ListEntry, name: ByteString, located: Located): CheckItem {
+    const { folder, shown, subject, padsNames } = this.#placement;
+    const { path, problem, isRespelled, isUnpadded } = located;
+    // A list in a tree that names standard input was made by `sha256sum < file`.
+    if (name === '-' && this.#source.folder !== undefined && subject) return this.#bare(entry);
+    const isStdin = name === '-' && folder === '';
+    if (isStdin && this.#source.name === '-')
+      return badLine(entry, 'it names standard input, which is the list');
+    if (problem) return badLine(entry, problem);
+    if (entry.refusalIfPresent && leadsToFile(toFilePath(path)))
+      return badLine(entry, entry.refusalIfPresent);
+    const label = inFolder(shown, padsNames && isRespelled ? withoutPadding(name) : name);
+    return this.#file(entry, label, path, isRespelled && !isUnpadded, isStdin);
+  }
+
+  /** A stream is read in its turn, so that the first entry that names it gets all of it. */
+  #opening(path: ByteString): ScanFile['opening'] {
+    if (path[0] === '/' && NAMED_STREAM.test(path)) return 'reopened';
+    if (!this.#opened) return 'linked';
+    const isNew = this.#opened.size < this.#opened.add(path).size;
+    return isNew || !isPipe(path) ? 'any' : 'reopened';
+  }
+
+  #file(
+    entry: ListEntry,
+    name: ByteString,
+    key: ByteString,
+    isRespelled: boolean,
+    isStdin: boolean,
+  ): ListedFile {
+    return {
+      kind: 'file',
+      root: '',
+      key,
+      opening: isStdin ? 'stdin' : this.#opening(key),
+      algorithms: entry.algorithms,
+      line: entry.line,
+      size: entry.size,
+      expected: entry.expected,
+      candidates: entry.candidates,
+      isAssumed: entry.isAssumed,
+      name,
+      isBare: entry.name === undefined,
+      isRespelled,
+      error: undefined,
+      nearMiss: undefined,
+      found: undefined,
+    };
+  }
+}
+
 /** The items of one list, each entry with its file. */
-async function* itemsOf(source: ListSource, reader: ListReader, options: ReadingOptions) {
+async function* itemsOf(source: ListSource, start: ListStart, options: ReadingOptions) {
   let [chunks, again] = openList(source);
   if (options.authenticate) {
     chunks = await options.authenticate(source.name, chunks);
@@ -131,72 +275,14 @@ async function* itemsOf(source: ListSource, reader: ListReader, options: Reading
     const bytes = again();
     return bytes && firstNames(readerFor(source, options), bytes, count);
   };
-  const { folder = options.placement.folder, tree } = source;
-  const { isRoot, stripPrefix } = options.placement;
-  const listFolder = source.name.slice(0, source.name.lastIndexOf('/') + 1);
-  const listName = source.name.slice(listFolder.length);
-  const locator = new Locator(
-    { folder, isRoot, tree, listName, stripPrefix, exactNames: options.exactNames },
-    reread,
-  );
-  const sidecar = sidecarSubject(source.name);
-  const subject = source.subject ?? (sidecar && (folder || listFolder) + sidecar);
-
-  function listedFile(
-    entry: ListEntry,
-    name: ByteString,
-    located: Located,
-    isStdin = false,
-  ): ListedFile {
-    return {
-      kind: 'file',
-      root: '',
-      key: located.path,
-      opening: isStdin ? 'stdin' : options.readsPipes ? 'any' : 'linked',
-      algorithms: entry.algorithms,
-      line: entry.line,
-      size: entry.size,
-      expected: entry.expected,
-      isAssumed: entry.isAssumed,
-      name,
-      isBare: entry.name === undefined,
-      isRespelled: located.isRespelled,
-      error: undefined,
-      found: undefined,
-    };
-  }
-
-  function place(entry: ListEntry, located: Located | undefined): CheckItem {
-    const { name } = entry;
-    // A list in a tree that names standard input was made by `sha256sum < file`.
-    if (
-      name === undefined ||
-      !located ||
-      (name === '-' && source.folder !== undefined && subject)
-    ) {
-      if (!subject) return badLine(entry, 'it names no file; use: check FILE DIGEST');
-      return listedFile(
-        entry,
-        subject,
-        { path: subject, isRespelled: false, change: '' },
-        source.subject === '-',
-      );
+  let placer: Placer | undefined;
+  for await (const items of start.reader.read(chunks)) {
+    // Only with an entry is the format settled.
+    if (!placer && items.some(({ kind }) => kind === 'entry')) {
+      placer = new Placer(source, start.reader, options, reread);
+      start.locator = placer.locator;
     }
-    const isStdin = name === '-' && folder === '';
-    if (isStdin && source.name === '-')
-      return badLine(entry, 'it names standard input, which is the list');
-    if (located.problem) return badLine(entry, located.problem);
-    return listedFile(entry, inFolder(source.folder ?? '', name), located, isStdin);
-  }
-
-  for await (const items of reader.read(chunks)) {
-    const located = await locator.locate(namesOf(items));
-    let next = 0;
-    yield items.map((item) =>
-      item.kind === 'entry'
-        ? place(item, item.name === undefined ? undefined : located[next++])
-        : item,
-    );
+    yield placer ? await placer.place(items) : (items as CheckItem[]);
   }
 }
 
@@ -207,11 +293,15 @@ export async function* readCheckItems(
 ): AsyncGenerator<CheckItem[], void> {
   let batch: CheckItem[] = [];
   for (const source of sources) {
-    const reader = readerFor(source, options);
-    batch.push({ kind: 'start', list: source.name, reader });
+    const start: ListStart = {
+      kind: 'start',
+      list: source.name,
+      reader: readerFor(source, options),
+    };
+    batch.push(start);
     try {
       if ('error' in source) throw source.error;
-      for await (const items of itemsOf(source, reader, options)) {
+      for await (const items of itemsOf(source, start, options)) {
         for (const item of items) batch.push(item);
         if (batch.length < BATCH_ITEMS) continue;
         yield batch;

@@ -24,6 +24,8 @@ export type CheckResult =
       /** Whether nothing but the length of a digest has chosen its algorithm. */
       readonly isAssumed: boolean;
       readonly error?: DigestdError | undefined;
+      /** For a missing file: what is here that the list may mean. `ignoreMissing` does not excuse it. */
+      readonly nearMiss?: string | undefined;
     }
   | {
       readonly status: 'bad-line';
@@ -43,6 +45,8 @@ export interface CheckSummary {
   /** Every line was read, every list had a match, and nothing differs, is missing or is extra. */
   readonly passed: boolean;
   readonly counts: Readonly<Record<CheckResult['status'], number>>;
+  /** If the lists have any: the things that were not checked, though the rest of their lines was. */
+  readonly unchecked?: readonly string[];
 }
 
 /**
@@ -61,6 +65,8 @@ export async function checkList(
     'recursive',
     'extra',
     'ignoreMissing',
+    'foldCase',
+    'encoding',
     'publicKey',
     'signature',
     'signatureDigest',
@@ -77,6 +83,7 @@ export async function checkList(
     extra: 0,
     unsearched: 0,
   };
+  const unchecked = new Set<string>();
   let passed = true;
 
   function report(result: CheckResult): void {
@@ -85,7 +92,7 @@ export async function checkList(
   }
 
   const listener: CheckListener = {
-    file(list, { key, name, line, algorithms, isAssumed, isRespelled, error }, status) {
+    file(list, { key, name, line, algorithms, isAssumed, isRespelled, error, nearMiss }, status) {
       extras?.addFile(key);
       counts[status]++;
       options.onResult?.({
@@ -97,10 +104,12 @@ export async function checkList(
         algorithms,
         isAssumed,
         error,
+        ...(nearMiss && { nearMiss }),
       });
     },
     badLine: (list, { line, cause }) =>
       report({ status: 'bad-line', list: toBuffer(list.name), line, cause }),
+    unchecked: (_list, { what }) => unchecked.add(what),
     end({ name, tally }, cause) {
       if (cause) {
         const { code, systemCode } = cause;
@@ -121,5 +130,9 @@ export async function checkList(
     report(error ? { status: 'unsearched', path, error } : { status: 'extra', path });
     passed = false;
   }
-  return { passed: passed && counts.ok > 0, counts };
+  return {
+    passed: passed && counts.ok > 0,
+    counts,
+    ...(unchecked.size > 0 && { unchecked: [...unchecked] }),
+  };
 }

@@ -1,4 +1,4 @@
-import { statSync } from 'node:fs';
+import { closeSync, openSync, readSync, statSync } from 'node:fs';
 import { quoteName } from '#integrity/names';
 import type { SignatureOptions } from '#integrity/signature';
 import { folderSource, type HashOptions } from '#integrity/source';
@@ -15,7 +15,7 @@ import {
   toPath,
 } from '#system';
 import type { FailedPath, ListSource, ReadingOptions } from './check-items.js';
-import { isListName } from './list-names.js';
+import { baseName, isListName, mayBeListName } from './list-names.js';
 import { asFolder, leadsToFile, type Placement } from './locate.js';
 
 const loadSignature = lazy('#integrity/signature', () => import('#integrity/signature'));
@@ -33,6 +33,10 @@ export interface CheckOptions extends HashOptions, WalkOptions, Partial<Signatur
   readonly extra?: boolean | undefined;
   /** Passes over listed files that do not exist. */
   readonly ignoreMissing?: boolean | undefined;
+  /** For an absent name, checks the one file whose name differs from it only in letter case. */
+  readonly foldCase?: boolean | undefined;
+  /** The code page of lists that are not in Unicode, by a name that `TextDecoder` takes. */
+  readonly encoding?: string | undefined;
 }
 
 export interface CheckPlan {
@@ -56,6 +60,16 @@ function placementOf({ root, stripPrefix }: CheckOptions): Placement {
   return { folder, isRoot: true, stripPrefix: prefix };
 }
 
+function codePageOf(label: string | undefined): string | undefined {
+  try {
+    return label === undefined ? undefined : new TextDecoder(label).encoding;
+  } catch {
+    throw invalidArgument(
+      `Unknown encoding ${quoteName(String(label))}. Name one such as windows-1252 or shift_jis, or convert the list with iconv`,
+    );
+  }
+}
+
 /** Validates the options, loads the key, and says what is to be read. */
 export async function planCheck(
   paths: readonly ByteString[],
@@ -70,11 +84,13 @@ export async function planCheck(
   if (publicKey === undefined && (options.signature ?? options.signatureDigest) !== undefined) {
     throw invalidArgument('A signature can be verified only with a key');
   }
-  const placement = placementOf(options);
+  const placement = { ...placementOf(options), foldCase: options.foldCase };
   return {
     reading: {
       algorithms: options.algorithms?.map((name) => getAlgorithm(name)) ?? [],
       placement,
+      encoding: codePageOf(options.encoding),
+      takesCandidates: true,
       authenticate:
         publicKey === undefined
           ? undefined
@@ -85,6 +101,31 @@ export async function planCheck(
     },
     trees: recursive ? paths.map(asFolder) : [placement.folder],
   };
+}
+
+const SNIFFED_BYTES = 64 * 1024;
+const LIKE_A_DIGEST = /\b[\da-f]{8,}\b|[A-Za-z\d+/]{20}=|(\b[\dA-F]{2,4} +){8}/i;
+
+/** False for an essay or a program. A list that is damaged or cannot be read is still one. */
+function mayHoldDigests(name: ByteString): boolean {
+  const bytes = Buffer.allocUnsafe(SNIFFED_BYTES);
+  let fd: number | undefined;
+  try {
+    fd = openSync(toFilePath(name), 'r');
+    const start = bytes.toString('latin1', 0, readSync(fd, bytes));
+    if (start.includes('\0')) return baseName(name).includes('.');
+    return !start.startsWith('#!') && LIKE_A_DIGEST.test(start);
+  } catch {
+    return true;
+  } finally {
+    if (fd !== undefined) closeSync(fd);
+  }
+}
+
+function isList(name: ByteString): boolean {
+  // macOS keeps a file's attributes under such a name, on a disk that cannot hold them.
+  if (baseName(name).startsWith('._')) return false;
+  return isListName(name) || (mayBeListName(name) && mayHoldDigests(name));
 }
 
 /** The lists and sidecars under `root`, each to be checked from its own folder. */
@@ -101,7 +142,7 @@ function* findLists(root: ByteString, options: WalkOptions): Generator<ListSourc
       else if (error) yield { name, error };
       else if (
         (kind === 'file' || (kind === 'link' && leadsToFile(toFilePath(name)))) &&
-        isListName(name)
+        isList(name)
       )
         yield inOwnFolder(name, asFolder(root));
       else continue;

@@ -5,13 +5,16 @@ import { type Batches, errorAt, type HashOptions, hashInOrder } from '#integrity
 import type { AlgorithmSpec, ScanRows } from '#sdk';
 import { type ByteString, type DigestdError, ioError, systemCodeOf } from '#system';
 import { type FileTable, pathOf } from '#system/files';
-import type { CheckItem, ListedFile } from './check-items.js';
-import type { ListReader, UnreadableLine } from './list-reader.js';
+import type { CheckItem, ListedFile, ListStart } from './check-items.js';
+import type { ListReader, Unchecked, UnreadableLine } from './list-reader.js';
 
 export type EntryStatus = 'ok' | 'failed' | 'missing' | 'unreadable';
 
-/** How many entries of a list had each status, and how many of its lines could not be read. */
-export type Tally = Record<EntryStatus | 'badLines', number>;
+/**
+ * How many entries of a list had each status, how many of the missing ones were near misses, and
+ * how many of its lines could not be read.
+ */
+export type Tally = Record<EntryStatus | 'nearMisses' | 'badLines', number>;
 
 export interface CheckedList {
   readonly name: ByteString;
@@ -24,6 +27,7 @@ export interface CheckListener {
   file(list: CheckedList, file: ListedFile, status: EntryStatus): void;
   badLine(list: CheckedList, line: UnreadableLine): void;
   assumed?(list: CheckedList, algorithm: AlgorithmSpec): void;
+  unchecked?(list: CheckedList, item: Unchecked): void;
   /** With an error, the list could not be read to its end, or was not to be trusted. */
   end(list: CheckedList, error: DigestdError | undefined): void;
   /** After each batch, with the count of files so far. */
@@ -39,9 +43,6 @@ function isAbsent(path: string | Buffer, error: DigestdError): boolean {
   }
 }
 
-// A list has these because its maker meant them.
-const NAMED_STREAM = /^\/dev\/(null|stdin|fd\/\d+)$/;
-
 function statusOfError(file: ListedFile, error: DigestdError): EntryStatus {
   file.error = error;
   return isAbsent(pathOf(file), error) ? 'missing' : 'unreadable';
@@ -50,8 +51,14 @@ function statusOfError(file: ListedFile, error: DigestdError): EntryStatus {
 function statusOf(file: ListedFile, table: FileTable, row: number): EntryStatus {
   const error = errorAt(table, row, file);
   if (error) return statusOfError(file, error);
-  const { expected, size = table.bytesRead(row) } = file;
   const digests = table.hex(row);
+  if (file.candidates) {
+    const { candidates } = file;
+    file.expected = file.expected.map((hex, at) =>
+      candidates.includes(hex) && candidates.includes(digests[at]!) ? digests[at]! : hex,
+    );
+  }
+  const { expected, size = table.bytesRead(row) } = file;
   let matches = size === table.bytesRead(row);
   for (let at = 0; at < expected.length; at++) matches &&= digests[at] === expected[at];
   if (matches) return 'ok';
@@ -63,8 +70,7 @@ function statusOf(file: ListedFile, table: FileTable, row: number): EntryStatus 
 async function statusOfIrregular(file: ListedFile, options: HashOptions) {
   try {
     const stat = statSync(pathOf(file));
-    if ((stat.isFIFO() || stat.isCharacterDevice()) && !NAMED_STREAM.test(file.key))
-      return undefined;
+    if (stat.isFIFO() || stat.isCharacterDevice()) return undefined;
   } catch (error) {
     return statusOfError(file, ioError('Cannot read it', error));
   }
@@ -81,8 +87,8 @@ export function countEntries({ ok, failed, missing, unreadable }: Tally): number
 
 /** Whether a list that was read to its end has passed. */
 export function hasPassed(tally: Tally, ignoreMissing = false): boolean {
-  const { ok, failed, missing, unreadable, badLines } = tally;
-  return ok > 0 && failed + unreadable + badLines + (ignoreMissing ? 0 : missing) === 0;
+  const { ok, failed, missing, nearMisses, unreadable, badLines } = tally;
+  return ok > 0 && failed + unreadable + badLines + (ignoreMissing ? nearMisses : missing) === 0;
 }
 
 /** Hashes the listed files and tells `listener`. */
@@ -92,6 +98,7 @@ export async function judge(
   options: HashOptions,
 ): Promise<void> {
   let list!: CheckedList;
+  let start!: ListStart;
   let files = 0;
 
   function tell(file: ListedFile, status: EntryStatus): void {
@@ -100,13 +107,22 @@ export async function judge(
     listener.file(list, file, status);
   }
 
-  /** Judges from `rows[start]` on, up to the first item that is not a regular file. */
-  function judgeRegular({ items, table, rows }: ScanRows<CheckItem>, start: number): number {
-    let at = start;
+  async function judgeUnread(file: ListedFile, table: FileTable, row: number): Promise<void> {
+    const isIrregular = table.failure(row) === 'not-regular';
+    const status =
+      (isIrregular && (await statusOfIrregular(file, options))) || statusOf(file, table, row);
+    if (status === 'missing') file.nearMiss = await start.locator!.nearMiss(file.name, file.key);
+    if (file.nearMiss) list.tally.nearMisses++;
+    tell(file, status);
+  }
+
+  /** Judges from `rows[first]` on, up to an item that is not a file that was read. */
+  function judgeRegular({ items, table, rows }: ScanRows<CheckItem>, first: number): number {
+    let at = first;
     for (; at < rows.length; at++) {
       const row = rows[at]!;
       const item = items[row]!;
-      if (item.kind !== 'file' || table.failure(row) === 'not-regular') break;
+      if (item.kind !== 'file' || table.failure(row) !== undefined) break;
       tell(item, statusOf(item, table, row));
     }
     return at;
@@ -119,10 +135,11 @@ export async function judge(
       const item = results.items[rows[at]!]!;
       switch (item.kind) {
         case 'file':
-          tell(item, (await statusOfIrregular(item, options)) ?? statusOf(item, table, rows[at]!));
+          await judgeUnread(item, table, rows[at]!);
           break;
         case 'start': {
-          const tally = { ok: 0, failed: 0, missing: 0, unreadable: 0, badLines: 0 };
+          const tally = { ok: 0, failed: 0, missing: 0, unreadable: 0, nearMisses: 0, badLines: 0 };
+          start = item;
           list = { name: item.list, reader: item.reader, tally };
           break;
         }
@@ -132,6 +149,9 @@ export async function judge(
           break;
         case 'assumed':
           listener.assumed?.(list, item.algorithm);
+          break;
+        case 'unchecked':
+          listener.unchecked?.(list, item);
           break;
         case 'end':
           listener.end(list, item.error);

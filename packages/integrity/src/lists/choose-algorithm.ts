@@ -1,10 +1,18 @@
-import { BASE32, BadLine, toHex, type WrittenDigest } from '#integrity/formats';
+import {
+  BASE32,
+  BadLine,
+  familyOf,
+  toHex,
+  UncheckedDigest,
+  type WrittenDigest,
+} from '#integrity/formats';
 import { quoteBytes } from '#integrity/names';
 import { ALGORITHMS, type AlgorithmSpec, findAlgorithm, withLength } from '#sdk';
 
 /** What a digest is taken for when nothing names its algorithm, by its bytes. */
 const USUAL_ALGORITHMS: Readonly<Record<number, string>> = {
   4: 'crc32',
+  8: 'xxh64',
   16: 'md5',
   20: 'sha1',
   28: 'sha224',
@@ -12,6 +20,10 @@ const USUAL_ALGORITHMS: Readonly<Record<number, string>> = {
   48: 'sha384',
   64: 'sha512',
 };
+
+/** What RHash writes untagged and we lack, by the count of its digits. */
+const LACKED_BASE32: Readonly<Record<number, string>> = { 32: 'AICH', 39: 'TTH' };
+const TIGER_DIGITS = 48;
 
 export function othersOfItsLength(spec: AlgorithmSpec): AlgorithmSpec[] {
   return ALGORITHMS.filter((other) => other !== spec && other.digestBytes === spec.digestBytes);
@@ -24,9 +36,14 @@ export function assumptionNotice({ tag, digestBytes }: AlgorithmSpec): string {
 function whyNotADigest(text: string): string {
   if (text === '') return 'its digest is empty';
   if (/\.\.\.$|\xe2\x80\xa6$/.test(text)) return 'its digest is cut off';
-  if (text.length === 39 && BASE32.test(text))
-    return 'its base32 digest is TTH, which is not supported';
   return 'its digest is neither hex nor base64';
+}
+
+/** Short base64 may look like a word or like hex: only its length tells. */
+function asBase64(digestBytes: number, text: string): string | undefined {
+  if (text.length * 3 !== digestBytes * 4 || !/^[A-Za-z\d+/]+$/.test(text)) return undefined;
+  const isCutHex = text.length >= 16 && /^[\da-f]+$/i.test(text);
+  return isCutHex ? undefined : Buffer.from(text, 'base64').toString('hex');
 }
 
 function rowOf(spec: AlgorithmSpec): AlgorithmSpec {
@@ -49,11 +66,12 @@ export class AlgorithmChooser {
   readonly assumed: AlgorithmSpec[] = [];
   readonly #asked: readonly AlgorithmSpec[];
   readonly #named: readonly AlgorithmSpec[];
+  #announced: string | undefined;
   #last: { tag: string | undefined; digits: number; spec: AlgorithmSpec } | undefined;
 
-  constructor(asked: readonly AlgorithmSpec[], byListName: AlgorithmSpec | undefined) {
+  constructor(asked: readonly AlgorithmSpec[], byListName: readonly AlgorithmSpec[]) {
     this.#asked = asked;
-    this.#named = asked.length > 0 || !byListName ? asked : [byListName];
+    this.#named = asked.length > 0 ? asked : byListName;
   }
 
   /** The algorithm that the list is expected to use, if anything has said. */
@@ -61,19 +79,37 @@ export class AlgorithmChooser {
     return this.#named[0] ?? this.#last?.spec;
   }
 
+  /** A comment has named the algorithm of the untagged digests that follow, if they have its length. */
+  announce(tag: string): void {
+    this.#announced = tag;
+  }
+
   /** `isAlone` is false when the entry has other digests, so that `-a` need not name this one. */
-  resolve({ text, tag }: WrittenDigest, isAlone: boolean): [AlgorithmSpec, hex: string] {
-    const hex = toHex(text);
+  resolve(digest: WrittenDigest, isAlone: boolean): [AlgorithmSpec, hex: string] {
+    const { text } = digest;
+    let hex = toHex(text);
+    const tag = digest.tag ?? this.#announcedFor(hex);
     const last = this.#last;
     if (hex && last && last.tag === tag && last.digits === hex.length && isAlone)
       return [last.spec, hex];
-    const tagged = tag === undefined ? undefined : this.#byTag(tag);
-    if (!hex) throw new BadLine(whyNotADigest(text));
+    const tagged = tag === undefined ? undefined : this.#byTag(tag, hex);
+    hex = this.#byBase64(text, hex, tagged) ?? hex;
+    if (!hex) {
+      const lacked = !tag && BASE32.test(text) && LACKED_BASE32[text.length];
+      if (!lacked) throw new BadLine(whyNotADigest(text));
+      throw new UncheckedDigest(`its base32 digest is ${lacked}, which is not supported`);
+    }
     const spec = tagged
       ? this.#fitTagged(tagged, hex.length, isAlone)
       : this.#fitUntagged(hex.length, isAlone);
     if (isAlone) this.#last = { tag, digits: hex.length, spec };
     return [spec, hex];
+  }
+
+  /** What several untagged digests of the length of `spec` may be: it, or all that are named. */
+  alongside(spec: AlgorithmSpec): readonly AlgorithmSpec[] {
+    const named = this.#named.filter(({ digestBytes }) => digestBytes === spec.digestBytes);
+    return named.length > 0 ? named : [spec];
   }
 
   /** Throws unless the entry has a digest of an algorithm that was asked for. */
@@ -87,11 +123,25 @@ export class AlgorithmChooser {
     return this.#asked.some((asked) => asked.name === spec.name || asked === rowOf(spec));
   }
 
-  #byTag(tag: string): AlgorithmSpec {
+  #announcedFor(hex: string | undefined): string | undefined {
+    const spec = this.#announced === undefined ? undefined : findAlgorithm(this.#announced);
+    return !spec || 2 * spec.digestBytes === hex?.length ? this.#announced : undefined;
+  }
+
+  #byBase64(text: string, hex: string | undefined, tagged: AlgorithmSpec | undefined) {
+    const spec = tagged ?? this.#named[0];
+    if (!spec) return undefined;
+    const mayBeShort = !tagged && !hex && takesAnyLength(spec) && text.length < 64;
+    return asBase64(mayBeShort ? 3 * (text.length >> 2) : spec.digestBytes, text);
+  }
+
+  #byTag(tag: string, hex: string | undefined): AlgorithmSpec {
     if (/^HMAC-/i.test(tag)) throw new BadLine('it is an HMAC, which takes a key to check');
-    const spec = findAlgorithm(tag);
-    if (!spec?.digestBytes) throw new BadLine(`the algorithm ${quoteBytes(tag)} is not supported`);
-    return spec;
+    const spec =
+      findAlgorithm(tag) ??
+      familyOf(tag)?.find(({ digestBytes }) => 2 * digestBytes === hex?.length);
+    if (spec?.digestBytes) return spec;
+    throw new UncheckedDigest(`the algorithm ${quoteBytes(tag)} is not supported`);
   }
 
   #fitTagged(tagged: AlgorithmSpec, digits: number, isAlone: boolean): AlgorithmSpec {
@@ -114,6 +164,8 @@ export class AlgorithmChooser {
       throw wrongLength(named, digits);
     }
     const usual = findAlgorithm(USUAL_ALGORITHMS[bytes] ?? '');
+    if (!usual && !isAlone && digits === TIGER_DIGITS)
+      throw new UncheckedDigest(`its ${digits} hex digits are Tiger, which is not supported`);
     if (!usual) {
       throw new BadLine(
         `no usual algorithm has ${digits} hex digits; if it is whole, name it with -a`,

@@ -1,5 +1,5 @@
-import { MAX_LINE_BYTES } from '#integrity/formats';
-import { type ByteString, DigestdError, invalidArgument, toByteString } from '#system';
+import { badList, MAX_LINE_BYTES } from '#integrity/formats';
+import { type ByteString, invalidArgument, toByteString } from '#system';
 
 // Damage to a list, such as a hole of zeros, is shorter. A device such as /dev/zero never ends.
 const MAX_SKIPPED_MIB = 64;
@@ -15,7 +15,10 @@ export type Chunks = Iterable<Uint8Array> | AsyncIterable<Uint8Array>;
 export interface TextShape {
   /** Set beforehand, to take the text for UTF-16 only if it says so. */
   readonly needsByteOrderMark?: boolean;
-  encoding?: 'utf-16le' | 'utf-16be';
+  /** Set beforehand: the code page of a text that shows no sign of being Unicode. */
+  readonly codePage?: string | undefined;
+  /** What it has been decoded from, if anything. */
+  encoding?: string | undefined;
   lineEnd?: '\n' | '\r' | '\0';
 }
 
@@ -56,6 +59,7 @@ async function* asUtf8(chunks: Chunks, shape: TextShape) {
   for await (const piece of withFullStart(asByteStrings(chunks), 16)) {
     if (decoder === undefined) {
       shape.encoding = encodingOf(shape.needsByteOrderMark ? piece.slice(0, 2) : piece);
+      if (!piece.startsWith(BYTE_ORDER_MARK)) shape.encoding ??= shape.codePage;
       decoder = shape.encoding ? new TextDecoder(shape.encoding) : false;
     }
     if (!decoder) yield piece;
@@ -72,26 +76,35 @@ function lineEndOf(start: ByteString): TextShape['lineEnd'] {
   return start.includes('\r') && !start.includes('\n') ? '\r' : '\n';
 }
 
+/** A text as UTF-8 or raw bytes, in pieces. The first covers the first 64 KiB. */
+export function readText(chunks: Chunks, shape: TextShape): AsyncGenerator<ByteString, void> {
+  return withFullStart(asUtf8(chunks, shape), MAX_LINE_BYTES);
+}
+
 /**
  * A text's lines as UTF-8 or raw bytes, a batch at a time, in constant memory. The first batch
  * covers the first 64 KiB. The CR of a CRLF is left on its line. A line that seems to have no end
  * throws `ERR_DIGESTD_BAD_LIST`.
  */
-export async function* readLines(
-  chunks: Chunks,
-  shape: TextShape = {},
+export function readLines(chunks: Chunks, shape: TextShape = {}) {
+  return splitLines(readText(chunks, shape), shape);
+}
+
+/** The second half of `readLines`. */
+export async function* splitLines(
+  pieces: AsyncIterable<ByteString>,
+  shape: TextShape,
 ): AsyncGenerator<ByteString[], void> {
   let unfinished = '';
   let isSkipping = false;
   let skippedBytes = 0;
-  for await (const piece of withFullStart(asUtf8(chunks, shape), MAX_LINE_BYTES)) {
+  for await (const piece of pieces) {
     shape.lineEnd ??= lineEndOf(piece);
     const lines = (unfinished + piece).split(shape.lineEnd!);
     if (isSkipping && lines.length === 1) {
       skippedBytes += piece.length;
       if (skippedBytes <= MAX_SKIPPED_MIB << 20) continue;
-      const message = `a line runs on for over ${MAX_SKIPPED_MIB} MiB, so the rest was not read`;
-      throw new DigestdError('ERR_DIGESTD_BAD_LIST', message);
+      throw badList(`a line runs on for over ${MAX_SKIPPED_MIB} MiB, so the rest was not read`);
     }
     skippedBytes = 0;
     if (isSkipping) lines.shift();

@@ -1,9 +1,11 @@
 // From the names in a list to the files on this machine.
 import fs from 'node:fs';
 import { posix } from 'node:path';
+import { withoutPadding } from '#integrity/formats';
 import { quoteBytes } from '#integrity/names';
 import {
   type ByteString,
+  hasCode,
   identityOfStat,
   isAbsolutePath,
   isAscii,
@@ -14,6 +16,8 @@ import {
   toFilePath,
   toText,
 } from '#system';
+import { baseName } from './list-names.js';
+import { asOnWindows, NearNames } from './near-names.js';
 import { PathSet } from './path-set.js';
 
 const WINDOWS_ROOT = /^([A-Za-z]:[\\/]|\\\\)/;
@@ -35,6 +39,12 @@ export interface Placement {
   readonly stripPrefix?: ByteString | undefined;
   /** Never tries another spelling of a name. */
   readonly exactNames?: boolean | undefined;
+  /** Also tries the names that differ in letter case. That takes a look at each file beforehand. */
+  readonly foldCase?: boolean | undefined;
+  /** Blanks after a name may be there only to line the digests up. */
+  readonly padsNames?: boolean | undefined;
+  /** For a sidecar: the path of the file that it is named after. */
+  readonly subject?: ByteString | undefined;
 }
 
 export interface Located {
@@ -43,6 +53,8 @@ export interface Located {
   readonly isRespelled: boolean;
   /** How the name was changed. Two names that were changed alike never share a path. */
   readonly change: string;
+  /** Whether it lost only its padding, which is worth no notice. */
+  readonly isUnpadded?: boolean;
   /** Why the entry is not to be checked. */
   readonly problem?: string;
 }
@@ -54,7 +66,7 @@ export function asFolder(path: ByteString): ByteString {
   return path === '' || path.endsWith('/') ? path : `${path}/`;
 }
 
-function absoluteFolder(folder: ByteString): ByteString {
+export function absoluteFolder(folder: ByteString): ByteString {
   return asFolder(os.resolve(realPath('.'), folder));
 }
 
@@ -97,8 +109,13 @@ function normalForms(name: ByteString): ByteString[] {
   return [name, toByteString(text.normalize('NFC')), toByteString(text.normalize('NFD'))];
 }
 
+function lastPart(name: ByteString): ByteString {
+  return baseName(asOnWindows(withoutPadding(name)));
+}
+
 function hasOtherSpellings(name: ByteString): boolean {
-  if (name.includes('\\') || name[1] === ':') return true;
+  const last = name[name.length - 1];
+  if (last === ' ' || last === '\t' || name.includes('\\') || name[1] === ':') return true;
   return !isAscii(name) && normalForms(name).some((form) => form !== name);
 }
 
@@ -138,13 +155,23 @@ function foldersOf(path: ByteString): ByteString[] {
   return [...path.matchAll(/\/(?!\/)/g)].map(({ index }) => path.slice(0, index + 1));
 }
 
-function findingMost(paths: ByteString[], prefixes: ByteString[], folder: ByteString) {
+type IsThere = (folder: ByteString, name: ByteString) => boolean;
+
+function isThereAsSpelled(folder: ByteString, name: ByteString): boolean {
+  return normalForms(name).some((form) => entryAt(folder + form));
+}
+
+function findingMost(
+  paths: ByteString[],
+  prefixes: ByteString[],
+  folder: ByteString,
+  isThere: IsThere = isThereAsSpelled,
+) {
   let best: Swap | undefined;
   let mostFound = 0;
   for (const prefix of prefixes) {
-    const isThere = (path: ByteString) =>
-      normalForms(path.slice(prefix.length)).some((rest) => entryAt(folder + rest));
-    const found = mostFound < paths.length ? paths.filter(isThere).length : 0;
+    const isFound = (path: ByteString) => isThere(folder, path.slice(prefix.length));
+    const found = mostFound < paths.length ? paths.filter(isFound).length : 0;
     if (found <= mostFound) continue;
     mostFound = found;
     best = { prefix, folder };
@@ -178,7 +205,11 @@ class DroppedPrefix {
   }
 
   /** Chooses by the list's own folder, else by its original, else by the top of its tree. */
-  choose(paths: readonly ByteString[], { folder, tree, listName }: Placement): void {
+  choose(
+    paths: readonly ByteString[],
+    { folder, tree, listName }: Placement,
+    isNear: IsThere,
+  ): void {
     let common = this.#common ?? paths[0]!.replace(/[^/]*$/, '');
     const voters = paths.filter((path) => startsAt(path, common.slice(0, common.indexOf('/') + 1)));
     for (const path of voters)
@@ -186,9 +217,11 @@ class DroppedPrefix {
     this.#common = common;
     const prefixes = foldersOf(common).slice(-MOST_PREFIXES_TRIED);
     this.#chosen = findingMost(voters, prefixes, folder);
-    if (tree === undefined) return;
-    this.#chosen ??= byOriginalList(prefixes, absoluteFolder(folder) + listName, tree);
-    if (tree !== folder) this.#chosen ??= findingMost(voters, prefixes, tree);
+    if (tree !== undefined) {
+      this.#chosen ??= byOriginalList(prefixes, absoluteFolder(folder) + listName, tree);
+      if (tree !== folder) this.#chosen ??= findingMost(voters, prefixes, tree);
+    }
+    this.#chosen ??= findingMost(voters, prefixes, folder, isNear);
   }
 
   /** The folder, and the name in it. Nothing for a path outside the prefix. */
@@ -222,6 +255,8 @@ export class Locator {
   /** Found at first need: a tree may have a list for each of its files. */
   #absolute: { readonly folder: ByteString; readonly tree: ByteString } | undefined;
   readonly #dropped = new DroppedPrefix();
+  readonly #near = new NearNames();
+  #listed: PathSet | undefined;
   /** While every name has been changed alike, there is nothing to remember. */
   #soleChange: string | undefined;
   #claims: Claims | undefined;
@@ -249,6 +284,41 @@ export class Locator {
     return all.some(isUnlike)
       ? all.map((each) => (isUnlike(each) ? { ...each, problem } : each))
       : all;
+  }
+
+  /**
+   * For a name whose file is absent: what is here that it may mean, with the remedy. A file that
+   * has an entry of its own is not meant.
+   */
+  async nearMiss(name: ByteString, path: ByteString): Promise<string | undefined> {
+    const { folder, subject, exactNames, foldCase } = this.#placement;
+    if (exactNames) return undefined;
+    if (toText(name)?.includes('\ufffd') !== false)
+      return "its name is not whole UTF-8; --encoding names the list's code page";
+    const isOther = (each: ByteString) => each !== path && leadsToFile(toFilePath(each));
+    for (const near of this.#near.find(folder, path).filter(isOther)) {
+      if (await this.#isListed(near)) continue;
+      const remedy = foldCase ? 'another entry means it' : '--fold-case checks it, or rename it';
+      return `${quoteBytes(near)} is here, with nearly that name; ${remedy}`;
+    }
+    if (!subject || lastPart(name) !== baseName(subject) || !isOther(subject)) return undefined;
+    if (await this.#isListed(subject)) return undefined;
+    return `${quoteBytes(subject)} is beside the list; --root and --strip-prefix say where names start`;
+  }
+
+  async #isListed(path: ByteString): Promise<boolean> {
+    if (this.#listed) return this.#listed.has(path);
+    this.#listed = new PathSet();
+    try {
+      for await (const names of this.#reread(Number.POSITIVE_INFINITY) ?? [])
+        for (const name of names)
+          for (const each of new Set([name, asOnWindows(withoutPadding(name))]))
+            this.#listed.add(this.#exactly(each).path);
+    } catch (error) {
+      // The first reading reports that.
+      if (!hasCode(error, 'ERR_DIGESTD_BAD_LIST')) throw error;
+    }
+    return this.#listed.has(path);
   }
 
   get #bounds() {
@@ -304,26 +374,75 @@ export class Locator {
   /** Tries other spellings only when the exact name is absent, or may be that of an original. */
   #respell(listed: ByteString, batch: readonly ByteString[]): Located {
     const exact = this.#exactly(listed);
-    const { folder, stripPrefix, tree } = this.#placement;
+    const { stripPrefix, tree, foldCase, subject } = this.#placement;
     const name = stripped(listed, stripPrefix);
     const isAbsolute = isAbsolutePath(os.withSlashes(name));
     const mayBeOriginal =
       tree !== undefined && isAbsolute && !slashed(name).startsWith(this.#bounds.folder);
-    if (!mayBeOriginal && (!hasOtherSpellings(name) || entryAt(exact.path))) return exact;
-    if (!mayBeOriginal && !WINDOWS_ROOT.test(name)) {
-      const spellings = [...normalForms(name), ...normalForms(name.replaceAll('\\', '/'))];
-      const paths = spellings.map((each) =>
-        isAbsolutePath(each) ? this.#exactly(each).path : inFolder(folder, each),
-      );
-      return this.#among(listed, paths, `respelled ${name.replace(/^\.[\\/]/, '')}`) ?? exact;
-    }
+    const mayDiffer =
+      hasOtherSpellings(name) || foldCase || (subject && this.#isOfSubject(name, batch));
+    if (!mayBeOriginal && (!mayDiffer || entryAt(exact.path))) return exact;
+    const found =
+      mayBeOriginal || WINDOWS_ROOT.test(name)
+        ? this.#withoutPrefix(listed, name, batch)
+        : this.#respelled(listed, name);
+    if (found) return found;
+    const beside = subject && this.#isOfSubject(name, batch) ? [subject] : [];
+    return this.#among(listed, beside, `beside ${name}`) ?? exact;
+  }
+
+  /**
+   * Whether a sidecar names just its own file, in the folders of the machine that built it. From
+   * another folder, a relative name may mean a copy of the file that is beside the list.
+   */
+  #isOfSubject(name: ByteString, batch: readonly ByteString[]): boolean {
+    const { folder, subject } = this.#placement;
+    const base = baseName(subject!);
+    if (name === base || !name.includes(base) || lastPart(name) !== base) return false;
+    const isPlaced =
+      isAbsolutePath(name) ||
+      WINDOWS_ROOT.test(name) ||
+      absoluteFolder(subject!) === absoluteFolder(folder + base);
+    return isPlaced && this.#count === 0 && batch.every((each) => each === batch[0]);
+  }
+
+  #respelled(listed: ByteString, name: ByteString): Located | undefined {
+    const { folder, foldCase, padsNames } = this.#placement;
+    const change = `respelled ${name.replace(/^\.[\\/]/, '')}`;
+    const pathOf = (each: ByteString) =>
+      isAbsolutePath(each) ? this.#exactly(each).path : inFolder(folder, each);
+    const among = (names: ByteString[]) =>
+      this.#among(listed, names.flatMap(normalForms).map(pathOf), change);
+    const bare = withoutPadding(name) || name;
+    const found =
+      among([name, name.replaceAll('\\', '/')]) ??
+      among([bare, asOnWindows(bare) || bare]) ??
+      (foldCase ? this.#among(listed, this.#near.find(folder, pathOf(bare)), change) : undefined);
+    const isUnpadded = padsNames && bare !== name && (!found || found.path === pathOf(bare));
+    return isUnpadded ? { path: pathOf(bare), isRespelled: true, change, isUnpadded } : found;
+  }
+
+  #withoutPrefix(listed: ByteString, name: ByteString, batch: readonly ByteString[]) {
     this.#choosePrefix(batch);
     const [start, rest] = this.#dropped.split(slashed(name)) ?? [];
-    if (start === undefined || !rest) return exact;
-    if (isAbsolute && absoluteFolder(start) + rest === slashed(name)) return exact;
-    const paths = normalForms(rest).map((each) => start + each);
+    if (start === undefined || !rest) return undefined;
+    const isInPlace =
+      isAbsolutePath(os.withSlashes(name)) && absoluteFolder(start) + rest === slashed(name);
+    if (isInPlace)
+      return entryAt(start + rest) ? this.#exactly(listed) : this.#respelled(listed, name);
     const change = `dropped ${rest}`;
-    return this.#among(listed, paths, change) ?? { path: start + rest, isRespelled: false, change };
+    const among = (each: ByteString) =>
+      this.#among(
+        listed,
+        normalForms(each).map((form) => start + form),
+        change,
+      );
+    const near = this.#placement.foldCase ? this.#near.find(start, start + rest) : [];
+    return (
+      among(rest) ??
+      among(withoutPadding(rest) || rest) ??
+      this.#among(listed, near, change) ?? { path: start + rest, isRespelled: false, change }
+    );
   }
 
   #among(listed: ByteString, paths: readonly ByteString[], change: string): Located | undefined {
@@ -341,6 +460,7 @@ export class Locator {
     const absolute = names.filter(
       (name) => WINDOWS_ROOT.test(name) || (tree !== undefined && name[0] === '/'),
     );
-    this.#dropped.choose(absolute.map(slashed), this.#placement);
+    const isNear: IsThere = (folder, name) => this.#near.find(folder, folder + name).length > 0;
+    this.#dropped.choose(absolute.map(slashed), this.#placement, isNear);
   }
 }

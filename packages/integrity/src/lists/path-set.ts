@@ -64,7 +64,8 @@ export class PathSet {
   readonly #paths = new ByteStringSet();
   readonly #here = realPath('.');
 
-  #keyOf(path: ByteString): ByteString {
+  /** The one spelling of a path. */
+  keyOf(path: ByteString): ByteString {
     const plain = path.startsWith('./') && path[2] !== '/' ? path.slice(2) : path;
     if (!isAbsolutePath(plain) && !NEEDS_NORMALIZING.test(plain)) return plain;
     const absolute = os.resolve(this.#here, plain);
@@ -73,10 +74,10 @@ export class PathSet {
   }
 
   add(path: ByteString): void {
-    this.#paths.add(this.#keyOf(path));
+    this.#paths.add(this.keyOf(path));
   }
 
   has(path: ByteString): boolean {
-    return this.#paths.has(this.#keyOf(path));
+    return this.#paths.has(this.keyOf(path));
   }
 }

@@ -1,6 +1,6 @@
 // Names and causes of failure, as people and programs are shown them.
 import { getSystemErrorMap } from 'node:util';
-import { type ByteString, systemCodeOf, toByteString, toText } from '#system';
+import { type ByteString, hasCode, systemCodeOf, toByteString, toText } from '#system';
 
 const ONE_CHARACTER =
   /[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}|[\xf0-\xf4][\x80-\xbf]{3}|./gs;
@@ -105,6 +105,7 @@ let libuvText: Map<string, string> | undefined;
 
 /** The cause alone, as `strerror` words it: "No such file or directory". Else the whole message. */
 export function systemText(error: Error): string {
+  if (hasCode(error, 'ERR_DIGESTD_NOT_REGULAR_FILE')) return 'Not a regular file';
   const code = systemCodeOf(error) ?? '';
   libuvText ??= new Map(getSystemErrorMap().values());
   const text = C_LIBRARY_TEXT[code] ?? libuvText.get(code);

@@ -7,7 +7,7 @@ import { type ByteString, DigestdError, toFilePath } from '#system';
 import { Armour, withoutUnsignedEnd } from '../lists/armour.js';
 import { type Chunks, readLines, withoutByteOrderMark } from '../lists/lines.js';
 import { signaturePathsOf } from '../lists/list-names.js';
-import { asKeyring, badSignature, runGpgv } from './openpgp.js';
+import { asKeyring, badSignature, mostTelling, runGpgv } from './openpgp.js';
 
 export interface SignatureOptions {
   /** The path of a public key or a certificate, in PEM or DER, or of OpenPGP public keys. */
@@ -34,14 +34,16 @@ async function readWhole(chunks: Chunks): Promise<Buffer> {
   return Buffer.concat(parts);
 }
 
-async function readSignature(listName: ByteString, given: string | Buffer | undefined) {
+function signaturesOf(listName: ByteString, given: string | Buffer | undefined) {
   const beside = listName === '-' ? [] : signaturePathsOf(listName).map(toFilePath);
-  const path = given ?? beside.find((candidate) => existsSync(candidate));
-  if (path === undefined) {
-    throw badSignature(
-      `there is no ${quoteBytes(`${listName}.sig`)} or the like; name it with --signature`,
-    );
-  }
+  const paths = given === undefined ? beside.filter((path) => existsSync(path)) : [given];
+  if (paths.length > 0) return paths;
+  throw badSignature(
+    `there is no ${quoteBytes(`${listName}.sig`)} or the like; name it with --signature`,
+  );
+}
+
+async function readSignature(path: string | Buffer) {
   try {
     return await readWhole(readChunks(path));
   } catch (error) {
@@ -76,6 +78,13 @@ export async function listAuthenticator(
   const keyring = typeof source === 'string' ? undefined : asKeyring(source);
   const key = keyring ? undefined : await loadPublicKey(source);
 
+  async function verifyDetached(list: Buffer, signature: Buffer): Promise<void> {
+    if (keyring) runGpgv(keyring, list, signature);
+    else if (!(await verify(options.signatureDigest ?? null, list, key!, signature))) {
+      throw badSignature('the list has changed, or another key or --signature-digest made it');
+    }
+  }
+
   return async (listName, chunks) => {
     const list = await readWhole(chunks);
     if (keyring && !options.signature && list.includes('-----BEGIN PGP SIGNED MESSAGE-----')) {
@@ -83,11 +92,16 @@ export async function listAuthenticator(
       const message = 'the list has text outside what its signature covers';
       throw new DigestdError('ERR_DIGESTD_BAD_SIGNATURE', message);
     }
-    const signature = await readSignature(listName, options.signature);
-    if (keyring) runGpgv(keyring, list, signature);
-    else if (!(await verify(options.signatureDigest ?? null, list, key!, signature))) {
-      throw badSignature('the list has changed, or another key or --signature-digest made it');
+    const refusals: Error[] = [];
+    for (const path of signaturesOf(listName, options.signature)) {
+      try {
+        await verifyDetached(list, await readSignature(path));
+        return [list];
+      } catch (error) {
+        if (!(error instanceof DigestdError)) throw error;
+        refusals.push(error);
+      }
     }
-    return [list];
+    throw mostTelling(refusals);
   };
 }

@@ -59,6 +59,15 @@ export function runGpgv(keyring: Buffer, list: Buffer, signature?: Buffer): Buff
   throw badSignature(refusal ? REFUSALS[refusal]! : 'gpgv found no good signature');
 }
 
+/** Of the refusals of several signatures, that of the one that came nearest to fitting the key. */
+export function mostTelling(refusals: readonly Error[]): Error {
+  for (const cause of Object.values(REFUSALS)) {
+    const refusal = refusals.find(({ message }) => message.endsWith(cause));
+    if (refusal) return refusal;
+  }
+  return refusals[0]!;
+}
+
 export function badSignature(cause: string): DigestdError {
   return new DigestdError('ERR_DIGESTD_BAD_SIGNATURE', `signature NOT verified: ${cause}`);
 }

@@ -18,7 +18,8 @@ export type SkipReason =
   | 'link to a folder'
   | 'broken link'
   | 'other file system'
-  | 'signature of the list';
+  | 'signature of the list'
+  | 'listed under a near name';
 
 /** Each has the name that goes in a list. */
 export type FoundItem = { readonly name: ByteString } & (

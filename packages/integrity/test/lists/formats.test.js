@@ -41,6 +41,7 @@ for (const name of readdirSync(FIXTURES)) {
     t.false(passed);
   });
 
+  if (name.endsWith('.mhl')) continue;
   test(`${name} under a title fails on that line, and checks the rest`, async (t) => {
     const { passed, said } = await checkText(
       t,
@@ -178,7 +179,6 @@ const BAD = [
     `# x\r${MD5}  gone\r\n${GOOD_LINE}`,
     /^1: the list mixes/,
   ],
-  ['TTH', `a.txt  352441c2  ${MD5}  asd4ujseh5m47pdyb46kbtsqtsgdklbhyxomuia\n`, /^1: .*TTH/],
   [
     'a digest that PowerShell cut',
     `${TABLE}SHA512 ${SHA256}… a.txt\n`,
@@ -226,7 +226,6 @@ const BAD = [
     `{"version":2,"path":"a.txt","digests":{"md5":"${MD5}"}}\n`,
     /^1: its "version" is not 1/,
   ],
-  ['a CSV with another header', `Algorithm,Hash,Path2\nMD5,${MD5},a.txt\n`, /^1: /],
   ['an empty cell for a digest', 'Algorithm,Hash,Path\nMD5,,a.txt\n', /^2: its digest is empty/],
   ['a JSON array', `[${fixture('list.jsonl').split('\n')[0]}]`, /^1: .*one whole object on each/],
   ['a long title', `A${'é'.repeat(50)}\n${GOOD_LINE}`, /^1: Aé{20}\.\.\. is not/],

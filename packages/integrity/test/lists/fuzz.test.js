@@ -9,8 +9,13 @@ import { FIXTURES, fixture, MD5 } from './support.js';
 
 async function read(chunks) {
   const items = [];
-  for await (const batch of new ListReader({ name: 'list', algorithms: [] }).read(chunks))
-    items.push(...batch);
+  try {
+    const reader = new ListReader({ name: 'list', algorithms: [], takesCandidates: true });
+    for await (const batch of reader.read(chunks)) items.push(...batch);
+  } catch (error) {
+    if (error.code !== 'ERR_DIGESTD_BAD_LIST') throw error;
+    items.push({ kind: 'refusal', cause: error.message });
+  }
   return items.filter(({ kind }) => kind !== 'assumed');
 }
 
@@ -33,6 +38,14 @@ const PIECES = [
   '%%%% HASHDEEP-1.0',
   'algorithm,hash,path',
   'magnet:?',
+  ' ?MD5*',
+  'XXH3_',
+  'SIZE (a) = 1',
+  'DIST a 1 ',
+  '0A1B2C3D ',
+  '# MD5 HASH',
+  '<hash>',
+  '&',
 ];
 const oddName = fc
   .array(fc.constantFrom(...PIECES), { minLength: 1, maxLength: 5 })
@@ -69,7 +82,7 @@ test('a damaged list gives whole digests or complaints, however its bytes arrive
   const sample = fc.constantFrom(
     ...readdirSync(FIXTURES).map((name) => Buffer.from(fixture(name)).toString('latin1')),
   );
-  const edit = fc.tuple(fc.nat(900), fc.nat(40), fc.constantFrom('', '\0', '\xff\xfe', ...PIECES));
+  const edit = fc.tuple(fc.nat(1500), fc.nat(40), fc.constantFrom('', '\0', '\xff\xfe', ...PIECES));
   const property = fc.asyncProperty(
     sample,
     fc.array(edit, { maxLength: 4 }),
@@ -89,7 +102,16 @@ test('a damaged list gives whole digests or complaints, however its bytes arrive
       }
     },
   );
-  await fc.assert(property, { seed: 1, numRuns: 2000 });
+  await fc.assert(property, { seed: 1, numRuns: 4000 });
+});
+
+test('no parser takes long over the longest line', async (t) => {
+  for (const name of readdirSync(FIXTURES)) {
+    for (const piece of [' ', 'a ', '0A ', `${MD5} `, '(', ') = ', ':', '#\n']) {
+      const line = `x${piece.repeat(60_000 / piece.length)}x\n`;
+      t.not((await read([Buffer.from(line + fixture(name) + line)])).length, 0);
+    }
+  }
 });
 
 test('lines are counted across chunks, and past one that is too long', async (t) => {

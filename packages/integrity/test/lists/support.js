@@ -28,12 +28,12 @@ export async function checkText(t, root, content, { name = 'sums.txt', ...option
   writeFileSync(list, content);
   const results = [];
   const onResult = (result) => results.push(result);
-  const { passed } = await checkList(list, { root, onResult, ...options }).catch((error) => {
+  const summary = await checkList(list, { root, onResult, ...options }).catch((error) => {
     if (error.code !== 'ERR_DIGESTD_BAD_LIST') throw error;
-    return { passed: false };
+    return { passed: false, refusal: error.message };
   });
   const said = results.map(({ status, path, line, cause }) =>
     cause ? `${line}: ${cause}` : `${status} ${path}`,
   );
-  return { passed, results, said };
+  return { ...summary, results, said };
 }

@@ -72,6 +72,7 @@ export class ListedFiles {
           this.notes.push(
             `${label} names no algorithm, so its digests were taken for ${item.algorithm.tag}`,
           );
+        if (item.kind === 'unchecked') this.notes.push(`${label}, line ${item.line}: ${item.what}`);
         if (item.kind !== 'file') continue;
         const problem = this.#addEntry(item);
         if (problem) throw refuse(item.line, problem);
