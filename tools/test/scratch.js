@@ -3,7 +3,7 @@ import { tmpdir } from 'node:os';
 import { join, relative } from 'node:path';
 import { ROOT, run } from '#testing';
 
-const NOT_IN_A_CLONE = /^(\.git|\.cache|\.nx|dist|node_modules|[^/]*\.tgz)$/;
+const NOT_IN_A_CLONE = /^(\.git|\.cache|\.nx|dist|node_modules|release|[^/]*\.tgz)$/;
 
 /** For a child npm: nothing from the npm that runs the tests, and a compiler that hurries. */
 export const NPM_ENV = {
