@@ -127,6 +127,8 @@ interface FileCalls {
   readFolder(names: Buffer): Buffer | number;
   /** `names` are as for `submitFiles`. A file with its known ctime is not asked for attributes. */
   inspectFiles(names: Buffer, knownCtimesUs: Uint8Array): Promise<[rows: Buffer, xattrs: Buffer]>;
+  /** On Linux. An int32 for each key, a regular file or a folder: its `chattr` flags, or -1. */
+  readInodeFlags?(names: Buffer): Buffer;
   setXattr(path: Buffer, name: Buffer, value: Buffer): number;
   seekDescriptor(fd: number, offset: number, isRelative: boolean): number;
   /** On macOS and Windows, where /dev/fd does not tell. */

@@ -22,16 +22,18 @@ interface Group {
   count: number;
 }
 
-function outcomeOf({ accepted, held }: Finding): string | undefined {
+function outcomeOf({ accepted, acceptable, held }: Finding): string | undefined {
+  if (acceptable) return 'would be accepted';
   return accepted ? 'accepted' : held && `not accepted: ${held}`;
 }
 
 function findingLine(finding: Finding): string {
-  const { status, path, from, unmounted, error } = finding;
+  const { status, path, from, unmounted, error, log } = finding;
   return statusLine(status, path, [
     from && `from ${quoteName(from)}`,
     changesText(finding, quoteName),
     error,
+    log,
     unmounted && !finding.held && 'its disk is not mounted',
     outcomeOf(finding),
   ]);

@@ -13,6 +13,15 @@ export const JSON_OPTIONS = {
   json: { help: 'Print one JSON object a line' },
 } as const satisfies OptionSpecs;
 
+export const PART_OPTIONS = {
+  only: {
+    value: 'PATH',
+    bytes: true,
+    repeatable: true,
+    help: 'Keep to this file or folder, named from DIR',
+  },
+} as const satisfies OptionSpecs;
+
 export const LIMIT_OPTIONS = {
   'max-changes': {
     value: 'LIMIT',

@@ -117,6 +117,9 @@ async function metricsText(root: Buffer, summary: ScanSummary | undefined): Prom
     gauge('max_changes_exceeded', '1 if more files changed than --max-changes allows').set(
       Number(summary.tooManyChanges !== undefined),
     );
+    gauge('partial', '1 if the last scan kept to a part of the tree').set(
+      Number('only' in summary),
+    );
     gauge('overdue_files', 'Files not read within --max-age').set(summary.overdue);
     gauge('oldest_timestamp_seconds', 'When the longest-unverified file was read').set(
       oldestMs / 1000,

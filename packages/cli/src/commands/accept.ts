@@ -25,6 +25,12 @@ export default defineCommand({
       repeatable: true,
       help: `Only these: ${ACCEPTABLE_STATUSES.join(', ')}`,
     },
+    from: {
+      value: 'FILE',
+      bytes: true,
+      help: 'Only the findings in this output of --json, and only as they were then; - is standard input',
+    },
+    'dry-run': { short: 'n', help: 'Say what would be recorded, and write nothing' },
     ...LIMIT_OPTIONS,
     ...KEY_OPTIONS,
     ...SIGN_OPTIONS,
@@ -34,6 +40,10 @@ export default defineCommand({
   examples: [
     { line: 'digestd accept /srv/photos --status new,moved', effect: 'Record new and moved files' },
     { line: 'digestd accept /srv/photos 2019/trip', effect: 'Record the changes in one folder' },
+    {
+      line: 'digestd accept /srv/photos --from scan.json',
+      effect: 'Record what was reviewed, and no more',
+    },
   ],
   async run({ flags, operands: [root, ...paths] }) {
     if (!root) throw new UsageError('name a folder');
@@ -42,6 +52,8 @@ export default defineCommand({
       database: flags.db,
       omit: stdoutPaths(),
       statuses: parseStatuses('--status', flags.status, ACCEPTABLE_STATUSES),
+      reviewed: flags.from,
+      dryRun: flags['dry-run'],
       maxChanges: maxChangesOf(flags),
       paths: paths.length > 0 ? paths : undefined,
     };

@@ -1,26 +1,19 @@
 import {
   type BaselineChange,
-  type BaselineRun,
   baselineChanges,
   baselineRuns,
   type FileDescription,
 } from '#integrity/baseline';
 import { jsonLine, quoteName } from '#integrity/names';
 import { DATABASE_OPTIONS, JSON_OPTIONS } from '../baselines/flags.js';
-import { countsText, statusLine } from '../baselines/wording.js';
+import { runLine, statusLine } from '../baselines/wording.js';
 import { defineCommand, EXIT_OK, UsageError } from '../command.js';
 import { stdout } from '../terminal/streams.js';
 
-function runLine({ run, command, started, copy, summary }: BaselineRun): string {
-  const mode =
-    command === 'verify' && summary && summary.mode !== 'full' ? ` (${summary.mode})` : '';
-  const outcome = summary ? countsText(summary) : 'did not finish';
-  const tree = copy ? ` of a copy${summary?.copy ? ` at ${quoteName(summary.copy)}` : ''}` : '';
-  const brake = summary?.tooManyChanges ? '; stopped by --max-changes' : '';
-  return `${started}  run ${run}: ${command}${mode}${tree}, ${outcome}${brake}\n`;
-}
-
 function fileText({
+  type,
+  device,
+  flags,
   digests = {},
   target,
   size,
@@ -31,10 +24,13 @@ function fileText({
 }: FileDescription): string {
   const content = Object.entries(digests).map(([algorithm, hex]) => `${algorithm}:${hex}`);
   return [
+    type !== 'file' && type !== 'link' && type,
+    device,
     target === undefined ? content.join(' ') : `link to ${quoteName(target)}`,
     target === undefined && size !== undefined && `${size} bytes`,
     mode && `mode ${mode}`,
     uid !== undefined && `owner ${uid}:${gid}`,
+    flags && `flags ${flags}`,
     ...Object.entries(xattrs).map((pair) => pair.map(quoteName).join('=')),
   ]
     .filter(Boolean)
@@ -72,12 +68,17 @@ export default defineCommand({
     let change = flags.runs ? undefined : (await changes.next()).value;
     for (const run of runs) {
       const isShown = paths.length === 0 || (change?.run === run.run && !flags.json);
-      if (isShown) stdout.write(flags.json ? jsonLine(run) : runLine(run));
+      if (isShown) stdout.write(flags.json ? jsonLine(run) : `${runLine(run)}\n`);
       for (; change?.run === run.run; change = (await changes.next()).value) {
         stdout.write(flags.json ? jsonLine(change) : changeLines(change));
       }
     }
     await changes.return();
+    const damaged = runs.find((run) => run.damaged);
+    if (damaged)
+      throw new Error(
+        `The history of run ${damaged.run} is damaged: it does not match its checksum`,
+      );
     return EXIT_OK;
   },
 });

@@ -1,9 +1,11 @@
-import { type Finding, type Repair, repairTree } from '#integrity/baseline';
+import { type Finding, REPAIRABLE_STATUSES, type Repair, repairTree } from '#integrity/baseline';
 import { jsonLine, quoteName } from '#integrity/names';
 import { type ByteString, toBuffer, toByteString } from '#system';
 import {
   DATABASE_OPTIONS,
   JSON_OPTIONS,
+  PART_OPTIONS,
+  parseStatuses,
   READ_OPTIONS,
   readOptions,
   soleFolder,
@@ -28,7 +30,7 @@ export default defineCommand({
   summary: 'Restore corrupt and missing files from copies that match the baseline',
   usage: ['[OPTION]... DIR --from COPY'],
   description:
-    'A file is replaced in one step, and only by content that has its recorded digest. The damaged file is kept in a folder .digestd-damaged beside it. Edited and moved files are left alone.',
+    'A file is replaced in one step, and only by content that has its recorded digest. The damaged file is kept in a folder .digestd-damaged beside it. Moved files are left alone, and so are edited ones unless --status names them.',
   options: {
     from: {
       value: 'COPY',
@@ -38,6 +40,12 @@ export default defineCommand({
     },
     'dry-run': { short: 'n', help: 'Say what could be repaired, and write nothing' },
     quick: { help: 'Repair what is missing or known to be corrupt, without reading everything' },
+    status: {
+      value: 'STATUS,...',
+      repeatable: true,
+      help: 'Also restore modified or unreadable files; name corrupt or missing to leave out the other',
+    },
+    ...PART_OPTIONS,
     ...DATABASE_OPTIONS,
     ...KEY_OPTIONS,
     ...JSON_OPTIONS,
@@ -47,6 +55,10 @@ export default defineCommand({
     {
       line: 'digestd repair /srv/photos --from /mnt/backup/photos --dry-run',
       effect: 'See what the backup can mend',
+    },
+    {
+      line: 'digestd repair /srv/photos --from /mnt/backup/photos --status modified --only 2019',
+      effect: 'Take back the edits in one folder too',
     },
   ],
   async run({ flags, operands }) {
@@ -61,6 +73,8 @@ export default defineCommand({
       from: flags.from,
       dryRun: flags['dry-run'],
       quick: flags.quick,
+      only: flags.only,
+      statuses: parseStatuses('--status', flags.status, REPAIRABLE_STATUSES),
       onRepair(repair: Repair) {
         const disk = repair.unmounted && toByteString(repair.unmounted);
         if (flags.json) stdout.write(jsonLine(repair));
@@ -87,10 +101,10 @@ export default defineCommand({
     stdout.write(flags.json ? jsonLine({ summary }) : `${done}${left}.\n`);
     if (!flags.json && leftAlone > 0) {
       stdout.write(
-        `Left alone ${counted(leftAlone, 'file')} that may have been changed on purpose. To restore one, move it out of the tree and repair again.\n`,
+        `Left alone ${counted(leftAlone, 'file')} that may have been changed on purpose. To restore modified ones, give --status modified.\n`,
       );
     }
-    if (!flags.json && !options.dryRun) for (const note of summary.notes) warn(note);
+    if (!flags.json) for (const note of summary.notes) warn(note);
     return exitStatus(summary);
   },
 });

@@ -9,6 +9,7 @@ import {
   JSON_OPTIONS,
   LIMIT_OPTIONS,
   maxChangesOf,
+  PART_OPTIONS,
   parseStatuses,
   READ_OPTIONS,
   readOptions,
@@ -27,6 +28,7 @@ const OPTIONS = {
   accept: { value: 'STATUS,...', repeatable: true, help: 'Record these findings in the same pass' },
   ...LIMIT_OPTIONS,
   'fail-on': { value: 'STATUS,...', repeatable: true, help: 'Exit 1 only for these findings' },
+  ...PART_OPTIONS,
   quick: { help: 'Read only the files that stat shows a change in' },
   budget: {
     value: 'TIME',
@@ -39,8 +41,13 @@ const OPTIONS = {
   ...JSON_OPTIONS,
   all: { help: 'List every file on its own line, the ok files too' },
   quiet: { short: 'q', help: 'Show no progress, and no summary if the scan passes' },
-  report: { value: 'FILE', bytes: true, help: 'Write the outcome as one HTML page' },
-  // The shipped unit gives one, which the options that follow it may override.
+  // The shipped unit gives these two, which the options that follow them may override.
+  report: {
+    value: 'FILE',
+    bytes: true,
+    overrides: ['report'],
+    help: 'Write the outcome as one HTML page',
+  },
   prometheus: {
     value: 'FILE',
     bytes: true,
@@ -62,6 +69,7 @@ function verifyOptions(flags: Flags<typeof OPTIONS>): VerifyBaselineOptions {
     accept: parseStatuses('--accept', flags.accept, ACCEPTABLE_STATUSES),
     maxChanges: maxChangesOf(flags),
     failOn: parseStatuses('--fail-on', flags['fail-on'], FINDING_STATUSES),
+    only: flags.only,
     quick: flags.quick,
     budgetMs: duration('budget'),
     maxAgeMs: duration('max-age'),

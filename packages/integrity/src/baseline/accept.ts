@@ -1,16 +1,14 @@
-import { lstatSync } from 'node:fs';
-import { quoteBytes } from '#integrity/names';
 import { allowOnly } from '#integrity/options';
 import type { FileSource } from '#integrity/source';
-import { type ByteString, invalidArgument, isAbsolutePath, toFilePath, toPath } from '#system';
 import { parseChangeLimit } from './change-limit.js';
 import { conclude } from './conclude.js';
-import { isPlainKey, keyFromRoot, keyOfOpenable, matchesAbove } from './location.js';
+import { isWithinAny } from './location.js';
+import { keysOf } from './paths.js';
 import type { PathKey } from './record.js';
-import { checkCanRecord, type Run, withRun } from './run.js';
+import { checkCanRecord, withRun } from './run.js';
 import { scan } from './scan/scan.js';
 import { ACCEPTABLE_STATUSES, type AcceptableStatus, checkStatuses } from './statuses.js';
-import { type ScanOptions, type ScanSummary, UPDATE_OPTIONS } from './types.js';
+import { type Finding, type ScanOptions, type ScanSummary, UPDATE_OPTIONS } from './types.js';
 
 export interface AcceptChangesOptions extends ScanOptions {
   /** Files or folders: from the root, as findings name them, or else as the caller would open them. */
@@ -19,25 +17,13 @@ export interface AcceptChangesOptions extends ScanOptions {
   readonly statuses?: readonly AcceptableStatus[];
   /** As for `verifyBaseline`. With `paths`, only the changes there are counted. */
   readonly maxChanges?: number | string;
-}
-
-function isKnown({ prefix, store }: Run, key: PathKey): boolean {
-  if (key === '') return true;
-  if (!isPlainKey(key)) return false;
-  try {
-    return Boolean(lstatSync(toFilePath(prefix + key)));
-  } catch {
-    return store.blocks.hasWithin(key);
-  }
-}
-
-function keyOf(run: Run, root: string | Buffer, path: ByteString): PathKey {
-  const key = [
-    isAbsolutePath(path) ? undefined : keyFromRoot(path),
-    keyOfOpenable(root, path),
-  ].find((spelling) => path !== '' && spelling !== undefined && isKnown(run, spelling));
-  if (key !== undefined) return key;
-  throw invalidArgument(`${quoteBytes(path)} is neither in the tree nor in its baseline`);
+  /**
+   * The findings of a scan, or a file with their JSON; `-` is standard input. Only these are recorded,
+   * and one whose file has changed since is held back.
+   */
+  readonly reviewed?: string | Buffer | Iterable<Finding> | AsyncIterable<Finding>;
+  /** Finds out what would be recorded, and writes nothing. It needs no private key. */
+  readonly dryRun?: boolean;
 }
 
 /**
@@ -59,18 +45,28 @@ export async function acceptChanges(
   options: AcceptChangesOptions = {},
   source?: FileSource,
 ): Promise<ScanSummary> {
-  allowOnly(options, [...UPDATE_OPTIONS, 'paths', 'statuses', 'maxChanges']);
-  const { statuses, maxChanges } = options;
+  allowOnly(options, [...UPDATE_OPTIONS, 'paths', 'statuses', 'maxChanges', 'reviewed', 'dryRun']);
+  const { statuses, maxChanges, reviewed, dryRun } = options;
   const changeLimit = maxChanges === undefined ? undefined : parseChangeLimit(maxChanges);
   checkStatuses(statuses, ACCEPTABLE_STATUSES);
-  return withRun('accept', root, 'update', { ...options, source }, async (run) => {
-    checkCanRecord(run);
-    const keys = options.paths?.map((path) => keyOf(run, root, toPath(path)));
-    const paths = keys && new Set(keys);
-    const readsAll = !paths && statuses?.includes('corrupt');
-    const mode = readsAll ? 'full' : 'quick';
-    const mustRead = paths && ((key: PathKey) => matchesAbove(paths, key).length > 0);
-    const tally = await scan(run, { mode, mustRead });
-    return conclude(run, tally, { mode, choice: { statuses, paths }, changeLimit });
-  });
+  const review =
+    reviewed === undefined
+      ? undefined
+      : await (await import('./review.js')).Review.read(reviewed, statuses);
+  return withRun(
+    'accept',
+    root,
+    dryRun ? 'read' : 'update',
+    { ...options, source },
+    async (run) => {
+      if (!dryRun) checkCanRecord(run);
+      const paths = options.paths && keysOf(run, root, options.paths);
+      const readsAll = !paths && !review && statuses?.includes('corrupt');
+      const mode = readsAll ? 'full' : 'quick';
+      const mustRead = review?.has ?? (paths && ((key: PathKey) => isWithinAny(paths, key)));
+      const tally = await scan(run, { mode, mustRead });
+      const choice = { statuses, paths, includes: review?.has, dryRun };
+      return conclude(run, tally, { mode, choice, changeLimit, review });
+    },
+  );
 }

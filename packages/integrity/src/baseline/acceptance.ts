@@ -1,12 +1,11 @@
 import { quoteBytes } from '#integrity/names';
 import { AbsentDisks, type Doubt } from './absent-disks.js';
 import { Describer } from './describe.js';
-import { isWithin, matchesAbove } from './location.js';
-import { type FileRecord, makeRecord, type PathKey, SUSPECT } from './record.js';
+import { isWithin, isWithinAny, matchesAbove } from './location.js';
+import { type FileRecord, makeRecord, type PathKey, packRecord, SUSPECT } from './record.js';
 import type { Run } from './run.js';
-import { fingerprintOf } from './scan/classify.js';
 import type { Difference } from './scan/differences.js';
-import type { FileStatus } from './statuses.js';
+import type { AcceptableStatus, FileStatus } from './statuses.js';
 import type { Edit } from './store/block-table.js';
 
 /** Which differences a run records. */
@@ -14,28 +13,43 @@ export interface Choice {
   /** Undefined for all but `corrupt`, and for that too where `paths` has the file itself. */
   readonly statuses?: readonly FileStatus[];
   /** Files and folders. Undefined for the whole tree. */
-  readonly paths?: ReadonlySet<PathKey>;
+  readonly paths?: ReadonlySet<PathKey> | undefined;
+  /** As `paths`, but naming one here overrules no objection. */
+  readonly within?: ReadonlySet<PathKey> | undefined;
+  /** Narrows it further, by the path that a difference has now. */
+  readonly includes?: ((key: PathKey) => boolean) | undefined;
+  readonly dryRun?: boolean | undefined;
 }
-
-const EDITS_AT_ONCE = 16_384;
 
 /** Whether either end of a difference is among the chosen paths. */
-export function isChosenPath({ paths }: Choice, { key, record }: Difference): boolean {
-  return !paths || [key, record?.key ?? key].some((end) => matchesAbove(paths, end).length > 0);
+export function isChosenPath(choice: Choice, { key, record }: Difference): boolean {
+  const { within, paths = within, includes } = choice;
+  if (includes && !includes(key)) return false;
+  return !paths || [key, record?.key ?? key].some((end) => isWithinAny(paths, end));
 }
 
-export function isChosenStatus({ statuses }: Choice, status: FileStatus): boolean {
+function hasStatus({ statuses }: Choice, status: FileStatus): boolean {
   return statuses?.includes(status) ?? !['ok', 'unreadable', 'unstable'].includes(status);
+}
+
+export function isChosenStatus(choice: Choice, { status, log }: Difference): boolean {
+  return hasStatus(choice, log ? 'modified' : status);
 }
 
 function replacementFor({ status, record, found, changes }: Difference, choice: Choice) {
   if (!found) return undefined;
   // Accepting a move must not let a change of mode or owner through with it.
-  const keepsOld = status === 'moved' && changes && !isChosenStatus(choice, 'metadata');
-  const { mode, uid, gid, xattrs } = keepsOld ? record! : found;
-  const replacement = makeRecord({ ...found, mode, uid, gid, xattrs }, found);
-  if (keepsOld) replacement.verdict = SUSPECT;
-  return replacement;
+  if (status !== 'moved' || !changes || hasStatus(choice, 'metadata')) return found;
+  const { mode, uid, gid, xattrs, linkCount, flags } = record!;
+  const mtimeUs = changes.includes('mtime') ? record!.mtimeUs : found.mtimeUs;
+  const facts = { ...found, mode, uid, gid, xattrs, linkCount, flags, mtimeUs };
+  return makeRecord(facts, { ...found, verdict: SUSPECT });
+}
+
+/** For the history, where no change is `ok`. */
+function statusOf({ status, log, record, found }: Difference): AcceptableStatus {
+  if (!log) return status as AcceptableStatus;
+  return record && found ? 'modified' : found ? 'new' : 'missing';
 }
 
 /** Applies the chosen differences to the records and logs them, within the open transaction. */
@@ -56,35 +70,39 @@ export class Acceptance {
     this.#run = run;
     this.#choice = choice;
     this.#disks = new AbsentDisks(run);
-    this.#isTreeGone = run.differences.countByStatus().missing === run.store.blocks.recordCount;
+    // A system baseline has a record of the root, which is still there.
+    const belowRoot = run.store.blocks.recordCount - Number(run.store.settings.system ?? false);
+    this.#isTreeGone = run.differences.countByStatus().missing === belowRoot;
   }
 
   apply(): void {
+    this.#run.store.blocks.editAll(this.#edits());
+  }
+
+  *#edits(): Generator<Edit, void> {
     const { store, differences, id } = this.#run;
     const describer = new Describer(store.settings.algorithms);
-    let edits: Edit[] = [];
     for (const difference of differences) {
-      const { key, status, record, found } = difference;
+      const { key, status, record, found, held } = difference;
       if (!isChosenPath(this.#choice, difference)) continue;
       if (status === 'unreadable' || status === 'unstable') this.unusable++;
-      if (!isChosenStatus(this.#choice, status)) continue;
-      const objection = this.#veto ?? this.#objectionTo(difference);
+      if (!held && !isChosenStatus(this.#choice, difference)) continue;
+      const objection = held ?? this.#veto ?? this.#objectionTo(difference);
       if (objection !== undefined) {
         differences.hold(key, objection);
         this.held++;
         continue;
       }
       this.accepted++;
+      if (this.#choice.dryRun) continue;
       // The history has the record that was replaced, whichever file the content came from.
-      store.history.addChange(id!, describer.finding({ ...difference, origin: undefined }));
-      edits.push({ key, record: replacementFor(difference, this.#choice) });
-      if (record && record.key !== key) edits.push({ key: record.key });
-      if (status === 'corrupt') store.damage.forget(fingerprintOf(found!), found!.size, key);
-      if (edits.length < EDITS_AT_ONCE) continue;
-      store.blocks.edit(edits);
-      edits = [];
+      const change = describer.finding({ ...difference, origin: undefined });
+      const replaced = record && packRecord(record);
+      store.history.addChange(id!, { ...change, status: statusOf(difference) }, replaced);
+      if (status === 'corrupt') store.damage.forget(store.fingerprintOf(found!), found!.size, key);
+      yield { key, record: replacementFor(difference, this.#choice) };
+      if (record && record.key !== key) yield { key: record.key };
     }
-    store.blocks.edit(edits);
   }
 
   #objectionTo({ key, status, record, damagedAt }: Difference): string | undefined {

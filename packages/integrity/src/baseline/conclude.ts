@@ -3,6 +3,9 @@ import { bareMountPointNotes } from './absent-disks.js';
 import { Acceptance, type Choice, isChosenPath, isChosenStatus } from './acceptance.js';
 import { type ChangeLimit, countLost, LOST_STATUSES } from './change-limit.js';
 import { Describer } from './describe.js';
+import { describePart } from './paths.js';
+import type { PathKey } from './record.js';
+import type { Review } from './review.js';
 import { commitRun, type Run, summarize, type Tally } from './run.js';
 import { relateDifferences } from './scan/damage.js';
 import { sealAndSign } from './signature.js';
@@ -16,6 +19,10 @@ export interface Policy {
   readonly failOn?: readonly FindingStatus[];
   readonly maxAgeMs?: number;
   readonly changeLimit?: ChangeLimit;
+  readonly listsOk?: boolean | undefined;
+  readonly review?: Review | undefined;
+  /** The part that the scan is about. What it found elsewhere was only for comparison. */
+  readonly only?: ReadonlySet<PathKey> | undefined;
 }
 
 const COPY_ADVICE =
@@ -29,10 +36,10 @@ function countOverdue({ waiting }: Tally, maxAgeMs: number | undefined): number 
     .reduce((sum, [, count]) => sum + count, 0);
 }
 
-function findTooManyChanges(run: Run, { changeLimit, choice }: Policy) {
+function findTooManyChanges(run: Run, { changeLimit, only, choice = { within: only } }: Policy) {
   if (!changeLimit) return undefined;
   let changed = countLost(run.differences.countByStatus());
-  if (choice?.paths) {
+  if (choice.paths || choice.within || choice.includes) {
     for (const difference of run.differences.withStatus(...LOST_STATUSES)) {
       if (!isChosenPath(choice, difference)) changed--;
     }
@@ -42,7 +49,7 @@ function findTooManyChanges(run: Run, { changeLimit, choice }: Policy) {
 }
 
 async function record(run: Run, tally: Tally, policy: Policy): Promise<ScanSummary> {
-  const { choice, failOn = FINDING_STATUSES } = policy;
+  const { choice, only, failOn = FINDING_STATUSES } = policy;
   if (run.checkLog.failure !== undefined) throw run.checkLog.failure;
   const tooManyChanges = findTooManyChanges(run, policy);
   const { original } = run.checkLog;
@@ -52,7 +59,8 @@ async function record(run: Run, tally: Tally, policy: Policy): Promise<ScanSumma
   const acceptance = choice && new Acceptance(run, choice, veto);
   acceptance?.apply();
   const { accepted = 0, held = 0 } = acceptance ?? {};
-  if (accepted > 0) await sealAndSign(run.store, run.options.privateKey);
+  if (only) run.differences.retain((difference) => isChosenPath({ within: only }, difference));
+  if (accepted > 0 && !choice?.dryRun) await sealAndSign(run.store, run.options.privateKey);
   if (isCopy && (held > 0 || !identityOf(original))) run.notes.push(COPY_ADVICE);
   run.notes.push(...bareMountPointNotes(run));
   const overdue = countOverdue(tally, policy.maxAgeMs);
@@ -70,22 +78,25 @@ async function record(run: Run, tally: Tally, policy: Policy): Promise<ScanSumma
     overdue,
     passed,
     ...(tooManyChanges && { tooManyChanges }),
+    ...describePart(only),
+    ...(choice?.dryRun && { dryRun: true as const }),
   };
   commitRun(run, summary);
   return summary;
 }
 
-function report(run: Run, choice: Choice | undefined, isCommitted: boolean): void {
+export function report(run: Run, choice?: Choice, isCommitted = false, listsOk = false): void {
   const { onFinding } = run.options;
   if (!onFinding) return;
   const describer = new Describer(run.store.settings.algorithms);
   for (const difference of run.differences) {
     if (choice && !isChosenPath(choice, difference)) continue;
+    const isChosen = choice && isChosenStatus(choice, difference);
+    if (difference.log && !isChosen && !listsOk && !difference.held) continue;
     const finding = describer.finding(difference);
     const mount = finding.status === 'missing' ? run.mounts.absentAbove(difference.key) : undefined;
-    const isAccepted =
-      isCommitted && choice && isChosenStatus(choice, finding.status) && !finding.held;
-    if (isAccepted) onFinding({ ...finding, accepted: true });
+    const outcome = choice?.dryRun ? 'acceptable' : 'accepted';
+    if (isCommitted && isChosen && !finding.held) onFinding({ ...finding, [outcome]: true });
     else onFinding(mount === undefined ? finding : { ...finding, unmounted: toBuffer(mount) });
   }
 }
@@ -95,12 +106,13 @@ function report(run: Run, choice: Choice | undefined, isCommitted: boolean): voi
  * commit fails, the findings are still reported, none of them as accepted.
  */
 export async function conclude(run: Run, tally: Tally, policy: Policy): Promise<ScanSummary> {
-  relateDifferences(run);
+  await relateDifferences(run, tally);
+  policy.review?.holdChanged(run);
   let summary: ScanSummary | undefined;
   try {
     summary = await record(run, tally, policy);
     return summary;
   } finally {
-    report(run, policy.choice, summary !== undefined);
+    report(run, policy.choice, summary !== undefined, policy.listsOk);
   }
 }

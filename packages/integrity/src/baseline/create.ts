@@ -30,6 +30,10 @@ import {
 export interface CreateBaselineOptions extends Omit<ScanOptions, 'publicKey'>, ScopeOptions {
   /** The default is SHA-256. */
   readonly algorithms?: readonly string[];
+  /** Also records folders, devices, pipes and sockets, and judges mtimes, link counts and inode flags. */
+  readonly system?: boolean;
+  /** With `system`: patterns of logs, which may grow or be rotated. */
+  readonly growing?: readonly (string | Buffer)[];
 }
 
 function settingsFor(root: string | Buffer, options: CreateBaselineOptions): Settings {
@@ -38,6 +42,8 @@ function settingsFor(root: string | Buffer, options: CreateBaselineOptions): Set
   if (!specs.some(({ digestBytes }) => digestBytes > 0)) {
     throw invalidArgument('A baseline needs a digest algorithm');
   }
+  const { system, growing } = options;
+  if (growing?.length && !system) throw invalidArgument('Only a system baseline has growing files');
   return {
     algorithms: [...new Set(specs.map(({ name }) => name))],
     include: include.map(toByteString),
@@ -45,6 +51,7 @@ function settingsFor(root: string | Buffer, options: CreateBaselineOptions): Set
     oneFileSystem,
     databaseKey: keyBelow(rootPrefix(root), databasePath(root, options.database)),
     createdMs: Date.now(),
+    ...(system && { system, growing: (growing ?? []).map(toByteString) }),
   };
 }
 
@@ -67,7 +74,9 @@ export async function withNewBaseline(
     const { store } = run;
     const name = quoteBytes(store.path);
     if (store.seal) {
-      throw exists(`${name} already exists. Record changes with "digestd accept", or remove it.`);
+      throw exists(
+        `${name} already exists. Record changes with "digestd accept", change its rules with --amend, or remove it.`,
+      );
     }
     if (run.checkLog.failure !== undefined) throw run.checkLog.failure;
     const comparable = (each: Settings) => JSON.stringify({ ...each, createdMs: 0 });
@@ -100,7 +109,7 @@ export async function createBaseline(
   options: CreateBaselineOptions = {},
   source?: FileSource,
 ): Promise<ScanSummary> {
-  allowOnly(options, CREATE_OPTIONS);
+  allowOnly(options, [...CREATE_OPTIONS, 'system', 'growing']);
   return withNewBaseline('baseline', root, { ...options, source }, (run) =>
     new Recording(run).run(),
   );
@@ -111,7 +120,7 @@ export interface SignBaselineOptions extends BaselineOptions {
 }
 
 /**
- * Signs a baseline as it is: for the first time, or with a new key. Give the old one as `publicKey`
+ * Signs a baseline as it is, with its history: for the first time, or with a new key. Give the old one as `publicKey`
  * to check the old signature first. No file is read.
  */
 export async function signBaseline(
@@ -123,6 +132,9 @@ export async function signBaseline(
   return withRun('sign', root, 'update', rest, async (opened) => {
     const run = { ...opened, options: { privateKey } };
     checkCanRecord(run);
+    // The old signature vouches for the history, so what it covered must still be the same.
+    if (opened.signature === 'valid') run.store.history.check();
+    run.store.history.sealAll();
     await sealAndSign(run.store, privateKey);
     const summary = { ...summarize(run, 'quick', emptyTally()), oldestVerified: null };
     commitRun(run, summary);

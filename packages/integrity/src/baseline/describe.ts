@@ -1,27 +1,44 @@
 import { getAlgorithm } from '#sdk';
-import { type ByteString, toBuffer, toText } from '#system';
+import { type ByteString, toBuffer, toByteString, toText } from '#system';
 import {
   type Facts,
-  isLinkMode,
   NO_OWNER,
+  type PathKey,
   permissionsOf,
+  TYPE_FILE,
+  TYPE_LINK,
+  typeOf,
   UNKNOWN,
   unpackXattrs,
 } from './record.js';
 import type { Difference } from './scan/differences.js';
-import type { FileDescription, Finding, MetadataField } from './types.js';
+import { flagLetters } from './scan/inode-flags.js';
+import type { Rules } from './store/store.js';
+import type { BaselineRules, FileDescription, Finding, MetadataField } from './types.js';
 
 const MAX_VALUE_CHARACTERS = 96;
 
-/** Cuts a file's `content` into its digests. */
+/** Cuts a file's `content` into its digests. The list stops short where a record lacks the last. */
 export function digestSplitter(algorithms: readonly string[]): (content: ByteString) => Buffer[] {
   const lengths = algorithms.map((name) => getAlgorithm(name).digestBytes);
   return (content) => {
+    const digests: Buffer[] = [];
     let end = 0;
-    return lengths.map((length) => {
+    for (const length of lengths) {
       end += length;
-      return toBuffer(content.slice(end - length, end));
-    });
+      if (end <= content.length) digests.push(toBuffer(content.slice(end - length, end)));
+    }
+    return digests;
+  };
+}
+
+export function describeRules(rules: Rules): BaselineRules {
+  const texts = (patterns: readonly ByteString[] = []) => patterns.map(toBuffer).map(String);
+  return {
+    include: texts(rules.include),
+    exclude: texts(rules.exclude),
+    growing: texts(rules.growing),
+    oneFileSystem: rules.oneFileSystem,
   };
 }
 
@@ -83,6 +100,10 @@ export function changesText(finding: Finding, quote: (text: string) => string): 
     target: () => both(({ target }) => target && quote(target)),
     size: () => both(({ size }) => size),
     xattrs: xattrsText,
+    mtime: () => both(({ mtime }) => mtime),
+    links: () => both(({ links }) => links),
+    flags: () => both(({ flags }) => flags || undefined),
+    device: () => both(({ device }) => device),
   };
   if (!changes?.length) return undefined;
   return `changed ${changes.map((field) => `${field} ${texts[field]()}`).join(', ')}`;
@@ -108,14 +129,22 @@ export class Describer {
     return digests;
   }
 
-  file({ size, mtimeUs, mode, uid, gid, content }: Facts): FileDescription {
+  file({ size, mtimeUs, mode, uid, gid, content, linkCount, flags }: Facts): FileDescription {
     if (mtimeUs !== this.#last.mtimeUs) this.#last = { mtimeUs, text: isoTime(mtimeUs) };
     const stat = mode !== UNKNOWN && {
       mtime: this.#last.text,
       mode: permissionsOf(mode).toString(8).padStart(4, '0'),
       ...(uid !== NO_OWNER && { uid, gid }),
+      ...(linkCount !== undefined && { links: linkCount }),
+      ...(flags !== undefined && { flags: flagLetters(flags) }),
     };
-    if (isLinkMode(mode)) return { type: 'link', ...stat, target: toBuffer(content).toString() };
+    const type = typeOf(mode);
+    if (type === 'link') {
+      const target = toBuffer(content);
+      const bytes = toText(content) === undefined && { targetBase64: target.toString('base64') };
+      return { type, ...stat, target: target.toString(), ...bytes };
+    }
+    if (type !== 'file') return { type, ...stat, ...(content && { device: content }) };
     return {
       type: 'file',
       ...(size !== UNKNOWN && { size }),
@@ -124,11 +153,13 @@ export class Describer {
     };
   }
 
-  finding({ key, status, record, found, changes, error, held, origin }: Difference): Finding {
+  finding({ key, status, record, found, changes, error, held, origin, log }: Difference): Finding {
     const expected = origin?.record ?? record;
     const from = origin?.key ?? record?.key ?? key;
+    // Whoever reviews a file that has no like to compare with must see all that it would bring.
+    const isNew = found?.xattrs && (!expected || typeOf(expected.mode) !== typeOf(found.mode));
     const describe = (facts: Facts) =>
-      changes?.includes('xattrs')
+      isNew || changes?.includes('xattrs')
         ? { ...this.file(facts), xattrs: describeXattrs(facts) }
         : this.file(facts);
     return {
@@ -139,7 +170,28 @@ export class Describer {
       ...(error && { error }),
       ...(expected && { expected: describe(expected) }),
       ...(found && { actual: describe(found) }),
+      ...(log && { log }),
       ...(held && { held }),
     };
   }
+}
+
+/** The reverse of `Describer.file`, for the history of format 1. It gives the mtime to a millisecond. */
+export function factsOf(key: PathKey, file: FileDescription, algorithms: readonly string[]): Facts {
+  const { type, size, mtime, mode, uid = 0, gid = 0, digests = {}, target } = file;
+  const hex = algorithms.map((name) => digests[name] ?? '').join('');
+  const content = toByteString(target ?? Buffer.from(hex, 'hex'));
+  return {
+    key,
+    size: type === 'link' ? content.length : (size ?? UNKNOWN),
+    mtimeUs: mtime === undefined ? UNKNOWN : 1000 * Date.parse(mtime),
+    mode:
+      mode === undefined
+        ? UNKNOWN
+        : (type === 'link' ? TYPE_LINK : TYPE_FILE) | Number.parseInt(mode, 8),
+    uid,
+    gid,
+    content,
+    xattrs: undefined,
+  };
 }

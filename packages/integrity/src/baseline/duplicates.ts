@@ -12,13 +12,13 @@ import {
   toFilePath,
 } from '#system';
 import { Describer } from './describe.js';
-import { databasePath, nameOf, parentOf, rootPrefix } from './location.js';
+import { findDatabase, nameOf, parentOf, rootPrefix } from './location.js';
 import {
   CLEAN,
   type Facts,
   type FileRecord,
+  hasDigests,
   isFileMode,
-  isLinkMode,
   type PathKey,
 } from './record.js';
 import { failureOf, hasOtherSizeOrTime, wasFleeting } from './scan/classify.js';
@@ -127,7 +127,7 @@ async function addFromTree(
 function* recordedFiles(store: Store, prefix: ByteString, minBytes = 1): Generator<Visit[], void> {
   for (const { records } of store.blocks.blocks()) {
     yield records
-      .filter(({ mode, size }) => !isLinkMode(mode) && size >= minBytes)
+      .filter((record) => hasDigests(record) && record.size >= minBytes)
       .map((record) => new Visit(prefix, record.key, record));
   }
 }
@@ -140,7 +140,7 @@ function isAsRecorded(visit: Visit, record: FileRecord): boolean {
 
 function addFromBaseline(root: string | Buffer, options: DuplicatesOptions, add: AddFile) {
   const prefix = rootPrefix(root);
-  return Store.use(databasePath(root, options.database), 'read', async (store) => {
+  return Store.use(findDatabase('duplicates', root, options.database), 'read', async (store) => {
     await checkSignature(store, options.publicKey);
     const files = recordedFiles(store, prefix, options.minBytes);
     for await (const visits of inspectAll(files, { trustsCtime: true })) {

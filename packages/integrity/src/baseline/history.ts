@@ -1,7 +1,7 @@
 import { quoteBytes } from '#integrity/names';
 import { allowOnly } from '#integrity/options';
 import { type ByteString, invalidArgument, isAbsolutePath, toByteString, toPath } from '#system';
-import { databasePath, isPlainKey, isWithin, keyFromRoot, keyOfOpenable } from './location.js';
+import { findDatabase, isPlainKey, isWithin, keyFromRoot, keyOfOpenable } from './location.js';
 import type { PathKey } from './record.js';
 import { Store } from './store/store.js';
 import type { BaselineChange, BaselineOptions, BaselineRun } from './types.js';
@@ -25,10 +25,15 @@ export async function baselineRuns(
   options: Pick<BaselineOptions, 'database'> = {},
 ): Promise<BaselineRun[]> {
   allowOnly(options, ['database']);
-  return Store.use(databasePath(root, options.database), 'read', (store) => store.history.runs());
+  return Store.use(findDatabase('history', root, options.database), 'read', (store) =>
+    store.history.runs(),
+  );
 }
 
-/** The changes that were recorded, oldest first, each with the record that it replaced. */
+/**
+ * The changes that were recorded, oldest first, each with the record that it replaced. If the history
+ * is damaged, it gives the sound ones and then throws.
+ */
 export async function* baselineChanges(
   root: string | Buffer,
   options: HistoryOptions = {},
@@ -37,10 +42,11 @@ export async function* baselineChanges(
   const keys = options.paths?.flatMap((path) => keysOf(root, toPath(path)));
   const isWanted = (path: Buffer | undefined) =>
     path && keys?.some((key) => isWithin(toByteString(path), key));
-  const store = Store.open(databasePath(root, options.database), 'read');
+  const store = Store.open(findDatabase('history', root, options.database), 'read');
   try {
-    for (const change of store.history.changes()) {
-      if (!keys || isWanted(change.path) || isWanted(change.from)) yield change;
+    for (const { status, replaced: _, path, ...change } of store.history.changes()) {
+      if (status === 'rules') continue;
+      if (!keys || isWanted(path) || isWanted(change.from)) yield { path, status, ...change };
     }
   } catch (error) {
     throw store.explain(error);

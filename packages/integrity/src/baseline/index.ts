@@ -1,4 +1,5 @@
 export { type AcceptChangesOptions, acceptChanges } from './accept.js';
+export { type AmendBaselineOptions, amendBaseline } from './amend/amend.js';
 export { countLost, parseChangeLimit } from './change-limit.js';
 export {
   type CreateBaselineOptions,
@@ -11,6 +12,7 @@ export { type DuplicateGroup, type DuplicatesOptions, findDuplicates } from './d
 export { type ExportBaselineOptions, exportBaseline } from './exchange/export.js';
 export { type ImportBaselineOptions, importBaseline } from './exchange/import.js';
 export { baselineChanges, baselineRuns, type HistoryOptions } from './history.js';
+export { type BaselineInfo, baselineInfo } from './info.js';
 export {
   DATABASE_NAME,
   databasePath,
@@ -18,8 +20,11 @@ export {
   resolveFile,
   rootPrefix,
 } from './location.js';
+export type { FileType } from './record.js';
 export {
+  REPAIRABLE_STATUSES,
   type Repair,
+  type RepairableStatus,
   type RepairOptions,
   type RepairSummary,
   repairTree,
@@ -37,6 +42,7 @@ export {
 export { loadSqlite } from './store/database.js';
 export { type Database, isBusy, openDatabase, openScratch } from './store/sqlite.js';
 export type * from './types.js';
+export { type UndoOptions, undoChanges } from './undo.js';
 export {
   isRecent,
   isUnderSuspicion,

@@ -40,6 +40,10 @@ export function matchesAbove(paths: ReadonlySet<PathKey>, key: PathKey): PathKey
   }
 }
 
+export function isWithinAny(paths: ReadonlySet<PathKey>, key: PathKey): boolean {
+  return matchesAbove(paths, key).length > 0;
+}
+
 /** Whether a walk could give this path: nothing in it leads out of the root. */
 export function isPlainKey(key: PathKey): boolean {
   return !/(^|\/)\.{0,2}(\/|$)|\0/.test(key);
@@ -65,6 +69,42 @@ export function resolveFile(file: string | Buffer): ByteString {
 
 export function databasePath(root: string | Buffer, database?: string | Buffer): ByteString {
   return resolveFile(database ?? toBuffer(rootPrefix(root) + DATABASE_NAME));
+}
+
+/** The right command line, for a user who has named the folder `key` in place of its tree. */
+export function callFor(command: string, prefix: ByteString, key: PathKey): string {
+  const part = quoteBytes(key.replace(/^-/, './-'));
+  const rest: Record<string, string> = {
+    verify: ` --only ${part}`,
+    repair: ` --only ${part} --from COPY_OF_THE_WHOLE_TREE`,
+    accept: ` ${part}`,
+    history: ` ${part}`,
+    amend: ' --amend',
+    sign: ' --existing --sign KEY',
+  };
+  const name = command === 'amend' || command === 'sign' ? 'baseline' : command;
+  return `digestd ${name} ${quoteBytes(prefix.slice(0, -1) || '/')}${rest[command] ?? ''}`;
+}
+
+/** As `databasePath`, for a baseline that must exist. If only a folder above has one, it says so. */
+export function findDatabase(
+  command: string,
+  root: string | Buffer,
+  database?: string | Buffer,
+): ByteString {
+  const path = databasePath(root, database);
+  if (database !== undefined || existsSync(toFilePath(path))) return path;
+  const folder = rootPrefix(root).slice(0, -1);
+  for (let above = folder; above.includes('/'); ) {
+    above = parentOf(above);
+    if (!existsSync(toFilePath(`${above}/${DATABASE_NAME}`))) continue;
+    const call = callFor(command, `${above}/`, folder.slice(above.length + 1));
+    throw new DigestdError(
+      'ERR_DIGESTD_NO_BASELINE',
+      `${quoteBytes(folder)} has no baseline of its own, but is part of a tree that has. Run: ${call}`,
+    );
+  }
+  return path;
 }
 
 export function keyBelow(prefix: ByteString, path: ByteString): PathKey | undefined {

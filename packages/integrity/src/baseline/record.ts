@@ -3,19 +3,39 @@ import { type ByteString, toBuffer } from '#system';
 /** A path below the root, with `/` between its names. */
 export type PathKey = ByteString;
 
+/** In a system baseline, the key of the root itself. That of any other folder ends in `/` too. */
+export const ROOT_KEY = './';
+
 export const UNKNOWN = -1;
 /** The uid and gid of a file on Windows, whose mode tells only whether it is read-only. */
 export const NO_OWNER = 0xffffffff;
 
 const TYPE_MASK = 0o170000;
-const TYPE_FILE = 0o100000;
-const TYPE_LINK = 0o120000;
+export const TYPE_FILE = 0o100000;
+export const TYPE_LINK = 0o120000;
+const TYPES = new Map<number, FileType>([
+  [TYPE_LINK, 'link'],
+  [0o040000, 'folder'],
+  [0o020000, 'character-device'],
+  [0o060000, 'block-device'],
+  [0o010000, 'pipe'],
+  [0o140000, 'socket'],
+]);
+
+/** Only a system baseline has more than files and links. */
+export type FileType =
+  'file' | 'link' | 'folder' | 'character-device' | 'block-device' | 'pipe' | 'socket';
 
 export const isFileMode = (mode: number): boolean => (mode & TYPE_MASK) === TYPE_FILE;
 export const isLinkMode = (mode: number): boolean => (mode & TYPE_MASK) === TYPE_LINK;
 export const permissionsOf = (mode: number): number => mode & ~TYPE_MASK;
+export const typeOf = (mode: number): FileType => TYPES.get(mode & TYPE_MASK) ?? 'file';
+export const isFolderKey = (key: PathKey): boolean => key.endsWith('/');
 
-/** A file or a symbolic link, as a baseline records it or as a scan found it. */
+/** Whether this is a regular file's. One that was imported may have no mode. */
+export const hasDigests = ({ mode }: Facts): boolean => isFileMode(mode) || mode === UNKNOWN;
+
+/** A file of any type, as a baseline records it or as a scan found it. */
 export interface Facts {
   readonly key: PathKey;
   /** The numbers are `UNKNOWN` for a file that was absent when its digest was imported. */
@@ -24,10 +44,22 @@ export interface Facts {
   readonly mode: number;
   readonly uid: number;
   readonly gid: number;
-  /** A link's target, or a file's digests, joined in the baseline's order. */
+  /**
+   * A link's target, a device's numbers, or a file's digests, joined in the baseline's order. A
+   * record may lack the last digests, those of algorithms that were added since it was made.
+   */
   readonly content: ByteString;
   /** Packed extended attributes; undefined where they could not be looked at. */
   readonly xattrs: ByteString | undefined;
+  /** Only in a system baseline, where it also means that the mtime is judged. */
+  readonly linkCount?: number | undefined;
+  /** Those of `chattr`, in a system baseline; undefined where they could not be looked at. */
+  readonly flags?: number | undefined;
+}
+
+/** Both must be of one type. Every digest that the record has must match. */
+export function hasRecordedContent(record: Facts, { content }: Pick<Facts, 'content'>): boolean {
+  return content === record.content || (hasDigests(record) && content.startsWith(record.content));
 }
 
 export function* unpackXattrs(
@@ -70,7 +102,7 @@ export const NEVER_CHECKED: Readonly<Check> = {
 };
 
 export function makeRecord(facts: Facts, check: Check = NEVER_CHECKED): FileRecord {
-  const { key, size, mtimeUs, mode, uid, gid, content, xattrs } = facts;
+  const { key, size, mtimeUs, mode, uid, gid, content, xattrs, linkCount, flags } = facts;
   const { verifiedMs, seenMtimeUs, seenCtimeUs, verdict, provenSize } = check;
   return {
     key,
@@ -81,6 +113,8 @@ export function makeRecord(facts: Facts, check: Check = NEVER_CHECKED): FileReco
     gid,
     content,
     xattrs,
+    linkCount,
+    flags,
     verifiedMs,
     seenMtimeUs,
     seenCtimeUs,
@@ -92,6 +126,38 @@ export function makeRecord(facts: Facts, check: Check = NEVER_CHECKED): FileReco
 /** A record that no scan of this tree has checked. */
 export function uncheckedRecord(facts: Facts, provenSize: number): FileRecord {
   return makeRecord(facts, { ...NEVER_CHECKED, provenSize });
+}
+
+/** As JSON with no field names, so that a row fits its page. The history stores this form. */
+export function packRecord(file: FileRecord): string {
+  const { key, size, mtimeUs, mode, uid, gid, xattrs, linkCount, flags } = file;
+  const { verifiedMs, seenMtimeUs, seenCtimeUs, verdict, provenSize } = file;
+  const hex = toBuffer(file.content).toString('hex');
+  const check = [verifiedMs, seenMtimeUs, seenCtimeUs, verdict, provenSize];
+  return JSON.stringify([key, size, mtimeUs, mode, uid, gid, hex, xattrs, linkCount, flags, check]);
+}
+
+export function unpackRecord(json: string): FileRecord {
+  const [key, size, mtimeUs, mode, uid, gid, hex, xattrs, linkCount, flags, check] =
+    JSON.parse(json);
+  const [verifiedMs, seenMtimeUs, seenCtimeUs, verdict, provenSize] = check;
+  return {
+    key,
+    size,
+    mtimeUs,
+    mode,
+    uid,
+    gid,
+    content: Buffer.from(hex, 'hex').toString('latin1'),
+    xattrs: xattrs ?? undefined,
+    linkCount: linkCount ?? undefined,
+    flags: flags ?? undefined,
+    verifiedMs,
+    seenMtimeUs,
+    seenCtimeUs,
+    verdict,
+    provenSize,
+  };
 }
 
 export function byKey(a: { key: PathKey }, b: { key: PathKey }): number {

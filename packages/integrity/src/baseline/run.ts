@@ -1,15 +1,17 @@
 import { quoteBytes } from '#integrity/names';
 import { type FileSource, folderSource } from '#integrity/source';
-import { type ByteString, DigestdError, loadAddon, os, toBuffer } from '#system';
-import { databasePath, rootPrefix } from './location.js';
+import { type ByteString, DigestdError, invalidArgument, loadAddon, os, toBuffer } from '#system';
+import { callFor, databasePath, findDatabase, keyBelow, rootPrefix } from './location.js';
+import { rulesOf } from './rules.js';
 import { CheckLog } from './scan/check-log.js';
 import { Differences } from './scan/differences.js';
+import { canReadFlags } from './scan/inode-flags.js';
 import { canReadXattrs } from './scan/inspect.js';
 import { Mounts } from './scan/mounts.js';
 import { checkSignature } from './signature.js';
 import { COPY_NOTE } from './store/history.js';
 import { KEEP_ELSEWHERE } from './store/sqlite.js';
-import { type Access, Store } from './store/store.js';
+import { type Access, type Rules, Store } from './store/store.js';
 import type { ScanOptions, ScanSummary } from './types.js';
 
 /** One command's work on a tree and its baseline. */
@@ -52,7 +54,12 @@ export async function withRun<Result>(
   work: (run: Run) => Promise<Result>,
 ): Promise<Result> {
   const prefix = rootPrefix(root);
-  return Store.use(databasePath(root, options.database), access, async (store) => {
+  const { database } = options;
+  const path =
+    typeof access === 'object'
+      ? databasePath(root, database)
+      : findDatabase(command, root, database);
+  return Store.use(path, access, async (store) => {
     const startedMs = Date.now();
     // Signing anew must not bless what someone else put there.
     const key = store.seal ? (options.publicKey ?? options.privateKey) : undefined;
@@ -97,15 +104,40 @@ export function checkCanRecord(run: Run): void {
   }
 }
 
-function notesOf({ store, checkLog, options }: Run): string[] {
+/** As `checkCanRecord`, for a run that changes the baseline whatever it finds. */
+export function checkCanChange(run: Run): void {
+  const { checkLog, prefix } = run;
+  checkCanRecord(run);
+  if (checkLog.failure !== undefined) throw checkLog.failure;
+  if (checkLog.original === undefined) return;
+  throw invalidArgument(
+    `${quoteBytes(prefix)} is a copy, through which no record is changed. The baseline's own tree is ${quoteBytes(checkLog.original)}`,
+  );
+}
+
+/** Sets the rules, and keeps the old ones in the history for an undo. */
+export function changeRules({ store, id }: Run, rules: Rules): void {
+  const old = JSON.stringify(rulesOf(store.settings));
+  store.history.addChange(id!, { path: Buffer.alloc(0), status: 'rules' }, old);
+  store.amend(rulesOf(rules));
+}
+
+function notesOf({ command, prefix, store, checkLog, options }: Run): string[] {
   const notes = [];
   if (checkLog.original !== undefined) {
     const original = quoteBytes(checkLog.original);
     notes.push(`${COPY_NOTE} ${original}, so the baseline does not remember what was read`);
-  } else if (!store.isWritable) {
+    const key = keyBelow(checkLog.original, prefix)?.slice(0, -1);
+    if (key && store.blocks.hasWithin(key)) {
+      const call = `${callFor(command, checkLog.original, key)} --db ${quoteBytes(store.path)}`;
+      notes.push(`It is also a folder of that tree. To judge it as that, run: ${call}`);
+    }
+  } else if (!store.isWritable && !('dryRun' in options && options.dryRun)) {
     notes.push('The baseline was only read, so it does not remember this run');
   }
   if (!canReadXattrs()) notes.push('Extended attributes were not looked at: the addon is missing');
+  if (store.settings.system && !canReadFlags())
+    notes.push('Inode flags were not looked at: that needs Linux and the addon');
   if (options.bypassCache && !loadAddon())
     notes.push('Files may have come from the page cache: the addon is missing');
   else if (options.bypassCache && !os.canBypassCache)
@@ -116,7 +148,7 @@ function notesOf({ store, checkLog, options }: Run): string[] {
 /** The figures of a run. The caller adds its verdict, and what it recorded. */
 export function summarize(run: Run, mode: ScanSummary['mode'], tally: Tally): ScanSummary {
   const { store, startedMs } = run;
-  const { ok, waiting, ...figures } = tally;
+  const { ok, waiting, isPartial: _, ...figures } = tally;
   const oldestMs = [...waiting.keys()].reduce((least, ms) => Math.min(least, ms), startedMs);
   return {
     command: run.command,
@@ -158,6 +190,8 @@ export interface Tally {
   bytesRead: number;
   /** How many files this run did not read, by the time of their last check. */
   readonly waiting: Map<number, number>;
+  /** The scan did not look at the whole tree. */
+  readonly isPartial?: boolean;
 }
 
 export function emptyTally(): Tally {

@@ -1,12 +1,15 @@
 import { HASHING_OPTIONS, type HashingOptions, SCOPE_OPTIONS } from '#integrity/options';
 import type { KeySource } from '#sdk/crypto';
+import type { FileType } from './record.js';
 import type { AcceptableStatus, FileStatus } from './statuses.js';
 
-export type MetadataField = 'mode' | 'owner' | 'target' | 'xattrs' | 'size';
+/** Only a system baseline judges the last four. */
+export type MetadataField =
+  'mode' | 'owner' | 'target' | 'xattrs' | 'size' | 'mtime' | 'links' | 'flags' | 'device';
 
 /** What is not known of an imported file is left out. */
 export interface FileDescription {
-  readonly type: 'file' | 'link';
+  readonly type: FileType;
   readonly size?: number;
   /** ISO 8601, like every time here. */
   readonly mtime?: string;
@@ -17,12 +20,20 @@ export interface FileDescription {
   /** Hex, by the name of the algorithm. */
   readonly digests?: Readonly<Record<string, string>>;
   readonly target?: string;
-  /** Only where they changed. A value that is not text is `0x` and its bytes in hex. */
+  /** The bytes of a target that is not UTF-8. */
+  readonly targetBase64?: string;
+  /** Where they changed, or the file is new. A value that is not text is `0x` and its bytes in hex. */
   readonly xattrs?: Readonly<Record<string, string>>;
+  /** In a system baseline: the count of hard links. */
+  readonly links?: number;
+  /** In a system baseline: the letters of `chattr`, such as `i`. */
+  readonly flags?: string;
+  /** The major and the minor number, such as `8,1`. */
+  readonly device?: string;
 }
 
 export interface Finding {
-  /** Below the root. That of an unreadable folder ends in `/`. */
+  /** Below the root. That of a folder ends in `/`, and that of the root is `./`. */
   readonly path: Buffer;
   readonly status: FileStatus;
   /** Where a moved file was, or the recorded file that a corrupt one was renamed or copied from. */
@@ -36,19 +47,39 @@ export interface Finding {
   readonly actual?: FileDescription;
   /** This run recorded the change. */
   readonly accepted?: true;
+  /** A dry run would have recorded the change. */
+  readonly acceptable?: true;
+  /** Of a log that is `ok`, though it is not as recorded. */
+  readonly log?: 'grown' | 'rotated';
   /** Why the change was not recorded, though its status was asked for. */
   readonly held?: string;
 }
 
+/** The rules of a baseline, as text. */
+export interface BaselineRules {
+  readonly include: readonly string[];
+  readonly exclude: readonly string[];
+  readonly growing: readonly string[];
+  readonly oneFileSystem: boolean;
+}
+
 export interface ScanSummary {
-  readonly command: 'baseline' | 'import' | 'verify' | 'accept' | 'repair' | 'sign';
+  readonly command:
+    | 'baseline'
+    | 'import'
+    | 'verify'
+    | 'accept'
+    | 'repair'
+    | 'sign'
+    | 'amend'
+    | 'undo';
   readonly mode: 'full' | 'quick' | 'budget';
   /** False if the run has a finding that counts as a failure, a file is overdue, or too many changed. */
   readonly passed: boolean;
   readonly started: string;
   readonly durationMs: number;
   readonly algorithms: readonly string[];
-  /** Files and links in the baseline after the run. */
+  /** Files and links in the baseline after the run; in a system baseline, folders and the rest too. */
   readonly records: number;
   readonly counts: Readonly<Record<FileStatus, number>>;
   /** Files that were not read, and that `stat` shows no change in. They do not count as `ok`. */
@@ -72,6 +103,20 @@ export interface ScanSummary {
   readonly tooManyChanges?: { readonly changed: number; readonly limit: number };
   /** The root that was scanned, if it is a copy of the baseline's own tree. */
   readonly copy?: string;
+  /** The paths, from the root, to which the scan kept. */
+  readonly only?: readonly string[];
+  /** Nothing was written: the figures say what would be. */
+  readonly dryRun?: true;
+  /** The rules that hold now, after a run that changed them. */
+  readonly rules?: BaselineRules;
+  /** The counts of records that an `amend` added, dropped, gave new digests, and could not. */
+  readonly amend?: Readonly<Record<'added' | 'dropped' | 'extended' | 'incomplete', number>>;
+  /** The baseline is again as after run `to`. `runs` were taken back, which changed `records`. */
+  readonly undo?: {
+    readonly to: number;
+    readonly runs: readonly number[];
+    readonly records: number;
+  };
 }
 
 export interface BaselineRun {
@@ -80,6 +125,8 @@ export interface BaselineRun {
   readonly started: string;
   /** The run was on a copy of the tree, such as a backup. */
   readonly copy?: true;
+  /** Its row does not match its checksum, so it has no summary. */
+  readonly damaged?: true;
   /** Absent if the run was interrupted, or is still going on. */
   readonly summary?: ScanSummary;
 }
@@ -87,7 +134,8 @@ export interface BaselineRun {
 /** A change that a run recorded, or a file that it repaired. */
 export interface BaselineChange {
   readonly path: Buffer;
-  readonly status: AcceptableStatus | 'repaired';
+  /** `excluded` is by a change of rules, and `undone` by an undo. */
+  readonly status: AcceptableStatus | 'repaired' | 'excluded' | 'undone';
   readonly run: number;
   readonly time: string;
   readonly from?: Buffer;

@@ -4,8 +4,10 @@ import type { ScanFile } from '#sdk';
 import { invalidArgument } from '#system';
 import { parseChangeLimit } from './change-limit.js';
 import { conclude } from './conclude.js';
+import { isWithinAny } from './location.js';
+import { partOf } from './paths.js';
 import { CLEAN, type PathKey } from './record.js';
-import { checkCanRecord, checkCanWrite, type Run, withRun } from './run.js';
+import { checkCanRecord, checkCanWrite, type Run, type Tally, withRun } from './run.js';
 import { type ScanPlan, scan } from './scan/scan.js';
 import { Visit } from './scan/visit.js';
 import {
@@ -35,6 +37,8 @@ export interface VerifyBaselineOptions extends ScanOptions {
   readonly maxAgeMs?: number;
   /** Reads again what an interrupted run had verified. */
   readonly restart?: boolean;
+  /** Scans these files and folders alone: from the root, or else as the caller would open them. */
+  readonly only?: readonly (string | Buffer)[];
   /** Calls `onFinding` for the `ok` files too. */
   readonly all?: boolean;
 }
@@ -49,6 +53,7 @@ function checkVerifyOptions(options: VerifyBaselineOptions): void {
     'budgetMs',
     'maxAgeMs',
     'restart',
+    'only',
     'all',
   ]);
   checkStatuses(options.accept, ACCEPTABLE_STATUSES);
@@ -91,10 +96,32 @@ function joinPass({ store, checkLog, startedMs, signature }: Run, restart = fals
 function planOf(
   run: Run,
   { quick, budgetMs, restart, all: listsOk }: VerifyBaselineOptions,
+  only: ScanPlan['only'],
 ): ScanPlan {
-  if (budgetMs !== undefined) return { mode: 'budget', budgetMs, listsOk };
-  if (quick) return { mode: 'quick', listsOk };
+  if (budgetMs !== undefined) return { mode: 'budget', budgetMs, listsOk, only };
+  if (quick) return { mode: 'quick', listsOk, only };
+  if (only) return { mode: 'full', listsOk, only };
   return { mode: 'full', earlierRunsMs: new Set(joinPass(run, restart)), listsOk };
+}
+
+/**
+ * What looks new, modified or missing in a part may be one end of a renamed corrupt file. Before that
+ * is accepted or passed over, a quick scan of the rest finds the other end.
+ */
+async function lookAround(
+  run: Run,
+  only: ReadonlySet<PathKey>,
+  { accept = [], failOn = FINDING_STATUSES }: VerifyBaselineOptions,
+  tally: Tally,
+): Promise<void> {
+  const counts = run.differences.countByStatus();
+  const mayPass = (status: FindingStatus) => counts[status] > 0 && !failOn.includes(status);
+  const mayRecord = accept.length > 0 && counts.new + counts.modified + counts.missing > 0;
+  if (!mayRecord && !mayPass('new') && !mayPass('modified')) return;
+  const isElsewhere = (key: PathKey) => !isWithinAny(only, key) && !run.differences.has(key);
+  const rest = await scan(run, { mode: 'quick', select: isElsewhere });
+  tally.filesRead += rest.filesRead;
+  tally.bytesRead += rest.bytesRead;
 }
 
 /** Compares a tree with its baseline. Findings go to `onFinding`; they do not make it reject. */
@@ -116,16 +143,19 @@ export async function verifyBaseline(
   checkVerifyOptions(options);
   const { accept, failOn, maxAgeMs, maxChanges } = options;
   const changeLimit = maxChanges === undefined ? undefined : parseChangeLimit(maxChanges);
-  const choice = accept?.length ? { statuses: accept } : undefined;
-  return withRun('verify', root, 'update', { ...options, source }, async (run) => {
+  const access = options.only && !accept?.length ? 'part' : 'update';
+  return withRun('verify', root, access, { ...options, source }, async (run) => {
+    const only = partOf(run, root, options.only);
+    const choice = accept?.length ? { statuses: accept, within: only } : undefined;
     if (choice) checkCanRecord(run);
     if (options.budgetMs !== undefined) {
       checkCanWrite(run, 'so each run with a budget would read the same files');
     }
-    const plan = planOf(run, options);
+    const plan = planOf(run, options, only);
     const tally = await scan(run, plan);
-    if (plan.mode === 'full' && run.checkLog.isKept) run.store.tree.pass = undefined;
-    return conclude(run, tally, { mode: plan.mode, choice, failOn, maxAgeMs, changeLimit });
+    if (only) await lookAround(run, only, options, tally);
+    if (plan.earlierRunsMs && run.checkLog.isKept) run.store.tree.pass = undefined;
+    return conclude(run, tally, { ...plan, choice, failOn, maxAgeMs, changeLimit });
   });
 }
 

@@ -36,12 +36,15 @@ export const TREE_OPTIONS = [...HASHING_OPTIONS, ...SCOPE_OPTIONS, 'omit', 'onPr
 const ARRAY_OPTIONS = [
   'accept',
   'algorithms',
+  'dropRules',
   'exclude',
   'failOn',
   'from',
+  'growing',
   'include',
   'info',
   'omit',
+  'only',
   'paths',
   'statuses',
 ];

@@ -36,7 +36,9 @@ ${most > 0 && html`<div class="bars" role="img" aria-label="${title} in each sca
 
 function tableRow(scan: BaselineRun): Markup {
   const { started, summary } = scan;
-  const kind = summary && summary.mode !== 'full' && ` (${summary.mode})`;
+  const kind = summary?.only
+    ? ' (a part)'
+    : summary && summary.mode !== 'full' && ` (${summary.mode})`;
   return html`<tr><td>${timeText(started)}<td>${outcome(scan)}${kind}
 <td>${summary && figure(summary.counts.ok)}<td>${found(scan, [...PROBLEMS, ...CHANGES])}`;
 }

@@ -69,7 +69,7 @@ export function aboutSection(summary: ScanSummary): Markup {
   const duration =
     seconds < 120 ? counted(seconds, 'second') : counted(Math.round(seconds / 60), 'minute');
   const facts = {
-    Scan: EXTENTS[summary.mode],
+    Scan: `${EXTENTS[summary.mode]}${summary.only ? ', in a part of the tree' : ''}`,
     Read: `${counted(filesRead, 'file')}, ${sizeText(bytesRead)}, in ${duration}`,
     Resumed: resumed > 0 && `An interrupted scan had read ${counted(resumed, 'file')}`,
     'Longest unread':

@@ -1,7 +1,7 @@
 import { countLost } from '../baseline/change-limit.js';
 import { FINDING_STATUSES } from '../baseline/statuses.js';
 import type { ScanSummary } from '../baseline/types.js';
-import { counted, figure, PROBLEMS, total } from './wording.js';
+import { counted, figure, PROBLEMS, total, visibleName } from './wording.js';
 
 const MASS_SHARE = 0.1;
 const MASS_FILES = 1000;
@@ -32,7 +32,7 @@ function whatWasFound(summary: ScanSummary): string {
   const changes = total(summary, FINDING_STATUSES);
   if (changes > 0) return `${counted(changes, 'change')} found`;
   if (overdue > 0) return `${counted(overdue, 'file is', 'files are')} overdue for a check`;
-  if (skipped > 0) return 'no change found, in a partial check';
+  if (skipped > 0 || summary.only) return 'no change found, in a partial check';
   return counts.ok === 0 ? 'there were no files to check' : 'every file matches its record';
 }
 
@@ -41,7 +41,7 @@ export function verdictOf(summary: ScanSummary, unmounted: ReadonlyMap<string, n
   const { passed, counts, skipped, accepted, held, overdue, mode, tooManyChanges } = summary;
   const isMass = isMassChange(summary);
   const hasProblems = total(summary, PROBLEMS) > 0;
-  const isInDoubt = hasProblems || isMass || skipped > 0 || counts.ok === 0;
+  const isInDoubt = hasProblems || isMass || skipped > 0 || counts.ok === 0 || summary.only;
   const why = mode === 'quick' ? 'this was a quick scan' : 'the time allowed ran out';
   const lost = `${counted(tooManyChanges?.changed ?? countLost(counts), 'recorded file is', 'recorded files are')} modified or gone`;
   const remarks = [
@@ -52,6 +52,8 @@ export function verdictOf(summary: ScanSummary, unmounted: ReadonlyMap<string, n
       ([folder, count]) =>
         `The disk at ${folder} is not mounted, and has ${counted(count, 'missing file')}.`,
     ),
+    summary.only !== undefined &&
+      `Only this part was scanned: ${summary.only.map(visibleName).join(', ')}.`,
     summary.copy !== undefined && 'This is a copy of the tree that the baseline belongs to.',
     `${counted(counts.ok, 'file was', 'files were')} read and found intact.`,
     skipped > 0 && `${counted(skipped, 'file was', 'files were')} not read: ${why}.`,

@@ -9,7 +9,7 @@ export const MEANINGS: Readonly<Record<FindingStatus, string>> = {
   unreadable: 'Could not be read',
   unstable: 'Changed while it was being read',
   modified: 'Content changed, as in an edit',
-  metadata: 'Permissions, owner, link or attributes changed',
+  metadata: 'Permissions, owner, link or other metadata changed',
   moved: 'Same content in a new place',
   new: 'Not on record before',
 };

@@ -1,12 +1,11 @@
-import { type Dirent, opendirSync } from 'node:fs';
+import { type Dirent, lstatSync, opendirSync, type Stats } from 'node:fs';
 import { type ByteString, loadAddon, toBuffer, toByteString } from '#system';
 import { type FilePlace, packNames, withPinnedFolder } from '#system/files';
 
 const SLICE_BYTES = 8 * 1024;
 
 /** The NUL keeps a mark out of the order. */
-function recordOf(entry: Dirent): ByteString {
-  const name = toByteString(entry.name);
+function recordOf(name: ByteString, entry: Dirent | Stats): ByteString {
   if (entry.isDirectory()) return `${name}/`;
   return entry.isFile() ? name : `${name}\0${entry.isSymbolicLink() ? 'l' : 's'}`;
 }
@@ -16,7 +15,7 @@ function recordsIn(path: string | Buffer): ByteString[] {
   const records: ByteString[] = [];
   try {
     for (let entry = folder.readSync(); entry; entry = folder.readSync()) {
-      records.push(recordOf(entry));
+      records.push(recordOf(toByteString(entry.name), entry));
     }
   } finally {
     folder.closeSync();
@@ -27,6 +26,22 @@ function recordsIn(path: string | Buffer): ByteString[] {
 function readWithoutAddon({ root, key }: FilePlace): Buffer {
   // Pinned to the end: where a file system gives no kinds, Node asks for each by this path.
   const records = withPinnedFolder((it) => recordsIn(it.pathOf({ root, key: key && `${key}/` })));
+  return pack(records);
+}
+
+function lookUp({ root, key }: FilePlace, names: Iterable<ByteString>): Buffer {
+  const folder = key ? `${key}/` : '';
+  const records = withPinnedFolder((it) =>
+    [...names].flatMap((name) => {
+      const path = it.pathOf({ root: root.replace(/\/?$/, '/'), key: folder + name });
+      const stat = lstatSync(path, { throwIfNoEntry: false });
+      return stat ? recordOf(name, stat) : [];
+    }),
+  );
+  return pack(records);
+}
+
+function pack(records: ByteString[]): Buffer {
   const marked = records.sort().map((record) => `${record.replace('\0', '/')}\0`);
   return toBuffer(marked.join(''));
 }
@@ -39,10 +54,11 @@ export class FolderListing {
   readonly #packed: Buffer;
   #offset = 0;
 
-  /** With no key, the root may be any path. Throws what `ioError` takes. */
-  constructor(folder: FilePlace) {
-    const packed =
-      loadAddon()?.readFolder(packNames(folder.root, [folder.key])) ?? readWithoutAddon(folder);
+  /** With no key, the root may be any path. With `names`, it has no others. Throws what `ioError` takes. */
+  constructor(folder: FilePlace, names?: Iterable<ByteString>) {
+    const packed = names
+      ? lookUp(folder, names)
+      : (loadAddon()?.readFolder(packNames(folder.root, [folder.key])) ?? readWithoutAddon(folder));
     if (typeof packed === 'number') throw packed;
     this.#packed = packed;
   }

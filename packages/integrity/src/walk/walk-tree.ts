@@ -14,6 +14,11 @@ export interface WalkOptions extends FilterOptions {
   readonly signal?: AbortSignal;
 }
 
+export interface PartOptions {
+  /** Keeps to these keys and what is below them. The folders above them are named, but not read. */
+  readonly only?: ReadonlySet<ByteString> | undefined;
+}
+
 /** `special` is a pipe, a socket or a device. `unreadable` is a folder that cannot be listed. */
 type EntryKind = 'file' | 'folder' | 'link' | 'special' | 'mount' | 'unreadable';
 
@@ -59,6 +64,20 @@ function deviceOf(place: FilePlace): bigint {
   return withPinnedFolder((folder) => statSync(folder.pathOf(place), { bigint: true }).dev);
 }
 
+/** For each folder that is only on the way to `keys`, with its final slash, the names to go on by. */
+function waysTo(keys: ReadonlySet<ByteString>): Map<ByteString, Set<ByteString>> {
+  const ways = new Map<ByteString, Set<ByteString>>();
+  for (const key of keys) {
+    let folder = '';
+    for (const name of key.split('/')) {
+      ways.set(folder, (ways.get(folder) ?? new Set()).add(name));
+      if (keys.has(folder + name)) break;
+      folder += `${name}/`;
+    }
+  }
+  return ways;
+}
+
 /**
  * Everything under `root`, in batches, in the bytewise order of the paths. A folder sorts as if its
  * path ended in a slash, so it comes just before its contents. No link is followed but `root`
@@ -67,11 +86,12 @@ function deviceOf(place: FilePlace): bigint {
  */
 export function* walkTree(
   root: string | Buffer,
-  options: WalkOptions = {},
+  options: WalkOptions & PartOptions = {},
 ): Generator<WalkEntry[], void> {
   const filter = pathFilter(options);
   const omitted = new OmittedFiles(options.omit);
   const folders: OpenFolder[] = [];
+  const ways = waysTo(options.only ?? new Set());
   let rootDevice: bigint | undefined;
 
   const given = toPath(root);
@@ -87,7 +107,7 @@ export function* walkTree(
       if (device !== rootDevice) return entry('mount');
       const keyPrefix = key && `${key}/`;
       folders.push({
-        listing: new FolderListing(place),
+        listing: new FolderListing(place, ways.get(keyPrefix)),
         pathPrefix: prefix + keyPrefix,
         keyPrefix,
         keys: [],

@@ -1,12 +1,13 @@
-// Random days on a small tree, with the nightly job after each. MODEL_SEEDS=2000 is a long run.
+// Random days on a small tree, with an administrator's chores and the nightly job after each.
+// MODEL_SEEDS=2000 is a long run.
 import fs from 'node:fs';
 import { basename, dirname } from 'node:path';
 import test from 'ava';
-import { exportBaseline, repairTree } from 'digestd/integrity';
+import { baselineRuns, exportBaseline, repairTree } from 'digestd/integrity';
 import { oracleHex, seededBytes, seededRandom } from '#testing';
 import { NIGHTLY, Tree } from './tree.js';
 
-const SEEDS = Number(process.env.MODEL_SEEDS ?? 12);
+const SEEDS = Number(process.env.MODEL_SEEDS ?? 16);
 const FIRST_SEED = Number(process.env.MODEL_FIRST_SEED ?? 0);
 const DAYS = 14;
 const FOLDERS = ['p', 'q', 'r', 's'];
@@ -25,6 +26,7 @@ class Model {
   files = new Map();
   rottenDigests = new Set();
   log = [];
+  lastFindings = [];
   #backups = [];
   /** Sound digests of the files that were damaged today, and of those that were multiplied. */
   #unseen = new Set();
@@ -218,8 +220,18 @@ class Model {
     this.log.push('night');
   }
 
+  anyPart() {
+    const [path = 'anchor'] = this.#anyFile();
+    return [this.random(3) ? path.split('/')[0] : path];
+  }
+
+  repair(backup, options) {
+    const onRepair = ({ path, outcome }) => outcome === 'repaired' && this.#repaired(String(path));
+    return repairTree(this.tree.root, { from: [backup.root], onRepair, ...options });
+  }
+
   /** Takes in what `repair` wrote. */
-  repaired(path) {
+  #repaired(path) {
     const bytes = fs.readFileSync(this.tree.path(path));
     const mtimeS = Math.floor(fs.statSync(this.tree.path(path)).mtimeMs) / 1000;
     this.files.set(path, { bytes, mtimeS, sound: digestOf({ bytes }) });
@@ -230,9 +242,53 @@ class Model {
 
 async function recordedDigests({ root }) {
   let list = '';
-  for await (const piece of exportBaseline(root)) list += piece;
+  for await (const piece of exportBaseline(root, { algorithms: ['sha256'] })) list += piece;
   return new Map([...list.matchAll(/^(\w+) {2}(.*)$/gm)].map(([, digest, path]) => [path, digest]));
 }
+
+/** What an administrator may do before the nightly job, and so before any scan has seen the day's damage. */
+const CHORES = {
+  async undo({ tree }) {
+    await tree.undo().catch((error) => {
+      if (error.code !== 'ERR_DIGESTD_NOTHING_TO_UNDO') throw error;
+    });
+  },
+
+  async undoTo({ tree, random }) {
+    await tree.undo({ to: 1 + random((await baselineRuns(tree.root)).length) });
+  },
+
+  async addAlgorithm({ tree, random }) {
+    await tree.amend({ algorithms: [['md5', 'sha1', 'crc32'][random(3)]] });
+  },
+
+  async exclude({ tree, random }) {
+    const folder = `/${FOLDERS[random(FOLDERS.length)]}`;
+    await tree.amend({ exclude: [folder] });
+  },
+
+  async acceptPart(model) {
+    await model.tree.verify({
+      ...NIGHTLY,
+      only: model.anyPart(),
+      accept: [...NIGHTLY.accept, 'missing'],
+    });
+  },
+
+  async repairPart(model, backup) {
+    await model.repair(backup, {
+      only: model.anyPart(),
+      statuses: model.random(2) ? ['modified'] : [],
+    });
+  },
+
+  /** The review is of yesterday's tree, or of today's. */
+  async acceptReviewed(model) {
+    const { tree, random, lastFindings } = model;
+    const findings = random(2) ? lastFindings : (await tree.accept({ dryRun: true })).findings;
+    await tree.accept({ reviewed: findings.filter(() => random(4) > 0) });
+  },
+};
 
 for (let seed = FIRST_SEED; seed < FIRST_SEED + SEEDS; seed++) {
   test.serial(
@@ -245,7 +301,15 @@ for (let seed = FIRST_SEED; seed < FIRST_SEED + SEEDS; seed++) {
       model.endNight(await recordedDigests(tree));
       for (let day = 0; day < DAYS; day++) {
         model.liveADay();
-        const { passed, statuses } = await tree.verify(NIGHTLY);
+        const chore = seed % 4 > 0 && Object.keys(CHORES)[model.random(12)];
+        if (chore) {
+          model.log.push(chore);
+          await CHORES[chore](model, backup);
+          // An undo may bring back a rule too.
+          await tree.amend({ dropRules: FOLDERS.map((folder) => `/${folder}`) });
+        }
+        const { passed, statuses, findings } = await tree.verify(model.random(3) ? NIGHTLY : {});
+        model.lastFindings = findings;
         const story = `${model.log.join('\n')}\n${JSON.stringify(statuses)}`;
         const corrupt = Object.keys(statuses).filter((path) => statuses[path] === 'corrupt');
         t.deepEqual(corrupt, model.rottenPaths(), story);
@@ -259,10 +323,7 @@ for (let seed = FIRST_SEED; seed < FIRST_SEED + SEEDS; seed++) {
           story,
         );
         model.endNight(recorded);
-        if (model.random(6) > 0) continue;
-        const onRepair = ({ path, outcome }) =>
-          outcome === 'repaired' && model.repaired(String(path));
-        await repairTree(tree.root, { from: [backup.root], quick: true, onRepair });
+        if (model.random(6) === 0) await model.repair(backup, { quick: true });
       }
     },
   );

@@ -1,25 +1,19 @@
 import {
   chmodSync,
+  chownSync,
   existsSync,
   mkdirSync,
   readdirSync,
   readFileSync,
   renameSync,
   rmSync,
+  statSync,
   symlinkSync,
 } from 'node:fs';
 import test from 'ava';
-import { repairTree } from 'digestd/integrity';
 import { loadAddon } from '#system';
 import { digestd } from '#testing';
 import { digestdUnprivileged, recordedTree, statusesOf, Tree } from './tree.js';
-
-async function repair(tree, copies, options) {
-  const repairs = {};
-  const onRepair = (each) => Object.assign(repairs, { [each.path]: each });
-  const from = copies.map(({ root }) => root);
-  return { ...(await repairTree(tree.root, { from, onRepair, ...options })), repairs };
-}
 
 test('corrupt and missing files come back whole, and the damaged one is kept', async (t) => {
   const tree = new Tree(t);
@@ -38,14 +32,14 @@ test('corrupt and missing files come back whole, and the damaged one is kept', a
   renameSync(tree.path('a/c.txt'), tree.path('c'));
 
   const database = readFileSync(tree.database);
-  t.like(await repair(tree, [backup], { dryRun: true }), {
+  t.like(await tree.repair([backup], { dryRun: true }), {
     repaired: 3,
     repairs: { 'a.txt': { outcome: 'repairable' } },
   });
   t.deepEqual(readdirSync(tree.root), ['.digestd.db', 'a', 'a.txt', 'c']);
   t.true(readFileSync(tree.database).equals(database));
 
-  const { repairs, passed } = await repair(tree, [backup]);
+  const { repairs, passed } = await tree.repair([backup]);
   t.true(passed);
   t.is(tree.read(String(repairs['a.txt'].aside)), '`lpha');
   t.deepEqual(readdirSync(tree.path('d'), { recursive: true }).sort(), ['e', 'e/f', 'link']);
@@ -82,7 +76,7 @@ test('only a copy that matches is used', async (t) => {
     first.write(name, 'wrong');
   }
   rmSync(second.path('a/b.txt'));
-  const { repairs, passed } = await repair(tree, [first, second]);
+  const { repairs, passed } = await tree.repair([first, second]);
   t.false(passed);
   t.is(String(repairs['a.txt'].source), second.path('a.txt'));
   t.regex(repairs['a/b.txt'].problem, /does not match the recorded digest.*No such file/);
@@ -97,7 +91,7 @@ test('it never writes through a link, or over something else', async (t) => {
   for (const name of ['a', 'a.txt']) rmSync(tree.path(name), { recursive: true });
   for (const folder of [elsewhere, tree.path('a.txt')]) mkdirSync(folder);
   symlinkSync(elsewhere, tree.path('a'));
-  const { repairs, unrepaired } = await repair(tree, [backup]);
+  const { repairs, unrepaired } = await tree.repair([backup]);
   t.is(unrepaired, 3);
   t.regex(repairs['a/b.txt'].problem, /a is not a folder/);
   t.regex(repairs['a.txt'].problem, /in its place/);
@@ -116,4 +110,75 @@ test('it names the files that it leaves alone', async (t) => {
     t.regex(stdout, /^left alone a.txt +\(modified\)\nleft alone c +\(moved from a\/c.txt\)\n/);
     t.regex(stdout, /^Left alone 2 files/m);
   }
+});
+
+test('--status also restores modified files, and can leave out the missing', async (t) => {
+  const tree = await recordedTree(t);
+  const backup = tree.copy();
+  tree.write('a.txt', 'an edit');
+  rmSync(tree.path('a/b.txt'));
+  tree.rot('a/c.txt');
+  t.like(await tree.repair([backup], { statuses: ['missing'], dryRun: true }), {
+    repaired: 1,
+    passed: false,
+  });
+  const { repairs } = await tree.repair([backup], { statuses: ['corrupt', 'modified'] });
+  t.deepEqual(Object.keys(repairs), ['a.txt', 'a/c.txt']);
+  t.is(tree.read(String(repairs['a.txt'].aside)), 'an edit');
+  t.like(await tree.repair([backup], { statuses: ['modified'] }), { repaired: 1 });
+  t.deepEqual((await tree.verify()).statuses, {});
+});
+
+test('an unreadable file is restored only if --status names it, and is kept', async (t) => {
+  const tree = await recordedTree(t);
+  const args = ['repair', tree.root, '--from', tree.copy().root];
+  chmodSync(tree.path('a.txt'), 0);
+  const { ino } = statSync(tree.path('a.txt'));
+  t.is(digestdUnprivileged(args).status, 1);
+  const { status, stdout } = digestdUnprivileged([...args, '--status', 'unreadable', '--json']);
+  t.is(status, 0, stdout);
+  t.is(statSync(tree.path(JSON.parse(stdout.split('\n')[0]).aside)).ino, ino);
+  t.deepEqual((await tree.verify()).statuses, {});
+});
+
+test('a good copy is found at the path that the file had before recorded moves', async (t) => {
+  const tree = new Tree(t);
+  const backup = tree.copy();
+  await tree.baseline();
+  for (const move of ['a.txt second', 'second third']) {
+    tree.sh(`mv ${move}`);
+    await tree.accept();
+  }
+  tree.rot('third');
+  t.is(String((await tree.repair([backup])).repairs.third.source), backup.path('a.txt'));
+  t.deepEqual((await tree.verify()).statuses, {});
+});
+
+test("a good copy is found under any name in the copy's own baseline", async (t) => {
+  const tree = await recordedTree(t);
+  const backup = new Tree(t, { 'x/1': 'alpha', 'x/2': 'alpha', 'x/3': 'bravo' });
+  await backup.baseline({ algorithms: ['md5', 'sha256'] });
+  for (const name of ['x/1', 'x/3']) backup.rot(name);
+  for (const name of ['a.txt', 'a/b.txt']) tree.rot(name);
+  const { repairs } = await tree.repair([backup]);
+  t.is(String(repairs['a.txt'].source), backup.path('x/2'));
+  t.is(repairs['a/b.txt'].outcome, 'unrepaired');
+  backup.write('.digestd.db', 'not a database');
+  t.regex((await tree.repair([backup])).notes.join(), /was of no help/);
+});
+
+test("a folder comes back with the owner and the mode of the copy's", async (t) => {
+  const tree = await recordedTree(t);
+  const backup = tree.copy();
+  const modes = { d: 0o2750, 'd/e': 0o500 };
+  if (process.getuid() === 0) chownSync(backup.path('d'), 1234, 5678);
+  for (const [name, mode] of Object.entries(modes)) chmodSync(backup.path(name), mode);
+  rmSync(tree.path('d'), { recursive: true });
+  t.true((await tree.repair([backup])).passed);
+  for (const name of Object.keys(modes)) {
+    const { mode, uid, gid } = statSync(backup.path(name));
+    t.like(statSync(tree.path(name)), { mode, uid, gid });
+    for (const each of [tree, backup]) chmodSync(each.path(name), 0o700);
+  }
+  t.deepEqual(readdirSync(tree.path('d/e')), ['f']);
 });

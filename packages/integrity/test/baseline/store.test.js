@@ -58,8 +58,8 @@ test('a newer, a foreign or a cut-off database is refused, and left as it is', a
     t.true(readFileSync(tree.database).equals(before));
     rmSync(tree.database);
   }
-  execute(tree.database, 'PRAGMA user_version = 2');
-  await isRefused({ code: 'ERR_DIGESTD_BASELINE_TOO_NEW', message: /format 2.*Upgrade/ });
+  execute(tree.database, 'PRAGMA user_version = 3');
+  await isRefused({ code: 'ERR_DIGESTD_BASELINE_TOO_NEW', message: /format 3.*Upgrade/ });
   execute(tree.database, 'CREATE TABLE recipes (name)');
   await isRefused(DAMAGED);
   for (const content of ['some text', whole.subarray(0, 8192)]) {

@@ -2,7 +2,15 @@ import { execFileSync } from 'node:child_process';
 import { mkdirSync, readFileSync, statSync, utimesSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { DatabaseSync } from '@photostructure/sqlite';
-import { acceptChanges, baselineChanges, createBaseline, verifyBaseline } from 'digestd/integrity';
+import {
+  acceptChanges,
+  amendBaseline,
+  baselineChanges,
+  createBaseline,
+  repairTree,
+  undoChanges,
+  verifyBaseline,
+} from 'digestd/integrity';
 import { CLI, run, tempFolder, waitFor } from '#testing';
 
 const LONG_AGO_S = 1_600_000_000.25;
@@ -82,6 +90,27 @@ export class Tree {
     const changes = [];
     for await (const change of baselineChanges(this.root, options)) changes.push(change);
     return changes;
+  }
+
+  amend(options) {
+    return withFindings(amendBaseline, this.root, options);
+  }
+
+  undo(options) {
+    return undoChanges(this.root, options);
+  }
+
+  /** The summary, with `repairs` by path. */
+  async repair(copies, options) {
+    const repairs = {};
+    const onRepair = (each) => Object.assign(repairs, { [each.path]: each });
+    const from = copies.map(({ root }) => root);
+    return { ...(await repairTree(this.root, { from, onRepair, ...options })), repairs };
+  }
+
+  /** Runs a shell script in the tree. */
+  sh(script) {
+    return execFileSync('sh', ['-ec', script], { cwd: this.root, encoding: 'utf8' });
   }
 
   accept(options) {

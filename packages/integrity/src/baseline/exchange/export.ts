@@ -4,8 +4,8 @@ import { allowOnly } from '#integrity/options';
 import { getAlgorithm } from '#sdk';
 import { DigestdError, invalidArgument, lazy, messageOf, toBuffer } from '#system';
 import { digestSplitter } from '../describe.js';
-import { databasePath } from '../location.js';
-import { type FileRecord, isLinkMode, UNKNOWN } from '../record.js';
+import { findDatabase } from '../location.js';
+import { type FileRecord, hasDigests, UNKNOWN } from '../record.js';
 import { checkSignature } from '../signature.js';
 import { Store } from '../store/store.js';
 import type { BaselineOptions } from '../types.js';
@@ -19,7 +19,7 @@ export interface ExportBaselineOptions extends BaselineOptions {
   readonly algorithms?: readonly string[];
 }
 
-/** The recorded digests as a checksum list, piece by piece. Names are from the root; links are left out. */
+/** The recorded digests as a checksum list, piece by piece. Names are from the root; only regular files are in it. */
 export async function* exportBaseline(
   root: string | Buffer,
   options: ExportBaselineOptions = {},
@@ -27,7 +27,7 @@ export async function* exportBaseline(
   allowOnly(options, ['database', 'publicKey', 'format', 'algorithms']);
   const { database, publicKey, format, algorithms } = options;
   const { listWriter } = await loadFormats();
-  const store = Store.open(databasePath(root, database), 'read');
+  const store = Store.open(findDatabase('export', root, database), 'read');
   try {
     await checkSignature(store, publicKey);
     const recorded = store.settings.algorithms;
@@ -42,6 +42,12 @@ export async function* exportBaseline(
         if (size === UNKNOWN && writer.traits.hasSizes) {
           throw invalidArgument(`the ${format} format needs its size, which was not imported`);
         }
+        const lacking = places.find((at) => at >= digests.length);
+        if (lacking !== undefined) {
+          throw invalidArgument(
+            `it has no ${recorded[lacking]} digest yet. Run "digestd baseline --amend", or choose another with -a`,
+          );
+        }
         // Checkers take a lone dash for standard input.
         return writer.line(
           key === '-' ? './-' : key,
@@ -55,12 +61,7 @@ export async function* exportBaseline(
     }
     yield toBuffer(writer.header);
     for (const { records } of store.blocks.blocks()) {
-      yield toBuffer(
-        records
-          .filter(({ mode }) => !isLinkMode(mode))
-          .map(entryOf)
-          .join(''),
-      );
+      yield toBuffer(records.filter(hasDigests).map(entryOf).join(''));
     }
   } catch (error) {
     throw store.explain(error);

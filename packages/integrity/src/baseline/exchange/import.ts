@@ -1,6 +1,5 @@
 import { readlinkSync } from 'node:fs';
 import { allowOnly } from '#integrity/options';
-import { pathFilter } from '#integrity/walk';
 import { invalidArgument, os, type Paths, throwIfAborted, toByteString, toPaths } from '#system';
 import { pathOf } from '#system/files';
 import { type CreateBaselineOptions, withNewBaseline } from '../create.js';
@@ -12,14 +11,15 @@ import {
   UNKNOWN,
   uncheckedRecord,
 } from '../record.js';
+import { filterOf } from '../rules.js';
 import { emptyTally, type Run, type Tally } from '../run.js';
 import { inspect } from '../scan/inspect.js';
 import { Visit } from '../scan/visit.js';
-import { ownFileTest, rulesOf } from '../scan/walk-with-records.js';
+import { ownFileTest } from '../scan/walk-with-records.js';
 import { CREATE_OPTIONS, type ScanSummary } from '../types.js';
 import { type ListedFile, ListedFiles } from './listed-files.js';
 
-export interface ImportBaselineOptions extends CreateBaselineOptions {
+export interface ImportBaselineOptions extends Omit<CreateBaselineOptions, 'system' | 'growing'> {
   /** What the digests are, where the list does not say. */
   readonly algorithms?: readonly string[];
   readonly stripPrefix?: string | Buffer;
@@ -41,13 +41,13 @@ function recordFor(listed: ListedFile, visit: Visit): FileRecord {
 
 async function recordList(run: Run, listed: ListedFiles): Promise<Tally> {
   const { prefix, store, mounts, notes, options } = run;
-  const filter = pathFilter(rulesOf(store.settings));
+  const isCovered = filterOf(store.settings);
   const isOwnFile = ownFileTest(prefix, store);
   let absent = 0;
   let links = 0;
   for (const page of listed.pages(store.settings.algorithms)) {
     throwIfAborted(options.signal);
-    const files = page.filter(({ key }) => filter.keepsPath(key) && !isOwnFile(key));
+    const files = page.filter(({ key }) => isCovered(key) && !isOwnFile(key));
     const visits = await inspect(files.map(({ key }) => new Visit(prefix, key)));
     for (const visit of visits) mounts.notice(visit);
     const records = files.map((file, at) => recordFor(file, visits[at]!));

@@ -11,7 +11,9 @@ import {
 } from '#system';
 import { ASIDE_FOLDER, nameOf, parentOf } from '../location.js';
 import {
+  type Facts,
   type FileRecord,
+  isFileMode,
   isLinkMode,
   NO_OWNER,
   type PathKey,
@@ -37,6 +39,62 @@ function link(source: ByteString, target: ByteString): boolean {
   }
 }
 
+/**
+ * Adds to `made` the keys of those that it makes, which are open to no one else. A link among them
+ * would lead the write out of the tree.
+ */
+export function makeFolders(prefix: ByteString, key: PathKey, made: PathKey[]): void {
+  let folder = '';
+  for (const name of key.split('/')) {
+    folder += name;
+    const stat = lstat(prefix + folder);
+    if (stat && !stat.isDirectory()) throw new Error(`${quoteBytes(folder)} is not a folder`);
+    if (!stat) {
+      fs.mkdirSync(toFilePath(prefix + folder), 0o700);
+      made.push(folder);
+    }
+    folder += '/';
+  }
+}
+
+function setXattrs(path: ByteString, { mode, xattrs = '' }: Facts): void {
+  // The copy of a read-only file is read-only, and only root could give that attributes.
+  if (xattrs && isFileMode(mode)) fs.chmodSync(toFilePath(path), 0o600);
+  for (const [name, value] of unpackXattrs(xattrs)) {
+    const result = loadAddon()!.setXattr(
+      toBuffer(`${path}\0`),
+      toBuffer(`${name}\0`),
+      toBuffer(value),
+    );
+    if (result < 0) throw ioError('Cannot set an attribute', result);
+  }
+}
+
+/** Gives a file or a folder that repair has made this metadata. Returns what could not be set. */
+export function dress(path: ByteString, facts: Facts): string[] {
+  const { mode, uid, gid, mtimeUs } = facts;
+  if (mode === UNKNOWN) return [];
+  const name = toFilePath(path);
+  const unset: string[] = [];
+  function attempt(field: string, step: () => void): void {
+    try {
+      step();
+    } catch {
+      unset.push(field);
+    }
+  }
+  const hasOwner = os.hasOwners && uid !== NO_OWNER;
+  if (hasOwner) attempt('owner', () => fs.lchownSync(name, uid, gid));
+  // With the wrong owner, a set-ID bit would grant another user's rights.
+  const permissions = permissionsOf(mode) & (unset.length > 0 ? 0o1777 : 0o7777);
+  if (os.hasOwners) attempt('xattrs', () => setXattrs(path, facts));
+  // A mode from Windows would let everyone write.
+  if (!isLinkMode(mode) && (hasOwner || !os.hasOwners))
+    attempt('mode', () => fs.chmodSync(name, permissions));
+  attempt('mtime', () => fs.lutimesSync(name, new Date(), String((mtimeUs + 0.5) / 1e6)));
+  return unset;
+}
+
 /** Copies a file, and proves that the copy has this content, or else that of its source. */
 export type CopyFile = (from: ByteString, to: ByteString, content?: ByteString) => Promise<void>;
 
@@ -50,7 +108,8 @@ export class Restoration {
   readonly #record: FileRecord;
   readonly #target: ByteString;
   readonly #copy: CopyFile;
-  readonly #madeFolders: ByteString[] = [];
+  /** From the top down. */
+  readonly madeFolders: PathKey[] = [];
 
   constructor(prefix: ByteString, record: FileRecord, runName: string, copy: CopyFile) {
     const folder = record.key.slice(0, -nameOf(record.key).length) + ASIDE_FOLDER;
@@ -71,33 +130,13 @@ export class Restoration {
 
   /** Gives the staged file its recorded metadata. Returns what could not be set. */
   dress(): string[] {
-    const { mode, uid, gid, xattrs = '', mtimeUs } = this.#record;
-    const staged = toFilePath(this.#staged);
-    const unset: string[] = [];
-    function attempt(field: string, step: () => void): void {
-      try {
-        step();
-      } catch {
-        unset.push(field);
-      }
-    }
-    if (mode !== UNKNOWN) {
-      const hasOwner = os.hasOwners && uid !== NO_OWNER;
-      if (hasOwner) attempt('owner', () => fs.lchownSync(staged, uid, gid));
-      // With the wrong owner, a set-ID bit would grant another user's rights.
-      const permissions = permissionsOf(mode) & (unset.length > 0 ? 0o1777 : 0o7777);
-      if (os.hasOwners) attempt('xattrs', () => this.#setXattrs(xattrs));
-      // A mode from Windows would let everyone write.
-      if (!isLinkMode(mode) && (hasOwner || !os.hasOwners))
-        attempt('mode', () => fs.chmodSync(staged, permissions));
-      attempt('mtime', () => fs.lutimesSync(staged, new Date(), String((mtimeUs + 0.5) / 1e6)));
-    }
-    if (!isLinkMode(mode)) os.syncPath(staged);
+    const unset = dress(this.#staged, this.#record);
+    if (!isLinkMode(this.#record.mode)) os.syncPath(toFilePath(this.#staged));
     return unset;
   }
 
   /** `damaged` is the file that the scan found; without it, the place must be free. */
-  async install(damaged: FileRecord | undefined): Promise<void> {
+  async install(damaged: Facts | undefined, isReadable: boolean): Promise<void> {
     const aside = this.#prefix + this.asideKey;
     const now = lstat(this.#target);
     if (damaged) {
@@ -109,7 +148,8 @@ export class Restoration {
       if (!link(this.#target, aside)) {
         if (isLinkMode(damaged.mode))
           fs.symlinkSync(toFilePath(damaged.content), toFilePath(aside));
-        else await this.#copy(this.#target, aside);
+        else if (isReadable && isFileMode(damaged.mode)) await this.#copy(this.#target, aside);
+        else fs.renameSync(toFilePath(this.#target), toFilePath(aside));
       }
       // The old content's new name must outlast a crash before its old name goes.
       for (const name of [aside, parentOf(aside), this.#target])
@@ -127,38 +167,14 @@ export class Restoration {
   cleanUp(): void {
     try {
       if (lstat(this.#staged)) fs.unlinkSync(toFilePath(this.#staged));
-      for (const folder of this.#madeFolders.toReversed()) fs.rmdirSync(toFilePath(folder));
+      for (const folder of this.madeFolders.toReversed())
+        fs.rmdirSync(toFilePath(this.#prefix + folder));
     } catch {
       // The first folder that holds something ends it.
     }
   }
 
-  #setXattrs(packed: ByteString): void {
-    // The copy of a read-only file is read-only, and only root could give that attributes.
-    if (packed && !isLinkMode(this.#record.mode)) fs.chmodSync(toFilePath(this.#staged), 0o600);
-    for (const [name, value] of unpackXattrs(packed)) {
-      const result = loadAddon()!.setXattr(
-        toBuffer(`${this.#staged}\0`),
-        toBuffer(`${name}\0`),
-        toBuffer(value),
-      );
-      if (result < 0) throw ioError('Cannot set an attribute', result);
-    }
-  }
-
-  /** A link among them would lead the write out of the tree. */
   #makeFolders(key: PathKey): void {
-    let folder = '';
-    for (const name of key.split('/')) {
-      folder += name;
-      const path = this.#prefix + folder;
-      const stat = lstat(path);
-      if (stat && !stat.isDirectory()) throw new Error(`${quoteBytes(folder)} is not a folder`);
-      if (!stat) {
-        fs.mkdirSync(toFilePath(path), name === ASIDE_FOLDER ? 0o700 : 0o777);
-        this.#madeFolders.push(path);
-      }
-      folder += '/';
-    }
+    makeFolders(this.#prefix, key, this.madeFolders);
   }
 }

@@ -84,8 +84,11 @@ export class CheckLog {
     tree.bookmarks = [...others.slice(1 - MAX_BOOKMARKS), [this.#prefix, key]];
   }
 
-  *blocks(): Generator<Block, void> {
-    for (const block of this.#store.blocks.blocks()) yield this.#forgetForeign(block);
+  /** With `only`, just those that may have such a path. */
+  *blocks(only?: ReadonlySet<PathKey>): Generator<Block, void> {
+    const { blocks } = this.#store;
+    for (const block of only ? blocks.blocksWithin(only) : blocks.blocks())
+      yield this.#forgetForeign(block);
   }
 
   load(head: BlockHead): Block {

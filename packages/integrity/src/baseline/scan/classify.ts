@@ -4,15 +4,19 @@ import {
   CLEAN,
   type Facts,
   type FileRecord,
+  hasDigests,
+  hasRecordedContent,
   isLinkMode,
   makeRecord,
   NO_OWNER,
   type PathKey,
   permissionsOf,
   SUSPECT,
+  typeOf,
   UNKNOWN,
 } from '../record.js';
 import type { FileStatus } from '../statuses.js';
+import type { Store } from '../store/store.js';
 import type { MetadataField } from '../types.js';
 import type { Visit } from './visit.js';
 
@@ -78,51 +82,62 @@ function looksEdited(record: FileRecord, { size, mtimeUs }: Facts): boolean {
 }
 
 export function isSameType(record: Facts, found: Facts): boolean {
-  return isLinkMode(record.mode) === isLinkMode(found.mode);
+  return record.mode === found.mode || typeOf(record.mode) === typeOf(found.mode);
+}
+
+/** Whether both are known, and differ. */
+function differ<Value>(recorded: Value | undefined, found: Value | undefined): boolean {
+  return recorded !== found && recorded !== undefined && found !== undefined;
 }
 
 /** What differs beside a file's content, or undefined. Both must be of one type. */
 export function metadataChanges(record: Facts, found: Facts): MetadataField[] | undefined {
   if (record.mode === UNKNOWN) return undefined;
+  const isFile = hasDigests(record);
   const isLink = isLinkMode(record.mode);
   // Between Windows and another system, modes and owners say nothing.
   const isAlike = (record.uid === NO_OWNER) === (found.uid === NO_OWNER);
   const mode = isAlike && !isLink && permissionsOf(record.mode) !== permissionsOf(found.mode);
   const owner = isAlike && (record.uid !== found.uid || record.gid !== found.gid);
   const target = isLink && record.content !== found.content;
-  const xattrs =
-    record.xattrs !== found.xattrs && record.xattrs !== undefined && found.xattrs !== undefined;
+  const device = !isFile && !isLink && record.content !== found.content;
+  const xattrs = differ(record.xattrs, found.xattrs);
   // An import takes the size of a file that may be damaged.
-  const size = !isLink && record.size !== found.size && record.content === found.content;
-  if (!(mode || owner || target || xattrs || size)) return undefined;
-  const changed = { mode, owner, target, xattrs, size };
+  const size = isFile && record.size !== found.size && hasRecordedContent(record, found);
+  const mtime =
+    record.linkCount !== undefined &&
+    record.mtimeUs !== found.mtimeUs &&
+    !isSameTime(record.mtimeUs, found.mtimeUs);
+  const links = differ(record.linkCount, found.linkCount);
+  const flags = differ(record.flags, found.flags);
+  if (!(mode || owner || target || xattrs || size || mtime || links || flags || device)) {
+    return undefined;
+  }
+  const changed = { mode, owner, target, xattrs, size, mtime, links, flags, device };
   return (Object.keys(changed) as MetadataField[]).filter((field) => changed[field]);
 }
 
-/** 48 bits of a digest, as a `verdict`. */
-export function fingerprintOf({ content }: Facts): number {
-  let fingerprint = 0;
-  for (const byte of Buffer.from(content.slice(0, 6), 'latin1'))
-    fingerprint = fingerprint * 256 + byte;
-  return SUSPECT + 1 + fingerprint;
-}
-
 /** The status of a recorded file that was read whole. */
-export function classify(record: FileRecord, found: Facts): FileStatus {
+export function classify(record: FileRecord, found: Facts, store: Store): FileStatus {
   if (!isSameType(record, found)) return 'modified';
-  if (record.content === found.content || isLinkMode(found.mode)) {
+  if (hasRecordedContent(record, found) || !hasDigests(found)) {
     return metadataChanges(record, found) ? 'metadata' : 'ok';
   }
   // Damage that a run has seen does not become an edit when something touches the file.
-  if (record.verdict === fingerprintOf(found)) return 'corrupt';
+  if (record.verdict === store.fingerprintOf(found)) return 'corrupt';
   return looksEdited(record, found) ? 'modified' : 'corrupt';
+}
+
+/** Every later run reads a file with a finding, until one finds it whole. */
+export function markFinding(record: FileRecord, status: FileStatus, found: Facts, store: Store) {
+  if (status === 'corrupt') record.verdict = store.fingerprintOf(found);
+  else if (record.verdict === CLEAN) record.verdict = SUSPECT;
 }
 
 /** Whether `stat` gives no reason to read the file, leaving its ctime aside. */
 export function looksUnchanged(record: FileRecord, visit: Visit): boolean {
   if (visit.error || record.verdict !== CLEAN || !isSameType(record, visit)) return false;
-  if (isLinkMode(visit.mode) || (record.size !== UNKNOWN && record.size !== visit.size))
-    return false;
+  if (!hasDigests(visit) || (record.size !== UNKNOWN && record.size !== visit.size)) return false;
   const isAsSeen = visit.mtimeUs === record.seenMtimeUs && visit.size === record.size;
   return (isAsSeen || !hasOtherSizeOrTime(record, visit)) && !metadataChanges(record, visit);
 }

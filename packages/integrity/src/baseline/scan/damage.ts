@@ -1,12 +1,13 @@
 // `classify` sees one path at a time. Here damage is followed from one path to another, so that a
 // renamed, copied or restored file does not bring it into the baseline as `new` or `modified`.
 import { nameOf } from '../location.js';
-import { type FileRecord, isLinkMode, type PathKey, SUSPECT, UNKNOWN } from '../record.js';
-import type { Run } from '../run.js';
+import { type FileRecord, hasDigests, type PathKey, SUSPECT, UNKNOWN } from '../record.js';
+import { filterOf } from '../rules.js';
+import type { Run, Tally } from '../run.js';
 import type { Damage } from '../store/damage-table.js';
 import { type Database, openScratch } from '../store/sqlite.js';
+import type { Store } from '../store/store.js';
 import {
-  fingerprintOf,
   isSameTime,
   knownMtimesUs,
   metadataChanges,
@@ -14,11 +15,11 @@ import {
   roundingUs,
   zoneShiftUs,
 } from './classify.js';
-import type { Difference, Differences } from './differences.js';
+import type { Difference } from './differences.js';
 
 // `known` is content that was found corrupt, and where. `departed` has the files that are no longer
 // where they were, under each mtime that they had: records, and the damage that the last scan saw.
-// `recorded` is all content in the baseline, and is filled on demand.
+// `recorded` is sound content: that of the traces and, on demand, all in the baseline.
 const SCHEMA = `
 CREATE TABLE known (origin TEXT, sound INTEGER, key TEXT, name TEXT, fingerprint INTEGER, size INTEGER, is_away INTEGER);
 CREATE INDEX known_by_content ON known (fingerprint, is_away, name);
@@ -33,6 +34,7 @@ CREATE INDEX departed_by_size ON departed (size, time)`;
 
 // An archive may give a million files one mtime.
 const MAX_CANDIDATES = 64;
+const MAX_ZONE_SHIFTS = 16;
 const SECOND_US = 1_000_000;
 
 /** The path of a record, and the fingerprint of its content. */
@@ -80,15 +82,15 @@ function statementsOf(scratch: Database) {
   };
 }
 
-function* damageSeen(differences: Differences): Generator<Damage, void> {
+function* damageSeen({ differences, store }: Run): Generator<Damage, void> {
   for (const { key, record, found, origin } of differences.withStatus('corrupt')) {
     yield {
       key,
-      fingerprint: fingerprintOf(found!),
+      fingerprint: store.fingerprintOf(found!),
       size: found!.size,
       mtimeUs: found!.mtimeUs,
       originKey: origin?.key ?? key,
-      originFingerprint: origin?.fingerprint ?? fingerprintOf(record!),
+      originFingerprint: origin?.fingerprint ?? store.fingerprintOf(record!),
     };
   }
 }
@@ -96,20 +98,22 @@ function* damageSeen(differences: Differences): Generator<Damage, void> {
 /** Finds, among the suspects (`new` and `modified` files), the damaged versions of recorded files. */
 class Tracer {
   readonly #run: Run;
+  readonly #store: Store;
   readonly #scratch: Database;
   readonly #sql: ReturnType<typeof statementsOf>;
   #hasRecorded = false;
 
   constructor(run: Run, scratch: Database) {
     this.#run = run;
+    this.#store = run.store;
     this.#scratch = scratch;
     this.#sql = statementsOf(scratch);
   }
 
   trace(): void {
     this.#gatherRecords();
-    this.#gatherDamage(damageSeen(this.#run.differences));
-    this.#gatherDamage(this.#run.store.damage.all());
+    this.#gatherDamage(damageSeen(this.#run));
+    this.#gatherDamage(this.#store.damage.all());
     if (!this.#hasAnyMatch()) return;
     this.#scratch.exec(MORE_INDEXES);
     for (const suspect of this.#suspects()) this.#matchContent(suspect);
@@ -120,7 +124,7 @@ class Tracer {
 
   *#suspects(): Generator<Difference, void> {
     for (const difference of this.#run.differences.withStatus('new', 'modified')) {
-      if (!isLinkMode(difference.found!.mode)) yield difference;
+      if (hasDigests(difference.found!)) yield difference;
     }
   }
 
@@ -128,10 +132,10 @@ class Tracer {
     const { differences, zoneShiftsUs } = this.#run;
     const changed = differences.withStatus('missing', 'modified', 'moved');
     for (const { status, record, found } of changed) {
-      if (isLinkMode(record!.mode)) continue;
+      if (!hasDigests(record!)) continue;
       const { key, verdict, provenSize, size } = record!;
       const times = knownMtimesUs(record!);
-      const clue = { origin: key, sound: fingerprintOf(record!) };
+      const clue = { origin: key, sound: this.#store.fingerprintOf(record!) };
       // A run that was killed, or one of an older release, has left only this of what it found.
       if (verdict > SUSPECT) this.#addKnown(clue, key, verdict, null);
       if (status === 'moved') {
@@ -147,11 +151,13 @@ class Tracer {
   #gatherDamage(all: Iterable<Damage>): void {
     for (const { key, fingerprint, size, mtimeUs, originKey, originFingerprint } of all) {
       const clue = { origin: originKey, sound: originFingerprint };
-      this.#addKnown(clue, key, fingerprint, size);
+      if (fingerprint === originFingerprint) this.#sql.addRecorded.run(fingerprint);
+      else this.#addKnown(clue, key, fingerprint, size);
       if (mtimeUs === null) continue;
       // It may have decayed further since the last scan.
       const found = this.#run.differences.get(key)?.found;
-      const isAsSeen = found?.mtimeUs === mtimeUs && fingerprintOf(found) === fingerprint;
+      const isAsSeen =
+        found?.mtimeUs === mtimeUs && this.#store.fingerprintOf(found) === fingerprint;
       if (!isAsSeen) this.#addDeparted(clue, key, size, mtimeUs);
     }
   }
@@ -177,13 +183,13 @@ class Tracer {
     const { status, record, origin: other, damagedAt } = difference ?? {};
     const isAway = status === 'missing' || status === 'modified' || (other && other.key !== origin);
     const isFree = isAway && damagedAt === undefined && record?.key === origin;
-    return isFree && fingerprintOf(record) === sound ? difference : undefined;
+    return isFree && this.#store.fingerprintOf(record) === sound ? difference : undefined;
   }
 
   /** On most nights there is none, and one pass shows it. */
   #hasAnyMatch(): boolean {
     for (const { found } of this.#suspects()) {
-      const content = { fingerprint: fingerprintOf(found!), size: found!.size };
+      const content = { fingerprint: this.#store.fingerprintOf(found!), size: found!.size };
       if (this.#sql.known.get(content)) return true;
       if (this.#departedAtTimeOf(found!, 'nothing').length > 0) return true;
     }
@@ -192,7 +198,7 @@ class Tracer {
 
   #matchContent(suspect: Difference): void {
     const found = suspect.found!;
-    const content = { fingerprint: fingerprintOf(found), size: found.size };
+    const content = { fingerprint: this.#store.fingerprintOf(found), size: found.size };
     const place = { ...content, key: found.key, name: nameOf(found.key) };
     let clue = this.#sql.awayByName.get(place);
     if (found.size === 0) {
@@ -214,7 +220,7 @@ class Tracer {
       found.mtimeUs % SECOND_US === 0 && all.some(({ sound }) => sound !== all[0]!.sound);
     if (tie === 'nothing' && isCommonTime) return;
     const departed = all.find(({ size }) => size >= found.size);
-    if (!departed || departed.sound === fingerprintOf(found)) return;
+    if (!departed || departed.sound === this.#store.fingerprintOf(found)) return;
     if (found.size > 0 && this.#isRecorded(found)) return;
     this.#sql.claimDeparted.run(departed.rowid);
     this.#markCorrupt(suspect, departed);
@@ -234,12 +240,12 @@ class Tracer {
   /** Whether this is a copy of any sound file. */
   #isRecorded(found: FileRecord): boolean {
     if (!this.#hasRecorded) {
-      for (const { records } of this.#run.store.blocks.blocks()) {
-        for (const record of records) this.#sql.addRecorded.run(fingerprintOf(record));
+      for (const { records } of this.#store.blocks.blocks()) {
+        for (const record of records) this.#sql.addRecorded.run(this.#store.fingerprintOf(record));
       }
       this.#hasRecorded = true;
     }
-    return this.#sql.isRecorded.get(fingerprintOf(found)) !== undefined;
+    return this.#sql.isRecorded.get(this.#store.fingerprintOf(found)) !== undefined;
   }
 
   #markCorrupt({ key, found, record: own }: Difference, clue: Clue): void {
@@ -257,20 +263,44 @@ class Tracer {
       status: 'corrupt',
       record: isMove ? away : own,
       found,
-      changes:
-        expected && !isLinkMode(expected.mode) ? metadataChanges(expected, found!) : undefined,
+      changes: expected && hasDigests(expected) ? metadataChanges(expected, found!) : undefined,
       origin: { key: clue.origin, fingerprint: clue.sound, record: away },
     });
     if (damagedAt !== undefined) differences.setDamagedAt(key, damagedAt);
     this.#sql.claimKnown.run(clue.origin);
-    this.#addKnown(clue, key, fingerprintOf(found!), found!.size, false);
+    this.#addKnown(clue, key, this.#store.fingerprintOf(found!), found!.size, false);
   }
 }
 
-/** After a scan of the whole tree: pairs the moves, follows damage to other paths, and remembers it. */
-export function relateDifferences(run: Run): void {
+/**
+ * For a record that is about to go, or whose file is about to be replaced, though no scan has looked
+ * for that file in the whole tree. By this trace, the next scan still tells its rot from an edit.
+ */
+export function* traceOf(record: FileRecord, store: Store): Generator<Damage, void> {
+  const { key, size } = record;
+  const mtimeUs = knownMtimesUs(record).at(-1);
+  if (!hasDigests(record) || size <= 0 || mtimeUs === undefined) return;
+  const fingerprint = store.fingerprintOf(record);
+  yield { key, size, mtimeUs, fingerprint, originKey: key, originFingerprint: fingerprint };
+}
+
+/** An intact file shows a change of zone only once, to the first scan that reads it. */
+function addEarlierShifts({ store, checkLog, zoneShiftsUs }: Run): void {
+  const earlier = store.tree.zoneShiftsUs;
+  if (!Array.isArray(earlier) || checkLog.original !== undefined) return;
+  for (const shiftUs of [0, ...zoneShiftsUs]) {
+    for (const earlierUs of earlier) zoneShiftsUs.add(earlierUs + shiftUs);
+  }
+}
+
+/** After a scan: judges the logs, pairs the moves, follows damage to other paths, and remembers it. */
+export async function relateDifferences(run: Run, tally: Tally): Promise<void> {
   const { differences, checkLog, store } = run;
+  if (store.settings.growing?.length) {
+    tally.ok += await (await import('./logs.js')).judgeLogs(run);
+  }
   differences.pairMoves();
+  addEarlierShifts(run);
   const counts = differences.countByStatus();
   // Then no suspect can match a clue, and gathering them would add a third to a mass change's scan.
   const isPlain =
@@ -285,5 +315,11 @@ export function relateDifferences(run: Run): void {
       scratch.close();
     }
   }
-  checkLog.write(() => store.damage.update(damageSeen(differences)));
+  checkLog.write(() => {
+    // A file that was not seen may be where the scan did not look.
+    if (!tally.isPartial) store.damage.markUnseen(filterOf(store.settings));
+    store.damage.add(damageSeen(run));
+    const shiftsUs = tally.isPartial ? [...run.zoneShiftsUs].slice(-MAX_ZONE_SHIFTS) : [];
+    store.tree.zoneShiftsUs = shiftsUs.length > 0 ? shiftsUs : undefined;
+  });
 }

@@ -1,7 +1,14 @@
-import { type FileRecord, makeRecord, type PathKey, SUSPECT } from '../record.js';
+import {
+  type FileRecord,
+  hasDigests,
+  type PathKey,
+  packRecord,
+  SUSPECT,
+  unpackRecord,
+} from '../record.js';
 import { FINDING_STATUSES, type FileStatus, zeroCounts } from '../statuses.js';
 import { type Database, openScratch } from '../store/sqlite.js';
-import type { MetadataField } from '../types.js';
+import type { Finding, MetadataField } from '../types.js';
 import { metadataChanges, roundingUs } from './classify.js';
 
 /** The recorded file whose content, damaged, is at another path or has come back. */
@@ -29,40 +36,23 @@ export interface Difference {
   readonly origin?: Origin;
   /** Where the file of `record` is now, corrupt. */
   readonly damagedAt?: PathKey;
+  /** It is `ok`, but accepting `modified` brings its record up to date. */
+  readonly log?: Finding['log'];
 }
 
 type Row = [PathKey, FileStatus, ...rest: (string | null)[]];
 
 const SCHEMA = `CREATE TABLE differences (
   key TEXT PRIMARY KEY, status TEXT, record TEXT, found TEXT, changes TEXT, error TEXT, held TEXT,
-  origin TEXT, damaged_at TEXT
+  origin TEXT, damaged_at TEXT, log TEXT
 ) WITHOUT ROWID`;
 const PAGE_ROWS = 1024;
 
-/** Without field names a row fits its page, which halves the cost. The view `ends` knows the places. */
-function pack(file: FileRecord | undefined): string | null {
-  if (!file) return null;
-  const { key, size, mtimeUs, mode, uid, gid, content, xattrs } = file;
-  const check = [
-    file.verifiedMs,
-    file.seenMtimeUs,
-    file.seenCtimeUs,
-    file.verdict,
-    file.provenSize,
-  ];
-  return JSON.stringify([key, size, mtimeUs, mode, uid, gid, content, xattrs, check]);
-}
-
-function unpack(json: string | null | undefined): FileRecord | undefined {
-  if (!json) return undefined;
-  const [key, size, mtimeUs, mode, uid, gid, content, xattrs, check] = JSON.parse(json);
-  const [verifiedMs, seenMtimeUs, seenCtimeUs, verdict, provenSize] = check;
-  const facts = { key, size, mtimeUs, mode, uid, gid, content, xattrs: xattrs ?? undefined };
-  return makeRecord(facts, { verifiedMs, seenMtimeUs, seenCtimeUs, verdict, provenSize });
-}
+const pack = (file: FileRecord | undefined) => (file ? packRecord(file) : null);
+const unpack = (json: string | null | undefined) => (json ? unpackRecord(json) : undefined);
 
 function differenceOf(row: Row): Difference {
-  const [key, status, before, after, fields, error, held, origin, damagedAt] = row;
+  const [key, status, before, after, fields, error, held, origin, damagedAt, log] = row;
   const [record, found] = [unpack(before), unpack(after)];
   const changes =
     status === 'moved' ? metadataChanges(record!, found!) : (fields?.split(',') as MetadataField[]);
@@ -76,6 +66,7 @@ function differenceOf(row: Row): Difference {
     held: held ?? undefined,
     origin: origin ? JSON.parse(origin) : undefined,
     damagedAt: damagedAt ?? undefined,
+    log: (log ?? undefined) as Finding['log'],
   };
 }
 
@@ -83,7 +74,9 @@ function differenceOf(row: Row): Difference {
 export class Differences {
   readonly #database = openScratch(SCHEMA);
   readonly #sql = {
-    add: this.#database.prepare('INSERT INTO differences VALUES (?, ?, ?, ?, ?, ?, NULL, ?, NULL)'),
+    add: this.#database.prepare(
+      'INSERT INTO differences VALUES (?, ?, ?, ?, ?, ?, NULL, ?, NULL, ?)',
+    ),
     get: this.#database.prepare<[PathKey], Row>('SELECT * FROM differences WHERE key = ?').raw(),
     remove: this.#database
       .prepare<[PathKey], FileStatus>('DELETE FROM differences WHERE key = ? RETURNING status')
@@ -93,6 +86,8 @@ export class Differences {
     hold: this.#database.prepare('UPDATE differences SET held = ? WHERE key = ?'),
   };
   readonly #counts = zeroCounts();
+  /** A record from before an algorithm was added has fewer digests. */
+  readonly #missingLengths = new Set<number>();
   #latestRecordedUs = -Infinity;
   #earliestFoundUs = Infinity;
 
@@ -102,7 +97,9 @@ export class Differences {
   }
 
   /** Each path may come once. */
-  add({ key, status, record, found, changes, error, origin }: Difference): void {
+  add({ key, status, record, found, changes, error, origin, log }: Difference): void {
+    if (status === 'missing' && hasDigests(record!))
+      this.#missingLengths.add(record!.content.length);
     if (status === 'missing' || status === 'modified') {
       const { verdict, mtimeUs, seenMtimeUs } = record!;
       const latestUs = verdict > SUSPECT ? Infinity : Math.max(mtimeUs, seenMtimeUs);
@@ -113,7 +110,16 @@ export class Differences {
       this.#earliestFoundUs = Math.min(this.#earliestFoundUs, earliestUs);
     }
     const originJson = origin && JSON.stringify(origin);
-    this.#sql.add.run(key, status, pack(record), pack(found), changes?.join(), error, originJson);
+    this.#sql.add.run(
+      key,
+      status,
+      pack(record),
+      pack(found),
+      changes?.join(),
+      error,
+      originJson,
+      log,
+    );
     this.#counts[status]++;
   }
 
@@ -124,6 +130,10 @@ export class Differences {
 
   remove(key: PathKey): void {
     this.#counts[this.#sql.remove.get(key)!]--;
+  }
+
+  retain(isKept: (difference: Difference) => boolean): void {
+    for (const difference of this) if (!isKept(difference)) this.remove(difference.key);
   }
 
   setDamagedAt(key: PathKey, damagedAt: PathKey): void {
@@ -142,7 +152,9 @@ export class Differences {
   pairMoves(): void {
     const counts = this.#counts;
     if (counts.new === 0 || counts.missing === 0) return;
-    counts.moved = pairMoves(this.#database);
+    const lengths = [...this.#missingLengths].sort((a, b) => b - a);
+    for (const bytes of lengths.length > 0 ? lengths : [0])
+      counts.moved += pairMoves(this.#database, bytes);
     counts.new -= counts.moved;
     counts.missing -= counts.moved;
   }
@@ -175,19 +187,22 @@ export class Differences {
 }
 
 // Moves are paired in SQL, so that millions of equal files need no memory. An end is a new or a
-// missing file, and `file` is its packed record.
-const MOVES_SCHEMA = `
-CREATE TABLE moves (source TEXT, target TEXT);
+// missing file or link, and `file` is its packed record. `digestBytes` picks the missing files.
+const movesSchema = (digestBytes: number) => `
+CREATE TABLE IF NOT EXISTS moves (source TEXT, target TEXT);
+DROP VIEW IF EXISTS ends;
 CREATE VIEW ends AS SELECT
   key,
-  status = 'new' AS is_new,
-  ((file ->> 3 & 0xf000) = 0xa000) || (file -> 6) AS content,
+  is_new,
+  iif(type = 0xa, 'link' || hex, substr(hex, 1, ${2 * digestBytes})) AS content,
   file ->> 2 AS mtime,
   file ->> 1 AS size
 FROM (
-  SELECT key, status, coalesce(found, record) AS file FROM differences
-  WHERE status IN ('new', 'missing')
-)`;
+  SELECT *, ((file ->> 3) >> 12) & 0xf AS type, file ->> 6 AS hex FROM (
+    SELECT key, status = 'new' AS is_new, coalesce(found, record) AS file FROM differences
+    WHERE status IN ('new', 'missing')
+  )
+) WHERE type = 0xa OR (type IN (0x8, 0xf) AND (is_new OR length(hex) = ${2 * digestBytes}))`;
 
 const PAIR = 'max(iif(is_new, NULL, key)), max(iif(is_new, key, NULL))';
 // Trimming all but slashes from a path's end leaves its folder.
@@ -221,8 +236,8 @@ DELETE FROM differences WHERE key IN (SELECT source FROM moves);
 DELETE FROM moves`;
 
 /** Turns each missing file whose content is at a new path into one `moved`. Gives their count. */
-function pairMoves(differences: Database): number {
-  differences.exec(MOVES_SCHEMA);
+function pairMoves(differences: Database, digestBytes: number): number {
+  differences.exec(movesSchema(digestBytes));
   let moved = 0;
   for (const round of ROUNDS) {
     // In the order of the paths, so that joining the ends reads each page once.

@@ -1,6 +1,7 @@
 import { type FileSource, folderSource } from '#integrity/source';
 import { ioError, loadAddon } from '#system';
-import { CLEAN } from '../record.js';
+import { CLEAN, isFileMode, typeOf } from '../record.js';
+import { readFlags } from './inode-flags.js';
 import type { Visit } from './visit.js';
 
 const BATCHES_AHEAD = 1;
@@ -29,16 +30,26 @@ export function isSettledBy(ctimeUs: number, sinceMs: number): boolean {
  * Those that are `unseen` are left for the read.
  */
 export async function inspect(all: Visit[], options: InspectOptions = {}): Promise<Visit[]> {
-  const { source = folderSource, trustsCtime } = options;
   const visits = all.filter(({ opening }) => opening !== 'unseen');
-  if (visits.length === 0) return all;
+  if (visits.length > 0) await takeStats(visits, options);
+  if (all[0]?.isSystem) readFlags(all.filter(mayHaveFlags));
+  return all;
+}
+
+function mayHaveFlags({ opening, error, mode, flags }: Visit): boolean {
+  if (error || flags !== undefined) return false;
+  return opening === 'unseen' || isFileMode(mode) || typeOf(mode) === 'folder';
+}
+
+async function takeStats(visits: Visit[], options: InspectOptions): Promise<void> {
+  const { source = folderSource, trustsCtime } = options;
   const nowMs = Date.now();
   const ctimes = new Float64Array(visits.length).fill(Number.NaN);
   for (let row = 0; trustsCtime && row < visits.length; row++) {
     const { record } = visits[row]!;
     if (record?.verdict === CLEAN) ctimes[row] = record.seenCtimeUs;
   }
-  const keys = visits.map(({ key }) => key);
+  const keys = visits.map(({ statKey }) => statKey);
   const table = await source.stat(visits[0]!.root, keys, ctimes);
   for (let row = 0; row < visits.length; row++) {
     const visit = visits[row]!;
@@ -51,7 +62,6 @@ export async function inspect(all: Visit[], options: InspectOptions = {}): Promi
     visit.xattrs = isKnown ? visit.record!.xattrs : table.xattrs(row);
     visit.isSettled = isSettledBy(visit.ctimeUs, nowMs);
   }
-  return all;
 }
 
 /** Keeps a batch ahead, so that the system calls overlap the caller's work. */

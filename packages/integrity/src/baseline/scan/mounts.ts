@@ -1,7 +1,7 @@
 import { lstatSync } from 'node:fs';
 import { type ByteString, toFilePath } from '#system';
 import { isWithin, parentOf } from '../location.js';
-import type { PathKey } from '../record.js';
+import { type PathKey, ROOT_KEY } from '../record.js';
 import type { Visit } from './visit.js';
 
 /** Knows which folders were mount points, so that an absent disk is not taken for deleted files. */
@@ -20,7 +20,7 @@ export class Mounts {
   notice({ key, device, error }: Visit): void {
     if (device === this.#device || error) return;
     this.#device = device;
-    for (let folder = key; folder !== ''; ) {
+    for (let folder = key === ROOT_KEY ? '.' : key; folder !== ''; ) {
       folder = parentOf(folder);
       if (this.#isMountPoint(folder)) this.#kept.add(folder);
     }

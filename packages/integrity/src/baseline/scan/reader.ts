@@ -1,3 +1,4 @@
+import { lstatSync } from 'node:fs';
 import { hashingOptionsOf } from '#integrity/options';
 import {
   type Batches,
@@ -7,9 +8,9 @@ import {
   folderSource,
 } from '#integrity/source';
 import type { ScanRows } from '#sdk';
-import { DigestdError } from '#system';
-import type { FileTable } from '#system/files';
-import { isFileMode, isLinkMode } from '../record.js';
+import { DigestdError, ioError } from '#system';
+import { type FileTable, withPinnedFolder } from '#system/files';
+import { isFileMode, isFolderKey, isLinkMode, typeOf } from '../record.js';
 import type { ScanOptions } from '../types.js';
 import { hasVanished } from './classify.js';
 import { HardLinks } from './hard-links.js';
@@ -26,7 +27,7 @@ export interface ReadEvents {
   bytes?(bytesSoFar: number): void;
 }
 
-/** Gives visits their content: the digests of a file, or the target of a link. */
+/** Gives visits their content: the digests of a file, the target of a link, or a device's numbers. */
 export class Reader {
   filesRead = 0;
   bytesRead = 0;
@@ -101,6 +102,8 @@ export class Reader {
     for (const visit of visits) {
       if (visit.opening === 'unseen' && this.#isMostlyLinks) {
         this.#defer(visit);
+      } else if (visit.isSystem && isBare(visit)) {
+        this.#takeBare(visit);
       } else if (!visit.error && visit.opening !== 'unseen' && isLinkMode(visit.mode)) {
         links.push(visit);
       } else if (visit.opening === 'unseen' || this.#needsHashing(visit)) {
@@ -129,6 +132,17 @@ export class Reader {
     }
     this.#finish(visit);
     return false;
+  }
+
+  #takeBare(visit: Visit): void {
+    const type = typeOf(visit.mode);
+    visit.isUnstable = isFolderKey(visit.key) !== (type === 'folder');
+    try {
+      if (type.endsWith('device')) visit.content = deviceNumbers(visit);
+    } catch (error) {
+      this.#fail(visit, ioError('Cannot look at the device', error));
+    }
+    this.#finish(visit);
   }
 
   #defer(visit: Visit): void {
@@ -171,6 +185,18 @@ export class Reader {
   }
 }
 
+/** Whether it has nothing to read: it is, or was listed as, neither a file nor a link. */
+function isBare({ key, mode, opening, error }: Visit): boolean {
+  if (error || opening === 'unseen') return false;
+  return isFolderKey(key) || !(isFileMode(mode) || isLinkMode(mode));
+}
+
+function deviceNumbers(visit: Visit): string {
+  const { rdev } = withPinnedFolder((folder) => lstatSync(folder.pathOf(visit), { bigint: true }));
+  if (process.platform !== 'linux') return `${(rdev >> 24n) & 0xffn},${rdev & 0xffffffn}`;
+  return `${(rdev >> 8n) & 0xfffn},${(rdev & 0xffn) | ((rdev >> 12n) & 0xfff00n)}`;
+}
+
 function takeRead(visit: Visit, table: FileTable, row: number): void {
   const ctimeUs = table.ctimeUs(row);
   if (visit.opening === 'unseen') {
@@ -183,5 +209,10 @@ function takeRead(visit: Visit, table: FileTable, row: number): void {
   visit.takeStat(table, row);
   visit.size = table.bytesRead(row);
   visit.content = table.binary(row);
-  visit.isUnstable = changedWhileRead(table, row);
+  // The start of a log that is being written is content that it once had.
+  const hasGrown =
+    visit.isLog &&
+    table.size(row) >= visit.size &&
+    visit.size >= (table.otherStatBefore(row)?.size ?? 0);
+  visit.isUnstable = changedWhileRead(table, row) && !hasGrown;
 }

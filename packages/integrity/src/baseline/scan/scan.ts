@@ -1,13 +1,16 @@
-import { CLEAN, type FileRecord, type PathKey, SUSPECT } from '../record.js';
+import { isWithinAny } from '../location.js';
+import type { FileRecord, PathKey } from '../record.js';
+import { logTest } from '../rules.js';
 import { countWaiting, emptyTally, type Run, type Tally } from '../run.js';
+import type { ReadingTable } from '../store/readings.js';
 import type { ScanSummary } from '../types.js';
 import {
   classify,
   failureOf,
-  fingerprintOf,
   isSameType,
   isUntouched,
   looksUnchanged,
+  markFinding,
   markVerified,
   metadataChanges,
   noteZoneShift,
@@ -18,9 +21,9 @@ import { inspect, inspectAll } from './inspect.js';
 import { Reader } from './reader.js';
 import { type Backlog, scrub } from './scrub.js';
 import type { Visit } from './visit.js';
-import { walkWithRecords } from './walk-with-records.js';
+import { type WalkScope, walkWithRecords } from './walk-with-records.js';
 
-export interface ScanPlan {
+export interface ScanPlan extends WalkScope {
   readonly mode: ScanSummary['mode'];
   readonly budgetMs?: number;
   /** In a full scan, an untouched file is not read again if a run with such a start verified it. */
@@ -29,6 +32,8 @@ export interface ScanPlan {
   readonly mustRead?: (key: PathKey) => boolean;
   /** The paths to look at, for one shard of a scan. The default is all. */
   readonly select?: (key: PathKey) => boolean;
+  /** Keeps the reading of each file that has no record. */
+  readonly readings?: ReadingTable | undefined;
   /** Whether `ok` files join the differences. */
   readonly listsOk?: boolean;
 }
@@ -80,9 +85,11 @@ class Scan {
     if (this.#plan.mode === 'budget') await this.#scrub(deadlineMs);
     const { checkLog, store, mounts } = this.#run;
     checkLog.flush();
-    if (checkLog.isKept) store.tree.mounts = mounts.current;
+    const isPartial = Boolean(this.#plan.only ?? this.#plan.select);
+    const unseenMounts = isPartial ? store.tree.mounts : [];
+    if (checkLog.isKept) store.tree.mounts = [...new Set([...unseenMounts, ...mounts.current])];
     const { filesRead, bytesRead } = this.#reader;
-    return { ...this.#tally, filesRead, bytesRead };
+    return { ...this.#tally, filesRead, bytesRead, isPartial };
   }
 
   async *#filesToRead(): AsyncGenerator<Visit[], void> {
@@ -102,8 +109,8 @@ class Scan {
       },
     };
     const willRead = (record: FileRecord | undefined) =>
-      !record || (mode === 'full' && !earlierRunsMs?.has(record.verifiedMs));
-    const all = walkWithRecords(this.#run, events, willRead);
+      record ? mode === 'full' && !earlierRunsMs?.has(record.verifiedMs) : !this.#plan.readings;
+    const all = walkWithRecords(this.#run, events, willRead, this.#plan);
     const batches = select ? selected(all, select) : all;
     const trustsCtime = mode !== 'full' && !mustRead;
     for await (const visits of inspectAll(batches, { source, trustsCtime })) {
@@ -119,7 +126,8 @@ class Scan {
   #passOver(visit: Visit): boolean {
     const { record } = visit;
     const { mode, earlierRunsMs, mustRead } = this.#plan;
-    if (!record || mustRead?.(visit.key)) return false;
+    if (!record) return this.#takeEarlierReading(visit);
+    if (mustRead?.(visit.key)) return false;
     if (mode === 'full') {
       if (!earlierRunsMs?.has(record.verifiedMs) || !isUntouched(record, visit)) return false;
       this.#tally.resumed++;
@@ -135,13 +143,24 @@ class Scan {
     return true;
   }
 
+  #takeEarlierReading(visit: Visit): boolean {
+    const found = this.#plan.readings?.get(visit.key);
+    if (!found || !isUntouched(found, visit)) return false;
+    this.#run.differences.add({ key: visit.key, status: 'new', found });
+    this.#tally.resumed++;
+    this.#filesDone++;
+    return true;
+  }
+
   #postpone({ record, block }: Visit): void {
     const heads = this.#backlog.get(record!.verifiedMs) ?? new Set();
     this.#backlog.set(record!.verifiedMs, heads.add(block!.head));
   }
 
   #scrub(deadlineMs: number): Promise<void> {
-    const { prefix, checkLog, differences, options } = this.#run;
+    const { prefix, checkLog, differences, options, store } = this.#run;
+    const isLog = logTest(store.settings);
+    const { only } = this.#plan;
     this.#isScrubbing = true;
     return scrub({
       ...options,
@@ -149,8 +168,13 @@ class Scan {
       checkLog,
       deadlineMs,
       backlog: this.#backlog,
-      isUnread: ({ key }) => !this.#okEarly.has(key) && !differences.has(key),
+      isUnread: ({ key }) =>
+        (!only || isWithinAny(only, key)) && !this.#okEarly.has(key) && !differences.has(key),
       read: async (visits) => {
+        for (const visit of visits) {
+          visit.isSystem = store.settings.system === true;
+          visit.isLog = isLog(visit.key);
+        }
         for (const { record } of visits) countWaiting(this.#tally, record!.verifiedMs, -1);
         this.#tally.skipped -= visits.length;
         this.#filesDone -= visits.length;
@@ -161,17 +185,20 @@ class Scan {
 
   #judge(visit: Visit): void {
     const { key, record } = visit;
-    const { differences, checkLog, mounts, startedMs } = this.#run;
+    const { differences, checkLog, mounts, startedMs, store } = this.#run;
     mounts.notice(visit);
     if (wasFleeting(visit)) return;
     this.#filesDone++;
     const failure = failureOf(visit);
     if (!record) {
-      differences.add(failure ?? { key, status: 'new', found: recordOf(visit, startedMs) });
+      const found = recordOf(visit, startedMs);
+      differences.add(failure ?? { key, status: 'new', found });
+      const { readings } = this.#plan;
+      if (readings && !failure) checkLog.write(() => readings.add(found));
       return;
     }
     checkLog.changed(visit.block!);
-    const status = failure?.status ?? classify(record, visit);
+    const status = failure?.status ?? classify(record, visit, store);
     if (status === 'ok') {
       if (visit.mtimeUs !== record.seenMtimeUs)
         noteZoneShift(this.#run.zoneShiftsUs, record, visit);
@@ -189,9 +216,7 @@ class Scan {
       differences.add({ key, status, record, found: recordOf(visit, startedMs), changes });
     }
     if (status === 'metadata') markVerified(record, visit, startedMs);
-    // Every later run reads this file, until one finds it whole.
-    if (status === 'corrupt') record.verdict = fingerprintOf(visit);
-    else if (record.verdict === CLEAN) record.verdict = SUSPECT;
+    markFinding(record, status, visit, store);
   }
 
   #countOk({ key }: Visit): void {

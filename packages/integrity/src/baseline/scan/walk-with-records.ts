@@ -3,11 +3,19 @@ import { quoteBytes, systemText } from '#integrity/names';
 import { isPartialFile } from '#integrity/output';
 import type { WalkEntry } from '#integrity/walk';
 import { type ByteString, ioError, throwIfAborted, toBuffer } from '#system';
-import { ASIDE_FOLDER, DATABASE_NAME, keyBelow, resolveFile } from '../location.js';
-import type { FileRecord, PathKey } from '../record.js';
+import {
+  ASIDE_FOLDER,
+  DATABASE_NAME,
+  isWithinAny,
+  keyBelow,
+  parentOf,
+  resolveFile,
+} from '../location.js';
+import { type FileRecord, type PathKey, ROOT_KEY } from '../record.js';
+import { logTest, patternsOf } from '../rules.js';
 import type { Run } from '../run.js';
 import type { Block } from '../store/block-table.js';
-import type { Settings, Store } from '../store/store.js';
+import type { Rules, Store } from '../store/store.js';
 import { Visit } from './visit.js';
 
 const JOURNAL_SUFFIXES = ['', '-journal', '-wal', '-shm'];
@@ -20,16 +28,24 @@ export function isOwnName(key: PathKey): boolean {
   return path.includes(`/${ASIDE_FOLDER}/`) || OWN_NAMES.some((name) => path.endsWith(name));
 }
 
-/** `isOwnName`, and this baseline's database under any name. */
+/** `isOwnName`, and this baseline's database under any name. In a system baseline, only the latter. */
 export function ownFileTest(prefix: ByteString, store: Store): (key: PathKey) => boolean {
-  const databases = [store.settings.databaseKey, keyBelow(prefix, store.path)]
+  const inUse = keyBelow(prefix, store.path);
+  if (store.settings.system) {
+    const journal = store.isWritable && inUse !== undefined ? `${inUse}-journal` : undefined;
+    return (key) => key === inUse || key === journal;
+  }
+  const databases = [store.settings.databaseKey, inUse]
     .filter((key) => key !== undefined && key !== DATABASE_NAME)
     .flatMap((key) => JOURNAL_SUFFIXES.map((suffix) => key + suffix));
   return (key) => isOwnName(key) || databases.includes(key);
 }
 
-export function rulesOf({ include, exclude }: Settings) {
-  return { include: include.map(toBuffer), exclude: exclude.map(toBuffer) };
+export interface WalkScope {
+  /** Files and folders, none of them the root. Nothing else is listed or loaded. */
+  readonly only?: ReadonlySet<PathKey> | undefined;
+  /** In place of the baseline's. */
+  readonly rules?: Rules;
 }
 
 export interface WalkEvents {
@@ -42,14 +58,21 @@ class RecordCursor {
   record: FileRecord | undefined;
   block: Block | undefined;
   readonly #blocks: Iterator<Block, void>;
+  readonly #only: WalkScope['only'];
   #index = 0;
 
-  constructor(blocks: Iterator<Block, void>) {
+  constructor(blocks: Iterator<Block, void>, only: WalkScope['only']) {
     this.#blocks = blocks;
+    this.#only = only;
     this.advance();
   }
 
   advance(): void {
+    do this.#step();
+    while (this.#only && this.record && !isWithinAny(this.#only, this.record.key));
+  }
+
+  #step(): void {
     this.record = this.block?.records[++this.#index];
     if (this.record) return;
     this.block = this.#blocks.next().value ?? undefined;
@@ -70,12 +93,20 @@ export function* walkWithRecords(
   { prefix, store, checkLog, source, options }: Run,
   events: WalkEvents,
   willRead: (record: FileRecord | undefined) => boolean,
+  { only, rules = store.settings }: WalkScope = {},
 ): Generator<Visit[], void> {
   const { omit = [], signal } = options;
   const statsWhileHashing = source.statsWhileHashing();
   const isOwnFile = ownFileTest(prefix, store);
   const omitted = omit.map((path) => keyBelow(prefix, resolveFile(path)));
-  const cursor = new RecordCursor(checkLog.blocks());
+  const isSystem = store.settings.system === true;
+  const isLog = logTest(rules);
+  const outputFolders = [keyBelow(prefix, store.path), ...omitted]
+    .filter((key) => key !== undefined)
+    .map((key) => `${parentOf(key) || '.'}/`);
+  /** The root's record is kept where its key sorts, which is not first. */
+  let isRootDue = isSystem && !only;
+  const cursor = new RecordCursor(checkLog.blocks(only), only);
   function passMissingBefore(key: PathKey): void {
     for (; cursor.record && cursor.record.key < key; cursor.advance()) {
       events.missing(cursor.record);
@@ -85,7 +116,7 @@ export function* walkWithRecords(
     if (entry.key === '') throw ioError(`Cannot read ${quoteBytes(prefix)}`, entry.error);
     const folder = `${entry.key}/`;
     passMissingBefore(folder);
-    if (entry.kind === 'unreadable' && !isOwnFile(folder))
+    if (entry.kind === 'unreadable' && !isOwnFile(folder) && cursor.record?.key !== folder)
       events.unreadable(folder, reasonOf(entry));
     for (; cursor.record?.key.startsWith(folder); cursor.advance()) {
       events.unreadable(cursor.record.key, reasonOf(entry), cursor.record);
@@ -96,7 +127,7 @@ export function* walkWithRecords(
     if (cursor.record?.key !== key) {
       passMissingBefore(key);
       if (cursor.record?.key !== key) {
-        const isOurs = isOwnFile(key) || isPartialFile(key) || omitted.includes(key);
+        const isOurs = isOwnFile(key) || (!isSystem && isPartialFile(key)) || omitted.includes(key);
         return isOurs ? undefined : new Visit(prefix, key);
       }
     }
@@ -107,24 +138,49 @@ export function* walkWithRecords(
     events.unreadable(key, 'The baseline is kept here', record);
     return undefined;
   }
+
+  function isSystemEntry({ kind, key }: WalkEntry): boolean {
+    if (kind !== 'folder') return kind === 'special';
+    // The walk also names the folders on its way to a part.
+    return key !== '' && (!only || isWithinAny(only, key));
+  }
+
+  function markSystem(visit: Visit, kind: WalkEntry['kind']): Visit {
+    visit.isSystem = true;
+    visit.isLog = kind === 'file' && isLog(visit.key);
+    visit.holdsOutput = kind === 'folder' && outputFolders.includes(visit.key);
+    return visit;
+  }
+
+  function visitOfRoot(): Visit {
+    isRootDue = false;
+    return markSystem(visitOf(ROOT_KEY)!, 'folder');
+  }
+
   function visitsOf(entries: readonly WalkEntry[]): Visit[] {
     const visits: Visit[] = [];
     for (const entry of entries) {
       const { kind } = entry;
+      const isFolder = kind === 'folder' || kind === 'unreadable' || kind === 'mount';
+      const key = isFolder ? `${entry.key}/` : entry.key;
+      if (isRootDue && entry.key !== '' && key > ROOT_KEY) visits.push(visitOfRoot());
       if (kind === 'unreadable' || kind === 'mount') passFolder(entry);
-      const visit = kind === 'file' || kind === 'link' ? visitOf(entry.key) : undefined;
+      const isRecorded = kind === 'file' || kind === 'link' || (isSystem && isSystemEntry(entry));
+      const visit = isRecorded ? visitOf(key) : undefined;
       if (!visit) continue;
+      if (isSystem) markSystem(visit, kind);
       if (statsWhileHashing && kind === 'file' && willRead(visit.record)) visit.opening = 'unseen';
       visits.push(visit);
     }
     return visits;
   }
 
-  const walkOptions = { ...rulesOf(store.settings), oneFileSystem: store.settings.oneFileSystem };
+  const walkOptions = { ...patternsOf(rules), oneFileSystem: rules.oneFileSystem, only };
   for (const entries of source.list(toBuffer(prefix), walkOptions)) {
     throwIfAborted(signal);
     const visits = visitsOf(entries);
     if (visits.length > 0) yield visits;
   }
+  if (isRootDue) yield [visitOfRoot()];
   for (; cursor.record; cursor.advance()) events.missing(cursor.record);
 }

@@ -1,6 +1,5 @@
 import { createHash, randomInt } from 'node:crypto';
 import { type ByteString, toBuffer } from '#system';
-import { isWithin } from '../location.js';
 import { byKey, type FileRecord, type PathKey } from '../record.js';
 import {
   cutIntoBlocks,
@@ -29,6 +28,8 @@ export interface Edit {
   readonly record?: FileRecord;
 }
 
+const EDITS_AT_ONCE = 16_384;
+
 function checksumOf(...parts: Buffer[]): Buffer {
   return parts.reduce((hash, part) => hash.update(part), createHash('sha256')).digest();
 }
@@ -51,12 +52,16 @@ function mergeEdits(records: readonly FileRecord[], edits: readonly Edit[]): Fil
 export class BlockTable {
   readonly #path: ByteString;
   readonly #heads: BlockHead[];
+  readonly #isSystem: boolean;
   readonly #sql;
+  /** The block that `get` last looked in. */
+  #recent: Block | undefined;
   /** No record comes after this key. Known only for a table that was empty when it was opened. */
   #endKey: PathKey | undefined;
 
-  constructor(database: Database, path: ByteString) {
+  constructor(database: Database, path: ByteString, isSystem: boolean) {
     this.#path = path;
+    this.#isSystem = isSystem;
     this.#sql = {
       load: database.prepare<[number], { records: Buffer; checks: Buffer; checksum: Buffer }>(
         `SELECT records, checks, checks.checksum FROM blocks JOIN checks ON block = id WHERE id = ?`,
@@ -98,7 +103,9 @@ export class BlockTable {
       row &&
       checksumOf(row.records).equals(checksum) &&
       checksumOf(checksum, row.checks).equals(row.checksum);
-    const records = isIntact ? decodeBlock(head.count, row.records, row.checks) : undefined;
+    const records = isIntact
+      ? decodeBlock(head.count, row.records, row.checks, this.#isSystem)
+      : undefined;
     if (records?.[0]?.key !== head.firstKey) {
       throw damaged(this.#path, 'a block of records does not match its checksum');
     }
@@ -115,14 +122,37 @@ export class BlockTable {
     }
   }
 
+  /** The blocks that may have a path at or below one of `keys`, in order. */
+  *blocksWithin(keys: Iterable<PathKey>): Generator<Block, void> {
+    const indexes = new Set<number>();
+    for (const key of keys) {
+      indexes.add(this.#indexOf(key));
+      // A zero is the byte after a slash.
+      const last = this.#indexOf(`${key}0`);
+      for (let index = this.#indexOf(`${key}/`); index <= last; index++) indexes.add(index);
+    }
+    const heads = [...indexes].sort((a, b) => a - b).flatMap((index) => this.#heads[index] ?? []);
+    for (const head of heads) yield this.load(head);
+  }
+
+  /** The records whose paths begin with `start`. */
+  *startingWith(start: PathKey): Generator<FileRecord, void> {
+    for (let index = this.#indexOf(start); index < this.#heads.length; index++) {
+      for (const record of this.#recordsAt(index)) {
+        if (record.key.startsWith(start)) yield record;
+        else if (record.key > start) return;
+      }
+    }
+  }
+
+  /** Quick for paths that are asked for in order. Its checks may be out of date. */
+  get(key: PathKey): FileRecord | undefined {
+    return this.#recordsAt(this.#indexOf(key)).find((record) => record.key === key);
+  }
+
   /** Whether `key` is recorded, or is a folder with records below it. */
   hasWithin(key: PathKey): boolean {
-    return [key, `${key}/`].some((start) => {
-      const index = Math.max(0, this.#countUpTo(start) - 1);
-      return this.#heads
-        .slice(index, index + 2)
-        .some((head) => this.load(head).records.some((record) => isWithin(record.key, key)));
-    });
+    return this.get(key) !== undefined || !this.startingWith(`${key}/`).next().done;
   }
 
   /** The path of any record, or `''` if there is none. */
@@ -152,7 +182,7 @@ export class BlockTable {
   edit(edits: Edit[]): void {
     edits.sort(byKey);
     for (let start = 0, end = 0; start < edits.length; start = end) {
-      const index = Math.max(0, this.#countUpTo(edits[start]!.key) - 1);
+      const index = this.#indexOf(edits[start]!.key);
       const nextKey = this.#heads[index + 1]?.firstKey;
       while (end < edits.length && (nextKey === undefined || edits[end]!.key < nextKey)) end++;
       const head = this.#heads[index];
@@ -166,8 +196,26 @@ export class BlockTable {
     }
   }
 
+  /** As `edit`, for any number of them. They are made in batches, as they come. */
+  editAll(edits: Iterable<Edit>): void {
+    const batch: Edit[] = [];
+    for (const edit of edits) if (batch.push(edit) === EDITS_AT_ONCE) this.edit(batch.splice(0));
+    this.edit(batch);
+  }
+
+  #recordsAt(index: number): readonly FileRecord[] {
+    const head = this.#heads[index];
+    if (this.#recent?.head !== head) this.#recent = head && this.load(head);
+    return this.#recent?.records ?? [];
+  }
+
+  /** The block in which `key` belongs. */
+  #indexOf(key: PathKey): number {
+    return Math.max(0, this.#countUpTo(key) - 1);
+  }
+
   #insert(records: FileRecord[]): BlockHead {
-    const data = encodeRecords(records);
+    const data = encodeRecords(records, this.#isSystem);
     const checksum = checksumOf(data);
     const firstPath = toBuffer(records[0]!.key);
     const { lastInsertRowid } = this.#sql.insert.run(firstPath, records.length, checksum, data);

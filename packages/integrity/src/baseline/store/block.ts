@@ -1,19 +1,21 @@
 // Records are stored a block to a row: a row for each file costs more than hashing a small one.
 // docs/baseline-format.md has the layout.
-import type { FileRecord } from '../record.js';
+import { type FileRecord, UNKNOWN } from '../record.js';
 
 export const MAX_BLOCK_RECORDS = 1024;
 const MAX_BLOCK_BYTES = 1 << 20;
 
-const HEADER_BYTES = 40;
 const CHECK_BYTES = 40;
+
+const headerBytesOf = (isSystem: boolean) => (isSystem ? 48 : 40);
 
 function textBytes({ key, content, xattrs }: FileRecord): number {
   return key.length + content.length + (xattrs?.length ?? 0);
 }
 
-export function encodeRecords(records: readonly FileRecord[]): Buffer {
-  const headers = new DataView(new ArrayBuffer(records.length * HEADER_BYTES));
+export function encodeRecords(records: readonly FileRecord[], isSystem: boolean): Buffer {
+  const headerBytes = headerBytesOf(isSystem);
+  const headers = new DataView(new ArrayBuffer(records.length * headerBytes));
   let text = '';
   let at = 0;
   for (const record of records) {
@@ -25,8 +27,12 @@ export function encodeRecords(records: readonly FileRecord[]): Buffer {
     headers.setUint32(at + 28, record.key.length, true);
     headers.setUint32(at + 32, record.content.length, true);
     headers.setInt32(at + 36, record.xattrs?.length ?? -1, true);
+    if (isSystem) {
+      headers.setUint32(at + 40, record.linkCount!, true);
+      headers.setInt32(at + 44, record.flags ?? UNKNOWN, true);
+    }
     text += record.key + record.content + (record.xattrs ?? '');
-    at += HEADER_BYTES;
+    at += headerBytes;
   }
   return Buffer.concat([new Uint8Array(headers.buffer), Buffer.from(text, 'latin1')]);
 }
@@ -50,20 +56,27 @@ function viewOf(bytes: Buffer): DataView {
 }
 
 /** Gives undefined unless the bytes hold exactly `count` records, in order. */
-export function decodeBlock(count: number, data: Buffer, checks: Buffer): FileRecord[] | undefined {
-  if (data.length < count * HEADER_BYTES || checks.length !== count * CHECK_BYTES) return undefined;
+export function decodeBlock(
+  count: number,
+  data: Buffer,
+  checks: Buffer,
+  isSystem: boolean,
+): FileRecord[] | undefined {
+  const headerBytes = headerBytesOf(isSystem);
+  if (data.length < count * headerBytes || checks.length !== count * CHECK_BYTES) return undefined;
   const headers = viewOf(data);
   const checkView = viewOf(checks);
-  const text = data.toString('latin1', count * HEADER_BYTES);
+  const text = data.toString('latin1', count * headerBytes);
   const records: FileRecord[] = [];
   let textAt = 0;
   let previousKey = '';
   for (let index = 0; index < count; index++) {
-    const at = index * HEADER_BYTES;
+    const at = index * headerBytes;
     const checkAt = index * CHECK_BYTES;
     const contentAt = textAt + headers.getUint32(at + 28, true);
     const xattrsAt = contentAt + headers.getUint32(at + 32, true);
     const xattrBytes = headers.getInt32(at + 36, true);
+    const flags = isSystem ? headers.getInt32(at + 44, true) : UNKNOWN;
     const key = text.slice(textAt, contentAt);
     if (key <= previousKey) return undefined;
     previousKey = key;
@@ -77,6 +90,8 @@ export function decodeBlock(count: number, data: Buffer, checks: Buffer): FileRe
       gid: headers.getUint32(at + 24, true),
       content: text.slice(contentAt, xattrsAt),
       xattrs: xattrBytes < 0 ? undefined : text.slice(xattrsAt, textAt),
+      linkCount: isSystem ? headers.getUint32(at + 40, true) : undefined,
+      flags: flags === UNKNOWN ? undefined : flags,
       verifiedMs: checkView.getFloat64(checkAt, true),
       seenMtimeUs: checkView.getFloat64(checkAt + 8, true),
       seenCtimeUs: checkView.getFloat64(checkAt + 16, true),

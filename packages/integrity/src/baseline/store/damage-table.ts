@@ -2,7 +2,10 @@ import { toBuffer } from '#system';
 import type { PathKey } from '../record.js';
 import type { Database } from './sqlite.js';
 
-/** Content that a scan found corrupt. Fingerprints are those of `fingerprintOf`. */
+/**
+ * Content that a scan found corrupt. Fingerprints are those of `fingerprintOf`. If the two are equal,
+ * it is a trace: sound content whose record can no longer show that the file has rotted.
+ */
 export interface Damage {
   readonly fingerprint: number;
   readonly size: number;
@@ -51,12 +54,26 @@ export class DamageTable {
     }
   }
 
-  /** Takes all that one scan saw. Empty files are all equal, so one is known only while it is seen. */
-  update(seen: Iterable<Damage>): void {
-    if (this.#exists) {
-      this.#database.exec(`DELETE FROM damage WHERE size = 0;
-        UPDATE damage SET mtime_us = NULL WHERE mtime_us IS NOT NULL`);
-    }
+  /**
+   * Call it before adding what a scan saw. Traces have then served their purpose. Empty files are all
+   * equal, so one is known only while it is seen.
+   */
+  markUnseen(wasScanned: (key: PathKey) => boolean): void {
+    const isTrace = (row: Damage) => row.fingerprint === row.originFingerprint;
+    const isPassing = (row: Damage) => row.size === 0 || isTrace(row);
+    const rows: Damage[] = [];
+    for (const row of this.all())
+      if (row.mtimeUs !== null && (isTrace(row) || wasScanned(row.key))) rows.push(row);
+    if (rows.length === 0) return;
+    const remove = this.#database.prepare(
+      'DELETE FROM damage WHERE fingerprint = ? AND size = ? AND path = ?',
+    );
+    for (const row of rows)
+      if (isPassing(row)) remove.run(row.fingerprint, row.size, toBuffer(row.key));
+    this.add(rows.filter((row) => !isPassing(row)).map((row) => ({ ...row, mtimeUs: null })));
+  }
+
+  add(seen: Iterable<Damage>): void {
     let insert: ReturnType<Database['prepare']> | undefined;
     for (const { fingerprint, size, key, mtimeUs, originKey, originFingerprint } of seen) {
       insert ??= this.#database

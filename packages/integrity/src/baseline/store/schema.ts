@@ -2,13 +2,12 @@ import { quoteBytes } from '#integrity/names';
 import { type ByteString, DigestdError } from '#system';
 import { type Database, damaged } from './sqlite.js';
 
-const BASELINE_FORMAT = 1;
+export const BASELINE_FORMAT = 2;
 // "dgst"
 const APPLICATION_ID = 0x64677374;
 
-const SCHEMA = `
+const FORMAT_1 = `
 PRAGMA application_id = ${APPLICATION_ID};
-PRAGMA user_version = ${BASELINE_FORMAT};
 CREATE TABLE baseline (settings TEXT NOT NULL, tree TEXT NOT NULL, seal BLOB, signature BLOB) STRICT;
 CREATE TABLE blocks (
   id INTEGER PRIMARY KEY AUTOINCREMENT,
@@ -33,9 +32,22 @@ CREATE TABLE changes (
   new TEXT
 ) STRICT;`;
 
+const FORMAT_1_TO_2 = `
+PRAGMA user_version = 2;
+ALTER TABLE runs ADD COLUMN checksum BLOB;
+ALTER TABLE changes ADD COLUMN replaced TEXT;
+ALTER TABLE changes ADD COLUMN checksum BLOB;`;
+
 // Damage to the text of the schema can leave it valid, with a column under another name.
-const COLUMNS =
-  'settings tree seal signature id first_path count checksum records run path status from_path old new block checksum checks id command started summary';
+const SHARED_COLUMNS =
+  'settings tree seal signature id first_path count checksum records run path status from_path old new';
+const COLUMNS = new Map([
+  [1, `${SHARED_COLUMNS} block checksum checks id command started summary`],
+  [
+    2,
+    `${SHARED_COLUMNS} replaced checksum block checksum checks id command started summary checksum`,
+  ],
+]);
 
 function columnsOf(database: Database): unknown {
   const columns = `SELECT group_concat(field.name, ' ' ORDER BY owner.name, cid)
@@ -45,26 +57,35 @@ function columnsOf(database: Database): unknown {
 }
 
 export function createSchema(database: Database): void {
-  database.exec(SCHEMA);
+  database.exec(FORMAT_1 + FORMAT_1_TO_2);
+}
+
+/** The caller fills in the checksums, in the same transaction. */
+export function upgradeSchema(database: Database): void {
+  database.exec(FORMAT_1_TO_2);
+}
+
+export function formatOf(database: Database): number {
+  return database.pragma('user_version') as number;
 }
 
 /** False for an empty database. Refuses a foreign, a newer or a damaged one. */
-export function hasSchema(database: Database, path: ByteString): boolean {
+export function hasSchema(database: Database, path: ByteString, checksPages: boolean): boolean {
   if (database.pragma('application_id') !== APPLICATION_ID) {
     if (database.pragma('schema_version') === 0) return false;
     throw damaged(path, 'it is the database of another program');
   }
-  const format = database.pragma('user_version') as number;
+  const format = formatOf(database);
   if (format > BASELINE_FORMAT) {
     throw new DigestdError(
       'ERR_DIGESTD_BASELINE_TOO_NEW',
       `${quoteBytes(path)} uses baseline format ${format}, which is newer than this release reads (${BASELINE_FORMAT}). Upgrade digestd to open it.`,
     );
   }
-  if (format !== BASELINE_FORMAT) throw damaged(path, `there is no format ${format}`);
-  if (database.pragma('quick_check(1)') !== 'ok')
+  if (!COLUMNS.has(format)) throw damaged(path, `there is no format ${format}`);
+  if (checksPages && database.pragma('quick_check(1)') !== 'ok')
     throw damaged(path, 'its pages do not fit together');
-  if (columnsOf(database) !== COLUMNS)
+  if (columnsOf(database) !== COLUMNS.get(format))
     throw damaged(path, 'its tables are not those of its format');
   return true;
 }

@@ -1,11 +1,13 @@
 import { existsSync } from 'node:fs';
 import { quoteBytes } from '#integrity/names';
+import { getAlgorithm } from '#sdk';
 import { type ByteString, DigestdError, hasCode, toFilePath } from '#system';
-import type { PathKey } from '../record.js';
+import { type Facts, type PathKey, SUSPECT } from '../record.js';
 import { BlockTable } from './block-table.js';
 import { DamageTable } from './damage-table.js';
-import { HistoryTables } from './history.js';
-import { createSchema, hasSchema } from './schema.js';
+import { type HistorySeal, HistoryTables } from './history.js';
+import { ReadingTable } from './readings.js';
+import { createSchema, formatOf, hasSchema } from './schema.js';
 import {
   busy,
   canWrite,
@@ -16,15 +18,24 @@ import {
   openDatabase,
 } from './sqlite.js';
 
-/** Fixed when the baseline is made, and covered by its seal. */
-export interface Settings {
-  readonly algorithms: readonly string[];
+/** Which files a baseline covers, and which of them are logs. */
+export interface Rules {
   readonly include: readonly ByteString[];
   readonly exclude: readonly ByteString[];
   readonly oneFileSystem: boolean;
+  readonly growing?: readonly ByteString[] | undefined;
+}
+
+/** Covered by the seal. */
+export interface Settings extends Rules {
+  readonly algorithms: readonly string[];
   /** Where the database was, if in the tree: a copy of the tree has a copy of it there. */
   readonly databaseKey?: PathKey;
   readonly createdMs: number;
+  readonly system?: true | undefined;
+  /** Once an algorithm was added: how many the baseline began with, and so every file has. */
+  readonly firstAlgorithms?: number;
+  readonly history?: HistorySeal | undefined;
 }
 
 /** What scans remember of the tree as a whole. */
@@ -37,6 +48,8 @@ export interface TreeNotes {
   mounts: PathKey[];
   /** A full `verify` that has not ended: when each of its runs began, and when the last one saved. */
   pass?: { runsMs: number[]; savedMs: number };
+  /** Changes of time zone that only a scan of a part has seen. The rest has yet to be judged by them. */
+  zoneShiftsUs?: number[] | undefined;
   /** For the copies that were scanned with a budget, the latest last: the last file that was read. */
   bookmarks?: [prefix: ByteString, key: PathKey][];
 }
@@ -48,14 +61,33 @@ interface BaselineRow {
   signature: Buffer | null;
 }
 
-/** `update` takes the lock if the database can be written, and else only reads. */
-export type Access = 'read' | 'update' | { readonly settings: Settings; readonly tree: TreeNotes };
+/**
+ * `update` takes the lock if the database can be written, and else only reads. So does `part`, which
+ * is for a look at a few records, and does not first check every page of the database.
+ */
+export type Access =
+  'read' | 'update' | 'part' | { readonly settings: Settings; readonly tree: TreeNotes };
 
 // Readers wait out a commit, and a commit waits out a reader.
 const WAIT_MS = 60_000;
+const FINGERPRINT_BYTES = 6;
 
 function noBaseline(path: ByteString, problem: string): DigestdError {
   return new DigestdError('ERR_DIGESTD_NO_BASELINE', `${quoteBytes(path)} ${problem}`);
+}
+
+/** SQLite must undo a cut-off commit before it can read, and cannot say why it may not. */
+function explainOpening(path: ByteString, error: unknown): unknown {
+  const explained = explain(path, error);
+  const journal = `${path}-journal`;
+  if (!hasCode(explained, 'ERR_DIGESTD_IO') || canWrite(path) || !existsSync(toFilePath(journal))) {
+    return explained;
+  }
+  return new DigestdError(
+    'ERR_DIGESTD_IO',
+    `${quoteBytes(path)} is read-only and has a hot journal: a run was cut off, or a snapshot was taken, in the middle of a write. Run once with the right to write there, or copy it and ${quoteBytes(journal)} together to a folder that you can write, and name the copy with --db. Do not delete the journal.`,
+    { cause: error },
+  );
 }
 
 /**
@@ -65,7 +97,7 @@ function noBaseline(path: ByteString, problem: string): DigestdError {
 export class Store {
   readonly path: ByteString;
   readonly isWritable: boolean;
-  readonly settings: Settings;
+  settings: Settings;
   readonly tree: TreeNotes;
   readonly blocks: BlockTable;
   readonly history: HistoryTables;
@@ -74,18 +106,19 @@ export class Store {
   seal: Buffer | null;
   signature: Buffer | null;
   readonly #database: Database;
-  readonly #settingsJson: string;
+  #settingsJson: string;
+  readonly #fingerprintBytes: number;
   readonly #dataVersion: unknown;
 
   private constructor(database: Database, path: ByteString, access: Access) {
     this.#database = database;
     this.path = path;
     const isNew = typeof access === 'object';
-    this.isWritable = isNew || (access === 'update' && canWrite(path));
+    this.isWritable = isNew || (access !== 'read' && canWrite(path));
     if (this.isWritable) database.exec('BEGIN IMMEDIATE');
     database.exec(`PRAGMA busy_timeout = ${WAIT_MS}; ${LARGER_CACHE}`);
     if (!this.isWritable) database.exec('BEGIN');
-    if (!hasSchema(database, path)) {
+    if (!hasSchema(database, path, access !== 'part')) {
       if (!isNew) throw noBaseline(path, 'is empty: it is damaged, or was never finished');
       createSchema(database);
       const insert = database.prepare('INSERT INTO baseline VALUES (?, ?, NULL, NULL)');
@@ -94,7 +127,8 @@ export class Store {
     const row = database.prepare<[], BaselineRow>('SELECT * FROM baseline').get();
     if (!row) throw damaged(path, 'it has no settings');
     this.#settingsJson = row.settings;
-    this.blocks = new BlockTable(database, path);
+    this.settings = this.#parse(row.settings);
+    this.blocks = new BlockTable(database, path, this.settings?.system === true);
     this.seal = row.seal;
     this.signature = row.signature;
     if (row.seal && !row.seal.equals(this.blocks.seal(row.settings))) {
@@ -103,12 +137,16 @@ export class Store {
     if (!row.seal && !isNew) {
       throw noBaseline(path, 'was never finished. Run the command that began it again.');
     }
-    this.settings = this.#parse(row.settings);
     this.tree = this.#parse(row.tree);
     if (typeof this.tree?.prefix !== 'string' || !Array.isArray(this.tree.mounts)) {
       throw damaged(path, 'its notes on the tree are incomplete');
     }
-    this.history = new HistoryTables(database, (json) => this.#parse(json));
+    this.history = new HistoryTables(database, path, this.settings.history);
+    const { algorithms, firstAlgorithms } = this.settings;
+    const sharedBytes = algorithms
+      .slice(0, firstAlgorithms)
+      .reduce((sum, name) => sum + getAlgorithm(name).digestBytes, 0);
+    this.#fingerprintBytes = Math.min(FINGERPRINT_BYTES, sharedBytes);
     this.damage = new DamageTable(database);
     this.#dataVersion = this.#currentDataVersion();
     if (!this.isWritable) database.exec('COMMIT');
@@ -126,7 +164,7 @@ export class Store {
       return new Store(database, path, access);
     } catch (error) {
       database?.close();
-      throw explain(path, error);
+      throw explainOpening(path, error);
     }
   }
 
@@ -146,8 +184,32 @@ export class Store {
     }
   }
 
-  /** Brings the seal up to date with the records, and drops the signature. */
+  get format(): number {
+    return formatOf(this.#database);
+  }
+
+  /** Up to 48 bits of a digest, as a `verdict`. It stays the same when an algorithm is added. */
+  fingerprintOf({ content }: Pick<Facts, 'content'>): number {
+    const end = Math.min(content.length, this.#fingerprintBytes);
+    let fingerprint = 0;
+    for (let at = 0; at < end; at++) fingerprint = fingerprint * 256 + content.charCodeAt(at);
+    return SUSPECT + 1 + fingerprint;
+  }
+
+  openReadings(): ReadingTable {
+    return new ReadingTable(this.#database, this.settings.algorithms);
+  }
+
+  /** Call `reseal` before the next commit. */
+  amend(changes: Partial<Settings>): void {
+    this.history.migrate();
+    this.settings = { ...this.settings, ...changes };
+    this.#settingsJson = JSON.stringify(this.settings);
+  }
+
+  /** Brings the seal up to date with the records and their history, and drops the signature. */
   reseal(): Buffer {
+    if (this.history.seal !== this.settings.history) this.amend({ history: this.history.seal });
     this.seal = this.blocks.seal(this.#settingsJson);
     this.signature = null;
     return this.seal;
@@ -161,8 +223,10 @@ export class Store {
   }
 
   commit(): void {
-    const update = this.#database.prepare('UPDATE baseline SET tree = ?, seal = ?, signature = ?');
-    update.run(JSON.stringify(this.tree), this.seal, this.signature);
+    const update = this.#database.prepare(
+      'UPDATE baseline SET settings = ?, tree = ?, seal = ?, signature = ?',
+    );
+    update.run(this.#settingsJson, JSON.stringify(this.tree), this.seal, this.signature);
     this.#database.exec('COMMIT');
   }
 
