@@ -56,6 +56,13 @@ export {
   type VerifyBaselineOptions,
   verifyBaseline,
 } from '#integrity/baseline';
+export {
+  type CompareFinding,
+  type CompareOptions,
+  type CompareStatus,
+  type CompareSummary,
+  compareTrees,
+} from '#integrity/compare';
 export type { ListFormat } from '#integrity/formats';
 export {
   type CheckListOptions,

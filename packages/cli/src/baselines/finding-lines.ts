@@ -8,6 +8,9 @@ import { counted, statusLine } from './wording.js';
 const MAX_LISTED_MOVES = 3;
 const MAX_OPEN_GROUPS = 1000;
 
+/** A baseline's, or a comparison's. */
+export type AnyFinding = Omit<Finding, 'status'> & { readonly status: string };
+
 export interface Grouping {
   readonly unmountedDisks: boolean;
   readonly movedFolders: boolean;
@@ -18,16 +21,16 @@ interface Group {
   readonly folder: ByteString;
   /** Of a moved folder. */
   readonly from?: ByteString;
-  readonly firstFindings: Finding[];
+  readonly firstFindings: AnyFinding[];
   count: number;
 }
 
-function outcomeOf({ accepted, acceptable, held }: Finding): string | undefined {
+function outcomeOf({ accepted, acceptable, held }: AnyFinding): string | undefined {
   if (acceptable) return 'would be accepted';
   return accepted ? 'accepted' : held && `not accepted: ${held}`;
 }
 
-function findingLine(finding: Finding): string {
+function findingLine(finding: AnyFinding): string {
   const { status, path, from, unmounted, error, log } = finding;
   return statusLine(status, path, [
     from && `from ${quoteName(from)}`,
@@ -79,7 +82,7 @@ export class FindingLines {
     this.#print = print;
   }
 
-  add(finding: Finding): void {
+  add(finding: AnyFinding): void {
     if (this.#open.size >= MAX_OPEN_GROUPS) this.end();
     else if (this.#open.size > 0) this.#closeOutside(toByteString(finding.path));
     const place = this.#placeOf(finding);
@@ -103,7 +106,7 @@ export class FindingLines {
     from,
     changes,
     unmounted,
-  }: Finding): Pick<Group, 'folder' | 'from'> | undefined {
+  }: AnyFinding): Pick<Group, 'folder' | 'from'> | undefined {
     if (unmounted && this.#grouping.unmountedDisks) {
       return { folder: unmounted.length > 0 ? `${toByteString(unmounted)}/` : '' };
     }

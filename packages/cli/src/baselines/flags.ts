@@ -1,5 +1,6 @@
-import { parseChangeLimit, type ScanOptions } from '#integrity/baseline';
+import { parseChangeLimit } from '#integrity/baseline';
 import { quoteName } from '#integrity/names';
+import type { HashingOptions } from '#integrity/options';
 import { messageOf } from '#system';
 import { type Flags, type OptionSpecs, UsageError } from '../command.js';
 import { HASHING_OPTIONS, hashingOptions } from '../flags/hashing.js';
@@ -46,7 +47,7 @@ export const READ_OPTIONS = {
   ...HASHING_OPTIONS,
 } as const satisfies OptionSpecs;
 
-export function readOptions(flags: Flags<typeof READ_OPTIONS>): Omit<ScanOptions, 'onProgress'> {
+export function readOptions(flags: Flags<typeof READ_OPTIONS>): HashingOptions {
   const rate = flags['max-rate'];
   return {
     ...hashingOptions(flags),

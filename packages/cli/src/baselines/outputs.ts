@@ -10,12 +10,13 @@ import {
 } from '#integrity/baseline';
 import { quoteName } from '#integrity/names';
 import { AtomicFile, guardOutput, type OutputKind, type OutputUse } from '#integrity/output';
+import type { ScanReport } from '#integrity/report';
 import { hasCode, messageOf } from '#system';
 import { UsageError } from '../command.js';
 import { type InputFlags, inputsOf, withOutputFile } from '../terminal/output-file.js';
 import { warn } from '../terminal/streams.js';
 
-const REPORT: OutputKind = {
+export const REPORT: OutputKind = {
   name: 'report',
   isEarlier: (start) => /^<!doctype html>.*<meta name="generator" content="digestd">/s.test(start),
 };
@@ -68,11 +69,12 @@ function refuseUnwritable(file: Buffer): void {
 }
 
 /** Writes the page about `scan`, or about the failure to do it. */
-export async function withReport(
-  { report: file, db: database }: { readonly report?: Buffer; readonly db?: Buffer },
+export async function withPage<Summary>(
+  file: Buffer | undefined,
   root: Buffer,
-  scan: (onFinding?: (finding: Finding) => void) => Promise<ScanSummary>,
-): Promise<ScanSummary> {
+  scan: (onFinding?: ScanReport['add']) => Promise<Summary>,
+  pageOf: (report: ScanReport, summary: Summary) => Promise<string> | string,
+): Promise<Summary> {
   if (!file) return scan();
   refuseUnwritable(file);
   const report = new (await import('#integrity/report')).ScanReport(root);
@@ -85,13 +87,24 @@ export async function withReport(
     }
     throw error;
   });
-  // Another run may have the baseline by now. The verdict must not be lost for want of the history.
-  const runs = await baselineRuns(root, { database }).catch((error) => {
-    warn(`the report has no history: ${messageOf(error)}`);
-    return [];
-  });
-  await write(report.html(summary, runs));
+  await write(await pageOf(report, summary));
   return summary;
+}
+
+/** `withPage` for a scan of a baseline. */
+export function withReport(
+  { report: file, db: database }: { readonly report?: Buffer; readonly db?: Buffer },
+  root: Buffer,
+  scan: (onFinding?: (finding: Finding) => void) => Promise<ScanSummary>,
+): Promise<ScanSummary> {
+  return withPage(file, root, scan, async (report, summary) => {
+    // Another run may have the baseline by now. The verdict must not be lost for want of the history.
+    const runs = await baselineRuns(root, { database }).catch((error) => {
+      warn(`the report has no history: ${messageOf(error)}`);
+      return [];
+    });
+    return report.html(summary, runs);
+  });
 }
 
 async function metricsText(root: Buffer, summary: ScanSummary | undefined): Promise<string> {

@@ -3,7 +3,7 @@ import { jsonLine } from '#integrity/names';
 import { EXIT_FINDINGS, EXIT_OK } from '../command.js';
 import { Progress } from '../terminal/progress.js';
 import { stdout, warn } from '../terminal/streams.js';
-import { FindingLines } from './finding-lines.js';
+import { type AnyFinding, FindingLines } from './finding-lines.js';
 import { summaryLines } from './wording.js';
 
 export interface OutputFlags {
@@ -29,14 +29,31 @@ export async function withProgress<Result>(
   }
 }
 
+type Scan<Found, Summary> = (
+  hooks: Pick<ScanOptions, 'onProgress'> & { onFinding(finding: Found): void },
+) => Promise<Summary>;
+
+interface Outcome {
+  readonly passed: boolean;
+  readonly notes: readonly string[];
+}
+
 /** Runs a scan, and prints its findings and its summary. */
-export async function printScan(
+export function printScan(
   flags: OutputFlags,
-  scan: (
-    hooks: Pick<ScanOptions, 'onProgress'> & { onFinding(finding: Finding): void },
-  ) => Promise<ScanSummary>,
+  scan: Scan<Finding, ScanSummary>,
   alsoTell?: (finding: Finding) => void,
 ): Promise<ScanSummary> {
+  return printFindings(flags, scan, summaryLines, alsoTell);
+}
+
+/** `printScan` for any job that has findings. */
+export async function printFindings<Found extends AnyFinding, Summary extends Outcome>(
+  flags: OutputFlags,
+  scan: Scan<Found, Summary>,
+  linesOf: (summary: Summary) => string[],
+  alsoTell?: (finding: Found) => void,
+): Promise<Summary> {
   const grouping = { unmountedDisks: !flags.all, movedFolders: !flags.all && stdout.isTerminal };
   const lines = new FindingLines(grouping, printLine);
   const summary = await withProgress(flags, (onProgress) =>
@@ -51,7 +68,7 @@ export async function printScan(
   ).finally(() => lines.end());
   if (flags.json) stdout.write(jsonLine({ summary }));
   else if (!(flags.quiet && summary.passed)) {
-    summaryLines(summary).forEach(printLine);
+    linesOf(summary).forEach(printLine);
     for (const note of summary.notes) warn(note);
   }
   return summary;

@@ -1,7 +1,7 @@
 import { type FormatOptions, LIST_FORMATS, type ListWriter, listWriter } from '#integrity/formats';
 import { quoteName } from '#integrity/names';
 import { type AtomicFile, withoutPartialFiles } from '#integrity/output';
-import { type Batches, readChunks } from '#integrity/source';
+import { type Batches, isBucketUrl, readChunks } from '#integrity/source';
 import { findFiles } from '#integrity/sum';
 import { getAlgorithm } from '#sdk';
 import { type ByteString, toByteString, toFilePath } from '#system';
@@ -25,6 +25,7 @@ import {
   GNU_WRITE_OPTIONS,
   gnuFormat,
   refuseGnuConflicts,
+  SOURCE_OPTIONS,
 } from '../lists/options.js';
 import { runSum, type SumJob } from '../lists/run-sum.js';
 import { isTerminal, stdout, stdoutPaths, warn } from '../terminal/streams.js';
@@ -49,6 +50,8 @@ const WRITING_OPTIONS = {
     help: 'Read paths from FILE (- for standard input), ended by newline or NUL',
   },
   'skip-links': { help: 'With -r, leave out links to files too' },
+  archive: { help: 'List the members of a tar or ZIP file, not the file itself' },
+  ...SOURCE_OPTIONS,
 } as const satisfies OptionSpecs;
 
 const OPTIONS = {
@@ -97,7 +100,7 @@ function isRecursive(flags: SumFlags): boolean {
 
 function namesOf(flags: SumFlags, operands: readonly Buffer[]): ByteString[] {
   if (operands.length > 0 || flags['files-from']) return operands.map(toByteString);
-  return [isRecursive(flags) ? '.' : '-'];
+  return [isRecursive(flags) && !flags.archive ? '.' : '-'];
 }
 
 async function* withNamesFrom(operands: ByteString[], file: Buffer): AsyncGenerator<ByteString[]> {
@@ -147,6 +150,11 @@ async function writeList(
   const showsProgress = !(names.includes('-') && isTerminal(0));
   const job = { found, isRepeatable: !from, showsProgress, output, options };
   const format = formatOptions(flags);
+  if (flags.archive || (recursive && names.some(isBucketUrl))) {
+    const writer = listWriter(format);
+    if (file) await warnOfMisleadingName(flags.output!, writer);
+    return (await import('../lists/run-members.js')).runMembers(names, flags, { ...job, writer });
+  }
   if (isShard(flags)) {
     const { runShard, sumWork } = await import('../scale/run-shard.js');
     const work = sumWork(found(), listWriter(format).algorithms, options);
@@ -202,10 +210,12 @@ export default defineCommand({
     { line: 'digestd sum image.iso', effect: 'Print the SHA-256 of one file' },
     { line: 'digestd sum -r photos -o SHA256SUMS', effect: 'Write a list of a whole tree' },
     { line: "digestd sum -a md5,sha512 -r . --exclude '*.tmp'", effect: 'Two digests in one pass' },
+    { line: 'digestd sum --archive backup.tar.gz', effect: 'List what is in an archive' },
+    { line: 'digestd sum -r s3://backups/photos', effect: 'Read and list the objects of a bucket' },
     { line: 'digestd sum --update SHA256SUMS photos', effect: 'Add the new files to a list' },
     {
       line: 'digestd sum --tree photos /mnt/backup/photos',
-      effect: 'See whether two trees are equal',
+      effect: 'One digest for each tree; digestd compare names the files that differ',
     },
   ],
   run: onAnyQueue('sum', async (line: SumLine) => {

@@ -5,7 +5,7 @@ import { quoteName } from '#integrity/names';
 import { getAlgorithm, withLength } from '#sdk';
 import { ioError, toBuffer, toByteString } from '#system';
 import { type Flags, type OptionSpecs, UsageError } from '../command.js';
-import { parseCount } from '../flags/units.js';
+import { parseCount, parseSize } from '../flags/units.js';
 
 export const ALGORITHM_OPTIONS = {
   algorithm: {
@@ -38,6 +38,26 @@ export const FILTER_OPTIONS = {
   },
   'one-file-system': { short: 'x', help: 'Enter no folder on another file system' },
 } as const satisfies OptionSpecs;
+
+export const SOURCE_OPTIONS = {
+  'endpoint-url': { value: 'URL', help: 'For a bucket: the store, if it is not Amazon S3' },
+  'max-sparse': {
+    value: 'SIZE',
+    help: 'For a tar file: allow this much of holes in its sparse members (default: 64G)',
+  },
+} as const satisfies OptionSpecs;
+
+export function sourceOptions(flags: Flags<typeof SOURCE_OPTIONS>) {
+  const { 'endpoint-url': endpoint, 'max-sparse': sparse } = flags;
+  if (endpoint !== undefined && !/^https?:\/\/./.test(endpoint))
+    throw new UsageError('--endpoint-url takes a URL that starts with http:// or https://');
+  // Or each run on Node 20 would be told of the plans for the SDK's later versions.
+  process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true';
+  return {
+    s3: endpoint === undefined ? undefined : { endpoint },
+    maxSparseBytes: sparse === undefined ? undefined : parseSize('--max-sparse', sparse),
+  };
+}
 
 export const GNU_WRITE_OPTIONS = {
   binary: {

@@ -3,6 +3,7 @@ import { quoteBytes, systemText } from '#integrity/names';
 import type { Output } from '#integrity/output';
 import type { Batches, HashOptions } from '#integrity/source';
 import { type FoundItem, type Omission, sumFiles } from '#integrity/sum';
+import type { WalkOptions } from '#integrity/walk';
 import type { ByteString } from '#system';
 import { Progress } from '../terminal/progress.js';
 import { stdout, warn } from '../terminal/streams.js';
@@ -17,7 +18,7 @@ export interface SumJob {
   readonly isStandIn?: boolean;
   readonly writer: ListWriter;
   readonly output: Output;
-  readonly options: HashOptions;
+  readonly options: HashOptions & WalkOptions;
 }
 
 export function reportOmission(omission: Omission): void {

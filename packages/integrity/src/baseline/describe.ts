@@ -77,7 +77,10 @@ function excerpts(values: (string | undefined)[]): (string | undefined)[] {
 }
 
 /** Such as `changed mode 0644 -> 0600, xattrs user.tag (none) -> red`. `quote` makes a name safe. */
-export function changesText(finding: Finding, quote: (text: string) => string): string | undefined {
+export function changesText(
+  finding: Pick<Finding, 'changes' | 'expected' | 'actual'>,
+  quote: (text: string) => string,
+): string | undefined {
   const { changes, expected, actual } = finding;
   const both = (value: (file: FileDescription) => string | number | undefined) =>
     [expected, actual].map((file) => (file && value(file)) ?? '(none)').join(' -> ');
@@ -148,6 +151,7 @@ export class Describer {
     return {
       type: 'file',
       ...(size !== UNKNOWN && { size }),
+      ...(!stat && mtimeUs !== UNKNOWN && { mtime: this.#last.text }),
       ...stat,
       digests: this.digests(content),
     };

@@ -3,7 +3,7 @@ import type { KeySource } from '#sdk/crypto';
 import type { FileType } from './record.js';
 import type { AcceptableStatus, FileStatus } from './statuses.js';
 
-/** Only a system baseline judges the last four. */
+/** Only a system baseline judges the last four, and a comparison the mtime too. */
 export type MetadataField =
   'mode' | 'owner' | 'target' | 'xattrs' | 'size' | 'mtime' | 'links' | 'flags' | 'device';
 

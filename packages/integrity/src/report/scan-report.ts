@@ -4,13 +4,15 @@ import { absolutePath, messageOf, toBuffer, toPath } from '#system';
 import { changesText } from '../baseline/describe.js';
 import { FINDING_STATUSES } from '../baseline/statuses.js';
 import type { BaselineRun, FileDescription, Finding, ScanSummary } from '../baseline/types.js';
+import type { CompareFinding, CompareSummary } from '../compare/types.js';
+import { aboutComparison, comparisonCounts, comparisonVerdict } from './comparison.js';
 import { historySection } from './history.js';
 import { html, Markup, scriptElement } from './markup.js';
 import type { Detail, Row } from './page/data.js';
-import { aboutSection, findingsSection } from './sections.js';
+import { aboutSection, findingsSection, type StatusCount } from './sections.js';
 import { STYLE } from './style.js';
 import { type Verdict, verdictOf } from './verdict.js';
-import { counted, timeText, visibleName } from './wording.js';
+import { counted, MEANINGS, timeText, visibleName } from './wording.js';
 
 // For each status, so that a flood of new files never crowds out a corrupt one.
 const MOST_ROWS = 200_000;
@@ -19,10 +21,10 @@ const MOST_CHARACTERS = 32_000_000;
 // Digests make a row several times as long, and a report has to fit in a mail.
 const MOST_DETAILED_ROWS = 2000;
 
-/** Gathers the findings of one `verifyBaseline`, and makes one self-contained page of them. */
+/** Gathers the findings of one `verifyBaseline` or `compareTrees`, and makes one self-contained page of them. */
 export class ScanReport {
   readonly #name: string;
-  readonly #groups = FINDING_STATUSES.map((status) => ({ status, rows: [] as Row[] }));
+  readonly #rows = new Map<string, Row[]>();
   readonly #characters = new Map<string, number>();
   readonly #unmounted = new Map<string, number>();
 
@@ -31,14 +33,16 @@ export class ScanReport {
   }
 
   /** An `ok` file is left out. */
-  add(finding: Finding): void {
-    if (finding.unmounted) {
+  add(finding: Finding | CompareFinding): void {
+    if (finding.status === 'ok') return;
+    if ('unmounted' in finding && finding.unmounted) {
       const folder = visibleName(finding.unmounted) || this.#name;
       this.#unmounted.set(folder, (this.#unmounted.get(folder) ?? 0) + 1);
     }
-    const rows = this.#groups.find(({ status }) => status === finding.status)?.rows;
+    const rows = this.#rows.get(finding.status) ?? [];
+    this.#rows.set(finding.status, rows);
     const characters = this.#characters.get(finding.status) ?? 0;
-    if (!rows || rows.length === MOST_ROWS || characters >= MOST_CHARACTERS) return;
+    if (rows.length === MOST_ROWS || characters >= MOST_CHARACTERS) return;
     const row = rowOf(finding, rows.length < MOST_DETAILED_ROWS);
     rows.push(row);
     this.#characters.set(finding.status, characters + row[0].length + (row[1]?.length ?? 0));
@@ -48,8 +52,22 @@ export class ScanReport {
   html(summary: ScanSummary, runs: readonly BaselineRun[] = []): string {
     const { started } = summary;
     const history = historySection(runs, summary);
-    const body = html`${findingsSection(summary, this.#groups)}${history}${aboutSection(summary)}`;
+    const counts = FINDING_STATUSES.map((status) => ({
+      status,
+      count: summary.counts[status],
+      meaning: MEANINGS[status],
+    }));
+    const body = html`${this.#findings('verify', counts)}${history}${aboutSection(summary)}`;
     return documentOf({ name: this.#name, started }, verdictOf(summary, this.#unmounted), body);
+  }
+
+  /** The page of a comparison, which is headed by the names of its two sides. */
+  comparisonHtml(summary: CompareSummary): string {
+    const { reference, other, started } = summary;
+    const name = `${visibleName(reference.name)} and ${visibleName(other.name)}`;
+    const findings = this.#findings('compare', comparisonCounts(summary));
+    const body = html`${findings}${aboutComparison(summary)}`;
+    return documentOf({ name, started }, comparisonVerdict(summary), body);
   }
 
   /** For a scan that could not be done, so that an earlier "Passed" does not stay in its place. */
@@ -62,6 +80,11 @@ export class ScanReport {
         remarks: [messageOf(error)],
       },
     );
+  }
+
+  #findings(command: 'verify' | 'compare', counts: readonly StatusCount[]): Markup | undefined {
+    const groups = counts.map(({ status }) => ({ status, rows: this.#rows.get(status) ?? [] }));
+    return findingsSection(command, counts, groups);
   }
 }
 
@@ -78,13 +101,13 @@ function properties(file: FileDescription | undefined): Map<string, string> {
   return new Map(Object.entries(all).filter((entry): entry is [string, string] => !!entry[1]));
 }
 
-function details({ expected, actual }: Finding): Detail[] {
+function details({ expected, actual }: Omit<Finding, 'status'>): Detail[] {
   const [recorded, found] = [properties(expected), properties(actual)];
   const labels = new Set([...recorded.keys(), ...found.keys()]);
   return [...labels].map((label) => [label, recorded.get(label) ?? '', found.get(label) ?? '']);
 }
 
-function rowOf(finding: Finding, withDetails: boolean): Row {
+function rowOf(finding: Omit<Finding, 'status'>, withDetails: boolean): Row {
   const { path, from, unmounted, error, accepted, held } = finding;
   const remarks = [
     from && `was ${visibleName(from)}`,

@@ -1,8 +1,7 @@
-import { FINDING_STATUSES } from '../baseline/statuses.js';
 import type { ScanSummary } from '../baseline/types.js';
 import { dataElement, html, type Markup } from './markup.js';
 import type { Groups } from './page/data.js';
-import { counted, figure, MEANINGS, sizeText, timeText, total } from './wording.js';
+import { counted, figure, sizeText, timeText } from './wording.js';
 
 // Mail programs and previews run no script. They show this many findings of each status.
 const STATIC_ROWS = 100;
@@ -19,13 +18,25 @@ const EXTENTS = {
   budget: 'Timed: changed files, then those longest unread',
 };
 
+export interface StatusCount {
+  readonly status: string;
+  readonly count: number;
+  readonly meaning: string;
+}
+
 /** A count for each status. Each is also the filter for its findings. */
-function statusButtons({ counts }: ScanSummary): Markup[] {
-  return FINDING_STATUSES.filter((status) => counts[status] > 0).map(
-    (status) => html`<button type="button" data-status="${status}" aria-pressed="false">
-<strong>${figure(counts[status])}</strong> <span class="status">${status}</span>
-<small>${MEANINGS[status]}</small></button>`,
-  );
+function statusButtons(counts: readonly StatusCount[]): Markup[] {
+  return counts
+    .filter(({ count }) => count > 0)
+    .map(
+      ({
+        status,
+        count,
+        meaning,
+      }) => html`<button type="button" data-status="${status}" aria-pressed="false">
+<strong>${figure(count)}</strong> <span class="status">${status}</span>
+<small>${meaning}</small></button>`,
+    );
 }
 
 function staticList(groups: Groups, count: number): Markup {
@@ -43,13 +54,17 @@ function staticList(groups: Groups, count: number): Markup {
   return html`<div id="static">${isCut && html`<p class="hint">${notice}</p>`}<ul class="card rows">${items}</ul></div>`;
 }
 
-export function findingsSection(summary: ScanSummary, groups: Groups): Markup | undefined {
-  const count = total(summary, FINDING_STATUSES);
+export function findingsSection(
+  command: 'verify' | 'compare',
+  counts: readonly StatusCount[],
+  groups: Groups,
+): Markup | undefined {
+  const count = counts.reduce((sum, each) => sum + each.count, 0);
   if (count === 0) return undefined;
   const listed = groups.reduce((sum, { rows }) => sum + rows.length, 0);
-  const notice = `Only ${figure(listed)} of the ${figure(count)} findings fit in the map and the list. "digestd verify --json" gives them all.`;
+  const notice = `Only ${figure(listed)} of the ${figure(count)} findings fit in the map and the list. "digestd ${command} --json" gives them all.`;
   return html`<section><h2>Findings</h2>
-<div id="statuses">${statusButtons(summary)}</div>
+<div id="statuses">${statusButtons(counts)}</div>
 ${listed < count && html`<p class="hint" id="cut">${notice}</p>`}
 ${staticList(groups, count)}
 <div id="explorer" hidden>
@@ -63,14 +78,24 @@ ${staticList(groups, count)}
 ${dataElement('findings', groups)}</section>`;
 }
 
+export function durationText(durationMs: number): string {
+  const seconds = Math.ceil(durationMs / 1000);
+  return seconds < 120 ? counted(seconds, 'second') : counted(Math.round(seconds / 60), 'minute');
+}
+
+/** A fact that is false or empty is left out. */
+export function factList(facts: Readonly<Record<string, string | Markup | false>>): Markup {
+  const entries = Object.entries(facts).map(
+    ([label, value]) => value && html`<dt>${label}<dd>${value}`,
+  );
+  return html`<dl class="card">${entries}</dl>`;
+}
+
 export function aboutSection(summary: ScanSummary): Markup {
   const { filesRead, bytesRead, durationMs, oldestVerified, skipped, resumed } = summary;
-  const seconds = Math.ceil(durationMs / 1000);
-  const duration =
-    seconds < 120 ? counted(seconds, 'second') : counted(Math.round(seconds / 60), 'minute');
   const facts = {
     Scan: `${EXTENTS[summary.mode]}${summary.only ? ', in a part of the tree' : ''}`,
-    Read: `${counted(filesRead, 'file')}, ${sizeText(bytesRead)}, in ${duration}`,
+    Read: `${counted(filesRead, 'file')}, ${sizeText(bytesRead)}, in ${durationText(durationMs)}`,
     Resumed: resumed > 0 && `An interrupted scan had read ${counted(resumed, 'file')}`,
     'Longest unread':
       skipped > 0 &&
@@ -82,10 +107,7 @@ export function aboutSection(summary: ScanSummary): Markup {
     'Baseline seal': html`<code>${summary.seal}</code>`,
     Notes: summary.notes.join(' '),
   };
-  const entries = Object.entries(facts).map(
-    ([label, value]) => value && html`<dt>${label}<dd>${value}`,
-  );
-  return html`<section><h2>About this scan</h2><dl class="card">${entries}</dl>
+  return html`<section><h2>About this scan</h2>${factList(facts)}
 <p class="hint">A file is intact if its content and metadata matched the baseline when it was read.
 That does not show that it was sound when it was first recorded.</p></section>`;
 }

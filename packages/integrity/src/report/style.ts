@@ -4,7 +4,7 @@ const THEME = `
 [data-status=corrupt] { --status: #d1303a }
 [data-status=missing] { --status: #e8791a }
 [data-status=unreadable] { --status: #b8469f }
-[data-status=unstable] { --status: #c9a100 }
+[data-status=unstable], [data-status=uncompared] { --status: #c9a100 }
 [data-status=modified] { --status: #3979d6 }
 [data-status=metadata] { --status: #8572d9 }
 [data-status=moved] { --status: #7d8b99 }

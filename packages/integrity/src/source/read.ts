@@ -1,9 +1,10 @@
 // What every job does alike with a source's results.
+import type { BigIntStats } from 'node:fs';
 import { quoteBytes } from '#integrity/names';
 import { type HashingOptions, hashingOptionsOf } from '#integrity/options';
 import type { FilesOptions, ScanFile, ScanItem, ScanRows } from '#sdk';
-import type { DigestdError } from '#system';
-import { errorFor, type FilePlace, type FileTable } from '#system/files';
+import type { ByteString, DigestdError } from '#system';
+import { errorFor, type FilePlace, FileTable, toFileStat } from '#system/files';
 import { folderSource } from './folder.js';
 import type { Batches, FileSource } from './source.js';
 
@@ -19,6 +20,17 @@ export function changedWhileRead(table: FileTable, row: number): boolean {
   const isOdd =
     table.bytesRead(row) !== table.size(row) || table.otherStatBefore(row) !== undefined;
   return isOdd && table.isRegular(row);
+}
+
+/** `changedWhileRead` for a file that no scan has read. */
+export function changedBetween(before: BigIntStats, after: BigIntStats, size: number): boolean {
+  const table = FileTable.forOne([]);
+  table.put(0, { before: toFileStat(before), after: toFileStat(after), size, digests: [] });
+  return changedWhileRead(table, 0);
+}
+
+export function isBucketUrl(name: ByteString): boolean {
+  return name.startsWith('s3://');
 }
 
 export function errorAt(table: FileTable, row: number, file: FilePlace): DigestdError | undefined {

@@ -17,6 +17,7 @@ export type SkipReason =
   | 'special file'
   | 'link to a folder'
   | 'broken link'
+  | 'link in an archive'
   | 'other file system'
   | 'signature of the list'
   | 'listed under a near name';
