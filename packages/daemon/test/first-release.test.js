@@ -16,6 +16,7 @@ import {
   unless,
   waitFor,
 } from '#testing';
+import { expectedHex, xxhashHex } from '../../engines/test/simd/oracle.js';
 
 const COMMIT = '5c1cfca';
 const MiB = 1024 * 1024;
@@ -90,6 +91,29 @@ function checkClient(t, cwd, daemon) {
   t.like(daemon.status(), { refused: 0, failed: 0 });
 }
 
+function checkNewerAlgorithms(t, env, offload, names) {
+  const script = `
+    import { createReadStream } from 'node:fs';
+    import { digest, digestFile } from 'digestd';
+    const [offload, path, ...names] = process.argv.slice(1);
+    for (const name of names) {
+      console.log(await digest(name, createReadStream(path), { offload, encoding: 'hex' }));
+      console.log(await digestFile(name, path, { offload, encoding: 'hex' }));
+    }`;
+  const { path, data } = files[0];
+  const args = scriptArgs(script, offload, path, ...names);
+  const { stdout, stderr } = run(process.execPath, args, { cwd: ROOT, env });
+  const hexOf = (name) =>
+    name === 'xxh64-seed7' ? xxhashHex('xxh64', data, 7n) : expectedHex(name, data);
+  t.is(stdout, names.map((name) => `${hexOf(name)}\n`.repeat(2)).join(''), stderr);
+}
+
+test("today's daemon takes xxHash, with a seed too", async (t) => {
+  const daemon = await startDaemon(t);
+  checkNewerAlgorithms(t, daemon.env, 'always', ['xxh32', 'xxh128', 'xxh64-seed7']);
+  t.is(daemon.status().bytesHashed, 6 * files[0].data.length);
+});
+
 test("the first release's client works with today's daemon", async (t) => {
   const daemon = await startDaemon(t);
   checkClient(t, released, daemon);
@@ -115,6 +139,13 @@ test("today's client works with the first release's daemon", async (t) => {
     const digests = await digest(names, readFileSync(process.argv[1]), { offload: 'always' });
     names.forEach((name, index) => console.log(name, 0, digests[index].toString('hex')));`;
   checkLines(t, run(process.execPath, scriptArgs(script, files[0].path), { cwd: ROOT, env }), 2);
+  checkNewerAlgorithms(t, env, 'auto', ['xxh3', 'xxh64-seed7', 'sha256-192', 'md4']);
+  checkNewerAlgorithms(t, env, 'always', ['md4']);
+  for (const name of ['xxh3', 'xxh64-seed7']) {
+    const forced = digestd(['sum', '--offload', 'always', '-a', name, files[0].path], { env });
+    t.deepEqual([forced.status, forced.stdout], [2, '']);
+    t.regex(forced.stderr, /daemon may be of an older release/);
+  }
   for (const flags of [[], ['--metrics']]) {
     const { status: exit, stdout } = digestd(['status', ...flags], { env });
     t.is(exit, 0);

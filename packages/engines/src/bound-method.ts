@@ -6,6 +6,8 @@ import { type DigestAbility, testKnownAnswer } from './known-answers.js';
 import { type DeviceRequest, type DigestMethod, digestWhole, type MethodRecipe } from './method.js';
 import { acceptsParams, isPortable } from './params.js';
 import type { Selected } from './selection.js';
+import { kernelAlgorithm } from './simd/engine.js';
+import { digestMany } from './simd/many.js';
 import type { DigestState } from './state.js';
 
 /** An XOF whose `final` gives `outputBytes` unless asked for another length. */
@@ -104,12 +106,17 @@ export class BoundMethod implements DigestMethod {
     return engine.digestOnce(this.spec.name, data);
   }
 
-  many(messages: readonly Uint8Array[]): Uint8Array {
-    const handle = this.params ? undefined : this.#engineFor(MANY);
+  many(messages: readonly Uint8Array[], prefix?: Uint8Array): Uint8Array {
+    if (prefix && this.fitsLanes)
+      return digestMany(kernelAlgorithm(this.spec.name), messages, prefix);
+    const handle = this.params || prefix ? undefined : this.#engineFor(MANY);
     if (handle) return handle.engine.digestMany!(this.spec.name, messages);
     const { digestBytes } = this.spec;
     const digests = Buffer.allocUnsafeSlow(messages.length * digestBytes);
-    for (let i = 0; i < messages.length; i++) digests.set(this.once(messages[i]!), i * digestBytes);
+    for (const [index, data] of messages.entries()) {
+      const digest = prefix ? digestWhole(this.create(), data, prefix) : this.once(data);
+      digests.set(digest, index * digestBytes);
+    }
     return digests;
   }
 

@@ -14,7 +14,7 @@ export * from './properties.js';
 export { BUILT_IN_PROVIDERS, demandsEngine } from './registry.js';
 export { type MethodRequest, specOf } from './resolver.js';
 export type { EngineChoice, Need, WorkKind } from './selection.js';
-export * from './simd/engine.js';
+export { simdEngine } from './simd/engine.js';
 export { describeKernels, type KernelFamilyReport } from './simd/kernels.js';
 export * from './state.js';
 export * from './xxhash.js';

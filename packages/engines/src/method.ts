@@ -1,7 +1,9 @@
-import { DigestdError, loadAddon } from '#system';
+import { DigestdError } from '#system';
 import type { AlgorithmSpec } from './algorithm-table.js';
 import type { DigestParams, Engine, EngineDigest } from './engine.js';
 import type { SetupStep } from './engine-handle.js';
+import { kernelAlgorithm } from './simd/engine.js';
+import { stateAfter } from './simd/many.js';
 import type { DigestState } from './state.js';
 
 /** All that another thread needs to make the same method. It survives `structuredClone`. */
@@ -53,7 +55,7 @@ export interface DigestMethod {
   /** The digest of one message, on this thread. It may be a part of Node's pool of Buffers. */
   once(data: Uint8Array): Uint8Array;
   /** The digests of independent messages, end to end, on this thread: on the lanes if they fit. */
-  many(messages: readonly Uint8Array[]): Uint8Array;
+  many(messages: readonly Uint8Array[], prefix?: Uint8Array): Uint8Array;
   /** Goes on from `state`, or starts anew, on an engine that can export. Absent if none can. */
   readonly resume: ((state?: DigestState) => EngineDigest) | undefined;
   /** `resume` would run in JavaScript where `create` is native: use it only if a state is wanted. */
@@ -78,8 +80,13 @@ export function createOrResume(
     : method.create();
 }
 
-export function digestWhole(digest: EngineDigest, data: Uint8Array): Uint8Array {
+export function digestWhole(
+  digest: EngineDigest,
+  data: Uint8Array,
+  prefix?: Uint8Array,
+): Uint8Array {
   try {
+    if (prefix) digest.update(prefix);
     digest.update(data);
     return digest.final();
   } catch (error) {
@@ -92,12 +99,18 @@ export function digestWhole(digest: EngineDigest, data: Uint8Array): Uint8Array 
  * `method.many`, off this thread, for a method that fits the lanes. `digests` is filled once `done`
  * has settled. Until then the messages and their array are borrowed.
  */
-export function manyInBackground(method: DigestMethod, messages: readonly Uint8Array[]) {
+export function manyInBackground(
+  method: DigestMethod,
+  messages: readonly Uint8Array[],
+  prefix?: Uint8Array,
+) {
   const { name, digestBytes } = method.spec;
   const digests = Buffer.allocUnsafeSlow(messages.length * digestBytes);
-  const hashing = loadAddon()!.hashMessagesInBackground(name, messages, digests);
+  const algorithm = kernelAlgorithm(name);
+  const state = stateAfter(algorithm, prefix);
+  const hashing = algorithm.native.hashMessagesInBackground(name, messages, digests, state);
   const done = hashing.then((isHashed) => {
-    if (!isHashed) digests.set(method.many(messages));
+    if (!isHashed) digests.set(method.many(messages, prefix));
   });
   return { digests, done };
 }

@@ -3,6 +3,17 @@ import { DigestdError, nodeCrypto } from '#system';
 import { withCiphers } from './cipher-engine.js';
 import type { Engine, EngineDigest } from './engine.js';
 
+/**
+ * The class behind Node's `createHash` or `createHmac`. A program may have put ours in the place of
+ * those functions, and `crypto.Hash` itself is a wrapper that warns.
+ */
+export function nodeClass<Name extends 'Hash' | 'Hmac'>(name: Name) {
+  type Create = (typeof Crypto)[`create${Name}`];
+  return nodeCrypto()[name].prototype.constructor as new (
+    ...args: Parameters<Create>
+  ) => ReturnType<Create>;
+}
+
 // Node refuses an update of 2 GiB or more.
 const MAX_UPDATE_BYTES = 1 << 30;
 
@@ -32,7 +43,7 @@ class OpensslDigest implements EngineDigest {
 
 function createDigest(algorithm: string): EngineDigest {
   try {
-    return new OpensslDigest(nodeCrypto().createHash(algorithm));
+    return new OpensslDigest(new (nodeClass('Hash'))(algorithm));
   } catch (cause) {
     const message = `The OpenSSL in this build of Node lacks ${algorithm}`;
     throw new DigestdError('ERR_DIGESTD_UNSUPPORTED', message, { cause });

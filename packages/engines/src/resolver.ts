@@ -123,6 +123,6 @@ function deferredMethod(
     resumesSlowly: false,
     create: () => bind().create(),
     once: (data) => bind().once(data),
-    many: (messages) => bind().many(messages),
+    many: (messages, prefix) => bind().many(messages, prefix),
   };
 }

@@ -3,8 +3,10 @@ import {
   type Algorithm,
   type BytesLike,
   type DigestDescriptor,
+  type DigestEncoding,
   type DigestOptions,
   describeMethod,
+  encoderOf,
   resolveMethod,
   resolveMethods,
   toBytes,
@@ -31,6 +33,11 @@ export function checkXofLength({ spec }: DigestMethod, length: unknown): number 
 }
 
 const first = (digests: ResultBuffer[]) => digests[0]!;
+
+async function finishAs(queue: MessageQueue, encoding: DigestEncoding | undefined) {
+  const { xofBytes, finished } = queue.message;
+  return queue.finish(xofBytes, encoderOf(queue.methods, finished ? undefined : encoding));
+}
 
 /** One running digest. Calls apply in the order made, awaited or not. */
 export class DigestContext {
@@ -64,13 +71,17 @@ export class DigestContext {
   }
 
   /** Borrows `data`: leave it unchanged until the promise settles. */
-  update(data: BytesLike): Promise<void> {
-    return this.#queue.update(data);
+  update(data: BytesLike, encoding?: BufferEncoding): Promise<void> {
+    return this.#queue.update(data, encoding);
   }
 
+  final(encoding: DigestEncoding): Promise<string>;
   /** Ends the message. Rejects if any update failed. */
-  final(): Promise<ResultBuffer> {
-    return this.#queue.finish(this.#queue.message.xofBytes, first);
+  final(): Promise<ResultBuffer>;
+  final(encoding?: DigestEncoding): Promise<unknown> {
+    const queue = this.#queue;
+    if (encoding === undefined) return queue.finish(queue.message.xofBytes, first);
+    return finishAs(queue, encoding).then((texts) => texts[0]);
   }
 
   async finalXof(length: number): Promise<ResultBuffer> {
@@ -202,13 +213,15 @@ export class MultiDigestContext {
   }
 
   /** Borrows `data`: leave it unchanged until the promise settles. */
-  update(data: BytesLike): Promise<void> {
-    return this.#queue.update(data);
+  update(data: BytesLike, encoding?: BufferEncoding): Promise<void> {
+    return this.#queue.update(data, encoding);
   }
 
+  final(encoding: DigestEncoding): Promise<string[]>;
   /** Ends the message, and gives the digests in the order of the algorithms. */
-  final(): Promise<ResultBuffer[]> {
-    return this.#queue.finish(undefined, (digests) => digests);
+  final(): Promise<ResultBuffer[]>;
+  final(encoding?: DigestEncoding): Promise<unknown> {
+    return finishAs(this.#queue, encoding);
   }
 
   reset(): Promise<void> {

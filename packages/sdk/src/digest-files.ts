@@ -1,14 +1,26 @@
 import type { FileHandle } from 'node:fs/promises';
 import {
   type Algorithm,
-  type DigestOptions,
+  asOptions,
+  DIGEST_OPTIONS,
+  encoderOf,
   isAlgorithmList,
-  resolveMethod,
   resolveMethods,
+  type WithEncoding,
+  type WithoutEncoding,
 } from '#sdk/core';
 import type { ResultBuffer } from '#system';
-import type { FileInput, FileInputs, FilePath, FileResult, FilesOptions } from './files/types.js';
+import type {
+  DigestFileOptions,
+  FileInput,
+  FileInputs,
+  FilePath,
+  FileResult,
+  FilesOptions,
+} from './files/types.js';
 import { loadFiles } from './parts.js';
+
+const FILE_OPTIONS = [...DIGEST_OPTIONS, 'encoding', 'start', 'end'];
 
 /** Hashes many files, each with one read for all its algorithms. An unreadable one is a result. */
 export async function* digestFiles<Input extends FileInput>(
@@ -22,25 +34,37 @@ export async function* digestFiles<Input extends FileInput>(
   }
 }
 
+export function digestFile(
+  algorithms: readonly Algorithm[],
+  file: FilePath | URL | FileHandle,
+  options: WithEncoding<DigestFileOptions>,
+): Promise<string[]>;
+export function digestFile(
+  algorithm: Algorithm,
+  file: FilePath | URL | FileHandle,
+  options: WithEncoding<DigestFileOptions>,
+): Promise<string>;
 /** Reads the file once, and gives a digest for each algorithm. */
 export function digestFile(
   algorithms: readonly Algorithm[],
   file: FilePath | URL | FileHandle,
-  options?: DigestOptions,
+  options?: WithoutEncoding<DigestFileOptions>,
 ): Promise<ResultBuffer[]>;
-/** A handle's file is hashed from its start, and its position is left alone. */
+/** A handle's position neither counts nor moves. */
 export function digestFile(
   algorithm: Algorithm,
   file: FilePath | URL | FileHandle,
-  options?: DigestOptions,
+  options?: WithoutEncoding<DigestFileOptions>,
 ): Promise<ResultBuffer>;
 export async function digestFile(
   algorithm: Algorithm | readonly Algorithm[],
   file: FilePath | URL | FileHandle,
-  options: DigestOptions = {},
-): Promise<ResultBuffer | ResultBuffer[]> {
+  given: WithEncoding<DigestFileOptions> | WithoutEncoding<DigestFileOptions> = {},
+): Promise<unknown> {
+  const options = asOptions<DigestFileOptions>(given);
   const isList = isAlgorithmList(algorithm);
-  const methods = isList ? resolveMethods(algorithm, options) : [resolveMethod(algorithm, options)];
-  const digests = (await (await loadFiles()).hashOneFile(methods, file, options)) as ResultBuffer[];
-  return isList ? digests : digests[0]!;
+  const methods = resolveMethods(isList ? algorithm : [algorithm], options, FILE_OPTIONS);
+  const encode = encoderOf(methods, options.encoding);
+  const digests = encode(await (await loadFiles()).hashOneFile(methods, file, options));
+  return isList ? digests : digests[0];
 }

@@ -1,11 +1,15 @@
 import { type DigestMethod, manyInBackground } from '#engines';
 import {
   type Algorithm,
-  asBuffer,
+  asOptions,
   type BytesLike,
   canShrink,
+  checkEncoding,
   checkStillWhole,
+  DIGEST_OPTIONS,
   type DigestOptions,
+  type Encoding,
+  encodeDigest,
   isBytesLike,
   isRouteWatched,
   mustLeave,
@@ -13,9 +17,11 @@ import {
   reportRoute,
   resolveMethod,
   toBytes,
+  type WithEncoding,
+  type WithoutEncoding,
 } from '#sdk/core';
 import { invalidArgument, nextTurn, type ResultBuffer, throwIfAborted } from '#system';
-import { digestBytes } from './start-digest.js';
+import { digestAll, digestBytes } from './start-digest.js';
 
 // About a millisecond of the lanes' work. The event loop gets a turn between slices.
 const SLICE_BYTES = 2 << 20;
@@ -28,20 +34,35 @@ const MAX_SLICES_IN_FLIGHT = 3;
 // Enough to fill the lanes of the pool or the daemon.
 const MAX_SINGLES_IN_FLIGHT = 32;
 
+const OPTIONS = [...DIGEST_OPTIONS, 'encoding', 'prefix', 'packed'];
+
+export interface DigestManyOptions extends DigestOptions {
+  /** Hashed before each message, as a Merkle tree's tag for a leaf is. */
+  readonly prefix?: BytesLike;
+}
+
+type AnyOptions = DigestManyOptions & { readonly encoding?: Encoding; readonly packed?: boolean };
+
 /** Hands out a batch's messages, and gathers their digests in order. */
 class Batch {
-  readonly digests: ResultBuffer[];
+  /** Each on its own, or packed. */
+  readonly digests: (ResultBuffer | string)[] | ResultBuffer;
   readonly #method: DigestMethod;
   readonly #inputs: readonly BytesLike[];
-  readonly #options: DigestOptions;
+  readonly #options: AnyOptions;
+  readonly #prefix: Uint8Array | undefined;
   /** The places of the messages that the slices passed over. */
   readonly #singles: number[] = [];
   readonly #maxSlicedBytes: number;
   #next = 0;
   #failure: { readonly error: unknown } | undefined;
 
-  constructor(method: DigestMethod, inputs: readonly BytesLike[], options: DigestOptions) {
-    this.digests = new Array(inputs.length);
+  constructor(method: DigestMethod, inputs: readonly BytesLike[], options: AnyOptions) {
+    const { packed, prefix } = options;
+    this.digests = packed
+      ? Buffer.alloc(inputs.length * method.spec.digestBytes)
+      : new Array(inputs.length);
+    this.#prefix = prefix === undefined ? undefined : new Uint8Array(toBytes(prefix));
     this.#method = method;
     this.#inputs = inputs;
     this.#options = options;
@@ -83,12 +104,13 @@ class Batch {
     const messages: Uint8Array[] = [];
     const places: number[] = [];
     const isFirst = this.#next === 0;
+    const extraBytes = this.#method.fitsLanes ? 0 : (this.#prefix?.length ?? 0);
     for (let cost = 0; cost < SLICE_BYTES && this.#next < this.#inputs.length; this.#next++) {
       const message = toBytes(this.#inputs[this.#next]!);
       if (message.length > this.#maxSlicedBytes) {
         this.#singles.push(this.#next);
       } else {
-        cost += message.length + MESSAGE_OVERHEAD_BYTES;
+        cost += message.length + extraBytes + MESSAGE_OVERHEAD_BYTES;
         messages.push(message);
         places.push(this.#next);
       }
@@ -99,29 +121,53 @@ class Batch {
     if (isRouteWatched())
       reportRoute(staysHere ? 'here' : 'lanes', [this.#method], bytesInMemory(messages));
     if (staysHere) {
-      this.#place(this.#method.many(messages), places);
+      this.#place(this.#method.many(messages, this.#prefix), places);
       if (!isAlone) await nextTurn();
       return;
     }
     // A caller that transfers the memory right after its call must not do so under the lanes.
     await Promise.resolve();
+    const { digests, done } = manyInBackground(this.#method, messages, this.#prefix);
     // Making the Buffers takes about as long as hashing, so the two run side by side.
-    const { digests, done } = manyInBackground(this.#method, messages);
+    if (!this.#givesViews) await done;
     this.#place(digests, places);
     await done;
   }
 
-  #place({ buffer, byteOffset }: Uint8Array, places: readonly number[]): void {
+  get #givesViews(): boolean {
+    const { packed, encoding = 'buffer' } = this.#options;
+    return !packed && encoding === 'buffer';
+  }
+
+  #place(bytes: Uint8Array, places: readonly number[]): void {
+    const { digests } = this;
+    const { buffer, byteOffset } = bytes;
     const size = this.#method.spec.digestBytes;
-    for (let i = 0; i < places.length; i++) {
-      this.digests[places[i]!] = Buffer.from(buffer as ArrayBuffer, byteOffset + i * size, size);
+    if (Array.isArray(digests)) {
+      for (let i = 0; i < places.length; i++) {
+        const digest = Buffer.from(buffer, byteOffset + i * size, size);
+        digests[places[i]!] = encodeDigest(digest, this.#options.encoding, this.#method);
+      }
+    } else if (places.at(-1)! - places[0]! === places.length - 1) {
+      digests.set(bytes, places[0]! * size);
+    } else {
+      for (const [i, place] of places.entries()) {
+        digests.set(bytes.subarray(i * size, (i + 1) * size), place * size);
+      }
     }
   }
 
   async #digestSingle(): Promise<void> {
     const place = this.#singles.pop()!;
     const message = toBytes(this.#inputs[place]!);
-    this.digests[place] = asBuffer((await digestBytes([this.#method], message, this.#options))[0]!);
+    const [methods, prefix] = [[this.#method], this.#prefix];
+    const digests = await (prefix
+      ? digestAll(methods, this.#options, async (running) => {
+          await running.update(prefix);
+          await running.update(message);
+        })
+      : digestBytes(methods, message, this.#options));
+    this.#place(digests[0]!, [place]);
   }
 }
 
@@ -137,16 +183,36 @@ function bytesInMemory(inputs: readonly BytesLike[]): number {
   return total;
 }
 
+export function digestMany(
+  algorithm: Algorithm,
+  messages: Iterable<BytesLike>,
+  options: WithEncoding<DigestManyOptions>,
+): Promise<string[]>;
+/** All the digests end to end, which spares making a Buffer for each. */
+export function digestMany(
+  algorithm: Algorithm,
+  messages: Iterable<BytesLike>,
+  options: DigestManyOptions & { readonly packed: true },
+): Promise<ResultBuffer>;
 /**
  * The digests of independent messages, in their order, hashed side by side in vector lanes. Borrows
  * the messages until the promise settles. Neighbouring digests share one ArrayBuffer.
  */
+export function digestMany(
+  algorithm: Algorithm,
+  messages: Iterable<BytesLike>,
+  options?: WithoutEncoding<DigestManyOptions & { readonly packed?: false }>,
+): Promise<ResultBuffer[]>;
 export async function digestMany(
   algorithm: Algorithm,
   messages: Iterable<BytesLike>,
-  options: DigestOptions = {},
-): Promise<ResultBuffer[]> {
-  const method = resolveMethod(algorithm, options);
+  given: AnyOptions | NonNullable<Encoding> = {},
+): Promise<unknown> {
+  const options = asOptions<AnyOptions>(given);
+  const method = resolveMethod(algorithm, options, OPTIONS);
+  const { encoding = 'buffer', packed } = options;
+  checkEncoding(encoding, method);
+  if (packed && encoding !== 'buffer') throw invalidArgument('Packed digests have no encoding');
   if (isBytesLike(messages) || !messages?.[Symbol.iterator]) {
     throw invalidArgument('digestMany takes an array of messages');
   }

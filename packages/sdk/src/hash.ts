@@ -1,5 +1,5 @@
 import type { Hash, HashOptions } from 'node:crypto';
-import type { DigestMethod } from '#engines';
+import { type DigestMethod, nodeClass } from '#engines';
 import {
   type Algorithm,
   digestStream,
@@ -9,7 +9,6 @@ import {
   resolveLocalMethod,
   wrongType,
 } from '#sdk/core';
-import { nodeCrypto } from '#system';
 import { checkXofLength } from './context.js';
 
 export interface CreateHashOptions extends HashOptions, MethodOptions {}
@@ -48,8 +47,9 @@ export function createHash(algorithm: Algorithm, options?: CreateHashOptions): H
   }
   // Nothing is faster than Node's own object, or more like it.
   const { name, xof, digestBytes } = method.spec;
-  if (!xof) return nodeCrypto().createHash(name, options);
+  const NodeHash = nodeClass('Hash');
+  if (!xof) return new NodeHash(name, options);
   // From Node 24 on, an XOF has no length unless it is given one.
   const outputLength = options?.outputLength ?? digestBytes;
-  return nodeCrypto().createHash(name, { ...options, outputLength });
+  return new NodeHash(name, { ...options, outputLength });
 }

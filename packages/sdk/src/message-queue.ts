@@ -12,7 +12,7 @@ import {
   checkOptions,
   checkStillWhole,
   type DigestOptions,
-  toBytes,
+  decodeInput,
 } from '#sdk/core';
 import {
   type Awaitable,
@@ -89,7 +89,7 @@ export class MessageQueue {
     Object.assign(this.message, { running, bytesHashed });
   }
 
-  update(data: BytesLike): Promise<void> {
+  update(data: BytesLike, encoding?: BufferEncoding): Promise<void> {
     const { message } = this;
     const moved = message.running?.moved;
     // Nearly every chunk of a long stream needs no more than this.
@@ -103,14 +103,14 @@ export class MessageQueue {
         return this.fail(error);
       }
     }
-    return this.#updateInTurn(data);
+    return this.#updateInTurn(data, encoding);
   }
 
-  #updateInTurn(data: BytesLike): Promise<void> {
+  #updateInTurn(data: BytesLike, encoding: BufferEncoding | undefined): Promise<void> {
     const { message } = this;
     let bytes: Uint8Array;
     try {
-      bytes = toBytes(data);
+      bytes = decodeInput(data, encoding);
       if (message.updated && this.flags.has('oneshot')) {
         throw invalidArgument('A context with the oneshot flag takes one update');
       }

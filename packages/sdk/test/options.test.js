@@ -8,12 +8,25 @@ const costs = { salt: '', cost: 2, outputBytes: 8 };
 const { privateKey, publicKey } = generateKeyPairSync('rsa', { modulusLength: 1024 });
 
 const MISTAKES = [
-  [() => sdk.digestSync('sha256', '', 'hex'), /in an object/],
+  [() => sdk.digestSync('sha256', '', 'utf8'), /one of hex/],
+  [() => sdk.digest('md5', '', 'sri'), /not md5/],
+  [() => sdk.digestMany('md5', [], { packed: true, encoding: 'hex' }), /no encoding/],
+  [() => sdk.digestFiles('md5', [], { encoding: 'hex' }).next(), /toString/],
+  [() => sdk.digest('md5', '', { prefix: 'a' }), /Only digestMany/],
+  [() => sdk.digestFile('md5', 'a', { cache: 'b' }), /Only digestFiles/],
+  [() => sdk.fetchDigest('blake2b', { key }), /keeps no key/],
+  [() => new sdk.DigestContext('shake128').final(40), /one of hex/],
+  [() => new sdk.DigestContext('md5').update('a', 'hax'), /Unknown encoding/],
+  [() => new sdk.DigestContext('md5').update('0x61', 'hex'), /pairs/],
+  [() => new sdk.HmacContext('md5', key).update('616', 'hex'), /pairs/],
+  [() => sdk.digestFiles('md5', [{ path: 'a', algorithm: 'sha1' }]).next(), /algorithms/],
+  [() => sdk.digestFiles('xxh3', [{ path: 'a', seed: 1 }]).next(), /whole call/],
+  [() => sdk.digestFiles('blake2b', [{ path: 'a', key }]).next(), /whole call/],
   [() => sdk.digest('sha256', '', null), /in an object/],
   [() => sdk.digestSync('shake128', '', { outputLength: 40 }), /outputBytes/],
   [() => sdk.digestMany('blake3', [''], { length: 40 }), /outputBytes/],
   [() => new sdk.DigestContext('shake128', { xoflen: 40 }), /outputBytes/],
-  [() => sdk.digestFile('md5', import.meta.filename, { start: 5 }), /part of a file/],
+  [() => sdk.digest('md5', 'abc', { start: 1 }), /part of a file/],
   [() => sdk.digestSync('blake2b', '', { personalisation: key }), /"personalization"/],
   [() => sdk.digest('blake3', '', { keys: key }), /"key"/],
   [() => sdk.digestFiles('md5', [], { outputByte: 8 }).next(), /"outputBytes"/],
@@ -32,7 +45,7 @@ const MISTAKES = [
   [() => sdk.randomBytes(1, { hardware: true }), /no option/],
   [() => sdk.seal('aes-128-gcm', '', [publicKey], { aad: 'x' }), /addAad/],
   [() => sdk.sign('sha256', '', privateKey, { padding: 'pss', saltLength: 0 }), /saltBytes/],
-  [() => sdk.verify('sha256', '', publicKey, key, { dsaEncoding: 'der' }), /no option/],
+  [() => sdk.verify('sha256', '', publicKey, key, { dsaEncoding: 'raw' }), /ieee-p1363/],
 ];
 
 test('an option that would be passed over is refused, with the remedy', async (t) => {

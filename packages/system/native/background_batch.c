@@ -6,6 +6,8 @@
 
 typedef struct {
   const hash_algorithm *algorithm;
+  // Where each message goes on from, or NULL.
+  hash_stream *start;
   size_t count;
   const uint8_t **messages;
   size_t *lens;
@@ -20,6 +22,7 @@ static void free_batch(napi_env env, batch *job) {
   if (job->held_list) napi_delete_reference(env, job->held_list);
   if (job->held_out) napi_delete_reference(env, job->held_out);
   if (job->work) napi_delete_async_work(env, job->work);
+  free(job->start);
   free(job->messages);
   free(job->lens);
   free(job);
@@ -29,7 +32,7 @@ static void hash_batch(napi_env env, void *data) {
   (void)env;
   batch *job = data;
   job->is_hashed =
-      hash_messages(job->algorithm, NULL, job->messages, job->lens, job->count, job->out);
+      hash_messages(job->algorithm, job->start, job->messages, job->lens, job->count, job->out);
 }
 
 static void settle_batch(napi_env env, napi_status status, void *data) {
@@ -56,9 +59,18 @@ static bool borrow_bytes(napi_env env, batch *job, napi_value list, napi_value o
          napi_create_reference(env, output, 1, &job->held_out) == napi_ok;
 }
 
-// (name, messages, out) gives a promise: true once `out` holds the digests. Until then it borrows
-// the messages, and holds them through their array, which must be a plain one that nobody changes.
-ADDON_FUNCTION(hashMessagesInBackground, 3) {
+static bool read_start(napi_env env, batch *job, napi_value state) {
+  byte_span bytes;
+  if (!get_bytes(env, state, &bytes)) return false;
+  if (bytes.len == 0) return true;
+  job->start = malloc(stream_size(job->algorithm));
+  return job->start && stream_import(job->start, job->algorithm, bytes.data, bytes.len);
+}
+
+// (name, messages, out, state) gives a promise: true once `out` holds the digests. Until then it
+// borrows the messages, and holds them through their array, which must be a plain one that nobody
+// changes.
+ADDON_FUNCTION(hashMessagesInBackground, 4) {
   char name[32] = "";
   uint32_t count = 0;
   napi_get_value_string_utf8(env, args[0], name, sizeof name, NULL);
@@ -70,7 +82,8 @@ ADDON_FUNCTION(hashMessagesInBackground, 3) {
   job->messages = calloc(count, sizeof *job->messages);
   job->lens = calloc(count, sizeof *job->lens);
   napi_value promise = NULL;
-  if (job->algorithm && job->messages && job->lens && borrow_bytes(env, job, args[1], args[2]) &&
+  if (job->algorithm && job->messages && job->lens && read_start(env, job, args[3]) &&
+      borrow_bytes(env, job, args[1], args[2]) &&
       napi_create_async_work(env, NULL, args[0], hash_batch, settle_batch, job, &job->work) ==
           napi_ok &&
       napi_create_promise(env, &job->deferred, &promise) == napi_ok &&

@@ -20,13 +20,25 @@ interface KernelCalls {
   finishState(algorithm: number, state: Uint8Array, stateBytes: number): void;
   squeezeState(algorithm: number, state: Uint8Array, stateBytes: number, out: Uint8Array): void;
   hashMessage(algorithm: number, data: Uint8Array, out: Uint8Array): void;
-  hashMessages(algorithm: number, messages: readonly Uint8Array[], out: Uint8Array): void;
-  hashPacked(algorithm: number, bytes: Uint8Array, lengths: Uint8Array, out: Uint8Array): void;
+  hashMessages(
+    algorithm: number,
+    messages: readonly Uint8Array[],
+    out: Uint8Array,
+    state: Uint8Array,
+  ): void;
+  hashPacked(
+    algorithm: number,
+    bytes: Uint8Array,
+    lengths: Uint8Array,
+    out: Uint8Array,
+    state: Uint8Array,
+  ): void;
   describePlan(algorithm: number): { family: string; kernels: KernelReport[] };
   hashMessagesInBackground(
     name: string,
     messages: readonly Uint8Array[],
     out: Uint8Array,
+    state: Uint8Array,
   ): Promise<boolean>;
 }
 
@@ -67,6 +79,8 @@ interface LaneCalls {
     rows: Uint8Array,
     table: Uint8Array,
     tableRows: number,
+    rangeStart?: number,
+    rangeEnd?: number,
   ): void;
   /** Each takes four bytes of `fds`, and the row of its index. The jobs close them. */
   submitDescriptors(
@@ -125,7 +139,10 @@ interface LaneCalls {
 interface FileCalls {
   /** `names` are the root and the folder's key, each with a NUL after it. */
   readFolder(names: Buffer): Buffer | number;
-  /** `names` are as for `submitFiles`. A file with its known ctime is not asked for attributes. */
+  /**
+   * `names` are as for `submitFiles`. A file is not asked for attributes if its known ctime is right,
+   * or is Infinity.
+   */
   inspectFiles(names: Buffer, knownCtimesUs: Uint8Array): Promise<[rows: Buffer, xattrs: Buffer]>;
   /** On Linux. An int32 for each key, a regular file or a folder: its `chattr` flags, or -1. */
   readInodeFlags?(names: Buffer): Buffer;

@@ -1,13 +1,25 @@
 // Paths in the one form that os/os.ts describes.
 import { realpathSync } from 'node:fs';
+import { fileURLToPath } from 'node:url';
 import { type ByteString, isAscii, toBuffer, toByteString } from './byte-string.js';
+import { invalidArgument, messageOf } from './errors.js';
 import { os } from './os/current.js';
 
-export type Paths = string | Buffer | readonly (string | Buffer)[];
+export type Paths = string | Buffer | URL | readonly (string | Buffer | URL)[];
+
+/** The path of a `file:` URL, and anything else as it is. */
+export function withoutUrl<Other>(path: Other | URL): Other | string {
+  if (!(path instanceof URL)) return path;
+  try {
+    return fileURLToPath(path);
+  } catch (error) {
+    throw invalidArgument(`This URL names no file here: ${messageOf(error)}`);
+  }
+}
 
 /** A path as a caller spelled it. */
-export function toPath(path: string | Buffer): ByteString {
-  return os.withSlashes(toByteString(path));
+export function toPath(path: string | Buffer | URL): ByteString {
+  return os.withSlashes(toByteString(withoutUrl(path)));
 }
 
 export function toPaths(paths: Paths): ByteString[] {

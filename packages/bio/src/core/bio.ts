@@ -163,8 +163,8 @@ export abstract class Bio extends BioHooks {
   }
 
   /** Borrows `data` until it settles. Gives the count taken: maybe short, or 0 with `shouldRetry`. */
-  write(data: BytesLike): Promise<number> {
-    return promised(() => this.#writes.run(() => this.#write(toBuffer(data))));
+  write(data: BytesLike, encoding?: BufferEncoding): Promise<number> {
+    return promised(() => this.#writes.run(() => this.#write(toBuffer(data, encoding))));
   }
 
   puts(text: string): Promise<number> {
@@ -172,9 +172,9 @@ export abstract class Bio extends BioHooks {
   }
 
   /** Writes every byte, and waits through retries. */
-  writeAll(data: BytesLike): Promise<void> {
+  writeAll(data: BytesLike, encoding?: BufferEncoding): Promise<void> {
     const task = async () => {
-      for (let rest = toBuffer(data); rest.length > 0; ) {
+      for (let rest = toBuffer(data, encoding); rest.length > 0; ) {
         const count = await this.#write(rest);
         if (count === 0) await this.ready('write');
         rest = rest.subarray(count);

@@ -1,14 +1,14 @@
 import { constants } from 'node:buffer';
-import { asBuffer, type BytesLike, toBytes } from '#sdk';
+import { asBuffer, type BytesLike, decodeInput } from '#sdk';
 
 /** What a read gives to ask for a retry. */
 export const NO_BYTES: Buffer = Buffer.alloc(0);
 
 export const NEWLINE = 0x0a;
 
-/** Shares memory with bytes, and encodes a string as UTF-8. */
-export function toBuffer(data: BytesLike): Buffer {
-  return asBuffer(toBytes(data));
+/** Shares memory with bytes, and encodes a string as UTF-8 unless told otherwise. */
+export function toBuffer(data: BytesLike, encoding?: BufferEncoding): Buffer {
+  return asBuffer(decodeInput(data, encoding));
 }
 
 /** The length of the first line with its newline, if that is within `maxBytes`. */

@@ -1,6 +1,6 @@
 import type { DigestMethod } from '#engines';
 import { DigestdError, type ErrorCode, messageOf } from '#system';
-import type { FileOutcome } from '#system/files';
+import type { FileOutcome, FileRange } from '#system/files';
 import { threadLimit } from './cpus.js';
 import { type HereOptions, readHere } from './read-here.js';
 import type { FileTarget, Submission } from './work.js';
@@ -33,6 +33,7 @@ export interface EngineOptions extends HereOptions {
 interface Group {
   readonly methods: readonly DigestMethod[];
   readonly onFile: (index: number, outcome: FileOutcome) => void;
+  readonly range: FileRange | undefined;
   readonly control: BigInt64Array;
   readonly aborter: AbortController;
 }
@@ -85,12 +86,14 @@ export class EngineChannel {
     methods: readonly DigestMethod[],
     sources: readonly FileTarget[],
     onFile: Group['onFile'],
+    range?: FileRange,
   ): Submission {
     const control = newControl();
     const bytesRead = () => Number(Atomics.load(control, PROGRESS_SLOT));
     let remaining = sources.length;
     const group: Group = {
       methods,
+      range,
       control,
       aborter: new AbortController(),
       onFile: (index, outcome) => {
@@ -103,7 +106,8 @@ export class EngineChannel {
     };
     if (this.#groups.size === 0) this.#busySinceMs = performance.now();
     this.#groups.add(group);
-    const queue = methods.every((method) => method.recipe) ? this.#forAnyone : this.#forHere;
+    const suitsWorkers = !range && methods.every((method) => method.recipe);
+    const queue = suitsWorkers ? this.#forAnyone : this.#forHere;
     for (const [index, source] of sources.entries()) {
       queue.push({ group, index, source, attempts: 0 });
     }
@@ -187,6 +191,7 @@ export class EngineChannel {
     const job = {
       methods: group.methods,
       source,
+      range: group.range,
       signal: group.aborter.signal,
       onBytes: (count: number) => this.#payFor(group, count),
       prefersWorker: (size: number) => isDeclinable && this.#prefersWorker(size),

@@ -141,7 +141,7 @@ export class LaneChannel {
   /** No name may hold a NUL, and the table's rows must have room for the digests. */
   hashFiles(
     specs: readonly AlgorithmSpec[],
-    { root, keys, opening, rows }: FileGroup,
+    { root, keys, opening, rows, range }: FileGroup,
     table: FileTable,
     { onRows, onOffer }: RowListener,
   ): Submission {
@@ -155,6 +155,8 @@ export class LaneChannel {
         new Uint8Array(new Uint32Array(rows).buffer),
         table.bytes,
         table.rows,
+        range?.start,
+        range?.end,
       );
     const listener = this.#fileListener(table, rows, onOffer, (row, elsewhere) => {
       if (elsewhere && 'size' in elsewhere) table.putDigests(row, elsewhere);

@@ -8,6 +8,7 @@ import {
   type Failure,
   type FileDigests,
   type FileOutcome,
+  type FileRange,
   followsLink,
   type Opening,
   PinnedFolder,
@@ -40,6 +41,7 @@ export interface HereOptions extends ReadOptions {
 export interface HereJob {
   readonly methods: readonly DigestMethod[];
   readonly source: FileTarget;
+  readonly range: FileRange | undefined;
   readonly signal: AbortSignal;
   /** Gives the time to wait before the next read. */
   onBytes(count: number): number;
@@ -76,17 +78,18 @@ async function hashOpenFile(
   const disk = isRegular ? spinningDiskId(before) : 0;
   if (isRegular && !disk && job.prefersWorker(Number(before.size))) return 'declined';
 
-  const { methods, signal } = job;
+  const { methods, range, signal } = job;
   function read(): Promise<FileDigests> {
     const expectedBytes = isRegular ? Number(before.size) : READ_BYTES;
     const bytes = Math.max(MIN_CHUNK_BYTES, Math.min(MAX_CHUNK_BYTES, expectedBytes));
     // Someone else's descriptor has an offset of its own, which must neither matter nor move.
     const isPositioned = isRegular && typeof job.source === 'number';
     const buffer = Buffer.allocUnsafe(bytes);
-    return hashAll(job, chunksOf(fd, { isRegular, buffer, isPositioned, signal }), options);
+    return hashAll(job, chunksOf(fd, { isRegular, buffer, isPositioned, range, signal }), options);
   }
   if (isRegular && options.bypassCache) dropCachedPages(fd);
-  const elsewhere = isRegular ? await options.hashElsewhere?.(fd, methods, signal) : undefined;
+  const elsewhere =
+    isRegular && !range ? await options.hashElsewhere?.(fd, methods, signal) : undefined;
   if (elsewhere) job.onBytes(elsewhere.size);
   const content = elsewhere ?? (await whenDiskIsFree(disk, read));
   if (isRegular && options.bypassCache) dropCachedPages(fd);
@@ -135,7 +138,8 @@ export async function readHere(
   try {
     if (typeof source === 'number') return await hashOpenFile(job, source, opening, options);
     const path = folder.pathOf(source);
-    const piped = opening === 'any' ? await hashIfPipe(job, path, options) : undefined;
+    const piped =
+      opening === 'any' && !job.range ? await hashIfPipe(job, path, options) : undefined;
     if (piped) return piped;
     const fd = await open(path, openFlags(opening));
     try {

@@ -1,6 +1,6 @@
 // What the lanes and the engines' channels are given, and what they give back.
 import type { ByteString } from '#system';
-import type { Failure, FilePlace, Opening } from '#system/files';
+import type { Failure, FilePlace, FileRange, Opening } from '#system/files';
 
 export type Priority = 'interactive' | 'bulk';
 
@@ -16,6 +16,8 @@ export interface FileGroup {
   readonly opening: Opening;
   readonly keys: ByteString[];
   readonly rows: number[];
+  /** Of each file. */
+  readonly range?: FileRange | undefined;
 }
 
 /** Hears that this many more rows are marked as finished. One that has failed comes alone. */

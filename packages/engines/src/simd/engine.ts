@@ -19,7 +19,7 @@ function unsupported(what: string): DigestdError {
   return new DigestdError('ERR_DIGESTD_UNSUPPORTED', `The simd engine has no ${what}`);
 }
 
-function kernelAlgorithm(name: string): KernelAlgorithm {
+export function kernelAlgorithm(name: string): KernelAlgorithm {
   let algorithm = algorithms.get(name);
   if (!algorithm) {
     const native = kernelFunctions();

@@ -37,6 +37,25 @@ serial('SoftHSM2 passes the conformance suite', async (t) => {
   }
 });
 
+serial('a key in the token signs in P1363, as a JWT needs', async (t) => {
+  const { hsm, options } = setUp(t);
+  const dsaEncoding = 'ieee-p1363';
+  // Half of P-521's numbers start with a zero byte.
+  for (const [curve, algorithm] of [
+    ['prime256v1', 'sha256'],
+    ['secp384r1', 'sha384'],
+    ['secp521r1', 'sha512'],
+  ]) {
+    hsm.addKey('test', curve, `EC:${curve}`);
+    const key = await loadPrivateKey(`pkcs11:object=${curve}`, options);
+    for (let round = 0; round < 8; round++) {
+      const signature = await sign(algorithm, 'a.b', key, { dsaEncoding });
+      t.true(verify(algorithm, 'a.b', { key: key.publicKey, dsaEncoding }, signature), curve);
+    }
+    key.dispose();
+  }
+});
+
 serial('a message of several slices has the right digest', (t) => {
   const message = seededBytes(3_000_001);
   const digest = digestSync('sha512', message, setUp(t).options);

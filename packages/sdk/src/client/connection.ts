@@ -27,7 +27,9 @@ const FIELD_BYTES = 4 * 1024;
 function errorFrom(fields: Fields): DigestdError {
   const { code, message, systemCode } = readError(fields);
   const known = code.startsWith('ERR_DIGESTD_') ? (code as ErrorCode) : 'ERR_DIGESTD_PROTOCOL';
-  return new DigestdError(known, message, { systemCode });
+  const isUnknown = known === 'ERR_DIGESTD_UNKNOWN_ALGORITHM';
+  const cause = isUnknown ? ' The daemon may be of an older release.' : '';
+  return new DigestdError(known, message + cause, { systemCode });
 }
 
 /** Whoever answers here could forge a digest, so it must be someone who could do so anyway. */

@@ -25,6 +25,18 @@ export function toBytes(data: BytesLike): Uint8Array {
   );
 }
 
+/** `toBytes` for the calls that, like Node's `update`, are told the encoding of a string. */
+export function decodeInput(data: BytesLike, encoding: BufferEncoding | undefined): Uint8Array {
+  // As a callback of `forEach`, such a call gets an index.
+  if (typeof data !== 'string' || typeof encoding !== 'string') return toBytes(data);
+  if (!Buffer.isEncoding(encoding)) throw invalidArgument(`Unknown encoding "${encoding}"`);
+  // Node would stop at the first other character, and hash only what came before.
+  if (encoding.toLowerCase() === 'hex' && (data.length % 2 === 1 || /[^\da-f]/i.test(data))) {
+    throw invalidArgument('Hex data is pairs of the digits 0 to 9 and a to f');
+  }
+  return Buffer.from(data, encoding);
+}
+
 /** The same memory, as a Buffer. No engine gives its results in shared memory. */
 export function asBuffer(bytes: Uint8Array): ResultBuffer {
   const buffer =

@@ -2,6 +2,7 @@
 export * from './bytes.js';
 export * from './chunks.js';
 export * from './daemon-finder.js';
+export * from './encoding.js';
 export * from './methods.js';
 export * from './node-hash.js';
 export * from './options.js';

@@ -1,4 +1,5 @@
 import {
+  ALGORITHMS,
   type DigestMethod,
   type DigestParams,
   defaultLibrary,
@@ -7,7 +8,7 @@ import {
   type LibraryContext,
   type Need,
 } from '#engines';
-import { invalidArgument } from '#system';
+import { hasCode, invalidArgument } from '#system';
 import type { OffloadOptions } from './options.js';
 import { checkOptions } from './options.js';
 
@@ -25,8 +26,12 @@ export type Algorithm = string | number | DigestDescriptor;
 const MAX_ALGORITHMS = 32;
 
 /** A cached look-up. The method may be one that only the daemon can do: see `device`. */
-export function resolveMethod(algorithm: Algorithm, options?: DigestOptions): DigestMethod {
-  checkOptions(options);
+export function resolveMethod(
+  algorithm: Algorithm,
+  options?: DigestOptions,
+  knownOptions?: readonly string[],
+): DigestMethod {
+  checkOptions(options, knownOptions);
   if (typeof algorithm === 'object') return fetchedMethod(algorithm, options);
   const library = options?.library ?? defaultLibrary();
   return library.resolve(algorithm, options, options?.offload === 'never' ? 'local' : 'anywhere');
@@ -42,11 +47,12 @@ export function isAlgorithmList(
 export function resolveMethods(
   algorithms: readonly Algorithm[],
   options?: DigestOptions,
+  knownOptions?: readonly string[],
 ): DigestMethod[] {
   if (!Array.isArray(algorithms) || algorithms.length === 0 || algorithms.length > MAX_ALGORITHMS) {
     throw invalidArgument(`Expected an array of 1 to ${MAX_ALGORITHMS} algorithms`);
   }
-  return Array.from(algorithms, (algorithm) => resolveMethod(algorithm, options));
+  return [...algorithms].map((algorithm) => resolveMethod(algorithm, options, knownOptions));
 }
 
 /** `resolveMethod` for synchronous calls: the engine is in this process, or this throws. */
@@ -119,7 +125,30 @@ export function fetchDigest(
 ): DigestDescriptor {
   const options = typeof query === 'string' ? { properties: query } : (query ?? {});
   checkOptions(options);
+  if (!isPortable(options)) {
+    throw invalidArgument(
+      'A descriptor keeps no key or the like. Give that to the call that hashes.',
+    );
+  }
   return describeMethod(resolveIn(options.library, name, options), options);
+}
+
+/** The names of the digests that can be computed in this process, sorted. */
+export function getHashes(options: Pick<MethodOptions, 'library'> = {}): string[] {
+  checkOptions(options, ['library']);
+  const { library = defaultLibrary() } = options;
+  const own = library.engines
+    .filter(({ origin }) => origin === 'module' || origin === 'object')
+    .flatMap(({ engine }) => engine.algorithms ?? []);
+  const works = (name: string) => {
+    try {
+      return library.resolve(name) !== undefined;
+    } catch (error) {
+      if (hasCode(error, 'ERR_DIGESTD_UNSUPPORTED')) return false;
+      throw error;
+    }
+  };
+  return [...new Set([...ALGORITHMS, ...own].map(({ name }) => name))].filter(works).sort();
 }
 
 export function fetchedMethod(descriptor: DigestDescriptor, options?: MethodOptions): DigestMethod {

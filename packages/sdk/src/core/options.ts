@@ -14,10 +14,12 @@ const FOREIGN_OPTIONS: Readonly<Record<string, string>> = {
   partSize: 'Use partBytes.',
   provider: "Use properties: 'provider=NAME'.",
   propquery: 'Use properties.',
-  encoding: 'Give bytes, and call toString on the result.',
+  encoding: 'Here, give bytes, and call toString on the result.',
   hmac: 'Use createHmac.',
-  start: 'For a part of a file, give digest a stream of it.',
-  end: 'For a part of a file, give digest a stream of it.',
+  start: 'Only digestFile and digestFiles take a part of a file.',
+  end: 'Only digestFile and digestFiles take a part of a file.',
+  prefix: 'Only digestMany takes a prefix.',
+  cache: 'Only digestFiles and digestTree take a cache.',
   aad: 'Call addAad.',
   tag: 'Call setTag.',
   authTagLength: 'Use tagBytes.',
@@ -26,7 +28,7 @@ const FOREIGN_OPTIONS: Readonly<Record<string, string>> = {
 };
 
 /** Those of every call that digests, so that one object can serve them all. */
-const DIGEST_OPTIONS = [
+export const DIGEST_OPTIONS = [
   ...['engine', 'properties', 'library', 'offload', 'priority', 'signal', 'flags'],
   ...['outputBytes', 'seed', 'key', 'context', 'salt', 'personalization', 'padType'],
   ...['ordered', 'threads', 'regularOnly', 'bypassCache', 'maxBytesPerSecond', 'onProgress'],

@@ -1,6 +1,6 @@
 import type { EngineCipher } from '#engines';
 import type { ByteRange } from '#engines/ciphers';
-import { asBuffer, type BytesLike, checkOptions, toBytes } from '#sdk/core';
+import { asBuffer, type BytesLike, checkOptions, decodeInput } from '#sdk/core';
 import { DigestdError, invalidArgument, type ResultBuffer } from '#system';
 import { inPieces, requireBytes } from './bytes.js';
 import { type CipherDescriptor, type CipherMethod, resolveCipher } from './cipher-method.js';
@@ -73,10 +73,12 @@ export class CipherContext {
   }
 
   /** Data that the tag covers but that is not encrypted. All of it comes before any `update`. */
-  addAad(data: BytesLike): this {
+  addAad(data: BytesLike, encoding?: BufferEncoding): this {
     this.#requireAead();
     if (this.#running && this.#hasInput) throw badState('addAad must come before update');
-    this.#use((running) => inPieces(toBytes(data), (piece) => running.addAad!(piece)));
+    this.#use((running) =>
+      inPieces(decodeInput(data, encoding), (piece) => running.addAad!(piece)),
+    );
     return this;
   }
 
@@ -86,9 +88,9 @@ export class CipherContext {
   }
 
   /** Gives the output so far, which may be less than the input. Keeps no reference to `data`. */
-  update(data: BytesLike): ResultBuffer {
+  update(data: BytesLike, encoding?: BufferEncoding): ResultBuffer {
     return this.#use((running) => {
-      const bytes = toBytes(data);
+      const bytes = decodeInput(data, encoding);
       this.#hasInput = true;
       const { blockBytes } = this.#method.spec;
       const input = this.#held.length > 0 ? Buffer.concat([this.#held, bytes]) : bytes;

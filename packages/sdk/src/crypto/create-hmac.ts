@@ -1,7 +1,7 @@
 import type { BinaryLike, Hmac, KeyObject } from 'node:crypto';
 import type { TransformOptions } from 'node:stream';
 import { types } from 'node:util';
-import type { EngineDigest } from '#engines';
+import { type EngineDigest, nodeClass } from '#engines';
 import {
   type Algorithm,
   digestStream,
@@ -55,7 +55,7 @@ export function createHmac(
   );
   // The fips provider checks the length of the key, which Node would not.
   if (method.fitsNode && method.provider !== 'fips') {
-    return nodeCrypto().createHmac(method.spec.name, key, options);
+    return new (nodeClass('Hmac'))(method.spec.name, key, options);
   }
   const secret = secretOf(key, options?.encoding);
   try {

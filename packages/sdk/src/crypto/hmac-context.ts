@@ -1,7 +1,16 @@
 // RFC 2104
 
 import type { DigestMethod, EngineDigest } from '#engines';
-import { type Algorithm, asBuffer, type BytesLike, toBytes } from '#sdk/core';
+import {
+  type Algorithm,
+  asBuffer,
+  type BytesLike,
+  checkEncoding,
+  type DigestEncoding,
+  decodeInput,
+  encodeDigest,
+  toBytes,
+} from '#sdk/core';
 import { DigestdError, invalidArgument, type ResultBuffer } from '#system';
 import { constantTimeEqual } from './bytes.js';
 import { allowOptions, type EngineOptions, resolveCryptographicDigest } from './engine-choice.js';
@@ -107,10 +116,10 @@ export class HmacContext {
   }
 
   /** A failure ends the context, so a MAC never covers only part of the input. */
-  update(data: BytesLike): this {
+  update(data: BytesLike, encoding?: BufferEncoding): this {
     const inner = this.#running();
     try {
-      inner.update(toBytes(data));
+      inner.update(decodeInput(data, encoding));
     } catch (error) {
       this.#stop();
       throw error;
@@ -118,11 +127,15 @@ export class HmacContext {
     return this;
   }
 
+  final(encoding: Exclude<DigestEncoding, 'sri'>): string;
   /** Ends the message. The key stays, for `reset`, until `dispose`. */
-  final(): ResultBuffer {
+  final(): ResultBuffer;
+  final(encoding?: DigestEncoding): ResultBuffer | string {
     const inner = this.#running();
+    const key = this.#key!;
+    checkEncoding(encoding, key.method);
     this.#inner = undefined;
-    return this.#key!.finish(inner);
+    return encodeDigest(key.finish(inner), encoding, key.method);
   }
 
   /** As `final`, then compares in constant time. A shortened MAC does not match. */

@@ -19,6 +19,8 @@ export interface SignOptions extends KeyOptions {
   readonly padding?: 'pkcs1' | 'pss';
   /** For PSS. Signing uses `digest` by default, and verifying takes any length. */
   readonly saltBytes?: number | 'digest' | 'max';
+  /** For ECDSA and DSA. `der` by default. `ieee-p1363` is r and s side by side, as in a JWT. */
+  readonly dsaEncoding?: 'der' | 'ieee-p1363';
   readonly signal?: AbortSignal;
 }
 
@@ -81,16 +83,50 @@ function wholeMessage(key: Key): SignatureScheme {
 }
 
 /** `node:crypto` cannot sign a finished digest, so here it hashes too. */
-function inNode(key: KeyObject, params: SignParams): SignatureScheme {
+function inNode(key: KeyObject, params: SignParams, { dsaEncoding }: SignOptions): SignatureScheme {
   const { constants, createSign, createVerify } = nodeCrypto();
   const pss = { padding: constants.RSA_PKCS1_PSS_PADDING, saltLength: params.saltBytes };
-  const keyed = { key, ...(params.rsaPadding === 'pss' && pss) };
+  const keyed = { key, dsaEncoding, ...(params.rsaPadding === 'pss' && pss) };
   const signer = key.type === 'private' ? createSign(params.digest) : undefined;
   const verifier = signer ? undefined : createVerify(params.digest);
   return {
     update: (data) => void inPieces(data, (piece) => (signer ?? verifier)!.update(piece)),
     sign: () => signing(() => signer!.sign(keyed)),
-    verify: (signature) => verifier!.verify(keyed, signature),
+    verify(signature) {
+      try {
+        return verifier!.verify(keyed, signature);
+      } catch (error) {
+        // Node throws at a P1363 signature of the wrong length.
+        if (dsaEncoding === 'ieee-p1363' && !params.rsaPadding) return false;
+        throw error;
+      }
+    },
+  };
+}
+
+/** Engines give DER: a sequence of r and s. P1363 has each at the width of the group's order. */
+function inP1363(signer: SignatureScheme, key: KeyObject): SignatureScheme {
+  const { divisorLength, namedCurve = '' } = key.asymmetricKeyDetails!;
+  const curveBits = /^(?:prime|secp|brainpoolP)(256|384|512|521)/.exec(namedCurve)?.[1];
+  const width = Math.ceil((divisorLength ?? Number(curveBits)) / 8);
+  if (!width) {
+    signer.dispose?.();
+    const message = `An engine's key on the curve ${namedCurve} signs only in DER`;
+    throw new DigestdError('ERR_DIGESTD_UNSUPPORTED', message);
+  }
+  return {
+    ...signer,
+    async sign() {
+      const der = await signer.sign();
+      const signature = Buffer.alloc(2 * width);
+      let at = der[1]! < 0x80 ? 2 : 3;
+      for (const end of [width, 2 * width]) {
+        const digits = der.subarray(at + 2, at + 2 + der[at + 1]!);
+        signature.set(digits.subarray(-width), end - Math.min(width, digits.length));
+        at += 2 + digits.length;
+      }
+      return signature;
+    },
   };
 }
 
@@ -179,6 +215,10 @@ export function chooseScheme(
 ): SignatureScheme {
   const type = publicHalf(key).asymmetricKeyType ?? 'unknown';
   const rsaPadding = rsaPaddingOf(type, options);
+  const { dsaEncoding = 'der' } = options;
+  if (dsaEncoding !== 'der' && dsaEncoding !== 'ieee-p1363') {
+    throw invalidArgument(`dsaEncoding is der or ieee-p1363, not "${dsaEncoding}"`);
+  }
   const usualDigest = defaultDigest(key);
   if (usualDigest === null) {
     if (algorithm) throw invalidArgument(`An ${type} key does its own hashing: name no digest`);
@@ -197,16 +237,18 @@ export function chooseScheme(
   const params = { digest: name, rsaPadding, saltBytes };
   const isInNode = opensslEngine.digests!.includes(name);
   if (isEngineKey(key)) {
-    const signer = overDigest(key, method, params);
-    if (isInNode) return checkedBy(signer, inNode(key.publicKey, params));
+    const inEngine = overDigest(key, method, params);
+    const signer =
+      rsaPadding || dsaEncoding === 'der' ? inEngine : inP1363(inEngine, key.publicKey);
+    if (isInNode) return checkedBy(signer, inNode(key.publicKey, params, options));
     if (rsaPadding === 'pkcs1') return checkedBy(signer, overDigest(key.publicKey, method, params));
     return signer;
   }
-  if (method.fitsNode) return inNode(key, params);
+  if (method.fitsNode) return inNode(key, params, options);
   if (rsaPadding === 'pkcs1') return overDigest(key, method, params);
   // An engine that is only the default for this digest leaves to software what it cannot do.
   const isDefault = options.engine === undefined && options.properties === undefined;
-  if (isDefault && isInNode) return inNode(key, params);
+  if (isDefault && isInNode) return inNode(key, params, options);
   throw new DigestdError(
     'ERR_DIGESTD_UNSUPPORTED',
     `With ${name} from the ${method.engine.id} engine, only RSA PKCS#1 and keys in engines sign`,

@@ -3,9 +3,9 @@ import {
   asBuffer,
   type BytesLike,
   type DigestInput,
+  decodeInput,
   forEachChunk,
   isBytesLike,
-  toBytes,
 } from '#sdk/core';
 import { DigestdError, type ResultBuffer, throwIfAborted, untilAborted } from '#system';
 import { requireBytes } from './bytes.js';
@@ -34,7 +34,7 @@ class Steps {
     source: KeySource,
     options: SignOptions,
   ) {
-    allowOptions(options, 'padding', 'saltBytes', 'passphrase', 'signal');
+    allowOptions(options, 'padding', 'saltBytes', 'dsaEncoding', 'passphrase', 'signal');
     this.#signal = options.signal;
     const keyOptions = { ...engineOptionsOf(options), passphrase: options.passphrase };
     this.#last = load(source, keyOptions).then((key) => {
@@ -102,11 +102,11 @@ export class SignContext {
   }
 
   /** Borrows `data`: leave it unchanged until the promise settles. */
-  update(data: BytesLike): Promise<void> {
-    return this.#steps.run((scheme) => scheme.update(toBytes(data)));
+  update(data: BytesLike, encoding?: BufferEncoding): Promise<void> {
+    return this.#steps.run((scheme) => scheme.update(decodeInput(data, encoding)));
   }
 
-  /** ECDSA and DSA signatures are DER. Rejects if any update failed. */
+  /** Rejects if any update failed. */
   final(): Promise<ResultBuffer> {
     return this.#steps.end(async (scheme) => asBuffer(await scheme.sign()));
   }
@@ -129,8 +129,8 @@ export class VerifyContext {
   }
 
   /** Borrows `data`: leave it unchanged until the promise settles. */
-  update(data: BytesLike): Promise<void> {
-    return this.#steps.run((scheme) => scheme.update(toBytes(data)));
+  update(data: BytesLike, encoding?: BufferEncoding): Promise<void> {
+    return this.#steps.run((scheme) => scheme.update(decodeInput(data, encoding)));
   }
 
   /** False for any signature but a right one, however malformed. */

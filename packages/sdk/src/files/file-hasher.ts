@@ -19,11 +19,12 @@ import {
   isDaemonFailure,
   isRouteWatched,
   laneWidth,
+  mayFallBack,
   type OffloadMode,
   reportRoute,
 } from '#sdk/core';
 import { type ByteString, onAbort } from '#system';
-import type { Failure, FileDigests, FileOutcome, FileTable } from '#system/files';
+import type { Failure, FileDigests, FileOutcome, FileRange, FileTable } from '#system/files';
 import { startDigest } from '../start-digest.js';
 import { DaemonFiles } from './daemon-files.js';
 
@@ -62,9 +63,12 @@ export class FileHasher {
     files: FileGroup | number,
     table: FileTable,
     onRows: OnRows,
+    range = typeof files === 'number' ? undefined : files.range,
   ): () => void {
-    if (fitLanes(methods)) return this.#onLanes(methods, files, table, onRows);
-    const submission = this.#onEngines(methods, files, table, onRows);
+    // The lanes read a range only by a path, and the daemon gets one only as a stream.
+    const lanesCanRead = !range || (typeof files !== 'number' && mayFallBack(this.#mode));
+    if (lanesCanRead && fitLanes(methods)) return this.#onLanes(methods, files, table, onRows);
+    const submission = this.#onEngines(methods, files, table, onRows, range);
     return () => submission?.cancel();
   }
 
@@ -189,17 +193,18 @@ export class FileHasher {
     files: FileGroup | number,
     table: FileTable,
     onRows: OnRows,
+    range: FileRange | undefined,
   ): Submission | undefined {
     const onFile = intoTable(table, typeof files === 'number' ? [0] : files.rows, onRows);
     if (typeof files === 'number')
-      return this.#channelFor(methods).hashFiles(methods, [files], onFile);
+      return this.#channelFor(methods).hashFiles(methods, [files], onFile, range);
     const { root, keys, opening } = files;
     if (opening === 'unseen') {
       for (const index of keys.keys()) onFile(index, { failure: 'deferred' });
       return undefined;
     }
     const targets = keys.map((key) => ({ root, key, opening }));
-    return this.#channelFor(methods).hashFiles(methods, targets, onFile);
+    return this.#channelFor(methods).hashFiles(methods, targets, onFile, range);
   }
 
   #channelFor(methods: readonly DigestMethod[]): EngineChannel {

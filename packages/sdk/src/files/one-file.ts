@@ -1,14 +1,7 @@
 import type { FileHandle } from 'node:fs/promises';
-import { fileURLToPath } from 'node:url';
 import type { DigestMethod } from '#engines';
 import { fitLanes } from '#engines/pool';
-import {
-  checkDaemonFor,
-  countBytesAtHome,
-  type DigestOptions,
-  mayFallBack,
-  offloadMode,
-} from '#sdk/core';
+import { checkDaemonFor, countBytesAtHome, mayFallBack, offloadMode } from '#sdk/core';
 import {
   type ByteString,
   errnoOf,
@@ -18,10 +11,10 @@ import {
   toByteString,
   untilAborted,
 } from '#system';
-import { errorFor, FINISHED, FileTable, TAKEN, totalOf } from '#system/files';
+import { errorFor, FINISHED, type FileRange, FileTable, TAKEN, totalOf } from '#system/files';
 import { endsTheCall, FileHasher } from './file-hasher.js';
-import { describePath, pathOf } from './inputs.js';
-import type { FilePath } from './types.js';
+import { describePath, pathOf, rangeOf } from './inputs.js';
+import type { DigestFileOptions, FilePath } from './types.js';
 
 const MAX_BATCH_FILES = 256;
 
@@ -37,7 +30,7 @@ function sourceOf(file: FilePath | URL | FileHandle): FilePath | number {
     if (file.fd < 0) throw ioError('Cannot read a closed file handle', errnoOf('EBADF'));
     return file.fd;
   }
-  return file instanceof URL ? fileURLToPath(file) : pathOf({ path: file });
+  return pathOf({ path: file });
 }
 
 function describe(source: FilePath | number): string {
@@ -63,20 +56,24 @@ let gathering: Batch | undefined;
 function submit(
   { hasher, methods, calls }: Omit<Batch, 'keys'>,
   files: ByteString[] | number,
+  range?: FileRange,
 ): () => void {
   const lengths = methods.map(({ spec }) => spec.digestBytes);
   const rows = calls.map((_, row) => row);
   const table = new FileTable(rows.length, totalOf(lengths));
   table.setDigestLengths(rows, lengths);
   const group =
-    typeof files === 'number' ? files : { root: '', opening: 'any' as const, keys: files, rows };
-  return hasher.hash(methods, group, table, () => {
+    typeof files === 'number'
+      ? files
+      : { root: '', opening: 'any' as const, keys: files, rows, range };
+  const onRows = () => {
     const { stages } = table;
     for (let row = stages.indexOf(FINISHED); row >= 0; row = stages.indexOf(FINISHED, row)) {
       stages[row] = TAKEN;
       calls[row]!.resolve({ table, row });
     }
-  });
+  };
+  return hasher.hash(methods, group, table, onRows, range);
 }
 
 function batchFor(hasher: FileHasher, methods: readonly DigestMethod[]): Batch {
@@ -104,10 +101,11 @@ function hashRow(
   hasher: FileHasher,
   methods: readonly DigestMethod[],
   source: ByteString | number,
+  range: FileRange | undefined,
   signal: AbortSignal | undefined,
 ): Promise<Row> {
   // A batch is cancelled as a whole, and only on the lanes do its files not wait for each other.
-  if (!signal && typeof source !== 'number' && fitLanes(methods)) {
+  if (!signal && !range && typeof source !== 'number' && fitLanes(methods)) {
     const { keys, calls } = batchFor(hasher, methods);
     keys.push(source);
     return new Promise((resolve, reject) => calls.push({ resolve, reject }));
@@ -117,7 +115,7 @@ function hashRow(
     const files = typeof source === 'number' ? source : [source];
     stopListening = onAbort(
       signal,
-      submit({ hasher, methods, calls: [{ resolve, reject }] }, files),
+      submit({ hasher, methods, calls: [{ resolve, reject }] }, files, range),
     );
   });
   return untilAborted(hashed, signal).finally(stopListening);
@@ -126,9 +124,10 @@ function hashRow(
 export async function hashOneFile(
   methods: readonly DigestMethod[],
   file: FilePath | URL | FileHandle,
-  options: DigestOptions,
+  options: DigestFileOptions,
 ): Promise<Buffer[]> {
   const { signal, priority = 'interactive' } = options;
+  const range = rangeOf(options);
   const mode = offloadMode(options);
   if (!mayFallBack(mode)) await untilAborted(checkDaemonFor(methods, mode), signal);
   throwIfAborted(signal);
@@ -141,7 +140,8 @@ export async function hashOneFile(
   const key = `${mode} ${priority}`;
   if (!hashers.has(key)) hashers.set(key, new FileHasher(mode, { priority }));
   const hasher = hashers.get(key)!;
-  const sent = typeof source === 'number' ? undefined : hasher.sendAtOnce(methods, source, signal);
+  const sent =
+    typeof source === 'number' || range ? undefined : hasher.sendAtOnce(methods, source, signal);
   // After a failure, the ordinary way tells its cause.
   const result =
     sent &&
@@ -154,7 +154,7 @@ export async function hashOneFile(
   if (result) return result.digests;
   throwIfAborted(signal);
 
-  const { table, row } = await hashRow(hasher, methods, source, signal);
+  const { table, row } = await hashRow(hasher, methods, source, range, signal);
   // A handle that was closed meanwhile may have left its number to another file.
   if (typeof source === 'number') sourceOf(file);
   const failure = table.failure(row);

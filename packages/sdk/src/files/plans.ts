@@ -1,10 +1,12 @@
 // Sorts a batch's files into the groups that are hashed alike.
 import type { DigestMethod } from '#engines';
 import type { FileGroup } from '#engines/pool';
-import { type Algorithm, resolveMethod } from '#sdk/core';
+import { type Algorithm, DIGEST_OPTIONS, resolveMethod } from '#sdk/core';
 import { DigestdError, invalidArgument } from '#system';
 import { totalOf } from '#system/files';
 import type { ScanFile, ScanOptions } from './types.js';
+
+const OPTIONS = [...DIGEST_OPTIONS, 'start', 'end'];
 
 /** What a list of algorithms comes to. */
 export interface Plan {
@@ -20,18 +22,20 @@ export interface PlannedGroup extends Omit<FileGroup, 'opening'> {
 }
 
 function planOf(algorithms: readonly Algorithm[], options: ScanOptions): Plan {
-  const methods = [algorithms].flat().map((algorithm) => resolveMethod(algorithm, options));
+  const methods = [algorithms]
+    .flat()
+    .map((algorithm) => resolveMethod(algorithm, options, OPTIONS));
   const digestLengths = methods.map(({ spec }) => spec.digestBytes);
   return { methods, digestLengths, digestBytes: totalOf(digestLengths) };
 }
 
 /** Adds the files from `start` on that are like that one, and gives their end. */
 function addRun(files: readonly ScanFile[], start: number, { keys, rows }: PlannedGroup): number {
-  const { root, opening, algorithms } = files[start]!;
+  const { root, opening, algorithms, range } = files[start]!;
   let row = start;
   for (; row < files.length; row++) {
     const file = files[row]!;
-    if (file.kind !== 'file' || file.root !== root) break;
+    if (file.kind !== 'file' || file.root !== root || file.range !== range) break;
     if (file.opening !== opening || file.algorithms !== algorithms) break;
     keys.push(file.key);
     rows.push(row);
@@ -56,17 +60,18 @@ export class Planner {
     const groups: PlannedGroup[] = [];
     const others: number[] = [];
     for (let row = 0; row < files.length; ) {
-      const { kind, root, opening, algorithms } = files[row]!;
+      const { kind, root, opening, algorithms, range } = files[row]!;
       if (kind !== 'file') {
         others.push(row++);
         continue;
       }
       const plan = this.#planFor(algorithms);
       let group = groups.find(
-        (it) => it.plan === plan && it.opening === opening && it.root === root,
+        (it) =>
+          it.plan === plan && it.opening === opening && it.root === root && it.range === range,
       );
       if (!group) {
-        group = { plan, root, opening, keys: [], rows: [] };
+        group = { plan, root, opening, range, keys: [], rows: [] };
         groups.push(group);
       }
       row = addRun(files, row, group);

@@ -1,17 +1,23 @@
 import type { DigestOptions } from '#sdk/core';
 import type { Awaitable, DigestdError, ResultBuffer } from '#system';
-import type { FilePlace, FileStat, FileTable, Opening, ReadFile } from '#system/files';
+import type { FilePlace, FileRange, FileStat, FileTable, Opening, ReadFile } from '#system/files';
 
 export type FilePath = string | Buffer;
 
+/** A part of a file, as in `fs.createReadStream`: the byte at `end` is included. */
+export interface RangeOptions {
+  readonly start?: number;
+  readonly end?: number;
+}
+
 /** The result carries this object back as `input`, so a caller can attach what it likes. */
-export interface FileRequest {
-  readonly path: FilePath;
+export interface FileRequest extends RangeOptions {
+  readonly path: FilePath | URL;
   /** In place of the call's algorithms, for this file. */
   readonly algorithms?: readonly string[];
 }
 
-export type FileInput = FilePath | FileRequest;
+export type FileInput = FilePath | URL | FileRequest;
 
 export type { FileStat };
 
@@ -38,7 +44,9 @@ export interface FailedFile<Input extends FileInput = FileInput> {
 
 export type FileResult<Input extends FileInput = FileInput> = HashedFile<Input> | FailedFile<Input>;
 
-export interface FilesOptions extends DigestOptions {
+export interface DigestFileOptions extends DigestOptions, RangeOptions {}
+
+export interface FilesOptions extends DigestFileOptions {
   /** With `false`, each result comes as soon as it is ready. */
   readonly ordered?: boolean;
   /**
@@ -74,6 +82,7 @@ export interface ScanFile extends FilePlace {
   readonly opening: Opening | 'stdin' | 'reopened';
   /** In place of the scan's algorithms. */
   readonly algorithms?: readonly string[] | undefined;
+  readonly range?: FileRange | undefined;
 }
 
 /** Each item has the row of its index. */
@@ -99,4 +108,4 @@ export interface StandIn {
   start(batch: OpenBatch): Awaitable<void>;
 }
 
-export type ScanOptions = Omit<FilesOptions, 'regularOnly'>;
+export type ScanOptions = Omit<FilesOptions, 'regularOnly' | keyof RangeOptions>;

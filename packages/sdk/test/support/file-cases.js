@@ -1,7 +1,15 @@
 // What must hold of files on every way. Each test file sets the environment, and then calls this.
-import { appendFileSync, constants, mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
+import {
+  appendFileSync,
+  constants,
+  createReadStream,
+  mkdirSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
 import { open, readFile, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
+import { buffer } from 'node:stream/consumers';
 import { pathToFileURL } from 'node:url';
 import { digestFile, digestFiles } from 'digestd';
 import {
@@ -40,6 +48,49 @@ function makePipe(t) {
 export function fileCases(test) {
   const withPipes = unless(needsPrograms('mkfifo'), test);
   const onLinux = unless(needsLinux(), test);
+
+  test('a range holds what a read stream gives, by path and by handle', async (t) => {
+    const [{ path, data }] = seededFiles(tempFolder(t), [20 * MiB]);
+    const ranges = [
+      { start: 0, end: 0 },
+      { start: 1 },
+      { end: 131_071 },
+      { start: 5, end: 131_077 },
+      { start: 2 * MiB, end: 19 * MiB },
+      { start: data.length - 1, end: 2 ** 40 },
+      { start: data.length + 9, end: Infinity },
+      {},
+    ];
+    const handle = await open(path);
+    t.teardown(() => handle.close());
+    for (const algorithm of ['sha256', 'ripemd160']) {
+      const requests = ranges.map((range) => ({ path: pathToFileURL(path), ...range }));
+      for (const result of await collect(digestFiles(algorithm, requests))) {
+        const { start, end } = result.input;
+        const part = await buffer(createReadStream(path, { start, end }));
+        const expected = oracleHex(algorithm, part);
+        t.deepEqual([result.path, result.size, hexOf(result)], [path, part.length, [expected]]);
+        for (const file of part.length < MiB ? [path, handle] : []) {
+          t.is(await digestFile(algorithm, file, { start, end, encoding: 'hex' }), expected);
+        }
+      }
+    }
+    const inputs = [pathToFileURL(path), { path, start: new Date(), key: 'a note' }];
+    const heads = await collect(digestFiles('md5', inputs, { end: 9 }));
+    t.deepEqual(heads.flatMap(hexOf), Array(2).fill(oracleHex('md5', data.subarray(0, 10))));
+    for (const range of [{ start: -1 }, { start: 2, end: 1 }, { end: '5' }, { start: 0.5 }]) {
+      const invalid = { code: 'ERR_DIGESTD_INVALID_ARGUMENT' };
+      await t.throwsAsync(digestFile('md5', path, range), invalid);
+      await t.throwsAsync(collect(digestFiles('md5', [{ path, ...range }])), invalid);
+    }
+  });
+
+  onLinux('a range ends a device that has no end', async (t) => {
+    for (const start of [0, 7]) {
+      const found = await digestFile('md5', '/dev/zero', { start, end: 299_999, encoding: 'hex' });
+      t.is(found, oracleHex('md5', Buffer.alloc(300_000 - start)));
+    }
+  });
 
   test('files of every awkward size, side by side, match OpenSSL', async (t) => {
     const random = seededRandom('sizes');

@@ -1,4 +1,5 @@
 // lstat and extended attributes for a batch of files, off the main thread.
+#include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
 
@@ -43,7 +44,8 @@ static void inspect(napi_env env, void *data) {
       continue;
     }
     double ctime_us = row->stat.ctime_s * 1e6 + (double)(row->stat.ctime_ns / 1000);
-    if (ctime_us != job->known_ctimes_us[i]) row->status = add_xattrs(job, row, fd, key, name);
+    bool wants_xattrs = ctime_us != job->known_ctimes_us[i] && !isinf(job->known_ctimes_us[i]);
+    if (wants_xattrs) row->status = add_xattrs(job, row, fd, key, name);
   }
   close_folder(&folder);
 }

@@ -113,8 +113,19 @@ ADDON_FUNCTION(hashMessage, 3) {
   return NULL;
 }
 
-static bool hash_batch(napi_env env, const hash_algorithm *algorithm, napi_value list,
-                       uint32_t first, uint32_t count, napi_value output) {
+// The messages of a batch go on from `state`, or start anew if it is empty.
+static bool get_start(napi_env env, const hash_algorithm *algorithm, napi_value state,
+                      hash_stream *out_start) {
+  byte_span bytes;
+  if (!get_bytes(env, state, &bytes)) return false;
+  stream_init(out_start, algorithm);
+  if (bytes.len == 0 || stream_import(out_start, algorithm, bytes.data, bytes.len)) return true;
+  throw_error(env, "The state does not fit the algorithm");
+  return false;
+}
+
+static bool hash_batch(napi_env env, const hash_stream *start, napi_value list, uint32_t first,
+                       uint32_t count, napi_value output) {
   // Reading an element can run a getter, which could detach a buffer: take no pointer until then.
   napi_value values[BATCH_MESSAGES];
   for (uint32_t i = 0; i < count; i++) {
@@ -128,19 +139,24 @@ static bool hash_batch(napi_env env, const hash_algorithm *algorithm, napi_value
     messages[i] = bytes.data;
     lens[i] = bytes.len;
   }
-  uint64_t digest_bytes = algorithm->digest_bytes;
+  uint64_t digest_bytes = start->algorithm->digest_bytes;
   if (!get_output(env, output, (first + count) * digest_bytes, &bytes)) return false;
-  if (hash_messages(algorithm, NULL, messages, lens, count, bytes.data + first * digest_bytes))
+  if (hash_messages(start->algorithm, start, messages, lens, count,
+                    bytes.data + first * digest_bytes))
     return true;
   throw_error(env, "Out of memory");
   return false;
 }
 
-// (algorithm, messages, out)
-ADDON_FUNCTION(hashMessages, 3) {
+// (algorithm, messages, out, state)
+ADDON_FUNCTION(hashMessages, 4) {
+  stream_memory start;
   const hash_algorithm *algorithm;
   uint32_t total;
-  if (!get_algorithm(env, args[0], &algorithm)) return NULL;
+  if (!get_algorithm(env, args[0], &algorithm) ||
+      !get_start(env, algorithm, args[3], &start.stream)) {
+    return NULL;
+  }
   if (napi_get_array_length(env, args[1], &total) != napi_ok) {
     napi_throw_type_error(env, NULL, "Expected an array");
     return NULL;
@@ -150,18 +166,19 @@ ADDON_FUNCTION(hashMessages, 3) {
     count = min_size(total - first, BATCH_MESSAGES);
     napi_handle_scope scope;
     napi_open_handle_scope(env, &scope);
-    is_ok = hash_batch(env, algorithm, args[1], first, count, args[2]);
+    is_ok = hash_batch(env, &start.stream, args[1], first, count, args[2]);
     napi_close_handle_scope(env, scope);
   }
   return NULL;
 }
 
-// (algorithm, bytes, lengths, out) takes messages laid end to end, and a 32-bit length for each.
-ADDON_FUNCTION(hashPacked, 4) {
+// (algorithm, bytes, lengths, out, state) takes messages end to end, and a 32-bit length for each.
+ADDON_FUNCTION(hashPacked, 5) {
+  stream_memory start;
   const hash_algorithm *algorithm;
   byte_span bytes, lengths, out;
   if (!get_algorithm(env, args[0], &algorithm) || !get_bytes(env, args[1], &bytes) ||
-      !get_bytes(env, args[2], &lengths)) {
+      !get_bytes(env, args[2], &lengths) || !get_start(env, algorithm, args[4], &start.stream)) {
     return NULL;
   }
   size_t count = lengths.len / sizeof(uint32_t);
@@ -176,7 +193,7 @@ ADDON_FUNCTION(hashPacked, 4) {
     messages[i] = bytes.data + offset;
     lens[i] = len;
   }
-  return hash_messages(algorithm, NULL, messages, lens, count, out.data)
+  return hash_messages(algorithm, &start.stream, messages, lens, count, out.data)
              ? NULL
              : throw_error(env, "Out of memory");
 }

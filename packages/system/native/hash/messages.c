@@ -1,8 +1,7 @@
 // Keeps the lanes full from a list of messages in memory.
 #include <stdlib.h>
 
-#include "stream.h"
-#include "words.h"
+#include "construction.h"
 
 bool hash_messages(const hash_algorithm *algorithm, const hash_stream *start,
                    const uint8_t *const messages[], const size_t lens[], size_t num_messages,
@@ -22,7 +21,7 @@ bool hash_messages(const hash_algorithm *algorithm, const hash_stream *start,
     bool any_is_hungry = false;
     for (; num_busy < num_lanes && next < num_messages; num_busy++, next++) {
       owners[num_busy] = next;
-      if (start) {
+      if (start && start->num_bytes > 0) {
         memcpy(streams[num_busy], start, stream_size(algorithm));
       } else {
         stream_init(streams[num_busy], algorithm);

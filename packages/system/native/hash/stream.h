@@ -70,7 +70,7 @@ void stream_start_part(hash_stream *part, uint64_t offset);
 bool stream_append_part(hash_stream *whole, const hash_stream *part);
 
 // Hashes whole messages side by side, and writes their digests end to end. Each goes on from the
-// hungry stream `start`, unless that is NULL. False if out of memory.
+// prefix that the hungry stream `start` has had, unless that is NULL. False if out of memory.
 bool hash_messages(const hash_algorithm *algorithm, const hash_stream *start,
                    const uint8_t *const messages[], const size_t lens[], size_t num_messages,
                    uint8_t *out);

@@ -30,7 +30,8 @@ static size_t output_len(const job *job) {
 
 // Only this thread writes to the table: a lane thread may outlive the heap that holds it.
 static void write_row(const submission *owner, const job *job) {
-  file_row row = {job->after, (double)job->offset, job->status, job->xattr_bytes};
+  uint64_t bytes_read = job->offset - owner->batch.range_start;
+  file_row row = {job->after, (double)bytes_read, job->status, job->xattr_bytes};
   memcpy(owner->rows + job->row * sizeof row, &row, sizeof row);
   size_t len = job->output_len < owner->digest_bytes ? job->output_len : owner->digest_bytes;
   memcpy(owner->digests + job->row * owner->digest_bytes, job->output, len);

@@ -127,7 +127,11 @@ int32_t inspect_file(job *job) {
   job->is_seekable = S_ISREG(job->before.mode);
   if (opening != OPEN_ANY && !job->is_seekable) return JOB_NOT_REGULAR;
   if ((channel->flags & CHANNEL_LOCAL_ONLY) && !is_plain_local_file(job)) return JOB_NOT_LOCAL;
-  if (!job->is_seekable) return JOB_DONE;
+  if (!job->is_seekable) {
+    // A range of a drive is read at its place. One of a pipe fails there.
+    job->is_seekable = job->offset > 0;
+    return JOB_DONE;
+  }
 
   if (opening == OPEN_UNSEEN) {
     if (job->before.nlink > 1) return JOB_DEFERRED;
@@ -137,6 +141,8 @@ int32_t inspect_file(job *job) {
   if (channel->flags & CHANNEL_BYPASS_CACHE) drop_cached_pages(job->fd);
   job->disk = find_spinning_disk(job->before.dev);
   job->has_true_size = job->key && has_true_size(job);
+  // The daemon, and a read before the `fstat`, take only whole files.
+  if (job->batch->range_end) return JOB_DONE;
   int64_t offer_bytes = atomic_load_explicit(&channel->offer_bytes, memory_order_relaxed);
   bool is_wanted = offer_bytes >= 0 && job->before.size >= (double)offer_bytes;
   if (is_wanted && (job->has_true_size || is_plain_local_file(job))) return JOB_OFFERED;
@@ -203,6 +209,8 @@ int32_t fill_buffer(job *job) {
   while (!job->has_ended && job->buffered_bytes < job->buffer_bytes) {
     uint8_t *into = job->buffer + job->buffered_bytes;
     size_t room = job->buffer_bytes - job->buffered_bytes;
+    uint64_t range_end = job->batch->range_end;
+    if (range_end && range_end - job->offset < room) room = (size_t)(range_end - job->offset);
     bool lacks_disk = job->disk && !job->has_disk;
     ssize_t count = lacks_disk ? read_if_cached(job, into, room) : read_some(job, into, room);
     if (count < 0) return lacks_disk ? WAITS_FOR_DISK : (int32_t)count;
@@ -210,6 +218,7 @@ int32_t fill_buffer(job *job) {
     job->has_ended = count == 0 || (job->has_true_size && (size_t)count < room && is_at_size);
     job->buffered_bytes += (size_t)count;
     job->offset += (uint64_t)count;
+    if (job->offset == range_end) job->has_ended = true;
   }
   return 0;
 }

@@ -72,6 +72,7 @@ void consider_helpers(job *leader) {
   double bytes_left = leader->before.size - (double)leader->offset;
   if (leader->offset % STRETCH_BYTES != 0 || bytes_left < MIN_STRETCHES * STRETCH_BYTES) return;
   if (leader->idle_threads == 0 || !leader->is_seekable || leader->buffered_bytes > 0) return;
+  if (batch->range_end) return;
   if (leader->disk || batch->channel->max_bytes_per_second > 0 || num_queued > 0) return;
 
   bool hashes_parts = batch->num_algorithms == 1 && algorithm_has_parts(batch->algorithms[0]);

@@ -78,6 +78,8 @@ typedef struct {
   const char *root;
   opening opening;
   uint64_t serial;
+  // Only the bytes from the start up to the end are hashed. An end of 0 stands for the whole file.
+  uint64_t range_start, range_end;
   // For bytes. The state is the one to go on from, if it has a length.
   const span *spans;
   size_t num_spans;

@@ -34,7 +34,7 @@ static size_t choose_buffer_bytes(const job *job) {
   size_t bytes = THREAD_BUFFER_BYTES / job->batch->lanes;
   if (bytes < min_read_bytes()) bytes = min_read_bytes();
   if (bytes > MAX_READ_BYTES) bytes = MAX_READ_BYTES;
-  if (!job->is_seekable || job->before.size >= (double)bytes) return bytes;
+  if (!S_ISREG(job->before.mode) || job->before.size >= (double)bytes) return bytes;
   // With room to spare, so that the first fill also finds the end.
   return ((size_t)job->before.size / SMALLEST_BUFFER_BYTES + 1) * SMALLEST_BUFFER_BYTES;
 }

@@ -124,7 +124,7 @@ static bool attach_table(napi_env env, submission *made, napi_value table, int64
   return true;
 }
 
-ADDON_FUNCTION(submitFiles, 8) {
+ADDON_FUNCTION(submitFiles, 10) {
   static _Atomic uint64_t last_serial;
   byte_span names, rows;
   if (!get_bytes(env, args[3], &names) || !get_bytes(env, args[5], &rows)) return NULL;
@@ -135,9 +135,12 @@ ADDON_FUNCTION(submitFiles, 8) {
   const char *name = made->batch.root = memcpy(made->extra, names.data, names.len);
   made->batch.opening = (opening)get_integer(env, args[4]);
   made->batch.serial = ++last_serial;
+  made->batch.range_start = (uint64_t)get_integer(env, args[8]);
+  made->batch.range_end = (uint64_t)get_integer(env, args[9]);
   for (uint32_t i = 0; i < count; i++) {
     job *job = &made->jobs[i];
     job->is_file = true;
+    job->offset = job->disk_turn_offset = made->batch.range_start;
     job->key = name += strlen(name) + 1;
     memcpy(&job->row, rows.data + i * sizeof job->row, sizeof job->row);
   }

@@ -4,7 +4,14 @@ import { hasCode, pause } from '#system';
 
 const EMPTY_PIPE_RETRY_MS = 5;
 
+/** The bytes from `start` up to `end`, without the one at `end`. It is never empty. */
+export interface FileRange {
+  readonly start: number;
+  readonly end: number;
+}
+
 export interface ChunkOptions {
+  readonly range?: FileRange | undefined;
   readonly isRegular: boolean;
   /** Each read fills this, or its twin. */
   readonly buffer: Buffer;
@@ -39,15 +46,15 @@ export async function* chunksOf(fd: number, options: ChunkOptions): AsyncGenerat
   const readsAhead = options.isRegular && !options.mayBlock;
   const buffers = [options.buffer];
   let reads = 0;
-  let offset = 0;
+  const { start = 0, end = Infinity } = options.range ?? {};
+  const isPositioned = options.isPositioned || start > 0;
+  let offset = start;
   async function readNext(): Promise<Buffer> {
     const turn = readsAhead ? reads++ % 2 : 0;
     buffers[turn] ??= Buffer.allocUnsafe(options.buffer.length);
-    const into = buffers[turn];
-    return into.subarray(
-      0,
-      await readSome(fd, into, options.isPositioned ? offset : null, options),
-    );
+    const into = buffers[turn].subarray(0, end - offset);
+    if (offset === end) return into;
+    return into.subarray(0, await readSome(fd, into, isPositioned ? offset : null, options));
   }
   let ahead: Promise<Buffer> | undefined;
   try {
