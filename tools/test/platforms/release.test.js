@@ -239,6 +239,17 @@ withRelease(GLIBC.missing)('Linux x64: the daemon serves the clone’s client', 
   t.like(result, { status: 0, stdout: listOf(Object.keys(TREE)) });
 });
 
+withRelease(MUSL.missing)("musl: the install script keeps musl's addon", (t) => {
+  const native = join(installed, 'dist/native');
+  // Which musl may load too, and the script would then take for the one in use.
+  const forGlibc = join(native, 'digestd-linux-x64.node');
+  fs.renameSync(forGlibc, `${forGlibc}.aside`);
+  t.teardown(() => fs.renameSync(`${forGlibc}.aside`, forGlibc));
+  const before = fs.readdirSync(native);
+  t.like(nodeOn(MUSL, [join(installed, 'tools/build/install.js')]), { status: 0, stderr: '' });
+  t.deepEqual(fs.readdirSync(native), before);
+});
+
 const onWindows = withRelease(WINDOWS.missing);
 
 onWindows('Windows: backslashes, drives and wildcards name files', (t) => {
@@ -268,6 +279,12 @@ onWindows('Windows: backslashes, drives and wildcards name files', (t) => {
     ].join(''),
     stderr: "digestd: 'tree/*.none': No such file or directory\n",
   });
+});
+
+onWindows('Windows: paths from a file are listed with slashes', (t) => {
+  const input = 'tree\\a.txt\r\ntree\\sub\\写真 😀.txt\r\n';
+  const result = digestdOn(WINDOWS, makeTree(t), ['sum', '--files-from', '-'], { input });
+  t.like(result, { status: 0, stdout: listOf(['a.txt', 'sub/写真 😀.txt']) });
 });
 
 onWindows('Windows: a list that is redirected into its tree leaves itself out', (t) => {

@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import { type Batches, type FileSource, folderSource } from '#integrity/source';
 import { OmittedFiles, pathFilter, type WalkEntry, type WalkOptions } from '#integrity/walk';
 import type { ScanFile } from '#sdk';
-import { type ByteString, type DigestdError, ioError, systemCodeOf, toFilePath } from '#system';
+import { type ByteString, type DigestdError, ioError, os, systemCodeOf, toFilePath } from '#system';
 import { type PinnedFolder, withPinnedFolder } from '#system/files';
 
 export interface FindOptions extends WalkOptions {
@@ -122,7 +122,8 @@ export async function* findFiles(
   const streams = new Set<string>();
   for await (const names of paths) {
     let items: FoundItem[] = [];
-    for (const name of names) {
+    for (const given of names) {
+      const name = os.withSlashes(given);
       let found: FoundItem | BigIntStats;
       if (name === '-') found = namedFile(name, 'stdin');
       else if (name.includes('\0')) found = unreadable(name, 'its name has a NUL in it');

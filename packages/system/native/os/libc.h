@@ -18,7 +18,7 @@ char *strsep(char **rest, const char *separators);
 char *stpcpy(char *to, const char *from);
 
 // JavaScript knows an error by libuv's number for it, which on Windows is not the C library's.
-// These are all that the portable code sets or tests, from libuv's uv/errno.h.
+// These are the ones that portable code may see or report there, from libuv's uv/errno.h.
 #undef EAGAIN
 #undef ECANCELED
 #undef EINVAL
