@@ -194,6 +194,24 @@ test('a server that cannot do the work is refused at once', async (t) => {
   }
 });
 
+test('a cluster of one shard is refused at once', async (t) => {
+  const bus = String(await freePort());
+  const cluster = ['--cluster-enabled', 'yes', '--cluster-port', bus];
+  const redis = await startRedis(t, (port) => ['--port', port, ...cluster]);
+  redis.ask('cluster', 'addslotsrange', '0', '16383');
+  await waitFor('the cluster', () => redis.ask('cluster', 'info').includes('cluster_state:ok'));
+  const { root } = new Tree(t);
+  for (const args of [
+    ['sum', '-r', root],
+    ['worker', '--root', root],
+  ]) {
+    const env = { XDG_STATE_HOME: tempFolder(t) };
+    const { status, stderr } = digestd([...args, '--queue', redis.url], { env, timeout: 30_000 });
+    t.regex(stderr, /Cannot use the queue .* it is a Redis Cluster/);
+    t.is(status, 2);
+  }
+});
+
 unless(needsPrograms('redis-server', 'openssl'), ava.serial)(
   'TLS works, with a client certificate, and an unknown server is refused',
   async (t) => {

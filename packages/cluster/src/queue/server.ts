@@ -127,18 +127,23 @@ export class Server {
     this.redis.disconnect();
   }
 
-  /** A replica, an old server or a user with too few rights would else be waited on for ever. */
+  /** A replica, a cluster, an old server or a user with too few rights would else be waited on for ever. */
   async #tryCommands(): Promise<void> {
     await this.runAll([
       ['info', 'server'],
       ['eval', 'return 0', 0],
       ['lpop', runKeys('').answers, 1],
+      // A cluster of one shard has every key, but takes no command on keys of two slots.
+      ['exists', RUNS_KEY, runKeys('').answers],
     ]);
   }
 
   #describe(error: unknown): string {
     const text = messageOf(error).split('\n')[0] || String((error as { code?: string }).code);
     if (text.startsWith('NOAUTH')) return 'it needs a password; set DIGESTD_QUEUE_PASSWORD';
+    if (/^(CROSSSLOT|MOVED|CLUSTERDOWN)/.test(text)) {
+      return 'it is a Redis Cluster; use a server with cluster mode off';
+    }
     // A server that does not know a command repeats its arguments.
     const plain = text.replace(/, with args beginning with.*/, '');
     return this.#password ? plain.replaceAll(this.#password, '***') : plain;
