@@ -37,8 +37,15 @@ function installedNear(start: string): string | undefined {
   }
 }
 
+let moduleFolder: string | undefined = import.meta.dirname;
+
+/** For the ES wrapper of the CommonJS copy, which in a bundle may have no `__dirname`. */
+export function setModuleFolder(folder: string | undefined): void {
+  moduleFolder = folder;
+}
+
 function locate(): { folder?: string; isBundled: boolean } {
-  const here = import.meta.dirname ?? (typeof __dirname === 'string' ? __dirname : undefined);
+  const here = moduleFolder ?? (typeof __dirname === 'string' ? __dirname : undefined);
   if (here === undefined) return { isBundled: true };
   const folder = dirname(dirname(here));
   if (OWN_FOLDER.test(here) && isThisPackage(folder)) return { folder, isBundled: false };

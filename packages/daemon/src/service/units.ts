@@ -1,8 +1,7 @@
 import { readdirSync, readFileSync, realpathSync, statSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { dirname, isAbsolute, join } from 'node:path';
-import { fileURLToPath } from 'node:url';
-import { invalidArgument } from '#system';
+import { invalidArgument, packageFile } from '#system';
 
 /** The first line of each file that `digestd service install` writes, and may write again. */
 export const UNIT_HEADER =
@@ -24,12 +23,8 @@ export interface UnitFile {
   readonly text: string;
 }
 
-function packagePath(path: string): string {
-  return fileURLToPath(new URL(`../../${path}`, import.meta.url));
-}
-
 export function dropInNames(): string[] {
-  return readdirSync(packagePath('systemd/drop-ins')).map((file) => file.replace(/\.conf$/, ''));
+  return readdirSync(packageFile('systemd/drop-ins')).map((file) => file.replace(/\.conf$/, ''));
 }
 
 /** One word of a unit file. systemd expands `%` everywhere, and splits bind mounts at `:`. */
@@ -46,7 +41,7 @@ function quote(path: string): string {
 
 /** The package, and the folders in which Node finds its dependencies. */
 function codeFolders(): string[] {
-  const root = realpathSync(packagePath(''));
+  const root = realpathSync(packageFile(''));
   const installedIn = /^.*?\/node_modules(?=\/)/.exec(root)?.[0];
   if (installedIn) return [installedIn];
   const modules = realpathSync(join(root, 'node_modules'));
@@ -61,7 +56,7 @@ function runtimePaths(): string[] {
 
 function serviceUnit({ scope, configFile }: UnitOptions): string {
   const config = configFile ? [configFile] : [];
-  const command = [process.execPath, realpathSync(packagePath('dist/cli/main.js')), 'serve'];
+  const command = [process.execPath, realpathSync(packageFile('dist/cli/main.js')), 'serve'];
   const words = [...command, ...config.flatMap((path) => ['--config', path])];
   const hidden = [...runtimePaths(), ...codeFolders(), ...config].filter((path) =>
     (scope === 'system' ? HIDDEN_FOLDERS : TEMPORARY_FOLDERS).test(path),
@@ -74,14 +69,17 @@ function serviceUnit({ scope, configFile }: UnitOptions): string {
 }
 
 function shipped(name: string): string {
-  return UNIT_HEADER + readFileSync(packagePath(`systemd/${name}`), 'utf8');
+  return UNIT_HEADER + readFileSync(packageFile(`systemd/${name}`), 'utf8');
 }
 
-/** A user's manager cannot join groups, and its user namespace would hide those that the user has. */
+/**
+ * A user's manager cannot join groups. Those that the user has still count, though the service's
+ * user namespace shows them as `nogroup`.
+ */
 function dropIn(name: string, scope: UnitOptions['scope']): string {
   const text = shipped(`drop-ins/${name}.conf`);
   if (scope === 'system') return text;
-  return text.replace(/^SupplementaryGroups=.*$/m, 'PrivateUsers=no');
+  return text.replace(/^SupplementaryGroups=.*\n/m, '');
 }
 
 function userUnitFolder(): string {
@@ -93,7 +91,12 @@ function userUnitFolder(): string {
 export function unitFiles(options: UnitOptions): UnitFile[] {
   const { scope, dropIns } = options;
   const folder = scope === 'system' ? '/etc/systemd/system' : userUnitFolder();
-  const group = { path: '/etc/sysusers.d/digestd.conf', text: shipped('sysusers.d/digestd.conf') };
+  const groups = ['digestd', ...(dropIns.includes('devices') ? ['digestd-devices'] : [])].map(
+    (name) => ({
+      path: `/etc/sysusers.d/${name}.conf`,
+      text: shipped(`sysusers.d/${name}.conf`),
+    }),
+  );
   return [
     { path: join(folder, 'digestd.socket'), text: shipped(`${scope}/digestd.socket`) },
     { path: join(folder, 'digestd.service'), text: serviceUnit(options) },
@@ -101,6 +104,6 @@ export function unitFiles(options: UnitOptions): UnitFile[] {
       path: join(folder, `digestd.service.d/${name}.conf`),
       text: dropIn(name, scope),
     })),
-    ...(scope === 'system' ? [group] : []),
+    ...(scope === 'system' ? groups : []),
   ];
 }

@@ -46,6 +46,29 @@ for (const scope of ['system', 'user']) {
   });
 }
 
+unless(needsPrograms('systemd-sysusers'), test)('each group that a unit names is made', (t) => {
+  const { root, folder } = install(t, 'system', '--drop-in', 'devices');
+  t.is(run('systemd-sysusers', ['--root', root]).status, 0);
+  const made = readFileSync(join(root, 'etc/group'), 'utf8').match(/^[^:\n]+/gm);
+  const named = ['digestd.socket', 'digestd.service.d/devices.conf'].flatMap((file) =>
+    readFileSync(join(folder, file), 'utf8').match(/(?<=^(SupplementaryGroups|SocketGroup)=).*/gm),
+  );
+  t.deepEqual(made.sort(), named.sort());
+});
+
+test("no drop-in takes away the user namespace that a user's sandbox needs", (t) => {
+  const { stdout } = install(
+    t,
+    'user',
+    '--dry-run',
+    '--drop-in',
+    'devices',
+    '--drop-in',
+    'metrics',
+  );
+  t.deepEqual(stdout.match(/^PrivateUsers=.*/gm), ['PrivateUsers=yes']);
+});
+
 test('the unit starts this Node and this digestd, and can see its configuration', (t) => {
   const config = join(tempFolder(t), '100% odd name.conf');
   writeFileSync(config, '');
