@@ -80,12 +80,6 @@ function parseModule(file) {
 export class Declarations {
   /** @type {Map<string, Module>} */
   #modules = new Map();
-  #folder;
-
-  /** @param {string} folder as `dist/types` */
-  constructor(folder) {
-    this.#folder = folder;
-  }
 
   /**
    * @param {string} file
@@ -138,9 +132,8 @@ export class Declarations {
    * @param {string} specifier
    */
   #locate(file, specifier) {
-    if (specifier.startsWith('.')) return join(dirname(file), specifier.replace(/\.js$/, '.d.ts'));
-    const [, project, area = ''] = /^#(\w+)(.*)/.exec(specifier) ?? [];
-    return project ? join(this.#folder, project, 'src', area, 'index.d.ts') : undefined;
+    if (!specifier.startsWith('.')) return undefined;
+    return join(dirname(file), specifier.replace(/\.js$/, '.d.ts'));
   }
 
   /** @param {string} file */

@@ -1,7 +1,8 @@
-import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
+import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { ROOT } from '../build/paths.js';
+import { PUBLIC_ENTRIES } from '../build/public-entries.js';
 import { buildTypes } from '../build/types.js';
 import { Declarations } from './declarations.js';
 
@@ -19,15 +20,13 @@ function section(heading, texts) {
 
 /** @param {string} folder */
 function describe(folder) {
-  const declarations = new Declarations(folder);
+  const declarations = new Declarations();
   /** @type {Map<Declaration, string>} */
   const homes = new Map();
   const sections = [];
-  const { exports } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
-  for (const [subpath, { types }] of Object.entries(exports)) {
-    if (!types) continue;
+  for (const { subpath, project, stem } of PUBLIC_ENTRIES) {
     const entry = subpath.replace('.', 'digestd');
-    const file = join(folder, types.replace('./dist/types', ''));
+    const file = join(folder, project, `src/${stem}.d.ts`);
     const texts = declarations
       .exportedNames(file)
       .sort()

@@ -2,10 +2,10 @@ import { readdirSync, readFileSync, rmSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { build } from 'rolldown';
 import { COMMAND_LINE_BUILD } from './command-line.js';
+import { commonJsUnderJest } from './commonjs.js';
 import { DIST, ROOT } from './paths.js';
 import { asciiOnly, builtinsByCall, importsByPath } from './plugins.js';
-
-const { version } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
+import { TRANSFORM } from './public-entries.js';
 
 /** @param {string} folder */
 function readProject(folder) {
@@ -47,7 +47,7 @@ function libraryBuild(name, together) {
     preserveEntrySignatures: 'allow-extension',
     plugins: [
       { name: 'loaded-together', resolveId: (id) => together.get(id) },
-      ...[importsAreEntries, builtinsByCall, importsByPath, asciiOnly],
+      ...[importsAreEntries, commonJsUnderJest, builtinsByCall, importsByPath, asciiOnly],
     ],
     output: {
       format: 'esm',
@@ -102,7 +102,7 @@ export async function bundle(folder) {
     input,
     cwd: ROOT,
     platform: 'node',
-    transform: { target: 'node20', define: { PACKAGE_VERSION: JSON.stringify(version) } },
+    transform: TRANSFORM,
     output: { ...output, dir, chunkFileNames: '[name]-[hash:6].js' },
   });
 }

@@ -1,4 +1,4 @@
-import { spawnSync } from 'node:child_process';
+import { execFileSync, spawnSync } from 'node:child_process';
 import { existsSync, lstatSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { MODULES, ROOT } from './paths.js';
@@ -71,4 +71,15 @@ export function compilePkcs11() {
   if (!npm(['rebuild', 'pkcs11js'], { JOBS: 'max', ...headers })) {
     process.stderr.write('digestd: pkcs11js did not build; it needs python3, make and g++\n');
   }
+}
+
+/**
+ * Gives the path of the tarball.
+ * @param {string} folder a package
+ * @param {string} into
+ */
+export function pack(folder, into) {
+  const args = ['pack', '--json', '--pack-destination', into];
+  const [{ filename }] = JSON.parse(execFileSync('npm', args, { cwd: folder, encoding: 'utf8' }));
+  return join(into, filename);
 }

@@ -15,7 +15,7 @@ try {
       `${missing.join(' and ')} must be on the PATH: see "Releasing" in CONTRIBUTING.md`,
     );
   rmSync(RELEASE, { recursive: true, force: true });
-  await build(['types', 'manual']);
+  await build(['types', 'commonjs', 'manual']);
   const tarballs = await packRelease(RELEASE, (target) =>
     process.stderr.write(`digestd: building for ${target}\n`),
   );

@@ -1,5 +1,4 @@
 // Packs the tarballs of a release from what `dist` holds, with the C built for every platform.
-import { execFileSync } from 'node:child_process';
 import {
   cpSync,
   existsSync,
@@ -12,7 +11,9 @@ import {
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { crossBuild, TARGETS } from './cross.js';
+import { pack } from './dependencies.js';
 import { DIST, ROOT } from './paths.js';
+import { packSdk } from './sdk-package.js';
 
 /**
  * A copy of the package with no native code of ours. The clone keeps its own.
@@ -31,17 +32,6 @@ function copyPackage(stage) {
 }
 
 /**
- * Gives the path of the tarball.
- * @param {string} folder a package
- * @param {string} into
- */
-function pack(folder, into) {
-  const args = ['pack', '--json', '--pack-destination', into];
-  const [{ filename }] = JSON.parse(execFileSync('npm', args, { cwd: folder, encoding: 'utf8' }));
-  return join(into, filename);
-}
-
-/**
  * Gives the paths of the tarballs.
  * @param {string} into an absolute path
  * @param {(target: string) => void} [onTarget] called before each is built
@@ -55,7 +45,7 @@ export async function packRelease(into, onTarget) {
       await crossBuild(target, join(stage, 'dist/native'));
     }
     mkdirSync(into, { recursive: true });
-    return [pack(stage, into)];
+    return [pack(stage, into), await packSdk(into, stage)];
   } finally {
     rmSync(stage, { recursive: true, force: true });
   }

@@ -1,9 +1,9 @@
-// What nx runs for one build target: `addon`, `sqlite`, `types`, or `bundle FOLDER`.
+// One step of the build: `addon`, `sqlite`, `types`, `commonjs`, `pack-sdk` or `bundle FOLDER`.
 import { chmodSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { buildAddon, findCompiler } from './addon.js';
 import { writeCodeCache } from './code-cache.js';
-import { ADDON_FILE, DIST } from './paths.js';
+import { ADDON_FILE, DIST, ROOT } from './paths.js';
 import { copySqlite } from './sqlite.js';
 import { buildTypes } from './types.js';
 
@@ -17,6 +17,10 @@ try {
     copySqlite();
   } else if (task === 'types') {
     buildTypes();
+  } else if (task === 'commonjs') {
+    await (await import('./commonjs.js')).buildCommonJs();
+  } else if (task === 'pack-sdk') {
+    console.log(await (await import('./sdk-package.js')).packSdk(ROOT));
   } else {
     await (await import('./bundle.js')).bundle(folder);
     if (folder === 'packages/cli') {

@@ -1,10 +1,30 @@
-import { appendFileSync, cpSync, existsSync, mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
+import {
+  appendFileSync,
+  cpSync,
+  existsSync,
+  mkdirSync,
+  readFileSync,
+  rmSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import test from 'ava';
-import { build } from 'esbuild';
-import { needsPrograms, oracleHex, ROOT, run, seededBytes, tempFolder, unless } from '#testing';
-import { copyProject, npm, outputOf, sharedFolder } from './scratch.js';
+import {
+  ciTool,
+  needsCiTools,
+  needsPrograms,
+  oracleHex,
+  ROOT,
+  run,
+  seededBytes,
+  tempFolder,
+  unless,
+} from '#testing';
+import { packSdk } from '../build/sdk-package.js';
+import { copyProject, NPM_ENV, npm, outputOf, sharedFolder } from './scratch.js';
+import { surveyInNode } from './survey.js';
 
 const ADDON = `dist/native/digestd-${process.platform}-${process.arch}.node`;
 const NO_COMPILER = { CC: '/nonexistent/cc' };
@@ -15,22 +35,24 @@ const ENTRIES = [
   'digestd/integrity',
   'digestd/daemon',
 ];
+const PACKAGE_CHECKERS = ['publint', '@arethetypeswrong/cli'];
 const ALGORITHMS = ['sha256', 'md5'];
 // Enough for the SDK to want its workers, where it has them.
 const FILES = [0, 3, 70_000, ...Array(4).fill(2 << 20)].map((size, at) => seededBytes(size, at));
 const DIGESTS = FILES.flatMap((bytes) => ALGORITHMS.map((name) => `${oracleHex(name, bytes)}\n`));
 
 const folder = sharedFolder(test);
+const clone = join(folder, 'clone');
 const app = join(folder, 'app');
 const installed = join(app, 'node_modules/digestd');
 const corpus = join(folder, 'corpus');
 const withCompiler = unless(needsPrograms('cc'), test.serial);
 let packed;
 
-function install(into, source, options) {
+function install(into, source, options, flags = ['--omit=optional']) {
   cpSync(join(import.meta.dirname, 'fixtures/consumer'), into, { recursive: true });
   writeFileSync(join(into, 'package.json'), '{ "private": true }');
-  outputOf(npm(into, ['install', '--omit=optional', source], options));
+  outputOf(npm(into, ['install', ...flags, source], options));
 }
 
 function node(cwd, args, env) {
@@ -80,10 +102,10 @@ function checkTypes(t, cwd) {
 test.before(() => {
   mkdirSync(corpus);
   for (const [at, bytes] of FILES.entries()) writeFileSync(join(corpus, `${10 + at}`), bytes);
-  const clone = copyProject(join(folder, 'clone'));
+  copyProject(clone);
   symlinkSync(join(ROOT, 'node_modules'), join(clone, 'node_modules'));
   [packed] = JSON.parse(outputOf(npm(clone, ['pack', '--json', '--pack-destination', folder])));
-  install(app, join(folder, packed.filename), { env: NO_COMPILER });
+  install(app, join(folder, packed.filename), { env: NO_COMPILER }, ['--ignore-scripts']);
 });
 
 test.serial('the tarball holds the product, and no tests or tools', (t) => {
@@ -102,27 +124,69 @@ test.serial('import works', checkSdk, app);
 test.serial('require works', checkRequire, app);
 test.serial('the types work', checkTypes, app);
 
-for (const format of ['cjs', 'esm']) {
-  test.serial(`an esbuild bundle (${format}) works with no other file`, async (t) => {
-    const alone = tempFolder(t);
-    const outfile = join(alone, format === 'esm' ? 'bundle.mjs' : 'bundle.cjs');
-    const entryPoints = [join(app, 'app.mjs')];
-    await build({
-      entryPoints,
-      outfile,
-      format,
-      bundle: true,
-      platform: 'node',
-      logLevel: 'error',
-    });
-    checkSdk(t, alone, outfile);
-    // These come from the parts that load on demand.
-    const tiny = tempFolder(t);
-    writeFileSync(join(tiny, 'file'), 'abc');
-    const rare = [tiny, 'sha3-256', 'md4', 'blake3', 'keccak-256', 'crc32'];
-    t.is(node(alone, [outfile, ...rare]), node(app, ['app.mjs', ...rare]));
-  });
+function checkPackaging(t, tarball) {
+  for (const args of [
+    [ciTool('publint/src/cli.js'), 'run', '--strict', tarball],
+    [ciTool('@arethetypeswrong/cli/dist/index.js'), '--no-definitely-typed', tarball],
+  ]) {
+    const { status, stdout, stderr } = run(process.execPath, args);
+    t.is(status, 0, stdout + stderr);
+  }
 }
+
+const withCheckers = unless(needsCiTools(...PACKAGE_CHECKERS), test.serial);
+withCheckers('publint and Are The Types Wrong find no fault', (t) => {
+  checkPackaging(t, join(folder, packed.filename));
+});
+
+function partsOf(cwd) {
+  const { stdout } = run(join(cwd, 'node_modules/.bin/digestd'), ['doctor', '--json']);
+  return Object.fromEntries(JSON.parse(stdout).parts.map(({ id, problem }) => [id, problem]));
+}
+
+test.serial('with no install script, baselines work, and doctor names what does not', (t) => {
+  const args = [corpus, '--db', join(tempFolder(t), 'db')];
+  for (const job of ['baseline', 'verify']) {
+    outputOf(run(join(app, 'node_modules/.bin/digestd'), [job, ...args]));
+  }
+  const { sqlite, queue, pkcs11 } = partsOf(app);
+  t.deepEqual([sqlite, queue], [undefined, undefined]);
+  t.true(
+    pkcs11.endsWith(`cd ${app}/node_modules/pkcs11js && npm exec --call "node-gyp rebuild"`),
+    pkcs11,
+  );
+});
+
+test.serial('the command that doctor gives for an absent package mends it', (t) => {
+  rmSync(join(app, 'node_modules/ioredis'), { recursive: true });
+  const [, command] = /Install it with: (.*)/.exec(partsOf(app).queue);
+  const env = { ...NPM_ENV, npm_config_ignore_scripts: 'true' };
+  outputOf(run('sh', ['-c', command], { cwd: tempFolder(t), env }));
+  t.is(partsOf(app).queue, undefined);
+});
+
+let thinTarball;
+
+withCompiler('the thin SDK takes at most 6 packages and 10 MB, and works', async (t) => {
+  thinTarball = await packSdk(folder, clone);
+  const cwd = join(folder, 'thin');
+  install(cwd, `digestd@file:${thinTarball}`, {}, []);
+  const { packages } = JSON.parse(readFileSync(join(cwd, 'node_modules/.package-lock.json')));
+  t.true(Object.keys(packages).length <= 6, Object.keys(packages).join());
+  t.true(Number.parseInt(outputOf(run('du', ['-sk', 'node_modules'], { cwd })), 10) < 9700);
+  t.false(Object.values(packages).some(({ hasInstallScript }) => hasInstallScript));
+  t.true(addonLoads(cwd));
+  checkSdk(t, cwd);
+  for (const settings of [{}, { DIGESTD_ADDON: 'off' }]) {
+    const { env, expected } = surveyInNode(app, settings);
+    t.deepEqual(JSON.parse(node(cwd, ['survey.mjs'], env)), expected);
+  }
+});
+
+unless(needsPrograms('cc') ?? needsCiTools(...PACKAGE_CHECKERS), test.serial)(
+  'the checkers find no fault in the thin SDK either',
+  (t) => checkPackaging(t, thinTarball),
+);
 
 test.serial('an addon that does not load is done without', (t) => {
   writeFileSync(join(installed, ADDON), 'built for another system');

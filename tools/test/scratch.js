@@ -1,4 +1,12 @@
-import { cpSync, mkdtempSync, realpathSync, rmSync } from 'node:fs';
+import {
+  cpSync,
+  mkdirSync,
+  mkdtempSync,
+  realpathSync,
+  rmSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, relative } from 'node:path';
 import { ROOT, run } from '#testing';
@@ -28,6 +36,24 @@ export function copyProject(to) {
     filter: (path) => !NOT_IN_A_CLONE.test(relative(ROOT, path)),
   });
   return to;
+}
+
+/**
+ * A user's project with the files of fixtures/consumer, and the build as its package digestd.
+ * Gives the package's folder. It lacks the parts that only `npm run prepare` makes.
+ */
+export function makeApp(app) {
+  const installed = join(app, 'node_modules/digestd');
+  mkdirSync(installed, { recursive: true });
+  cpSync(join(import.meta.dirname, 'fixtures/consumer'), app, { recursive: true });
+  writeFileSync(join(app, 'package.json'), '{ "private": true }');
+  cpSync(join(ROOT, 'package.json'), join(installed, 'package.json'));
+  cpSync(join(ROOT, 'dist'), join(installed, 'dist'), {
+    recursive: true,
+    filter: (path) => !/^dist\/(cjs|types|tools|code-cache)$/.test(relative(ROOT, path)),
+  });
+  symlinkSync(join(ROOT, 'node_modules'), join(installed, 'node_modules'));
+  return installed;
 }
 
 export function npm(cwd, args, { env, ...options } = {}) {

@@ -128,9 +128,9 @@ export class BoundMethod implements DigestMethod {
       this.#sized(state ? engine.importDigest!(name, state) : this.#createOn(engine));
   }
 
-  get resumesSlowly(): boolean {
+  get slowResumer(): Engine | undefined {
     const handle = this.#resumer;
-    return handle !== undefined && handle !== this.#handle && handle.id !== 'simd';
+    return handle === this.#handle || handle?.id === 'simd' ? undefined : handle?.engine;
   }
 
   get fitsLanes(): boolean {

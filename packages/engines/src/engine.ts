@@ -115,10 +115,10 @@ export interface ProviderDigest<Context = unknown> extends Partial<OwnAlgorithm>
   setParams?(context: Context, params: ContextParams): void;
 }
 
-export interface Provider {
+export interface Provider<Context = unknown> {
   readonly name: string;
   readonly description?: string;
-  readonly digests: readonly ProviderDigest[];
+  readonly digests: readonly ProviderDigest<Context>[];
   /** Gets the other settings of the provider's section in the configuration. */
   init?(params: Readonly<Record<string, string>>): void;
   teardown?(): void;

@@ -79,6 +79,9 @@ export class LibraryContext {
   }
 
   /** Takes `default`, `legacy`, `fips`, the path of a module, or a provider. Gives its name. */
+  loadProvider<Context>(provider: string | Provider<Context>): string;
+  /** For digests whose contexts are of several types. */
+  loadProvider(provider: string | Provider): string;
   loadProvider(provider: string | Provider): string {
     if (typeof provider !== 'string') return setup().addProvider(this, provider);
     if (!BUILT_IN_PROVIDERS.includes(provider)) {

@@ -58,8 +58,8 @@ export interface DigestMethod {
   many(messages: readonly Uint8Array[], prefix?: Uint8Array): Uint8Array;
   /** Goes on from `state`, or starts anew, on an engine that can export. Absent if none can. */
   readonly resume: ((state?: DigestState) => EngineDigest) | undefined;
-  /** `resume` would run in JavaScript where `create` is native: use it only if a state is wanted. */
-  readonly resumesSlowly: boolean;
+  /** The engine of `resume`, if that is JavaScript where `create` is native: use it only for a state. */
+  readonly slowResumer: Engine | undefined;
 }
 
 export function lacks({ spec, engine }: DigestMethod, ability: string): DigestdError {
@@ -75,9 +75,7 @@ export function createOrResume(
 ): EngineDigest {
   const { resume } = method;
   if (state && !resume) throw lacks(method, 'go on from a state');
-  return resume && (state || wantsExport || !method.resumesSlowly)
-    ? resume(state)
-    : method.create();
+  return resume && (state || wantsExport || !method.slowResumer) ? resume(state) : method.create();
 }
 
 export function digestWhole(

@@ -16,12 +16,19 @@ export function nodeClass<Name extends 'Hash' | 'Hmac'>(name: Name) {
 
 // Node refuses an update of 2 GiB or more.
 const MAX_UPDATE_BYTES = 1 << 30;
+// OpenSSL 3.4 dropped these defaults, and Node warns if it has to supply them.
+const XOF_OPTIONS: Partial<Record<string, Crypto.HashOptions>> = {
+  shake128: { outputLength: 16 },
+  shake256: { outputLength: 32 },
+};
 
 class OpensslDigest implements EngineDigest {
   readonly #hash: Crypto.Hash;
+  readonly #options: Crypto.HashOptions | undefined;
 
-  constructor(hash: Crypto.Hash) {
+  constructor(hash: Crypto.Hash, options: Crypto.HashOptions | undefined) {
     this.#hash = hash;
+    this.#options = options;
   }
 
   update(data: Uint8Array): void {
@@ -37,13 +44,14 @@ class OpensslDigest implements EngineDigest {
   }
 
   copy(): EngineDigest {
-    return new OpensslDigest(this.#hash.copy());
+    return new OpensslDigest(this.#hash.copy(this.#options), this.#options);
   }
 }
 
 function createDigest(algorithm: string): EngineDigest {
   try {
-    return new OpensslDigest(new (nodeClass('Hash'))(algorithm));
+    const options = XOF_OPTIONS[algorithm];
+    return new OpensslDigest(new (nodeClass('Hash'))(algorithm, options), options);
   } catch (cause) {
     const message = `The OpenSSL in this build of Node lacks ${algorithm}`;
     throw new DigestdError('ERR_DIGESTD_UNSUPPORTED', message, { cause });
@@ -57,7 +65,7 @@ export const opensslEngine = withCiphers<Engine>({
     sha3-256 sha3-384 sha3-512 shake128 shake256 sm3 blake2b512 blake2s256`.split(/\s+/),
   createDigest,
   digestOnce(algorithm, data) {
-    if (data.length > MAX_UPDATE_BYTES) {
+    if (data.length > MAX_UPDATE_BYTES || XOF_OPTIONS[algorithm]) {
       const digest = createDigest(algorithm);
       digest.update(data);
       return digest.final();

@@ -120,7 +120,7 @@ function deferredMethod(
     fitsLanes: false,
     fitsNode: false,
     resume: undefined,
-    resumesSlowly: false,
+    slowResumer: undefined,
     create: () => bind().create(),
     once: (data) => bind().once(data),
     many: (messages, prefix) => bind().many(messages, prefix),

@@ -62,7 +62,8 @@ export class DigestContext {
   }
 
   get algorithm(): DigestDescriptor {
-    return describeMethod(this.#method, this.#queue.options);
+    const resumer = this.#queue.flags.has('noExport') ? undefined : this.#method.slowResumer;
+    return describeMethod(this.#method, this.#queue.options, resumer);
   }
 
   /** The input of every `update` so far, with that before `exportState`. */

@@ -3,7 +3,7 @@ import test from 'ava';
 import { DigestContext, digestSync, LibraryContext } from 'digestd';
 import fc from 'fast-check';
 import { ALGORITHMS } from '#engines';
-import { oracleHex, seededBytes } from '#testing';
+import { oracleHex, ROOT, run, scriptArgs, seededBytes } from '#testing';
 
 const hex = async (pending) => (await pending).toString('hex');
 const FINALIZED = { code: 'ERR_DIGESTD_FINALIZED' };
@@ -188,4 +188,11 @@ test("dispose and init wipe a context's key, and leave its twin's alone", async 
   await twin.init('blake3');
   t.deepEqual(await twin.final(), digestSync('blake3', ''));
   t.deepEqual(seen, [new Uint8Array(32), new Uint8Array(32)]);
+});
+
+test('without the addon, a context reports the engine that runs it', (t) => {
+  const script = `import { DigestContext } from 'digestd';
+    for (const flags of [[], ['noExport']]) console.log(new DigestContext('sha512', { flags }).algorithm.engine);`;
+  const options = { cwd: ROOT, env: { DIGESTD_ADDON: 'off' } };
+  t.is(run(process.execPath, scriptArgs(script), options).stdout, 'noble\nopenssl\n');
 });

@@ -2,6 +2,8 @@ import { closeSync, existsSync, openSync, readSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Addon } from './addon-types.js';
 import { messageOf } from './errors.js';
+import { hasPackage, packageFile } from './package-folder.js';
+import { isVisible, mayReadAnyFile } from './permission.js';
 
 type Loaded =
   { functions: Addon; problem?: undefined } | { functions?: undefined; problem: string };
@@ -16,7 +18,7 @@ function runsOnMusl(): boolean {
     const start = Buffer.allocUnsafe(4096);
     return start.toString('latin1', 0, readSync(fd, start)).includes('/ld-musl-');
   } catch {
-    return existsSync('/etc/alpine-release');
+    return isVisible('/etc/alpine-release');
   } finally {
     if (fd !== undefined) closeSync(fd);
   }
@@ -35,12 +37,17 @@ export function nativeFileIn(folder: string, stem = 'digestd', extension = '.nod
 function load(): Loaded {
   if (process.env.DIGESTD_ADDON === 'off') return { problem: 'DIGESTD_ADDON is off' };
   try {
-    // Inside someone's bundle this names no file, or `import.meta` is empty: both end below.
-    const file = nativeFileIn(join(import.meta.dirname, '../native'));
+    const file = nativeFileIn(packageFile('dist/native'));
     const module = { exports: {} as Addon };
     process.dlopen(module, file);
     return { functions: module.exports };
   } catch (error) {
+    if (!hasPackage()) {
+      process.emitWarning(
+        `digestd is running without its native addon, up to ten times more slowly. ${messageOf(error)} To do without the addon, set DIGESTD_ADDON=off.`,
+        { code: 'DIGESTD_NO_ADDON' },
+      );
+    }
     return { problem: `the native addon did not load (${messageOf(error)})` };
   }
 }
@@ -49,6 +56,11 @@ function load(): Loaded {
 export function loadAddon(): Addon | undefined {
   loaded ??= load();
   return loaded.functions;
+}
+
+/** The addon, if it may open files by their names. */
+export function addonForFiles(): Addon | undefined {
+  return mayReadAnyFile() ? loadAddon() : undefined;
 }
 
 export function whyNoAddon(): string | undefined {

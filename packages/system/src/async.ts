@@ -6,6 +6,11 @@ const { setImmediate } = timers;
 
 export type Awaitable<T> = T | Promise<T>;
 
+/** Under Jest, the promises of Node and of the addon come from another realm. */
+export function isPromise<Value>(value: Awaitable<Value>): value is Promise<Value> {
+  return typeof (value as Promise<Value> | undefined)?.then === 'function';
+}
+
 /**
  * Lets timers, signals and sockets be heard. Await it in long work, and before handing on what
  * another thread sent: Node delivers up to 1000 such results in a row, with no turn between them.
@@ -29,7 +34,7 @@ export function andThen<Value, Result>(
   value: Awaitable<Value>,
   step: (value: Value) => Awaitable<Result>,
 ): Awaitable<Result> {
-  return value instanceof Promise ? value.then(step) : step(value);
+  return isPromise(value) ? value.then(step) : step(value);
 }
 
 export function promised<Result>(task: () => Awaitable<Result>): Promise<Result> {
@@ -85,7 +90,7 @@ export class SerialQueue {
       onFailure?.(error);
       throw error;
     }
-    if (result instanceof Promise) this.#holdUntil(result, onFailure);
+    if (isPromise(result)) this.#holdUntil(result, onFailure);
     return result;
   }
 
@@ -96,7 +101,7 @@ export class SerialQueue {
   ): Promise<Result> {
     return promised(() => {
       const result = this.run(task, onFailure);
-      return result instanceof Promise ? result.then() : result;
+      return isPromise(result) ? result.then() : result;
     });
   }
 
@@ -104,7 +109,7 @@ export class SerialQueue {
   runWith<Result>(other: SerialQueue, task: () => Awaitable<Result>): Awaitable<Result> {
     const isBusy = this.#last ?? other.#last;
     const result = isBusy ? Promise.all([this.#last, other.#last]).then(task) : task();
-    if (result instanceof Promise) {
+    if (isPromise(result)) {
       this.#holdUntil(result);
       other.#holdUntil(result);
     }

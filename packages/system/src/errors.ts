@@ -25,8 +25,13 @@ export function systemCodeOf(error: unknown): string | undefined {
   return systemCode ?? (errno === undefined ? undefined : code);
 }
 
+/** Under Jest, Node's own errors come from another realm, and are no instances of `Error`. */
+export function isError(value: unknown): value is Error {
+  return value instanceof Error || Object.prototype.toString.call(value) === '[object Error]';
+}
+
 export function messageOf(error: unknown): string {
-  return error instanceof Error ? error.message : String(error);
+  return isError(error) ? error.message : String(error);
 }
 
 export function invalidArgument(message: string): DigestdError {
@@ -54,6 +59,8 @@ export function ioError(action: string, failure: unknown): DigestdError {
   if (errno === undefined) {
     return new DigestdError('ERR_DIGESTD_IO', `${action}: ${messageOf(failure)}`, {
       cause: failure,
+      // From Node's permission model.
+      systemCode: hasCode(failure, 'ERR_ACCESS_DENIED') ? 'ERR_ACCESS_DENIED' : undefined,
     });
   }
   const [systemCode, text] = describeErrno(errno);

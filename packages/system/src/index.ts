@@ -8,8 +8,12 @@ export type * from './error-codes.js';
 export * from './errors.js';
 export * from './file-identity.js';
 export * from './lazy.js';
+
+export * from './optional-package.js';
 export * from './os/current.js';
 export * from './package-folder.js';
 export * from './paths.js';
+export * from './permission.js';
+
 export * from './socket-paths.js';
 export * from './suggest.js';

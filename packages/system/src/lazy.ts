@@ -1,16 +1,20 @@
 // Node pays for each module that it loads, so what a plain digest does not need waits for its use.
 import { statSync } from 'node:fs';
 import { isAbsolute } from 'node:path';
-import { DigestdError, hasCode, ioError, messageOf } from './errors.js';
+import { hasCode, ioError } from './errors.js';
+import { isBundled, packageFile } from './package-folder.js';
 
-/** Out of sight of our users' bundlers. */
-function requireUnbundled<Module>(specifier: string): Module {
+/** Finds what the installed package would, and is out of sight of our users' bundlers. */
+export function requireFromPackage(from = packageFile('package.json')): NodeJS.Require {
+  return process.getBuiltinModule('node:module').createRequire(from);
+}
+
+export function requireUnbundled<Module>(specifier: string): Module {
   // Node stops following links in a module's path if the last `stat` of the process met a pipe or a
   // socket. A package that is a link, as pnpm makes them, would then not find its own dependencies.
-  statSync('/');
-  // A bundle may have no URL of its own, and a module that is named by its path needs none.
-  const from = isAbsolute(specifier) ? specifier : import.meta.url;
-  return process.getBuiltinModule('node:module').createRequire(from)(specifier);
+  const from = isAbsolute(specifier) ? specifier : packageFile('package.json');
+  statSync(from, { throwIfNoEntry: false });
+  return requireFromPackage(from)(specifier);
 }
 
 /**
@@ -20,7 +24,9 @@ function requireUnbundled<Module>(specifier: string): Module {
 function load<Module>(specifier: string, spelledOut: () => Module): Module {
   const unbundled = () => requireUnbundled<Module>(specifier);
   const [first, second] =
-    typeof require === 'function' ? [spelledOut, unbundled] : [unbundled, spelledOut];
+    typeof require === 'function' || isBundled()
+      ? [spelledOut, unbundled]
+      : [unbundled, spelledOut];
   try {
     return first();
   } catch (error) {
@@ -54,24 +60,6 @@ export function lazy<Module>(
     if (!(module instanceof Promise)) loaded = module;
     return module;
   };
-}
-
-export function missingPackage(name: string, cause: unknown): Error {
-  const [reason] = messageOf(cause).split('\n');
-  return new DigestdError(
-    'ERR_DIGESTD_MISSING_DEPENDENCY',
-    `This needs the package ${name}, which did not load (${reason}). Install digestd with its optional dependencies.`,
-    { cause },
-  );
-}
-
-/** A package or a file that may be absent, and that no bundler should follow. */
-export function optional<Module>(name: string, errorFor = missingPackage): Module {
-  try {
-    return requireUnbundled(name);
-  } catch (cause) {
-    throw errorFor(name, cause);
-  }
 }
 
 // Node's modules that take from one to several milliseconds to load. Import the others plainly.

@@ -11,7 +11,10 @@ export function socketPaths(): [string, ...string[]] {
 
 /** Throws on any system but Linux. */
 export function requireDaemonPlatform(): void {
-  if (process.platform === 'linux') return;
-  const message = 'The daemon runs on Linux only. Here each program hashes in its own process.';
+  // The addon polls the socket through libuv. Bun aborts at that call, and Deno only imitates it.
+  const isNode = !process.versions.bun && !process.versions.deno;
+  if (isNode && process.platform === 'linux') return;
+  const limit = isNode ? 'runs on Linux only' : 'serves Node only';
+  const message = `The daemon ${limit}. Here each program hashes in its own process.`;
   throw new DigestdError('ERR_DIGESTD_NO_DAEMON', message);
 }

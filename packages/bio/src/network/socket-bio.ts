@@ -60,7 +60,7 @@ export class ConnectBio extends ChannelBio {
     this.#socket = socket;
     this.channel = new Channel({ readable: socket, writable: socket }, (error) => {
       // Each of a host's addresses is tried, and each failure is kept.
-      const first = error instanceof AggregateError ? error.errors[0] : error;
+      const first = (error as Partial<AggregateError>).errors?.[0] ?? error;
       return ioError(`The connection to ${this.address} failed`, first);
     });
     return this.channel;

@@ -1,4 +1,5 @@
 import { jsonLine, quoteName } from '#integrity/names';
+import { packageFile } from '#system';
 import { defineCommand, EXIT_FINDINGS, EXIT_OK, UsageError } from '../command.js';
 import { version } from '../frame/catalog.js';
 import {
@@ -8,6 +9,7 @@ import {
   examineDaemon,
 } from '../inspect/checkup.js';
 import { listEngines } from '../inspect/inventory.js';
+import { examineParts, type PartFindings } from '../inspect/parts.js';
 import { alignColumns, deviceLines, engineLines } from '../inspect/tables.js';
 import { stdout } from '../terminal/streams.js';
 
@@ -16,7 +18,6 @@ const LOST_WITHOUT_ADDON = [
   'Digests are right, but slower: no vector lanes, and BLAKE3 and Keccak run in JavaScript.',
   'Only MD5, SHA-1, SHA-2 and the legacy digests can export a state.',
   '"digestd serve" refuses, and no daemon can be reached.',
-  'To build the addon, install a C compiler and run "npm rebuild digestd".',
 ];
 
 function indented(lines: readonly (string | false | undefined)[]): string {
@@ -25,12 +26,21 @@ function indented(lines: readonly (string | false | undefined)[]): string {
 
 function cpuText({ model, usable, noAddon, kernels, fault }: ReturnType<typeof examineCpu>) {
   const rows = kernels.map(({ algorithms, summary }) => [summary, algorithms.join(' ')]);
+  const remedy = `To build the addon, install a C compiler and run: node ${quoteName(packageFile('tools/build/install.js'))}`;
   const isOff = !noAddon && !fault && kernels.length === 0;
   return (
     indented([`${model}, ${usable} usable`, isOff && 'No vector lanes: the simd engine is off.']) +
     alignColumns(rows, INDENT) +
-    (noAddon ? indented([`No addon: ${noAddon}.`, ...LOST_WITHOUT_ADDON]) : '')
+    (noAddon ? indented([`No addon: ${noAddon}.`, ...LOST_WITHOUT_ADDON, remedy]) : '')
   );
+}
+
+function partsText(parts: readonly PartFindings[]): string {
+  const rows = parts.flatMap(({ id, serves, problem }) => [
+    [id, problem ? 'missing' : 'ready', serves],
+    ...(problem ? [['', '', problem]] : []),
+  ]);
+  return alignColumns(rows, INDENT);
 }
 
 function daemonText({ answer, unused, offload }: DaemonFindings): string {
@@ -65,8 +75,11 @@ export default defineCommand({
     const failed = engines
       .filter(({ state }) => state === 'failed')
       .map(({ id, reason }) => (reason === cpu.fault ? reason : `The ${id} engine: ${reason}`));
+    const parts = examineParts();
+    // The others are optional, and count only where a device is configured.
+    const noSqlite = parts.find(({ id }) => id === 'sqlite')?.problem;
     const faults = [
-      ...new Set([cpu.fault, config.fault, ...failed, ...missing, daemon.fault]),
+      ...new Set([cpu.fault, noSqlite, config.fault, ...failed, ...missing, daemon.fault]),
     ].filter(Boolean);
     const { providers, defaultProperties } = library;
     const runtime = {
@@ -76,7 +89,9 @@ export default defineCommand({
     };
     if (flags.json) {
       const configuration = { ...config, providers, defaultProperties };
-      stdout.write(jsonLine({ ...runtime, cpu, configuration, engines, devices, daemon, faults }));
+      stdout.write(
+        jsonLine({ ...runtime, cpu, configuration, engines, devices, parts, daemon, faults }),
+      );
     } else {
       const configText = indented([
         config.file ? quoteName(config.file) + (config.fault ? ': not loaded' : '') : 'No file',
@@ -86,6 +101,7 @@ export default defineCommand({
       stdout.write(`digestd ${runtime.version}, Node ${runtime.node}, ${runtime.platform}\n\n`);
       stdout.write(`CPU\n${cpuText(cpu)}\nEngines\n${engineLines(engines, INDENT)}\n`);
       stdout.write(`Devices\n${deviceLines(devices, INDENT)}\n`);
+      stdout.write(`Parts\n${partsText(parts)}\n`);
       stdout.write(`Configuration\n${configText}\nDaemon\n${daemonText(daemon)}\n`);
       stdout.write(faults.length > 0 ? `Faults\n${indented(faults)}` : 'No faults found.\n');
     }

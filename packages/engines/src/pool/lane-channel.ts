@@ -1,4 +1,5 @@
 import type { AlgorithmSpec, DigestMethod } from '#engines';
+import { mayReadAnyFile } from '#system';
 import {
   errorFor,
   type Failure,
@@ -18,7 +19,8 @@ const CHANNEL_FLAGS = { interactive: 1, localOnly: 2, bypassCache: 4 };
 
 /** Whether one job of the lanes can do all of these. */
 export function fitLanes(methods: readonly DigestMethod[]): boolean {
-  return methods.length <= MAX_LANE_ALGORITHMS && methods.every((method) => method.fitsLanes);
+  if (methods.length > MAX_LANE_ALGORITHMS || !mayReadAnyFile()) return false;
+  return methods.every((method) => method.fitsLanes);
 }
 
 export interface LaneOptions extends ReadOptions {

@@ -2,7 +2,7 @@
 import fs from 'node:fs';
 import { promisify } from 'node:util';
 import type { AsyncDigest, DigestMethod } from '#engines';
-import { hasCode, nodeNet, nodeWorkerThreads, pause, SerialQueue } from '#system';
+import { hasCode, isError, nodeNet, nodeWorkerThreads, pause, SerialQueue } from '#system';
 import {
   chunksOf,
   type Failure,
@@ -123,7 +123,7 @@ async function hashIfPipe(job: HereJob, path: string | Buffer, options: HereOpti
 function toFailure(error: unknown, opening: Opening): Failure {
   const isLink = hasCode(error, 'ELOOP') && !followsLink(opening);
   if (isLink || (hasCode(error, 'ENXIO') && opening !== 'any')) return 'not-regular';
-  return error instanceof Error ? error : new Error(String(error));
+  return isError(error) ? error : new Error(String(error));
 }
 
 /** A descriptor is left open. */

@@ -1,6 +1,5 @@
-import { existsSync } from 'node:fs';
 import type { Piscina } from 'piscina';
-import { nextTurn, optional, roomForWorkers } from '#system';
+import { mayReadAnyFile, nextTurn, optional, packageFile, roomForWorkers } from '#system';
 import { MAX_THREADS, threadLimit } from './cpus.js';
 import type { Priority } from './work.js';
 import { newControl, PROGRESS_SLOT, type WorkerOutcome, type WorkerTask } from './worker-task.js';
@@ -62,13 +61,11 @@ const turns: Record<Priority, Turns> = { interactive: new Turns(), bulk: new Tur
 
 async function start(): Promise<boolean> {
   try {
-    const entry = new URL('./hash.entry.js', import.meta.url);
     const maxThreads = Math.min(MAX_THREADS, roomForWorkers());
-    if (maxThreads === 0 || !existsSync(entry)) return false;
-    // A user's bundle has no worker file, and so no use for it.
+    if (maxThreads === 0 || !mayReadAnyFile()) return false;
     const library = optional<typeof import('piscina')>('piscina');
     pool = new library.Piscina({
-      filename: entry.href,
+      filename: packageFile('dist/engines/hash.entry.js'),
       // `runTask` keeps to the limit, which can change.
       minThreads: 0,
       maxThreads,
@@ -86,7 +83,7 @@ async function start(): Promise<boolean> {
   }
 }
 
-/** False where workers cannot run, as in a bundle or under `ulimit -v`: the caller's thread works. */
+/** False where workers cannot run, as in a lone bundle or under `ulimit -v`: the caller's thread works. */
 export function startWorkers(): Promise<boolean> {
   starting ??= start();
   return starting;

@@ -5,7 +5,14 @@ import { errorAt, folderSource, type HashOptions, hashInOrder } from '#integrity
 import { doubtAt, type FoundItem, itemOfEntry, type Omission } from '#integrity/sum';
 import type { WalkOptions } from '#integrity/walk';
 import { DigestContext, digestSync } from '#sdk';
-import { type ByteString, DigestdError, toBuffer, toFilePath, toPath } from '#system';
+import {
+  type ByteString,
+  DigestdError,
+  type ResultBuffer,
+  toBuffer,
+  toFilePath,
+  toPath,
+} from '#system';
 import type { FileTable } from '#system/files';
 import { asFolder } from './locate.js';
 
@@ -19,7 +26,7 @@ export interface DigestTreeOptions extends HashOptions, WalkOptions {}
 
 export interface TreeDigest {
   /** One for each algorithm. */
-  readonly digests: Buffer[];
+  readonly digests: ResultBuffer[];
   /** The count of regular files, and their bytes. */
   readonly files: number;
   readonly size: number;

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { digestSync } from '#sdk';
-import { absolutePath, messageOf, toBuffer, toPath } from '#system';
+import { absolutePath, messageOf, packageFile, toBuffer, toPath } from '#system';
 import { changesText } from '../baseline/describe.js';
 import { FINDING_STATUSES } from '../baseline/statuses.js';
 import type { BaselineRun, FileDescription, Finding, ScanSummary } from '../baseline/types.js';
@@ -130,7 +130,7 @@ interface Subject {
 
 /** The whole page. Its policy lets it load nothing, and run no script but ours. */
 function documentOf({ name, started }: Subject, verdict: Verdict, body?: Markup): string {
-  const script = readFileSync(new URL('./report-page.entry.js', import.meta.url), 'utf8');
+  const script = readFileSync(packageFile('dist/integrity/report-page.entry.js'), 'utf8');
   const scriptHash = digestSync('sha256', script).toString('base64');
   return html`<!doctype html>
 <html lang="en"><head><meta charset="utf-8">

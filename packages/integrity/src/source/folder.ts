@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import { quoteName } from '#integrity/names';
 import { walkTree } from '#integrity/walk';
 import { loadFiles, type ScanOptions, type StandIn } from '#sdk';
-import { type ByteString, ioError, loadAddon, nextTurn, os } from '#system';
+import { addonForFiles, type ByteString, ioError, nextTurn, os } from '#system';
 import {
   chunksOf,
   type FilePlace,
@@ -50,7 +50,7 @@ function open(file: FilePlace): AsyncIterable<Buffer> {
 
 async function stat(root: ByteString, keys: ByteString[], knownCtimesUs: Float64Array) {
   const table = new FileTable(keys.length);
-  const addon = loadAddon();
+  const addon = addonForFiles();
   if (addon) {
     const ctimes = new Uint8Array(knownCtimesUs.buffer);
     const [rows, xattrs] = await addon.inspectFiles(packNames(root, keys), ctimes);
@@ -97,7 +97,7 @@ export function foldersWith(
       const standIn = standInFor?.(algorithms, options);
       yield* (await loadFiles()).scanFiles(algorithms, batches, options, standIn);
     },
-    statsWhileHashing: () => !standInFor && loadAddon() !== undefined,
+    statsWhileHashing: () => !standInFor && addonForFiles() !== undefined,
     open,
     readLinks,
   };

@@ -1,5 +1,5 @@
 import { type Dirent, lstatSync, opendirSync, type Stats } from 'node:fs';
-import { type ByteString, loadAddon, toBuffer, toByteString } from '#system';
+import { addonForFiles, type ByteString, toBuffer, toByteString } from '#system';
 import { type FilePlace, packNames, withPinnedFolder } from '#system/files';
 
 const SLICE_BYTES = 8 * 1024;
@@ -58,7 +58,8 @@ export class FolderListing {
   constructor(folder: FilePlace, names?: Iterable<ByteString>) {
     const packed = names
       ? lookUp(folder, names)
-      : (loadAddon()?.readFolder(packNames(folder.root, [folder.key])) ?? readWithoutAddon(folder));
+      : (addonForFiles()?.readFolder(packNames(folder.root, [folder.key])) ??
+        readWithoutAddon(folder));
     if (typeof packed === 'number') throw packed;
     this.#packed = packed;
   }

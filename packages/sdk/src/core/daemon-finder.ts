@@ -1,8 +1,8 @@
-import { existsSync } from 'node:fs';
 import type { DaemonConnection } from '#sdk/client';
 import {
   DigestdError,
   hasCode,
+  isVisible,
   lazy,
   messageOf,
   requireDaemonPlatform,
@@ -92,7 +92,7 @@ export function daemonMayAnswer(mode: OffloadMode): boolean {
   if (connectedDaemon() || connecting) return true;
   if (process.platform !== 'linux') return false;
   if (performance.now() < miss.retryAtMs && socketPaths()[0] === miss.path) return false;
-  if (socketPaths().some((path) => existsSync(path))) return true;
+  if (socketPaths().some(isVisible)) return true;
   noteMiss();
   return false;
 }

@@ -86,7 +86,11 @@ export interface DigestDescriptor {
 const fetched = new WeakMap<DigestDescriptor, { method: DigestMethod; options: MethodOptions }>();
 
 /** `options` are those that found the method. The descriptor keeps no key. */
-export function describeMethod(method: DigestMethod, options: MethodOptions): DigestDescriptor {
+export function describeMethod(
+  method: DigestMethod,
+  options: MethodOptions,
+  runsOn = method.engine,
+): DigestDescriptor {
   const { spec } = method;
   const descriptor = Object.freeze({
     name: spec.name,
@@ -99,7 +103,7 @@ export function describeMethod(method: DigestMethod, options: MethodOptions): Di
     signatureNid: spec.signatureNid,
     micalg: spec.micalg ?? 'unknown',
     provider: method.provider,
-    engine: method.engine.id,
+    engine: runsOn.id,
   });
   const { engine, properties, library } = options;
   const choice = { engine, properties, library };

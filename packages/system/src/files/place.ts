@@ -1,5 +1,5 @@
 import fs from 'node:fs';
-import { type ByteString, errnoOf, toBuffer, toFilePath } from '#system';
+import { type ByteString, errnoOf, isVisible, mayReadAnyFile, toBuffer, toFilePath } from '#system';
 
 /**
  * Where a file is. Links on the way to `root` are followed, and none among the folders of `key`,
@@ -70,7 +70,7 @@ export class PinnedFolder {
 
   readonly #enter = (above: ByteString, name: ByteString): ByteString => {
     const path = toFilePath(above + name);
-    hasProc ??= process.platform === 'linux' && fs.existsSync('/proc/self/fd');
+    hasProc ??= process.platform === 'linux' && mayReadAnyFile() && isVisible('/proc/self/fd');
     if (!hasProc) {
       if (fs.lstatSync(path).isDirectory()) return `${above}${name}/`;
       throw Object.assign(new Error('Not a folder'), {

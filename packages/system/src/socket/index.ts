@@ -3,6 +3,7 @@ import {
   DigestdError,
   ioError,
   loadAddon,
+  mayConnectTo,
   requireDaemonPlatform,
   type Watch,
   whyNoAddon,
@@ -13,6 +14,7 @@ const WRITABLE = 2;
 
 // As Linux numbers them.
 export const EAGAIN = -11;
+const EACCES = -13;
 const ETOOMANYREFS = -109;
 
 export function socketAddon(): Addon {
@@ -69,7 +71,7 @@ export function checkSocketPath(path: string): void {
 /** Returns the descriptor of a connected socket. */
 export function connectSocket(path: string): number {
   checkSocketPath(path);
-  const fd = socketAddon().socketConnect(path);
+  const fd = mayConnectTo(path) ? socketAddon().socketConnect(path) : EACCES;
   if (fd < 0) throw ioError(`Cannot connect to ${path}`, fd);
   return fd;
 }

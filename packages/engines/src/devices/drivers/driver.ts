@@ -1,5 +1,5 @@
 import type { Engine, EngineKey } from '#engines';
-import { type Addon, loadAddon, messageOf, optional, whyNoAddon } from '#system';
+import { type Addon, loadAddon, optional, whyNoAddon, whyNotLoaded } from '#system';
 import { unavailable } from '../errors.js';
 import type { DeviceSettings } from '../settings.js';
 
@@ -43,11 +43,7 @@ export interface Driver {
 export const FAST_SLICE_BYTES = 1 << 20;
 
 export function requireOptional<Module>(name: string): Module {
-  return optional(name, (_, cause) =>
-    unavailable(
-      `the optional package ${name} did not load (${messageOf(cause).split('\n')[0]}). Install digestd again with its optional dependencies and their install scripts`,
-    ),
-  );
+  return optional(name, (_, cause) => unavailable(whyNotLoaded(name, cause)));
 }
 
 export function requireAddon(): Addon {

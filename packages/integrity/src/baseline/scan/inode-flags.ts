@@ -1,5 +1,5 @@
 // The flags that `chattr` sets, such as "immutable". Only Linux has them.
-import { loadAddon } from '#system';
+import { addonForFiles } from '#system';
 import { packNames } from '#system/files';
 import type { Visit } from './visit.js';
 
@@ -33,14 +33,14 @@ export function flagLetters(flags: number): string {
 }
 
 export function canReadFlags(): boolean {
-  return loadAddon()?.readInodeFlags !== undefined;
+  return addonForFiles()?.readInodeFlags !== undefined;
 }
 
 /** For regular files and folders of one root. It opens each, which could rouse a device. */
 export function readFlags(visits: readonly Visit[]): void {
   if (visits.length === 0) return;
   const keys = visits.map(({ statKey }) => statKey);
-  const all = loadAddon()?.readInodeFlags?.(packNames(visits[0]!.root, keys));
+  const all = addonForFiles()?.readInodeFlags?.(packNames(visits[0]!.root, keys));
   if (!all) return;
   const numbers = new Int32Array(Uint8Array.from(all).buffer);
   for (const [at, visit] of visits.entries()) {

@@ -1,5 +1,5 @@
 import { type FileSource, folderSource } from '#integrity/source';
-import { ioError, loadAddon } from '#system';
+import { addonForFiles, ioError } from '#system';
 import { CLEAN, isFileMode, typeOf } from '../record.js';
 import { readFlags } from './inode-flags.js';
 import type { Visit } from './visit.js';
@@ -16,7 +16,7 @@ export interface InspectOptions {
 }
 
 export function canReadXattrs(): boolean {
-  return loadAddon() !== undefined;
+  return addonForFiles() !== undefined;
 }
 
 /** Whether any write from `sinceMs` on is sure to move a file's ctime. */

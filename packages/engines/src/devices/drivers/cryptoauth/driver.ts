@@ -1,6 +1,6 @@
 import type * as NodeHid from 'node-hid';
 import type { EngineKey } from '#engines';
-import { invalidArgument, messageOf } from '#system';
+import { invalidArgument, whyNotLoaded } from '#system';
 import { failed, keyNotFound, refused, unavailable } from '../../errors.js';
 import { parseKeyName } from '../../key-name.js';
 import { ecdsaSignatureDer, ecPublicKey } from '../der.js';
@@ -84,7 +84,7 @@ function listKits(): NodeHid.Device[] {
   try {
     return hid.devices(VENDOR_ID, PRODUCT_ID);
   } catch (error) {
-    throw unavailable(`node-hid cannot start (${messageOf(error)}). Install libusb-1.0-0`);
+    throw unavailable(whyNotLoaded('node-hid', error));
   }
 }
 

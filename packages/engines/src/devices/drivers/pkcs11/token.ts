@@ -21,7 +21,7 @@ export function asBuffer(bytes: Uint8Array): Buffer {
 
 /** Whether a call of the binding threw one of these, such as `CKR_PIN_LOCKED`. */
 export function isReturnValue(error: unknown, names: RegExp): boolean {
-  return error instanceof Error && names.test(error.message);
+  return names.test(messageOf(error));
 }
 
 /** A token that logs us out by itself is opened afresh, like one that was pulled. */
