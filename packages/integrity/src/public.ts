@@ -63,6 +63,14 @@ export {
   type CompareSummary,
   compareTrees,
 } from '#integrity/compare';
+export {
+  type CopyFinding,
+  type CopyStatus,
+  type CopySummary,
+  type CopyTreeOptions,
+  copyTree,
+  type DestinationSummary,
+} from '#integrity/copy';
 export type { ListFormat } from '#integrity/formats';
 export {
   type CheckListOptions,

@@ -66,12 +66,20 @@ export async function printFindings<Found extends AnyFinding, Summary extends Ou
       },
     }),
   ).finally(() => lines.end());
+  printSummary(flags, summary, linesOf);
+  return summary;
+}
+
+export function printSummary<Summary extends Outcome>(
+  flags: OutputFlags,
+  summary: Summary,
+  linesOf: (summary: Summary) => string[],
+): void {
   if (flags.json) stdout.write(jsonLine({ summary }));
   else if (!(flags.quiet && summary.passed)) {
     linesOf(summary).forEach(printLine);
     for (const note of summary.notes) warn(note);
   }
-  return summary;
 }
 
 export function exitStatus({ passed }: { readonly passed: boolean }): number {

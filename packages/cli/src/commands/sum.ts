@@ -1,9 +1,8 @@
-import { type FormatOptions, LIST_FORMATS, type ListWriter, listWriter } from '#integrity/formats';
+import { type FormatOptions, LIST_FORMATS, listWriter } from '#integrity/formats';
 import { quoteName } from '#integrity/names';
 import { type AtomicFile, withoutPartialFiles } from '#integrity/output';
 import { type Batches, isBucketUrl, readChunks } from '#integrity/source';
 import { findFiles } from '#integrity/sum';
-import { getAlgorithm } from '#sdk';
 import { type ByteString, toByteString, toFilePath } from '#system';
 import {
   defineCommand,
@@ -27,7 +26,7 @@ import {
   refuseGnuConflicts,
   SOURCE_OPTIONS,
 } from '../lists/options.js';
-import { runSum, type SumJob } from '../lists/run-sum.js';
+import { runSum, type SumJob, warnOfMisleadingName } from '../lists/run-sum.js';
 import { isTerminal, stdout, stdoutPaths, warn } from '../terminal/streams.js';
 
 const WRITING_OPTIONS = {
@@ -107,15 +106,6 @@ async function* withNamesFrom(operands: ByteString[], file: Buffer): AsyncGenera
   yield operands;
   const { readNames } = await import('#integrity/lists');
   yield* readNames(readChunks(file.toString() === '-' ? undefined : file));
-}
-
-async function warnOfMisleadingName(list: Buffer, { algorithms, traits }: ListWriter) {
-  if (!traits.isUntagged) return;
-  const named = (await import('#integrity/lists')).algorithmOfListName(toByteString(list));
-  const { name, base } = getAlgorithm(algorithms[0]!);
-  if (!named || [name, base?.name].includes(named.name)) return;
-  const label = quoteName(list);
-  warn(`${label} will hold ${name}, but check takes that name for ${named.name}; -a chooses`);
 }
 
 /** Writes the old list, then the entries of the files that it lacks. */

@@ -1,10 +1,11 @@
 import type { ListWriter } from '#integrity/formats';
-import { quoteBytes, systemText } from '#integrity/names';
+import { quoteBytes, quoteName, systemText } from '#integrity/names';
 import type { Output } from '#integrity/output';
 import type { Batches, HashOptions } from '#integrity/source';
 import { type FoundItem, type Omission, sumFiles } from '#integrity/sum';
 import type { WalkOptions } from '#integrity/walk';
-import type { ByteString } from '#system';
+import { getAlgorithm } from '#sdk';
+import { type ByteString, toByteString } from '#system';
 import { Progress } from '../terminal/progress.js';
 import { stdout, warn } from '../terminal/streams.js';
 import { measureInBackground, withProgress } from './measure.js';
@@ -19,6 +20,15 @@ export interface SumJob {
   readonly writer: ListWriter;
   readonly output: Output;
   readonly options: HashOptions & WalkOptions;
+}
+
+export async function warnOfMisleadingName(list: Buffer, { algorithms, traits }: ListWriter) {
+  if (!traits.isUntagged) return;
+  const named = (await import('#integrity/lists')).algorithmOfListName(toByteString(list));
+  const { name, base } = getAlgorithm(algorithms[0]!);
+  if (!named || [name, base?.name].includes(named.name)) return;
+  const label = quoteName(list);
+  warn(`${label} will hold ${name}, but check takes that name for ${named.name}; -a chooses`);
 }
 
 export function reportOmission(omission: Omission): void {

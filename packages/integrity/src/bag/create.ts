@@ -12,11 +12,11 @@ import {
   toPath,
 } from '#system';
 import { parentOf, resolveFile, rootPrefix } from '../baseline/location.js';
-import { copyWithProof } from '../copy/copy-with-proof.js';
-import { hashFiles, regularFile } from '../copy/hash-files.js';
+import { copyWithProof, requireProof } from '../copy/copy-with-proof.js';
 import { copiedFolderMode, exists, makeFolder, namesIn, removeFolder, syncFolder } from './disk.js';
 import { Findings } from './findings.js';
 import { DECLARATION, manifestAlgorithm, PAYLOAD } from './format.js';
+import { hashFiles, regularFile } from './hash-files.js';
 import { checkInfo, infoText, type Oxum } from './info.js';
 import { type NameList, refuseTooManyFiles } from './name-table.js';
 import { Staging } from './staging.js';
@@ -52,7 +52,8 @@ function* requests({ prefix }: Source, files: NameList) {
 }
 
 function* copiesOf({ prefix }: Source, files: NameList, folder: ByteString) {
-  for (const name of files.range()) yield { name, from: prefix + name, to: folder + name };
+  for (const key of files.range())
+    yield { from: { root: prefix, key }, to: [{ path: folder + key }] };
 }
 
 /** Hashes the payload, or copies it. Gives its size. */
@@ -64,11 +65,15 @@ async function listPayload(job: Job, files: NameList, add: AddEntry): Promise<nu
     add(`${PAYLOAD}/${name}`, digests);
   }
   if (copies) {
-    await copyWithProof(algorithms, copiesOf(source, files, copies), {
+    await copyWithProof(algorithms, [copiesOf(source, files, copies)], {
       ...options,
       keepsTimes: true,
-      totalReads: 2 * files.size,
-      onCopied: ({ name }, digests, size) => take(name, digests, size),
+      mayClone: true,
+      onProgress: (progress) => options.onProgress?.({ ...progress, totalFiles: files.size }),
+      onSettled(copy, read) {
+        const { digests, size } = requireProof(copy, read);
+        take(copy.from.key, digests, size);
+      },
     }).catch((cause) => {
       if (!hasCode(cause, 'ERR_DIGESTD_COPY_DIFFERS')) throw cause;
       throw new DigestdError('ERR_DIGESTD_BAG_CHANGED', cause.message, { cause });

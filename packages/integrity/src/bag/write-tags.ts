@@ -1,9 +1,9 @@
 import { AtomicFile } from '#integrity/output';
 import { digestSync } from '#sdk';
 import { type ByteString, toBuffer } from '#system';
-import { hashFiles, regularFile } from '../copy/hash-files.js';
 import { DECLARATION_TEXT } from './declaration.js';
 import { DECLARATION, encodePath, INFO, manifestName } from './format.js';
+import { hashFiles, regularFile } from './hash-files.js';
 import type { BagOptions } from './types.js';
 
 export type AddEntry = (path: ByteString, digests: readonly Buffer[]) => void;

@@ -1,189 +1,106 @@
-import fs from 'node:fs';
-import { promisify } from 'node:util';
+// The one copier: `copy`, `bag create --dest` and `repair` all go through it.
 import { quoteBytes } from '#integrity/names';
-import { type ByteString, DigestdError, ioError, throwIfAborted, toFilePath } from '#system';
-import { chunksOf } from '#system/files';
-import { type HashFilesOptions, hashFiles, regularFile } from './hash-files.js';
+import { type HashingOptions, hashingOptionsOf } from '#integrity/options';
+import { changedWhileRead, errorAt, hashInOrder } from '#integrity/source';
+import type { ScanFile } from '#sdk';
+import { type ByteString, DigestdError, onAbort, throwIfAborted } from '#system';
+import { mapInOrder } from '../source/in-order.js';
+import { type Copied, type Copy, mismatch, type Target, writeCopies } from './write-copies.js';
 
-export interface Copy {
-  readonly from: ByteString;
-  /** Must not exist. After a failure, the caller removes what was written. */
-  readonly to: ByteString;
-  /** The digests that the copy must have, joined. Without them, the source is hashed too. */
-  readonly expected?: ByteString;
-}
+export type { Copied, Copy, Target };
 
-export interface CopyOptions<Item extends Copy> extends HashFilesOptions {
+export interface CopyOptions<Item extends Copy> extends HashingOptions {
   readonly keepsTimes?: boolean;
-  /** For progress. A copy with no `expected` digests takes two reads. */
-  readonly totalReads?: number;
-  /** Called in order, once the copy is on the disk and has been read back. */
-  onCopied?(copy: Item, digests: readonly Buffer[], size: number): void;
+  /** A lone target may share the source's blocks, where the file system can. */
+  readonly mayClone?: boolean;
+  /** `bytes` counts the sources as they are copied. */
+  onProgress?(progress: { files: number; bytes: number }): void;
+  /**
+   * Called in order, with the source's digests or its failure. If it has digests, each target that
+   * has no `error` is on the disk, and has been read back from there. What this throws ends the job.
+   */
+  onSettled(copy: Item, source: Copied | DigestdError): void;
 }
 
-const BATCH_FILES = 256;
 // As many as Node has threads for file work: their waits for the disk then overlap.
 const COPIES_AT_ONCE = 4;
-const CHUNK_BYTES = 1 << 20;
-// The disk starts on a large copy while the rest is still being written.
-const FLUSH_BYTES = 16 << 20;
 
-const [write, fsync] = [promisify(fs.write), promisify(fs.fsync)];
+type Check<Item> =
+  | (ScanFile & {
+      readonly target: Target;
+      readonly from: ByteString;
+      readonly content: ByteString;
+    })
+  | { readonly kind: 'end'; readonly copy: Item; readonly source: Copied | DigestdError };
 
-function mismatch(message: string): DigestdError {
-  return new DigestdError('ERR_DIGESTD_COPY_DIFFERS', message);
+function checksOf<Item extends Copy>(copy: Item, source: Copied | DigestdError): Check<Item>[] {
+  const end = { kind: 'end', copy, source } as const;
+  if (source instanceof DigestdError) return [end];
+  const content = Buffer.concat(source.digests).toString('latin1');
+  const from = copy.from.root + copy.from.key;
+  const files = copy.to
+    .filter(({ error }) => !error)
+    .map((target) => {
+      const place = { root: '', key: target.path };
+      return { kind: 'file', ...place, opening: 'regular', target, from, content } as const;
+    });
+  return [...files, end];
 }
 
-function changed(path: ByteString): DigestdError {
-  return mismatch(
-    `${quoteBytes(path)} changed while it was being copied. Try again when it is at rest.`,
-  );
-}
-
-/** Makes durable copies, one at a time. */
-class Copier {
-  readonly #options: CopyOptions<Copy>;
-  #mayClone = true;
-
-  constructor(options: CopyOptions<Copy>) {
-    this.#options = options;
-  }
-
-  async copy({ from, to }: Copy): Promise<void> {
-    let source: number | undefined;
-    let target: number | undefined;
-    try {
-      // A pipe in its place must not hold up the opening.
-      source = fs.openSync(toFilePath(from), fs.constants.O_RDONLY | fs.constants.O_NONBLOCK);
-      const stat = fs.fstatSync(source);
-      if (!stat.isFile()) throw changed(from);
-      // The copy has a new owner, whose rights a set-ID bit would hand out.
-      const mode = stat.mode & 0o777;
-      const isClone = mode === (stat.mode & 0o7777) && (await this.#clone(from, to));
-      target = fs.openSync(toFilePath(to), isClone ? 'r' : 'wx', mode);
-      if (!isClone && (await this.#pump(source, target, stat.size)) !== stat.size)
-        throw changed(from);
-      try {
-        fs.fchmodSync(target, mode);
-      } catch {
-        // FAT and many shares have no modes. The copy is still no more open than its source.
-      }
-      // As text, since Node takes a negative number, a time before 1970, for "now".
-      if (this.#options.keepsTimes)
-        fs.futimesSync(target, String(stat.atimeMs / 1000), String(stat.mtimeMs / 1000));
-      await fsync(target);
-    } catch (error) {
-      throw ioError(`Cannot copy ${quoteBytes(from)}`, error);
-    } finally {
-      for (const fd of [source, target]) if (fd !== undefined) fs.closeSync(fd);
-    }
-  }
-
-  /** Shares the source's blocks, where the file system can. */
-  async #clone(from: ByteString, to: ByteString): Promise<boolean> {
-    const flags = fs.constants.COPYFILE_EXCL | fs.constants.COPYFILE_FICLONE_FORCE;
-    this.#mayClone &&= await fs.promises.copyFile(toFilePath(from), toFilePath(to), flags).then(
-      () => true,
-      () => false,
-    );
-    return this.#mayClone;
-  }
-
-  /** Gives the count of bytes. Node's `copyFile` would spin for ever on a source that shrinks. */
-  async #pump(source: number, target: number, size: number): Promise<number> {
-    let copied = 0;
-    const reading = {
-      isRegular: true,
-      isPositioned: true,
-      buffer: Buffer.allocUnsafe(Math.min(size + 1, CHUNK_BYTES)),
-      mayBlock: size < CHUNK_BYTES,
-    };
-    let flushed = 0;
-    let flushing: Promise<void> | undefined;
-    try {
-      for await (const chunk of chunksOf(source, reading)) {
-        throwIfAborted(this.#options.signal);
-        for (let at = 0; at < chunk.length; ) at += (await write(target, chunk, at)).bytesWritten;
-        copied += chunk.length;
-        if (copied > size) break;
-        if (flushing || copied - flushed < FLUSH_BYTES) continue;
-        flushed = copied;
-        // One that fails stays in place: the kernel reports a write error only once.
-        flushing = fsync(target).then(() => {
-          flushing = undefined;
-        });
-        flushing.catch(() => {});
-      }
-    } finally {
-      await flushing;
-    }
-    return copied;
-  }
-}
-
-/** Copies a batch, then gives its files to hash. No copy is under way while it is suspended. */
-async function* copyInBatches<Item extends Copy>(
-  copies: Iterable<Item>,
-  options: CopyOptions<Item>,
-) {
-  const waiting = copies[Symbol.iterator]();
-  const copiers = Array.from({ length: COPIES_AT_ONCE }, () => new Copier(options));
-  let batch: Item[] = [];
-  let failure: unknown;
-
-  async function work(copier: Copier): Promise<void> {
-    try {
-      while (batch.length < BATCH_FILES && !failure) {
-        const next = waiting.next();
-        if (next.done) return;
-        throwIfAborted(options.signal);
-        batch.push(next.value);
-        await copier.copy(next.value);
-      }
-    } catch (error) {
-      failure ??= error;
-    }
-  }
-
-  for (;;) {
-    await Promise.all(copiers.map(work));
-    if (failure) throw failure;
-    if (batch.length === 0) return;
-    yield batch.flatMap((copy) =>
-      (copy.expected === undefined ? [copy.from, copy.to] : [copy.to]).map((name) => ({
-        copy,
-        ...regularFile('', name),
-      })),
-    );
-    batch = [];
-  }
+/** For a job that is of no use without every copy. Throws the first failure. */
+export function requireProof(copy: Copy, source: Copied | DigestdError): Copied {
+  if (source instanceof DigestdError) throw source;
+  for (const { error } of copy.to) if (error) throw error;
+  return source;
 }
 
 /**
- * Copies files with their permissions, reads each copy back, and compares digests. Rejects with
- * `ERR_DIGESTD_COPY_DIFFERS` if they differ or a source changes. Nothing is written once it settles.
+ * Reads each source once, and hashes it while it is written to its targets. Then it syncs each
+ * target, reads it back past the page cache, and compares digests. Nothing is written once it settles.
  */
 export async function copyWithProof<Item extends Copy>(
   algorithms: readonly string[],
-  copies: Iterable<Item>,
+  copies: Iterable<Iterable<Item>> | AsyncIterable<Iterable<Item>>,
   options: CopyOptions<Item>,
 ): Promise<void> {
-  const batches = copyInBatches(copies, options);
-  let ofSource = '';
+  throwIfAborted(options.signal);
+  const progress = { files: 0, bytes: 0 };
+  const stop = new AbortController();
+  const stopListening = onAbort(options.signal, () => stop.abort());
+  const writing = {
+    ...options,
+    signal: stop.signal,
+    cloning: { isWorthTrying: Boolean(options.mayClone) },
+    onBytes(bytes: number) {
+      progress.bytes += bytes;
+      options.onProgress?.({ ...progress });
+    },
+  };
+  const written = mapInOrder(copies, COPIES_AT_ONCE, async (copy) =>
+    checksOf(copy, await writeCopies(algorithms, copy, writing)),
+  );
+  async function* checks() {
+    for await (const run of written) yield run.flat();
+  }
+  const reading = { ...hashingOptionsOf(options), bypassCache: true };
   try {
-    for await (const results of hashFiles(algorithms, batches, options, options.totalReads)) {
-      for (const result of results) {
-        if (result.error) throw result.error;
-        const { copy, key: name } = result.input;
-        if (result.hasChanged) throw changed(name);
-        const joined = Buffer.concat(result.digests).toString('latin1');
-        if (name === copy.from) ofSource = joined;
-        else if (joined === (copy.expected ?? ofSource))
-          options.onCopied?.(copy, result.digests, result.size);
-        else throw mismatch(`The copy of ${quoteBytes(copy.from)} differs from it`);
+    for await (const { items, table, rows } of hashInOrder(algorithms, checks(), reading)) {
+      for (const row of rows) {
+        const item = items[row]!;
+        if (item.kind === 'end') {
+          progress.files++;
+          options.onSettled(item.copy, item.source);
+          continue;
+        }
+        item.target.error = errorAt(table, row, item);
+        if (changedWhileRead(table, row) || table.binary(row) !== item.content)
+          item.target.error ??= mismatch(`The copy of ${quoteBytes(item.from)} differs from it`);
       }
+      options.onProgress?.({ ...progress });
     }
   } finally {
-    await batches.return();
+    stop.abort();
+    stopListening();
+    await written.return().catch(() => {});
   }
 }

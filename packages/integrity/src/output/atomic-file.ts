@@ -26,7 +26,11 @@ export function namesDescriptor(path: ByteString): boolean {
   return /^\/dev\/(std(out|err)|fd\/\d+)$/.test(path);
 }
 
-/** Whether this is an `AtomicFile` or a repair that is being written, or that a killed run left. */
+export function partialName(): string {
+  return `.digestd-${process.pid}-${Math.random().toString(36).slice(2)}.partial`;
+}
+
+/** Whether this is an `AtomicFile`, a copy or a repair that is being written, or that a killed run left. */
 export function isPartialFile(path: ByteString): boolean {
   return (
     path.endsWith('.partial') &&
@@ -41,8 +45,7 @@ function open(given: ByteString, mode: number | undefined): [fd: number, Replace
   // A rename would get round the mode of a file that its owner has locked.
   if (old) fs.accessSync(path, fs.constants.W_OK);
   const target = old ? realPath(given) : given;
-  const name = `.digestd-${process.pid}-${Math.random().toString(36).slice(2)}.partial`;
-  const partial = beside(target, name);
+  const partial = beside(target, partialName());
   const fd = fs.openSync(toFilePath(partial), 'wx', mode ?? (old ? 0o600 : 0o666));
   if (old) attempt(() => fs.fchownSync(fd, old.uid, old.gid));
   if (old && mode === undefined) attempt(() => fs.fchmodSync(fd, old.mode & 0o777));

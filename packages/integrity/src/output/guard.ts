@@ -85,7 +85,7 @@ function startOf(path: Path): ByteString {
 }
 
 /** The identities of the folders above a file, and above the link to it if `path` is one. */
-function foldersAbove(path: ByteString): Set<string | undefined> {
+export function foldersAbove(path: ByteString): Set<string | undefined> {
   const folders = new Set<string | undefined>();
   for (const place of [realPath(path), `${realPath(path.replace(/[^/]*$/, '.'))}/`]) {
     for (const slash of place.matchAll(/\//g))

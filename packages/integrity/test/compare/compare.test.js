@@ -4,7 +4,7 @@ import test from 'ava';
 import { compareTrees, createBag, createBaseline } from 'digestd/integrity';
 import { digestd, needsPrograms, seededRandom, unless } from '#testing';
 import { forEachFault, needsFaultShim } from '../../../../tools/testing/faults.js';
-import { compared, copyOf, folderOf, readFiles, shell, writeFiles } from './support.js';
+import { compared, copyOf, exactly, folderOf, readFiles, shell, writeFiles } from './support.js';
 
 const FILES = { 'a.txt': 'alpha', 'a/b': 'beta', 'a/c': 'gamma', gone: 'delta', empty: '' };
 const FINDINGS = ['modified a/b', 'new extra', 'missing gone', 'moved z/c a/c'];
@@ -42,7 +42,7 @@ for (const [kind, make] of Object.entries(REFERENCES)) {
       counts: { ok: 5 },
       reference: { kind },
     });
-    t.like(await compared(reference, changed), { passed: false, lines: FINDINGS });
+    t.like(await compared(reference, changed), { passed: false, lines: exactly(FINDINGS) });
     t.deepEqual((await compared(changed, reference)).lines, [
       'modified a/b',
       'moved a/c z/c',
@@ -107,7 +107,7 @@ test('a link is its target, but stands for its file against a list', async (t) =
   });
   await createBaseline(folder);
   t.like(await compared(join(folder, '.digestd.db'), `${folder}.sha256`), {
-    lines: ['uncompared link'],
+    lines: exactly(['uncompared link']),
   });
   shell(copy, 'ln -sfn empty link; rm to-folder; printf a > to-folder');
   t.deepEqual((await compared(folder, copy)).lines, ['modified link', 'modified to-folder']);
@@ -143,7 +143,9 @@ test('a list is read as people save it, and any doubt fails', async (t) => {
     passed: true,
     algorithms: ['md5', 'sha1'],
   });
-  t.like(await against(`${'0'.repeat(32)}  a/b\n${md5}  ./a/b\n`), { lines: ['unreadable a/b'] });
+  t.like(await against(`${'0'.repeat(32)}  a/b\n${md5}  ./a/b\n`), {
+    lines: exactly(['unreadable a/b']),
+  });
   await t.throwsAsync(against(`${md5}  a/b\nnonsense\n`), { message: /line 2/ });
 });
 

@@ -8,7 +8,7 @@ import test from 'ava';
 import { compareTrees } from 'digestd/integrity';
 import { needsPrograms, seededBytes, unless, waitFor } from '#testing';
 import { closedEndpoint, digestdBeside, settingsFor } from './stores.js';
-import { compared, folderOf, shell, writeFiles } from './support.js';
+import { compared, exactly, folderOf, shell, writeFiles } from './support.js';
 
 const MiB = 2 ** 20;
 const absence = needsPrograms('minio');
@@ -84,10 +84,12 @@ minioTest('more than a page of keys, odd ones too, is read and listed', async (t
 
   shell(folder, 'echo >> 0/0; printf "file X" > 1/1; rm 2/2; mv 2/5 five; echo > extra');
   const lines = ['modified 0/0', 'modified 1/1', 'new 2/2', 'moved 2/5 five', 'missing extra'];
-  t.like(await compared(folder, 's3://backups/many/', { s3, stored: true }), { lines });
+  t.like(await compared(folder, 's3://backups/many/', { s3, stored: true }), {
+    lines: exactly(lines),
+  });
   const exclude = ['??', '???', '????'];
   t.like(await compared(folder, 's3://backups/many', { s3, exclude: [...exclude, '!five'] }), {
-    lines,
+    lines: exactly(lines),
   });
 });
 
@@ -128,7 +130,7 @@ minioTest('each kind of stored checksum is reproduced, for parts of unequal size
   await uploadInParts('twin/sha256', bytes, [0, 6 * MiB], kinds.sha256);
   await upload('twin', { whole: 'wh0le' });
   t.like(await compared(url, 's3://backups/twin', { s3, stored: true, exclude: ['crc*'] }), {
-    lines: ['uncompared sha256', 'modified whole'],
+    lines: exactly(['uncompared sha256', 'modified whole']),
   });
 
   bytes[6 * MiB] ^= 1;

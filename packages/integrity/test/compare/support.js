@@ -15,6 +15,11 @@ export async function compared(reference, other, options) {
   return { ...summary, findings, lines };
 }
 
+/** For `t.like`, which takes an array for the start of a longer one too. */
+export function exactly(values) {
+  return { ...values, length: values.length };
+}
+
 export function copyOf(folder, name = 'copy') {
   const copy = `${folder}-${name}`;
   cpSync(folder, copy, { recursive: true, preserveTimestamps: true, verbatimSymlinks: true });

@@ -9,7 +9,7 @@ import {
   toBuffer,
   toFilePath,
 } from '#system';
-import { copyWithProof } from '../../copy/copy-with-proof.js';
+import { copyWithProof, requireProof } from '../../copy/copy-with-proof.js';
 import { folderName } from '../absent-disks.js';
 import { Describer } from '../describe.js';
 import { isPlainKey, rootPrefix } from '../location.js';
@@ -224,7 +224,15 @@ class Repairer {
       record,
       this.#runName,
       (from, to, expected) =>
-        copyWithProof(algorithms, [{ from, to, expected }], hashingOptionsOf(this.#options)),
+        copyWithProof(
+          algorithms,
+          [[{ from: { root: '', key: from }, to: [{ path: to }], expected }]],
+          {
+            ...hashingOptionsOf(this.#options),
+            mayClone: true,
+            onSettled: requireProof,
+          },
+        ),
     );
     const unset: string[] = [];
     try {

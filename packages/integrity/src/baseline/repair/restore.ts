@@ -22,14 +22,14 @@ import {
   unpackXattrs,
 } from '../record.js';
 
-const NO_HARD_LINKS = ['EPERM', 'ENOTSUP', 'EMLINK', 'ENOSYS'];
+export const NO_HARD_LINKS = ['EPERM', 'ENOTSUP', 'EMLINK', 'ENOSYS'];
 
 function lstat(path: ByteString) {
   return fs.lstatSync(toFilePath(path), { bigint: true, throwIfNoEntry: false });
 }
 
 /** False where the file system has no hard links. It never replaces `target`. */
-function link(source: ByteString, target: ByteString): boolean {
+export function link(source: ByteString, target: ByteString): boolean {
   try {
     fs.linkSync(toFilePath(source), toFilePath(target));
     return true;
