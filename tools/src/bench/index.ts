@@ -3,9 +3,10 @@ export { type Contender, command, inProcess, type Sample, selfTimed } from './co
 export { type Corpus, type CorpusName, corpus, evict, warm } from './corpus.js';
 export { type BenchDaemon, startDaemon } from './daemon.js';
 export type { Finding } from './finding.js';
+export { emptyFiles, growth, growthCounts } from './growth.js';
 export { byCpu, CACHE, CORES, isInstalled } from './machine.js';
 export { listAnswer, onAllCores, ourSum, sumPeers, type Tree } from './peers.js';
 export { type Argv, digestdArgv, entryArgv, runProgram } from './program.js';
-export { median, race, type Standing, versus } from './race.js';
+export { median, race, type Standing, shareOf, versus } from './race.js';
 export { type Bench, defineSuite, type Row } from './suite.js';
 export { formatTable } from './table.js';

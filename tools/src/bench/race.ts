@@ -118,3 +118,13 @@ export function versus(
     ...labels,
   };
 }
+
+/** A line of the table for a time that should be at most a share of another. */
+export function shareOf(work: string, ours: Standing, other: Standing, atMost: number): Finding {
+  return {
+    work,
+    ours: { value: (100 * ours.seconds) / other.seconds, unit: '%' },
+    target: { atMost: 100 * atMost },
+    note: `${ours.seconds.toFixed(2)} s and ${other.seconds.toFixed(2)} s`,
+  };
+}

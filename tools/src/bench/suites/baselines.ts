@@ -1,4 +1,4 @@
-import { closeSync, mkdirSync, openSync, rmSync, writeFileSync } from 'node:fs';
+import { rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import {
   type Bench,
@@ -8,20 +8,19 @@ import {
   corpus,
   defineSuite,
   digestdArgv,
+  emptyFiles,
   type Finding,
+  growth,
+  growthCounts,
   ourSum,
   type Row,
   race,
   runProgram,
-  type Standing,
+  shareOf,
   versus,
 } from '#tools/bench';
 
 const MOST_TIME_OF_SUM = 1.35;
-const GROWTH = 10;
-const MOST_TIME_GROWTH = 12;
-const MEMORY_LIMIT_MB = 300;
-const FILES_PER_FOLDER = 1000;
 
 /** `verify` needs `baseline` to have run. Each answers with the number of files that it covered. */
 function ourJobs(folder: string, database: string) {
@@ -47,15 +46,6 @@ function ourJobs(folder: string, database: string) {
 async function smallCorpus(bench: Bench) {
   const tree = await corpus(bench, 'small');
   return { tree, ...ourJobs(tree.folder, join(bench.scratch, 'small.db')) };
-}
-
-function shareOf(work: string, ours: Standing, other: Standing, atMost: number): Finding {
-  return {
-    work,
-    ours: { value: (100 * ours.seconds) / other.seconds, unit: '%' },
-    target: { atMost: 100 * atMost },
-    note: `${ours.seconds.toFixed(2)} s and ${other.seconds.toFixed(2)} s`,
-  };
 }
 
 const sumRow: Row = {
@@ -119,59 +109,19 @@ const hashdeepRow: Row = {
   },
 };
 
-/** Empty files, which take no blocks. Hard links would not do: a scan reads those once. */
-function emptyFiles(bench: Bench, shape: 'flat' | 'nested', count: number) {
-  const root = join(bench.scratch, `empty-${shape}-${count}`);
-  for (let index = 0; index < count; index++) {
-    const folder = shape === 'flat' ? root : join(root, `${Math.floor(index / FILES_PER_FOLDER)}`);
-    if (index % FILES_PER_FOLDER === 0) mkdirSync(folder, { recursive: true });
-    closeSync(
-      openSync(join(folder, `${(Math.imul(index, 0x9e3779b1) >>> 0).toString(16)}.tiff`), 'w'),
-    );
-  }
-  return ourJobs(root, `${root}.db`);
-}
-
-function withoutAnswer(contender: Contender): Contender {
-  return {
-    name: contender.name,
-    run: async () => ({ ...(await contender.run()), answer: undefined }),
-  };
-}
-
 function growthRow(shape: 'flat' | 'nested'): Row {
   return {
     id: shape,
     async run(bench) {
-      const few = bench.quick ? 1000 : 100_000;
-      const [small, large] = [
-        emptyFiles(bench, shape, few),
-        emptyFiles(bench, shape, GROWTH * few),
-      ];
-      const [from, to] = [few, GROWTH * few].map((count) => count.toLocaleString('en-US'));
+      const [small, large] = growthCounts(bench).map((count) => {
+        const root = emptyFiles(join(bench.scratch, String(count)), shape, count);
+        return ourJobs(root, `${root}.db`);
+      });
       const findings: Finding[] = [];
-      for (const name of ['baseline', 'verify'] as const) {
-        const { ours, peer } = await race(bench, {
-          ours: [large[name]],
-          peers: [withoutAnswer(small[name])],
-        });
-        const work = `\`${name}\`, ${shape}`;
+      for (const name of ['baseline', 'verify'] as const)
         findings.push(
-          shareOf(
-            `${work}: time for ${to} files, against that for ${from}`,
-            ours[0]!,
-            peer,
-            MOST_TIME_GROWTH,
-          ),
+          ...(await growth(bench, `\`${name}\`, ${shape}`, small![name], large![name])),
         );
-        const { peakBytes } = ours[0]!;
-        if (peakBytes === undefined) continue;
-        findings.push({
-          work: `${work}: peak memory for ${to} files`,
-          ours: { value: peakBytes / 1e6, unit: 'MB' },
-          target: { atMost: MEMORY_LIMIT_MB },
-        });
-      }
       return findings;
     },
   };
