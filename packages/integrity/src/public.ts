@@ -81,6 +81,7 @@ export {
   digestTree,
   type EntryStatus,
   type TreeDigest,
+  type TreeFile,
   type WriteListOptions,
   type WrittenList,
   writeList,

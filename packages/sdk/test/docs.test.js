@@ -4,7 +4,14 @@ import test from 'ava';
 import { digestd, needsLinux, oracleHex, ROOT, run, tempFolder, unless } from '#testing';
 import { needsSoftHsm } from '../../../tools/testing/devices.js';
 
-const PAGES = ['sdk.md', 'configuration.md', 'writing-an-engine.md', 'ciphers.md', 'service.md'];
+const PAGES = [
+  'sdk.md',
+  'cache.md',
+  'configuration.md',
+  'writing-an-engine.md',
+  'ciphers.md',
+  'service.md',
+];
 
 /** The page's fenced blocks in one language, each with the number of its first line. */
 function blocksOf(page, language) {

@@ -42,7 +42,14 @@ const WRITING_OPTIONS = {
     bytes: true,
     help: 'Add to LIST the files that it lacks, and hash no others; implies -r',
   },
+  base64: { help: 'Write the digests in base64, as cksum --base64 does' },
+  cache: {
+    value: 'FILE',
+    bytes: true,
+    help: 'Remember digests in FILE, and read only changed files; it cannot see rot',
+  },
   tree: { help: 'Print one digest for each whole folder' },
+  'executable-bit': { help: "With --tree, count each file's execute bit too" },
   'files-from': {
     value: 'FILE',
     bytes: true,
@@ -73,8 +80,11 @@ type SumLine = Invocation<typeof OPTIONS>;
 function refuseConflicts(flags: SumFlags): void {
   refuseGnuConflicts(flags);
   if (flags.update?.toString() === '-') throw new UsageError('--update needs a file');
+  if (flags['executable-bit'] && !flags.tree) throw new UsageError('--executable-bit needs --tree');
+  if (flags.cache?.toString() === '-') throw new UsageError('--cache needs a file');
   const conflicts = [
     ...Object.keys(WRITING_OPTIONS).map((name) => ['check', name]),
+    ...['shard', 'shard-label', 'queue', 'archive'].map((name) => ['cache', name]),
     ['update', 'output'],
     ['update', 'tree'],
     ['tree', 'files-from'],
@@ -90,7 +100,7 @@ function formatOptions(flags: SumFlags): FormatOptions {
     [flags.format, gnu.format, flags.json && ('json' as const)].filter(Boolean),
   );
   if (rival) throw new UsageError(`a list cannot be both ${format} and ${rival}`);
-  return { ...gnu, format, algorithms: chosenAlgorithms(flags) };
+  return { ...gnu, format, base64: flags.base64, algorithms: chosenAlgorithms(flags) };
 }
 
 function isRecursive(flags: SumFlags): boolean {
@@ -131,7 +141,13 @@ async function writeList(
     recursive,
     update: Boolean(flags.update),
     skipLinks: flags['skip-links'],
-    omit: [...(file?.paths ?? (recursive ? stdoutPaths() : [])), ...(source?.omit ?? [])],
+    omit: [
+      ...(file?.paths ?? (recursive ? stdoutPaths() : [])),
+      ...(source?.omit ?? []),
+      ...(flags.cache ? [flags.cache] : []),
+    ],
+    caching: { cache: flags.cache, onCacheNotice: warn },
+    executableBit: flags['executable-bit'],
     source: withoutPartialFiles(source),
   };
   const paths = (): Batches<ByteString> => (from ? withNamesFrom(names, from) : [names]);
@@ -202,6 +218,7 @@ export default defineCommand({
     { line: "digestd sum -a md5,sha512 -r . --exclude '*.tmp'", effect: 'Two digests in one pass' },
     { line: 'digestd sum --archive backup.tar.gz', effect: 'List what is in an archive' },
     { line: 'digestd sum -r s3://backups/photos', effect: 'Read and list the objects of a bucket' },
+    { line: 'digestd sum -r src --cache .digests', effect: 'Read only what has changed' },
     { line: 'digestd sum --update SHA256SUMS photos', effect: 'Add the new files to a list' },
     {
       line: 'digestd sum --tree photos /mnt/backup/photos',

@@ -1,8 +1,6 @@
 import type { ListWriter } from '#integrity/formats';
-import { hashTree, treeItems } from '#integrity/lists';
+import { type DigestTreeOptions, hashTree, treeItems } from '#integrity/lists';
 import type { Output } from '#integrity/output';
-import type { HashOptions } from '#integrity/source';
-import type { WalkOptions } from '#integrity/walk';
 import { type ByteString, hasCode, messageOf } from '#system';
 import { Progress } from '../terminal/progress.js';
 import { warn } from '../terminal/streams.js';
@@ -14,7 +12,7 @@ export async function runTree(
   roots: readonly ByteString[],
   writer: ListWriter,
   output: Output,
-  options: HashOptions & WalkOptions,
+  options: DigestTreeOptions,
 ): Promise<{ files: number; failures: number }> {
   let failures = 0;
   for (const root of roots) {

@@ -30,6 +30,7 @@ export const bsd: WritableFormat = {
   anywhere: { fits: isTagged, parser: () => ({ format: 'bsd', read: readTagged }) },
   writing: {
     takesZero: true,
+    takesBase64: true,
     start: (specs, { zero }) => ({
       line(name, _size, digests) {
         const isEscaped = !zero && NEEDS_ESCAPE.test(name);

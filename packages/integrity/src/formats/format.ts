@@ -9,7 +9,7 @@ export type ListFormat = (typeof LIST_FORMATS)[number];
 export const MAX_LINE_BYTES = 64 * 1024;
 
 export interface FormatOptions {
-  /** The default is `gnu`, or `bsd` for several algorithms. */
+  /** The default is `gnu`, or `bsd` for several algorithms, for XXH3, and for a seed. */
   readonly format?: ListFormat;
   /** The default is SHA-256; for `sfv` CRC-32, and for `hashdeep` MD5 and SHA-256. */
   readonly algorithms?: readonly string[];
@@ -17,6 +17,8 @@ export interface FormatOptions {
   readonly binary?: boolean;
   /** In `gnu` and `bsd`, ends each line with NUL, and escapes nothing. */
   readonly zero?: boolean;
+  /** In `gnu` and `bsd`, writes the digests in base64, as `cksum --base64` does. */
+  readonly base64?: boolean;
 }
 
 /** Thrown for a line that cannot be read. Not an Error: a list can have a million of them. */
@@ -124,6 +126,7 @@ export interface Writing {
   readonly defaultAlgorithms?: readonly string[];
   /** Its lines may end in NUL. */
   readonly takesZero?: boolean;
+  readonly takesBase64?: boolean;
   readonly hasSizes?: boolean;
   /** Its header names the algorithms, so every entry must have just those. */
   readonly hasFixedColumns?: boolean;

@@ -79,16 +79,19 @@ export const gnu: WritableFormat = {
   },
   writing: {
     takesZero: true,
+    takesBase64: true,
     isUntagged: true,
-    start(specs, { binary, zero }) {
+    start(specs, { binary, zero, base64 }) {
       if (specs.length > 1) throw invalidArgument('The gnu format holds one algorithm; use bsd');
+      // As xxhsum marks it, to tell it from XXH64.
+      const mark = specs[0]!.name === 'xxh3' && !base64 ? 'XXH3_' : '';
       const gap = binary ? ' *' : '  ';
       const end = zero ? '\0' : '\n';
       return {
         line: (name, _size, digests) =>
           zero || !NEEDS_ESCAPE.test(name)
-            ? digests[0] + gap + name + end
-            : `\\${digests[0]}${gap}${escapeName(name)}\n`,
+            ? mark + digests[0] + gap + name + end
+            : `\\${mark}${digests[0]}${gap}${escapeName(name)}\n`,
       };
     },
   },

@@ -219,11 +219,23 @@ export function listWriter(options: FormatOptions): ListWriter {
   if (specs.length === 0 || specs.some(({ digestBytes }) => digestBytes === 0)) {
     throw invalidArgument('A list needs an algorithm that gives a digest');
   }
-  const format = options.format ?? (specs.length > 1 ? 'bsd' : 'gnu');
+  // Untagged, either would be checked as plain XXH64 or the like.
+  const needsTag = specs.length > 1 || algorithms[0] === 'xxh3' || specs[0]!.seed !== undefined;
+  const format = options.format ?? (needsTag ? 'bsd' : 'gnu');
   const { start, ...traits } = FORMATS[format].writing;
   if (options.zero && !traits.takesZero) {
     throw invalidArgument(`Lines of the ${format} format cannot end in NUL`);
   }
+  if (options.base64 && !traits.takesBase64) {
+    throw invalidArgument(`The ${format} format holds no base64`);
+  }
   const { header = '', line } = start(specs, options);
-  return { algorithms, traits, header, line };
+  const inBase64: WriteLine = (name, size, digests, ...rest) =>
+    line(
+      name,
+      size,
+      digests.map((hex) => Buffer.from(hex, 'hex').toString('base64')),
+      ...rest,
+    );
+  return { algorithms, traits, header, line: options.base64 ? inBase64 : line };
 }

@@ -12,17 +12,36 @@ import {
   toBuffer,
   toFilePath,
   toPath,
+  withoutUrl,
 } from '#system';
 import type { FileTable } from '#system/files';
 import { asFolder } from './locate.js';
 
 /** Starts what is hashed, so that another definition can never give the same digest. */
 const TREE_FORMAT = 'digestd-tree-1\0';
+const EXECUTABLE_TREE_FORMAT = 'digestd-tree-exec-1\0';
+const OWNER_MAY_EXECUTE = 0o100;
 
 type TreeItem =
   FoundItem | { readonly kind: 'link'; readonly name: ByteString; readonly target: Buffer };
 
-export interface DigestTreeOptions extends HashOptions, WalkOptions {}
+export interface TreeFile {
+  /** From the root, with `/` between its names. */
+  readonly path: Buffer;
+  readonly size: number;
+  readonly executable: boolean;
+  /** One for each algorithm. */
+  readonly digests: Buffer[];
+}
+
+export interface DigestTreeOptions extends HashOptions, WalkOptions {
+  /** As in `digestFiles`. The cache is no part of the tree. */
+  readonly cache?: string | Buffer | URL;
+  /** Whether a file's owner may execute it counts too. No tree then has its usual digest. */
+  readonly executableBit?: boolean;
+  /** Called for each regular file, in the bytewise order of the paths. */
+  readonly onFile?: (file: TreeFile) => void;
+}
 
 export interface TreeDigest {
   /** One for each algorithm. */
@@ -30,6 +49,10 @@ export interface TreeDigest {
   /** The count of regular files, and their bytes. */
   readonly files: number;
   readonly size: number;
+}
+
+function isExecutable(table: FileTable, row: number): boolean {
+  return (table.mode(row) & OWNER_MAY_EXECUTE) !== 0;
 }
 
 export function* treeItems(root: ByteString, options: DigestTreeOptions): Generator<TreeItem[]> {
@@ -57,6 +80,7 @@ export async function hashTree(
   root: ByteString,
   options: DigestTreeOptions & { onSkip?(skip: Omission): void; onFiles?(count: number): void },
 ): Promise<TreeDigest> {
+  const { executableBit } = options;
   const hashing = hashingOptionsOf(options);
   const contexts = algorithms.map((name) => new DigestContext(name, hashing));
   const pathOf = (name: ByteString) => (name === '' ? root : asFolder(root) + name);
@@ -82,18 +106,27 @@ export async function hashTree(
     if (fault) fail(item.name, fault);
     files++;
     size += table.bytesRead(row);
+    options.onFile?.({
+      path: toBuffer(item.name),
+      size: table.bytesRead(row),
+      executable: isExecutable(table, row),
+      digests: table.digests(row),
+    });
     return table.hex(row);
   }
 
   try {
-    await Promise.all(contexts.map((context) => context.update(TREE_FORMAT)));
+    const format = executableBit ? EXECUTABLE_TREE_FORMAT : TREE_FORMAT;
+    await Promise.all(contexts.map((context) => context.update(format)));
     const found = treeItems(root, options);
     for await (const { items, table, rows } of hashInOrder(algorithms, found, options)) {
       const records = algorithms.map(() => '');
       for (const row of rows) {
         const item = items[row]!;
+        const mark =
+          item.kind === 'link' ? '@' : executableBit && isExecutable(table, row) ? '*' : ' ';
         for (const [at, hex] of digestsOf(item, table, row).entries()) {
-          records[at] += `${hex} ${item.kind === 'link' ? '@' : ' '}${item.name}\0`;
+          records[at] += `${hex} ${mark}${item.name}\0`;
         }
       }
       await Promise.all(contexts.map((context, at) => context.update(toBuffer(records[at]!))));
@@ -108,12 +141,15 @@ export async function hashTree(
 /** One digest of a whole tree for each algorithm, as `digestd sum --tree` gives it. */
 export async function digestTree(
   algorithms: string | readonly string[],
-  root: string | Buffer,
+  root: string | Buffer | URL,
   options: DigestTreeOptions = {},
 ): Promise<TreeDigest> {
-  allowOnly(options, TREE_OPTIONS);
+  allowOnly(options, [...TREE_OPTIONS, 'cache', 'executableBit', 'onFile']);
+  const { cache, omit = [] } = options;
   return hashTree([algorithms].flat(), toPath(root), {
     ...options,
+    caching: { cache },
+    omit: cache ? [...omit, withoutUrl(cache)] : omit,
     source: withoutPartialFiles(options.source),
   });
 }

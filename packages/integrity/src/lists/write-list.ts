@@ -56,6 +56,7 @@ export async function writeList(
     'format',
     'binary',
     'zero',
+    'base64',
     'recursive',
     'skipLinks',
     'update',

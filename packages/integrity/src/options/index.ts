@@ -53,7 +53,7 @@ export function hashingOptionsOf(options: HashingOptions): HashingOptions {
   return Object.fromEntries(HASHING_OPTIONS.map((name) => [name, options[name]]));
 }
 
-type Forgotten<Options, Name> = Exclude<keyof Options, Name | 'source' | 'keying'>;
+type Forgotten<Options, Name> = Exclude<keyof Options, Name | 'source' | 'keying' | 'caching'>;
 
 /** Refuses any other option. It compiles only if `names` has each one of the type. */
 export function allowOnly<Options extends object, const Name extends keyof Options & string>(

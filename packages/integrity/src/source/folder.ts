@@ -3,16 +3,8 @@ import fs from 'node:fs';
 import { quoteName } from '#integrity/names';
 import { walkTree } from '#integrity/walk';
 import { loadFiles, type ScanOptions, type StandIn } from '#sdk';
-import { addonForFiles, type ByteString, ioError, nextTurn, os } from '#system';
-import {
-  chunksOf,
-  type FilePlace,
-  FileTable,
-  packNames,
-  pathOf,
-  toFileStat,
-  withPinnedFolder,
-} from '#system/files';
+import { addonForFiles, type ByteString, ioError, os } from '#system';
+import { chunksOf, type FilePlace, pathOf, statFiles, withPinnedFolder } from '#system/files';
 import type { FileSource } from './source.js';
 
 const CHUNK_BYTES = 64 * 1024;
@@ -48,32 +40,6 @@ function open(file: FilePlace): AsyncIterable<Buffer> {
   );
 }
 
-async function stat(root: ByteString, keys: ByteString[], knownCtimesUs: Float64Array) {
-  const table = new FileTable(keys.length);
-  const addon = addonForFiles();
-  if (addon) {
-    const ctimes = new Uint8Array(knownCtimesUs.buffer);
-    const [rows, xattrs] = await addon.inspectFiles(packNames(root, keys), ctimes);
-    rows.copy(table.bytes);
-    for (let row = 0, at = 0; at < xattrs.length; row++) at = table.putExtras(row, xattrs, at);
-    return table;
-  }
-  withPinnedFolder((folder) => {
-    for (const [row, key] of keys.entries()) {
-      try {
-        table.putStat(
-          row,
-          toFileStat(fs.lstatSync(folder.pathOf({ root, key }), { bigint: true })),
-        );
-      } catch (error) {
-        table.fail(row, error as Error);
-      }
-    }
-  });
-  await nextTurn();
-  return table;
-}
-
 function readLinks(links: readonly FilePlace[]): (ByteString | Error)[] {
   return withPinnedFolder((folder) =>
     links.map((link) => {
@@ -92,7 +58,7 @@ export function foldersWith(
 ): FileSource {
   return {
     list: walkTree,
-    stat,
+    stat: statFiles,
     async *hash(algorithms, batches, options) {
       const standIn = standInFor?.(algorithms, options);
       yield* (await loadFiles()).scanFiles(algorithms, batches, options, standIn);

@@ -4,22 +4,19 @@ import { quoteBytes } from '#integrity/names';
 import { type HashingOptions, hashingOptionsOf } from '#integrity/options';
 import type { FilesOptions, ScanFile, ScanItem, ScanRows } from '#sdk';
 import type { ByteString, DigestdError } from '#system';
-import { errorFor, type FilePlace, FileTable, toFileStat } from '#system/files';
+import { changedWhileRead, errorFor, type FilePlace, FileTable, toFileStat } from '#system/files';
 import { folderSource } from './folder.js';
 import type { Batches, FileSource } from './source.js';
+
+export { changedWhileRead };
 
 export interface HashOptions extends HashingOptions, Pick<FilesOptions, 'onProgress'> {
   /** @internal The default is this host's folders. No public call takes another. */
   readonly source?: FileSource | undefined;
+  /** @internal For `sum` and `digestTree` alone: a check must read the files. */
+  readonly caching?: Pick<FilesOptions, 'cache' | 'onCacheNotice'> | undefined;
   /** @internal For `b3sum`. No list or baseline can record a key, so no public call takes one. */
   readonly keying?: Pick<FilesOptions, 'key' | 'context'> | undefined;
-}
-
-/** Whether a row's digests may be of no content that its regular file ever had. */
-export function changedWhileRead(table: FileTable, row: number): boolean {
-  const isOdd =
-    table.bytesRead(row) !== table.size(row) || table.otherStatBefore(row) !== undefined;
-  return isOdd && table.isRegular(row);
 }
 
 /** `changedWhileRead` for a file that no scan has read. */
@@ -49,8 +46,8 @@ export async function* hashInOrder<Item extends ScanItem>(
   batches: Batches<Item>,
   options: HashOptions,
 ): AsyncGenerator<ScanRows<Item>, void> {
-  const { source = folderSource, keying, onProgress } = options;
-  const scanOptions = { ...hashingOptionsOf(options), ...keying, onProgress };
+  const { source = folderSource, keying, caching, onProgress } = options;
+  const scanOptions = { ...hashingOptionsOf(options), ...keying, ...caching, onProgress };
   for await (const results of source.hash(algorithms, batches, scanOptions)) {
     for (const row of results.table.hasErrors ? results.rows : []) {
       const file = results.items[row] as ScanItem as ScanFile;

@@ -6,7 +6,7 @@ import { DigestdError, invalidArgument } from '#system';
 import { totalOf } from '#system/files';
 import type { ScanFile, ScanOptions } from './types.js';
 
-const OPTIONS = [...DIGEST_OPTIONS, 'start', 'end'];
+const OPTIONS = [...DIGEST_OPTIONS, 'start', 'end', 'cache', 'onCacheNotice'];
 
 /** What a list of algorithms comes to. */
 export interface Plan {

@@ -10,11 +10,13 @@ import {
   type OnRows,
   threadLimit,
 } from '#engines/pool';
+import type { DigestCache } from '#sdk/cache';
 import { type Algorithm, checkDaemonFor, offloadMode } from '#sdk/core';
 import {
   errnoOf,
   invalidArgument,
   ioError,
+  lazy,
   nextTurn,
   onAbort,
   SerialQueue,
@@ -22,7 +24,7 @@ import {
   throwIfAborted,
   untilAborted,
 } from '#system';
-import { chunksOf, FileTable } from '#system/files';
+import { chunksOf, FileTable, PENDING } from '#system/files';
 import { startDigest } from '../start-digest.js';
 import { endsTheCall, FileHasher } from './file-hasher.js';
 import { type Plan, type PlannedGroup, Planner } from './plans.js';
@@ -42,6 +44,10 @@ const DIGEST_BYTES_PER_BATCH = 4 << 20;
 const STDIN_CHUNK_BYTES = 256 * 1024;
 const TICK_MS = 100;
 const LONGEST_TURN_MS = 50;
+/** Lets several batches wait for their `stat` at once. */
+const UNFINISHED_WITH_CACHE = 4096;
+
+const loadCache = lazy('#sdk/cache', () => import('#sdk/cache'));
 
 function checkOptions({ threads, maxBytesPerSecond }: ScanOptions): void {
   if (
@@ -67,6 +73,7 @@ class Scan<Item extends ScanItem> {
   readonly hasher: FileHasher;
   readonly #options: ScanOptions;
   readonly #standIn: StandIn | undefined;
+  readonly #cache: DigestCache | undefined;
   readonly #planner: Planner;
   readonly #window: ResultWindow<Item>;
   /** A row has finished or was taken, or the scan has ended. */
@@ -80,8 +87,9 @@ class Scan<Item extends ScanItem> {
   #inputFailure: { readonly error: unknown } | undefined;
   #failure: { readonly error: unknown } | undefined;
 
-  constructor(planner: Planner, options: ScanOptions, standIn?: StandIn) {
+  constructor(planner: Planner, options: ScanOptions, standIn?: StandIn, cache?: DigestCache) {
     this.#standIn = standIn;
+    this.#cache = cache;
     const { priority = 'bulk', bypassCache, maxBytesPerSecond } = options;
     this.hasher = new FileHasher(offloadMode(options), {
       priority,
@@ -156,7 +164,10 @@ class Scan<Item extends ScanItem> {
     const { unfinished, untaken } = this.#window;
     const most =
       this.#standIn?.maxUnfinished ??
-      Math.max(MIN_UNFINISHED, UNFINISHED_PER_THREAD * threadLimit());
+      Math.max(
+        this.#cache ? UNFINISHED_WITH_CACHE : MIN_UNFINISHED,
+        UNFINISHED_PER_THREAD * threadLimit(),
+      );
     return unfinished < most && untaken < Math.max(MAX_UNTAKEN, most);
   }
 
@@ -179,6 +190,10 @@ class Scan<Item extends ScanItem> {
       await this.#change.until(() => this.#isClosed || this.#window.unfinished === 1);
       if (stream.opening === 'stdin') return this.#hashStdin(slot, stream.plan);
       return this.#hashHere(slot, [{ ...stream, opening: 'any' }]);
+    }
+    if (this.#cache) {
+      for (const group of sound) this.#hashUnknown(slot, group, this.#cache).catch(this.fail);
+      return;
     }
     if (!this.#standIn) return this.#hashHere(slot, sound);
     await this.#standIn.start({
@@ -230,6 +245,20 @@ class Scan<Item extends ScanItem> {
     }
   }
 
+  async #hashUnknown(slot: Slot<Item>, group: PlannedGroup, cache: DigestCache): Promise<void> {
+    const { table } = slot;
+    const known = await cache.fill(group, table);
+    for (const row of known) {
+      table.finish(row);
+      this.#bytesElsewhere += table.size(row);
+    }
+    this.#window.count(slot, known.length);
+    this.#change.notify();
+    if (known.length === group.rows.length) return;
+    const rest = partOf(group, (_, row) => table.stages[row] === PENDING);
+    this.#hashHere(slot, [rest], cache.watch(rest, table));
+  }
+
   async #hashStdin(slot: Slot<Item>, { methods }: Plan): Promise<void> {
     const options = this.#options;
     // A read of a silent terminal would keep the process alive.
@@ -269,9 +298,13 @@ export async function* scanFiles<Item extends ScanItem>(
   const planner = new Planner(algorithms, options);
   if (!standIn)
     await untilAborted(checkDaemonFor(planner.usual.methods, offloadMode(options)), signal);
+  const cache =
+    options.cache === undefined
+      ? undefined
+      : new (await loadCache()).DigestCache(planner.usual, options);
   throwIfAborted(signal);
 
-  const scan = new Scan<Item>(planner, options, standIn);
+  const scan = new Scan<Item>(planner, options, standIn, cache);
   const releaseThreads = claimThreads(options.threads);
   const stopListening = onAbort(signal, () => scan.close());
   const ticker = setInterval(() => {
@@ -298,5 +331,6 @@ export async function* scanFiles<Item extends ScanItem>(
     stopListening();
     releaseThreads();
     scan.close();
+    if (cache) await cache.save();
   }
 }

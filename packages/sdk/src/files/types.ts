@@ -59,6 +59,10 @@ export interface FilesOptions extends DigestFileOptions {
    * `ERR_DIGESTD_NOT_REGULAR_FILE`. For paths from a tree walk, which may have changed since.
    */
   readonly regularOnly?: boolean;
+  /** A file that remembers digests, so that a file whose `stat` is unchanged is not read again. */
+  readonly cache?: FilePath | URL;
+  /** @internal In place of a process warning. */
+  readonly onCacheNotice?: (message: string) => void;
   /** Reads from the disk, not from the page cache, where the system allows. */
   readonly bypassCache?: boolean;
   readonly maxBytesPerSecond?: number;

@@ -73,6 +73,8 @@ const NARROW = 20;
 const [MTIME_NS, CTIME_NS, MODE, NLINK, UID, GID, STATUS, XATTR_BYTES] = [
   10, 11, 12, 13, 14, 15, 18, 19,
 ];
+/** A row starts with the file's stamp: its device and inode, and then its size, mtime and ctime. */
+export const [IDENTITY_WORDS, STAMP_WORDS] = [4, MODE];
 /** A row is pending, then finished, and may then be marked as taken. */
 export const [PENDING, FINISHED, TAKEN] = [0, 1, 2];
 const BILLION = 1_000_000_000n;
@@ -181,6 +183,11 @@ export class FileTable {
     return this.#microseconds(row, CTIME_S, CTIME_NS);
   }
 
+  /** The nanoseconds after the ctime's last whole second. */
+  ctimeFractionNs(row: number): number {
+    return this.#words[row * NARROW + CTIME_NS]!;
+  }
+
   /** Packed as native/files/xattrs.h says. Undefined if they were not looked at. */
   xattrs(row: number): ByteString | undefined {
     return this.#words[row * NARROW + XATTR_BYTES] === 0 ? '' : this.#xattrs?.get(row);
@@ -199,6 +206,11 @@ export class FileTable {
       mtimeNs: this.#nanoseconds(row, MTIME_S, MTIME_NS),
       ctimeNs: this.#nanoseconds(row, CTIME_S, CTIME_NS),
     };
+  }
+
+  /** In the table's own memory. */
+  stamp(row: number): Uint32Array {
+    return this.#words.subarray(row * NARROW, row * NARROW + STAMP_WORDS);
   }
 
   /** The `stat` before the first read, if it differs from the one after the last. */
@@ -225,6 +237,15 @@ export class FileTable {
     const { text, start } = this.#textAround(row, 'latin1');
     const at = (row - start) * this.#digestBytes;
     return text.slice(at, at + this.#digestBytes);
+  }
+
+  /** The digests, joined, in the table's own memory. */
+  digestsView(row: number): Uint8Array {
+    return new Uint8Array(
+      this.bytes.buffer,
+      this.#digestsAt(row),
+      totalOf(this.#digestLengths[row]!),
+    );
   }
 
   /** They share no memory with the table. */
@@ -256,6 +277,14 @@ export class FileTable {
     this.putDigests(row, outcome);
     const fields = Object.keys(after) as (keyof FileStat)[];
     if (fields.some((name) => before[name] !== after[name])) this.#keepStatBefore(row, before);
+  }
+
+  /** Fills the row of a file whose digests are known, with the `stat` that `other` has of it. */
+  putUnread(row: number, other: FileTable, otherRow: number, digests: Uint8Array): void {
+    for (let i = 0; i < NARROW; i++)
+      this.#words[row * NARROW + i] = other.#words[otherRow * NARROW + i]!;
+    this.#doubles[row * WIDE + BYTES_READ] = this.size(row);
+    this.bytes.set(digests, this.#digestsAt(row));
   }
 
   putDigests(row: number, { size, digests }: FileDigests): void {
@@ -346,6 +375,13 @@ export class FileTable {
     const whole = BigInt(this.#doubles[row * WIDE + seconds]!) * BILLION;
     return whole + BigInt(this.#words[row * NARROW + rest]!);
   }
+}
+
+/** Whether a row's digests may be of no content that its regular file ever had. */
+export function changedWhileRead(table: FileTable, row: number): boolean {
+  const isOdd =
+    table.bytesRead(row) !== table.size(row) || table.otherStatBefore(row) !== undefined;
+  return isOdd && table.isRegular(row);
 }
 
 export function totalOf(digestLengths: readonly number[]): number {
