@@ -103,6 +103,6 @@ export async function bundle(folder) {
     cwd: ROOT,
     platform: 'node',
     transform: TRANSFORM,
-    output: { ...output, dir, chunkFileNames: '[name]-[hash:6].js' },
+    output: { ...output, dir, chunkFileNames: '[name]-[hash:8].js' },
   });
 }

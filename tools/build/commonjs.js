@@ -39,7 +39,7 @@ export async function buildCommonJs(dir = join(DIST, 'cjs'), entries = PUBLIC_EN
       strict: true,
       dynamicImportInCjs: false,
       comments: { legal: true, jsdoc: false },
-      chunkFileNames: '[name]-[hash:6].js',
+      chunkFileNames: '[name]-[hash:8].js',
     },
   });
   for (const chunk of output) {
