@@ -28,7 +28,7 @@ export function dropInNames(): string[] {
 }
 
 /** One word of a unit file. systemd expands `%` everywhere, and splits bind mounts at `:`. */
-function quote(path: string): string {
+export function quote(path: string): string {
   if (/[\p{Cc}"'\\:$]/u.test(path)) {
     throw invalidArgument(
       `A unit cannot name ${JSON.stringify(path)}: ` +
@@ -54,11 +54,21 @@ function runtimePaths(): string[] {
   return [process.execPath, ...(statSync(libraries, { throwIfNoEntry: false }) ? [libraries] : [])];
 }
 
+/** The words that start this very Node and this very installation. */
+export function ownCommand(): string[] {
+  return [process.execPath, realpathSync(packageFile('dist/cli/main.js'))];
+}
+
+/** All that `ownCommand` needs to see. */
+export function ownPaths(): string[] {
+  return [...runtimePaths(), ...codeFolders()];
+}
+
 function serviceUnit({ scope, configFile }: UnitOptions): string {
   const config = configFile ? [configFile] : [];
-  const command = [process.execPath, realpathSync(packageFile('dist/cli/main.js')), 'serve'];
+  const command = [...ownCommand(), 'serve'];
   const words = [...command, ...config.flatMap((path) => ['--config', path])];
-  const hidden = [...runtimePaths(), ...codeFolders(), ...config].filter((path) =>
+  const hidden = [...ownPaths(), ...config].filter((path) =>
     (scope === 'system' ? HIDDEN_FOLDERS : TEMPORARY_FOLDERS).test(path),
   );
   const lines = [
@@ -68,7 +78,7 @@ function serviceUnit({ scope, configFile }: UnitOptions): string {
   return shipped(`${scope}/digestd.service`).replace(/^ExecStart=.*$/m, () => lines.join('\n'));
 }
 
-function shipped(name: string): string {
+export function shipped(name: string): string {
   return UNIT_HEADER + readFileSync(packageFile(`systemd/${name}`), 'utf8');
 }
 
@@ -82,7 +92,8 @@ function dropIn(name: string, scope: UnitOptions['scope']): string {
   return text.replace(/^SupplementaryGroups=.*\n/m, '');
 }
 
-function userUnitFolder(): string {
+export function unitFolder(scope: UnitOptions['scope']): string {
+  if (scope === 'system') return '/etc/systemd/system';
   const configured = process.env.XDG_CONFIG_HOME ?? '';
   return join(isAbsolute(configured) ? configured : join(homedir(), '.config'), 'systemd/user');
 }
@@ -90,7 +101,7 @@ function userUnitFolder(): string {
 /** The shipped units, made to start this very Node and this very installation. */
 export function unitFiles(options: UnitOptions): UnitFile[] {
   const { scope, dropIns } = options;
-  const folder = scope === 'system' ? '/etc/systemd/system' : userUnitFolder();
+  const folder = unitFolder(scope);
   const groups = ['digestd', ...(dropIns.includes('devices') ? ['digestd-devices'] : [])].map(
     (name) => ({
       path: `/etc/sysusers.d/${name}.conf`,

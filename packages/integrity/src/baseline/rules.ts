@@ -7,7 +7,7 @@ import type { Rules } from './store/store.js';
 /** What logrotate, savelog and newsyslog add to a name: `.1`, `.2.gz`, `-20240131` or `.old`. */
 const GENERATION = /(?<=[^/])([.-]\d+(-\d+)*|\.old)(\.gz)?$/;
 
-export function rulesOf({ include, exclude, oneFileSystem, growing }: Rules): Rules {
+export function pickRules({ include, exclude, oneFileSystem, growing }: Rules): Rules {
   return { include, exclude, oneFileSystem, growing };
 }
 

@@ -2,7 +2,7 @@ import { quoteBytes } from '#integrity/names';
 import { type FileSource, folderSource } from '#integrity/source';
 import { type ByteString, DigestdError, invalidArgument, loadAddon, os, toBuffer } from '#system';
 import { callFor, databasePath, findDatabase, keyBelow, rootPrefix } from './location.js';
-import { rulesOf } from './rules.js';
+import { pickRules } from './rules.js';
 import { CheckLog } from './scan/check-log.js';
 import { Differences } from './scan/differences.js';
 import { canReadFlags } from './scan/inode-flags.js';
@@ -117,9 +117,9 @@ export function checkCanChange(run: Run): void {
 
 /** Sets the rules, and keeps the old ones in the history for an undo. */
 export function changeRules({ store, id }: Run, rules: Rules): void {
-  const old = JSON.stringify(rulesOf(store.settings));
+  const old = JSON.stringify(pickRules(store.settings));
   store.history.addChange(id!, { path: Buffer.alloc(0), status: 'rules' }, old);
-  store.amend(rulesOf(rules));
+  store.amend(pickRules(rules));
 }
 
 function notesOf({ command, prefix, store, checkLog, options }: Run): string[] {

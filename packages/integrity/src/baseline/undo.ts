@@ -14,7 +14,7 @@ import {
   uncheckedRecord,
   unpackRecord,
 } from './record.js';
-import { rulesOf } from './rules.js';
+import { pickRules } from './rules.js';
 import {
   changeRules,
   checkCanChange,
@@ -223,7 +223,7 @@ export async function undoChanges(
         );
       store.blocks.editAll(undo.edits(dryRun));
       const isOther = (rules: Rules) =>
-        JSON.stringify(rules) !== JSON.stringify(rulesOf(store.settings));
+        JSON.stringify(rules) !== JSON.stringify(pickRules(store.settings));
       const rules = undo.rules && isOther(undo.rules) ? undo.rules : undefined;
       if (!dryRun) {
         if (rules) changeRules(run, rules);

@@ -121,7 +121,7 @@ unless(needsPrograms('systemd-analyze'), test)(
     const args = /^ExecStart=\S+ digestd (.*)$/m
       .exec(unit)[1]
       .replace('$DIGESTD_VERIFY', /"DIGESTD_VERIFY=(.*)"/.exec(unit)[1])
-      .replace('/var/lib/digestd-verify', '.')
+      .replaceAll('/var/lib/digestd-verify', '.')
       .replace('%f', 'tree')
       .split(' ');
     tree.write('a.txt', 'an edit');

@@ -23,7 +23,7 @@ import {
 const MOST_TIME_OF_SUM = 1.35;
 
 /** `verify` needs `baseline` to have run. Each answers with the number of files that it covered. */
-function ourJobs(folder: string, database: string) {
+function ourJobs(folder: string, database: string, ...settings: string[]) {
   function job(name: string, ...flags: string[]): Contender {
     const argv = digestdArgv(name, folder, '--db', database, '--json', ...flags);
     function answer(stdout: string): string {
@@ -32,7 +32,7 @@ function ourJobs(folder: string, database: string) {
     }
     return command(['digestd', name, ...flags].join(' '), argv, { answer });
   }
-  const create = job('baseline');
+  const create = job('baseline', ...settings);
   const baseline: Contender = {
     name: create.name,
     run() {
@@ -43,9 +43,9 @@ function ourJobs(folder: string, database: string) {
   return { baseline, verify: job('verify'), quick: job('verify', '--quick') };
 }
 
-async function smallCorpus(bench: Bench) {
+async function smallCorpus(bench: Bench, ...settings: string[]) {
   const tree = await corpus(bench, 'small');
-  return { tree, ...ourJobs(tree.folder, join(bench.scratch, 'small.db')) };
+  return { tree, ...ourJobs(tree.folder, join(bench.scratch, 'small.db'), ...settings) };
 }
 
 const sumRow: Row = {
@@ -62,30 +62,50 @@ const sumRow: Row = {
   },
 };
 
+/** AIDE's `attributes` are to be the work that a baseline with `settings` does. */
+async function raceAide(bench: Bench, attributes: string, ...settings: string[]) {
+  const { tree, baseline, verify } = await smallCorpus(bench, ...settings);
+  const config = join(bench.scratch, 'aide.conf');
+  const database = join(bench.scratch, 'aide.db');
+  const rules = [
+    `database_in=file:${database}`,
+    `database_out=file:${database}.new`,
+    'gzip_dbout=no',
+    'database_attrs=E',
+    `${tree.folder} ${attributes}`,
+  ];
+  writeFileSync(config, `${rules.join('\n')}\n`);
+  const aide = (action: string) =>
+    command(`aide ${action}`, ['aide', '--config', config, `--workers=${CORES}`, action]);
+  const made = await race(bench, { ours: [baseline], peers: [aide('--init')] });
+  await runProgram(['mv', `${database}.new`, database]);
+  const checked = await race(bench, { ours: [verify], peers: [aide('--check')] });
+  return { made, checked };
+}
+
+// One digest, the mode, owner, size, mtime, link target and attributes.
+const AIDE_ATTRIBUTES = 'p+u+g+s+m+l+ftype+xattrs+sha256';
+
 const aideRow: Row = {
   id: 'aide',
   needs: ['aide'],
   async run(bench) {
-    const { tree, baseline, verify } = await smallCorpus(bench);
-    const config = join(bench.scratch, 'aide.conf');
-    const database = join(bench.scratch, 'aide.db');
-    // The same work: one digest, the mode, owner, size, mtime, link target and attributes.
-    const rules = [
-      `database_in=file:${database}`,
-      `database_out=file:${database}.new`,
-      'gzip_dbout=no',
-      'database_attrs=E',
-      `${tree.folder} p+u+g+s+m+l+ftype+xattrs+sha256`,
-    ];
-    writeFileSync(config, `${rules.join('\n')}\n`);
-    const aide = (action: string) =>
-      command(`aide ${action}`, ['aide', '--config', config, `--workers=${CORES}`, action]);
-    const made = await race(bench, { ours: [baseline], peers: [aide('--init')] });
-    await runProgram(['mv', `${database}.new`, database]);
-    const checked = await race(bench, { ours: [verify], peers: [aide('--check')] });
+    const { made, checked } = await raceAide(bench, AIDE_ATTRIBUTES);
     return [
       versus('small, `baseline`', made.ours[0]!, made.peer, { atLeast: 5 }),
       versus('small, `verify`', checked.ours[0]!, checked.peer, { atLeast: 5 }),
+    ];
+  },
+};
+
+const systemRow: Row = {
+  id: 'system',
+  needs: ['aide'],
+  async run(bench) {
+    // Also link counts and inode flags.
+    const { checked } = await raceAide(bench, `${AIDE_ATTRIBUTES}+n+e2fsattrs`, '--system');
+    return [
+      versus('small, `verify` with `--system`', checked.ours[0]!, checked.peer, { atLeast: 5 }),
     ];
   },
 };
@@ -129,5 +149,5 @@ function growthRow(shape: 'flat' | 'nested'): Row {
 
 export default defineSuite({
   title: 'Baselines',
-  rows: [sumRow, aideRow, hashdeepRow, growthRow('nested'), growthRow('flat')],
+  rows: [sumRow, aideRow, systemRow, hashdeepRow, growthRow('nested'), growthRow('flat')],
 });

@@ -7,7 +7,7 @@ import { report } from '../conclude.js';
 import { Describer, describeRules } from '../describe.js';
 import { isWithin } from '../location.js';
 import { type PathKey, packRecord } from '../record.js';
-import { filterOf, rulesOf } from '../rules.js';
+import { filterOf, pickRules } from '../rules.js';
 import {
   changeRules,
   checkCanChange,
@@ -150,7 +150,7 @@ export async function amendBaseline(
       store.amend({ algorithms, firstAlgorithms: old.firstAlgorithms ?? old.algorithms.length });
       await save(run);
     }
-    const hasNewRules = JSON.stringify(rules) !== JSON.stringify(rulesOf(old));
+    const hasNewRules = JSON.stringify(rules) !== JSON.stringify(pickRules(old));
     const { tally, ...moved }: { tally: Tally; added: number; dropped: number } = hasNewRules
       ? await applyRules(run, rules)
       : { tally: emptyTally(), added: 0, dropped: 0 };
