@@ -5,6 +5,7 @@ import {
   type FileDescription,
 } from '#integrity/baseline';
 import { jsonLine, quoteName } from '#integrity/names';
+import { hasCode } from '#system';
 import { DATABASE_OPTIONS, JSON_OPTIONS } from '../baselines/flags.js';
 import { runLine, statusLine } from '../baselines/wording.js';
 import { defineCommand, EXIT_OK, UsageError } from '../command.js';
@@ -65,15 +66,27 @@ export default defineCommand({
       database,
       paths: paths.length > 0 ? paths : undefined,
     });
-    let change = flags.runs ? undefined : (await changes.next()).value;
+    // Damage is told of at the end, after all that is sound.
+    let failure: unknown;
+    async function nextChange(): Promise<BaselineChange | undefined> {
+      try {
+        return (await changes.next()).value ?? undefined;
+      } catch (error) {
+        if (!hasCode(error, 'ERR_DIGESTD_BASELINE_DAMAGED')) throw error;
+        failure = error;
+        return undefined;
+      }
+    }
+    let change = flags.runs ? undefined : await nextChange();
     for (const run of runs) {
       const isShown = paths.length === 0 || (change?.run === run.run && !flags.json);
       if (isShown) stdout.write(flags.json ? jsonLine(run) : `${runLine(run)}\n`);
-      for (; change?.run === run.run; change = (await changes.next()).value) {
+      for (; change?.run === run.run; change = await nextChange()) {
         stdout.write(flags.json ? jsonLine(change) : changeLines(change));
       }
     }
     await changes.return();
+    if (failure) throw failure;
     const damaged = runs.find((run) => run.damaged);
     if (damaged)
       throw new Error(

@@ -3,9 +3,8 @@ import { homedir } from 'node:os';
 import { dirname, isAbsolute, join } from 'node:path';
 import { invalidArgument, packageFile } from '#system';
 
-/** The first line of each file that `digestd service install` writes, and may write again. */
-export const UNIT_HEADER =
-  '# Written by `digestd service install`. Make changes with `systemctl edit digestd`.\n';
+/** How each file begins that `digestd service install` writes, and may write again. */
+export const UNIT_HEADER = '# Written by `digestd service install`.';
 
 // The system unit's sandbox puts empty folders over these.
 const HIDDEN_FOLDERS = /^\/(home|root|run\/user|tmp|var\/tmp)\//;
@@ -79,7 +78,8 @@ function serviceUnit({ scope, configFile }: UnitOptions): string {
 }
 
 export function shipped(name: string): string {
-  return UNIT_HEADER + readFileSync(packageFile(`systemd/${name}`), 'utf8');
+  const text = readFileSync(packageFile(`systemd/${name}`), 'utf8');
+  return `${UNIT_HEADER} Make changes with \`systemctl edit\`.\n${text}`;
 }
 
 /**

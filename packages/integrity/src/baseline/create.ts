@@ -88,6 +88,7 @@ export async function withNewBaseline(
     }
     const tally = await fill(run);
     store.tree.mounts = run.mounts.current;
+    store.history.sealAll();
     await sealAndSign(store, privateKey);
     return conclude(run, tally, { mode: 'full' });
   });
@@ -134,7 +135,7 @@ export async function signBaseline(
     checkCanRecord(run);
     // The old signature vouches for the history, so what it covered must still be the same.
     if (opened.signature === 'valid') run.store.history.check();
-    run.store.history.sealAll();
+    if (run.store.history.sealAll()) run.notes.push('The signature now covers the history too');
     await sealAndSign(run.store, privateKey);
     const summary = { ...summarize(run, 'quick', emptyTally()), oldestVerified: null };
     commitRun(run, summary);

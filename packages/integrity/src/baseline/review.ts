@@ -12,6 +12,8 @@ import { ACCEPTABLE_STATUSES, FINDING_STATUSES } from './statuses.js';
 import type { FileDescription, Finding } from './types.js';
 
 const MAX_FINDING_BYTES = 1 << 20;
+/** What may not stand between two objects. */
+const STRAY = /[^\s[\],\xef\xbb\xbf]/;
 const TOKEN = /"(?:[^"\\]|\\.)*"|[{}]/g;
 
 /** As `jsonLine` writes one, or as a scan gives it. */
@@ -41,7 +43,7 @@ async function* objectsIn(path: string | Buffer, name: string): AsyncGenerator<u
       let start = 0;
       for (const { 0: token, index } of line.matchAll(TOKEN)) {
         if (token === '{' && depth++ === 0) {
-          if (/[^\s[\],\xef\xbb\xbf]/.test(line.slice(start, index))) throw refusal();
+          if (STRAY.test(line.slice(start, index))) throw refusal();
           start = index;
         }
         if (token !== '}' || --depth > 0) continue;
@@ -56,7 +58,7 @@ async function* objectsIn(path: string | Buffer, name: string): AsyncGenerator<u
         yield value;
       }
       if (depth > 0) pending += line.slice(start);
-      const isStray = depth === 0 && /[^\s[\],\xef\xbb\xbf]/.test(line.slice(start));
+      const isStray = depth === 0 && STRAY.test(line.slice(start));
       if (isStray || pending.length > MAX_FINDING_BYTES) throw refusal();
     }
   }
@@ -67,12 +69,13 @@ function keyOf(text: string | Buffer, base64: string | undefined): PathKey {
   return toByteString(base64 === undefined ? text : Buffer.from(base64, 'base64'));
 }
 
-/** The same whatever the order of the fields. */
+/** The same whatever the order of the fields, and the zone in which a time is written. */
 function digestOf(value: unknown): string {
-  const sorted = (_name: string, part: unknown) =>
-    part && typeof part === 'object' && !Array.isArray(part)
-      ? Object.fromEntries(Object.entries(part).sort(([a], [b]) => (a < b ? -1 : 1)))
-      : part;
+  function sorted(this: object, name: string, part: unknown) {
+    if (name === 'mtime' && 'type' in this) return Date.parse(String(part)) || part;
+    if (!part || typeof part !== 'object' || Array.isArray(part)) return part;
+    return Object.fromEntries(Object.entries(part).sort(([a], [b]) => (a < b ? -1 : 1)));
+  }
   return hash('sha256', JSON.stringify([value], sorted), 'base64');
 }
 
@@ -96,7 +99,9 @@ export class Review {
     const isFile = typeof given === 'string' || Buffer.isBuffer(given);
     const name = isFile ? quoteName(given) : 'The option "reviewed"';
     const review = new Review();
+    let count = 0;
     for await (const each of isFile ? objectsIn(given, name) : given) {
+      count++;
       const finding = (each ?? {}) as Given;
       if ('summary' in Object(finding)) continue;
       const { path, pathBase64, from = '', fromBase64 = '', status, actual } = finding;
@@ -105,13 +110,16 @@ export class Review {
         [pathBase64 ?? '', fromBase64].every((each) => typeof each === 'string') &&
         path.length > 0 &&
         ['ok', ...FINDING_STATUSES].includes(status);
-      if (!isFinding) throw badReview(name, 'has an object with no path or no status of a scan');
+      if (!isFinding)
+        throw badReview(name, `has no path or no status of a scan in object ${count}`);
       if (!statuses.includes(status)) continue;
       if (!(status === 'missing' ? finding.expected : actual)) {
         throw badReview(name, `does not say what was found at ${quoteName(path)}`);
       }
       review.#findings.set(keyOf(path, pathBase64), [findingDigest(finding), fileDigest(actual)]);
     }
+    // As a scan that could not be done leaves it.
+    if (isFile && count === 0) throw badReview(name, 'is empty');
     return review;
   }
 

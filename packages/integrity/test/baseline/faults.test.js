@@ -1,6 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import { readdirSync, readFileSync, renameSync, rmSync } from 'node:fs';
 import test from 'ava';
+import { baselineInfo } from 'digestd/integrity';
 import { unless } from '#testing';
 import { forEachFault, needsFaultShim } from '../../../../tools/testing/faults.js';
 import { jsonLines, recordedTree, statusesOf, Tree } from './tree.js';
@@ -74,6 +75,26 @@ for (const kind of ['error', 'full', 'kill']) {
         /sync/,
         ...(kind === 'error' ? [/open/, /\bp?read(64)?\b/] : []),
       );
+    },
+  );
+}
+
+for (const kind of ['full', 'kill']) {
+  faultTest(
+    `an amend leaves a whole baseline, and ends when it is run again: ${kind}`,
+    async (t) => {
+      const tree = await recordedTree(t, FILES, { exclude: ['sub'] });
+      const calls = await forEachFault(t, {
+        ...fromSnapshot(tree),
+        kind,
+        args: ['baseline', tree.root, '--amend', '-a', 'md5', '--drop-rule', 'sub'],
+        async check({ label }) {
+          t.deepEqual((await tree.verify()).statuses, {}, label);
+          await tree.amend({ algorithms: ['md5'], dropRules: ['sub'] });
+          t.like((await baselineInfo(tree.root)).counts, { files: 4, incomplete: 0 }, label);
+        },
+      });
+      wasSpoiled(t, calls, /write/);
     },
   );
 }

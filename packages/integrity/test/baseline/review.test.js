@@ -68,7 +68,7 @@ test('the findings are read as people save them, and anything else is refused', 
   const forms = [
     Buffer.from(`\ufeff${text.replaceAll('\n', '\r\n')}`, 'utf16le'),
     `\ufeff${JSON.stringify(jsonLines(text), null, 2)}`,
-    JSON.stringify(jsonLines(text)),
+    JSON.stringify(jsonLines(text)).replaceAll('Z"', '+00:00"'),
     digestd(['accept', tree.root, '-n', '--json']).stdout,
   ];
   for (const form of forms) t.regex(accept(form, '-n').stdout, /^Would accept 3 changes\.$/m);
@@ -77,6 +77,7 @@ test('the findings are read as people save them, and anything else is refused', 
     'new  a.txt\n',
     '{"path":"a.txt","status":"new"}',
     '{}',
+    '',
     '}',
   ]) {
     const { status, stderr } = accept(wrong);

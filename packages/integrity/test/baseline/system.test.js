@@ -142,6 +142,10 @@ for (const [name, [script, findings]] of Object.entries({
   'is emptied': [': > app.log', ['app.log']],
   'is deleted': ['rm app.log', ['', 'app.log']],
   'loses an old generation': ['rm app.log.3.gz', ['', 'app.log.3.gz']],
+  'loses all that is old in a rotation': [
+    'rm app.log.*; mv app.log app.log.1; : > app.log',
+    ['app.log.1', 'app.log.2.gz', 'app.log.3.gz'],
+  ],
   'is rewritten, then rotated': [`echo NOW > app.log; ${ROTATE}`, ['app.log']],
   'grows, and is opened to all': ['echo more >> app.log; chmod 666 app.log', ['app.log']],
   'grows under an older mtime': ['echo more >> app.log; touch -d @5 app.log', ['app.log']],

@@ -108,6 +108,9 @@ test('a flipped bit in the history is noticed, and stops no scan', async (t) => 
     await t.throwsAsync(tree.changes(), DAMAGED);
     await t.throwsAsync(tree.undo(), DAMAGED);
     t.true((await tree.verify()).passed);
+    const { status, stdout } = digestd(['history', tree.root]);
+    t.is(status, 2);
+    t.regex(stdout, /run 2: accept.*\n.*run 3: verify/);
   }
   flipAll('"accepted":1', true);
   t.like(await baselineRuns(tree.root), [{ run: 1, damaged: undefined }, { damaged: true }]);

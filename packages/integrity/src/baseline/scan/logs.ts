@@ -15,6 +15,9 @@ import type { Finding } from '../types.js';
 import { metadataChanges } from './classify.js';
 import type { Difference } from './differences.js';
 
+// Each may have to be compared with every other.
+const MAX_GENERATIONS = 1000;
+
 const isCompressed = ({ key }: FileRecord) => key.endsWith('.gz');
 
 function hasOtherChanges(record: FileRecord, found: FileRecord): boolean {
@@ -113,12 +116,15 @@ class Generations {
     return undefined;
   }
 
-  /** Rotation drops the oldest generations, and no others. */
+  /** Rotation drops the oldest generations, and no more of them than it begins. */
   #hasExpired({ key, mtimeUs }: FileRecord): boolean {
     const isKept = (other: FileRecord) =>
       this.#holders.has(other.key) || !this.#differences.some((each) => each.key === other.key);
     const isOldest = this.#records.every((other) => !isKept(other) || other.mtimeUs >= mtimeUs);
-    return this.isRotated && key !== this.#live && isOldest;
+    const older = this.#differences.filter((each) => each.key !== this.#live);
+    const isAsMany =
+      older.filter(({ found }) => found).length >= older.filter(({ record }) => record).length;
+    return this.isRotated && key !== this.#live && isOldest && isAsMany;
   }
 
   /** It has recorded bytes, or was begun by a rotation; and it is owned and guarded as its kin were. */
@@ -143,7 +149,9 @@ export async function judgeLogs(run: Run): Promise<number> {
     const { key, record, found } = difference;
     if (![record, found].every((file) => !file || hasDigests(file)) || !isLog(key)) continue;
     const live = liveLogOf(key);
-    logs.set(live, [...(logs.get(live) ?? []), difference]);
+    const all = logs.get(live) ?? [];
+    logs.set(live, all);
+    if (all.length <= MAX_GENERATIONS) all.push(difference);
   }
   let count = 0;
   function pass({ key, record, found }: Difference, log: Finding['log']): void {
@@ -152,6 +160,7 @@ export async function judgeLogs(run: Run): Promise<number> {
     if (found) count++;
   }
   for (const [live, all] of logs) {
+    if (all.length > MAX_GENERATIONS) continue;
     const generations = new Generations(run, live, all);
     for (const each of await generations.explained()) {
       pass(each, generations.isRotated ? 'rotated' : 'grown');

@@ -127,7 +127,7 @@ export class HistoryTables {
     );
     this.#insertChange.run(run, path, status, from, old, now, replaced, checksum);
     if (!isSealed(row)) return;
-    const { since = run, digest = '' } = this.seal ?? {};
+    const { since = this.#lastRowid === 0 ? 0 : run, digest = '' } = this.seal ?? {};
     this.seal = { since, digest: chained(digest, run, checksum) };
   }
 
@@ -192,15 +192,17 @@ export class HistoryTables {
     for (const _ of this.changes());
   }
 
-  /** Makes the seal cover every change, as it is now. */
-  sealAll(): void {
-    if (this.changingRuns().size === 0) return;
+  /** Makes the seal cover every change, as it is now. Gives whether that is more than it did. */
+  sealAll(): boolean {
+    if (!this.#hasChecksums && this.changingRuns().size === 0) return false;
     this.migrate();
     let digest = '';
     for (const row of this.#changeRows()) {
       if (isSealed(row)) digest = chained(digest, row.run, row.checksum);
     }
-    if (digest !== this.seal?.digest) this.seal = { since: 0, digest };
+    const isMore = digest !== (this.seal?.digest ?? '');
+    if (isMore || this.seal?.since !== 0) this.seal = { since: 0, digest };
+    return isMore;
   }
 
   damageIn(run: number): DigestdError {
