@@ -5,9 +5,9 @@ import type { ByteString } from '#system';
 import { BadLine, type Format, type LineParser, toHex, type WrittenDigest } from './format.js';
 
 const SPACED_BYTES = /^([\da-f]{2}[ :]){7,}[\da-f]{2}$/i;
-const PREFIXED = /^(?:([\w/-]+)[-:] ?|([\w/-]*)\(stdin\)= ?)([A-Za-z\d+/]+={0,2})$/;
+const PREFIXED = /^(?:([\w/-]+)[-:_] ?|([\w/-]*)\(stdin\)= ?)([A-Za-z\d+/]+={0,2})$/;
 
-/** Hex (old certutil spaces its bytes), base64, SRI, `sha256:HEX`, or OpenSSL's `(stdin)= HEX`. */
+/** Hex (old certutil spaces its bytes), base64, SRI, `sha256:HEX`, `XXH3_HEX`, or OpenSSL's `(stdin)= HEX`. */
 export function parseBareDigest(line: ByteString): WrittenDigest | undefined {
   const text = line.trim();
   if (SPACED_BYTES.test(text)) return { text: text.replace(/[ :]/g, '') };

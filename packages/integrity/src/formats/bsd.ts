@@ -2,6 +2,8 @@
 import { findAlgorithm } from '#sdk';
 import type { ByteString } from '#system';
 import {
+  type AlikeEntries,
+  alikeEntries,
   escapeName,
   NEEDS_ESCAPE,
   unescapeName,
@@ -26,8 +28,24 @@ export function readTagged(line: ByteString): WrittenEntry | undefined {
   return { name, digests: [{ text: match[4]!, tag: match[2] }] };
 }
 
+function readAlike(lines: readonly ByteString[], start: number, digits: number): AlikeEntries {
+  const [opening] = /^[\w/-]+ *\(/.exec(lines[start - 1]!) ?? [];
+  const names: ByteString[] = [];
+  const digests: string[] = [];
+  for (let at = start; opening && at < lines.length; at++) {
+    const line = lines[at]!;
+    const digestAt = line.length - digits - (line.endsWith('\r') ? 1 : 0);
+    const name = line.slice(opening.length, Math.max(0, digestAt - ') = '.length));
+    if (!line.startsWith(opening) || !line.endsWith(') = ', digestAt)) break;
+    if (name === '' || name.endsWith('\r') || name.includes('\0')) break;
+    names.push(name);
+    digests.push(line.slice(digestAt, digestAt + digits));
+  }
+  return alikeEntries(names, digests, digits);
+}
+
 export const bsd: WritableFormat = {
-  anywhere: { fits: isTagged, parser: () => ({ format: 'bsd', read: readTagged }) },
+  anywhere: { fits: isTagged, parser: () => ({ format: 'bsd', read: readTagged, readAlike }) },
   writing: {
     takesZero: true,
     takesBase64: true,

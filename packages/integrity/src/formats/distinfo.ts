@@ -12,6 +12,8 @@ import {
 
 const SIZE = /^[ \t]*size \((.*)\) = ([^ \t)]+)(?: bytes)?[ \t]*$/is;
 const HEADER = /^(TIMESTAMP = \d+|\$(NetBSD|OpenBSD|FreeBSD)(: .*)?\$)[ \t]*$/;
+const FILE_NAME = /(^|\/)distinfo$/;
+const LONG_SAMPLE_LINES = 200;
 const MOST_MIB = 16;
 const PATCH = 'pkgsrc takes the digest of a patch without its $NetBSD line, which is not supported';
 
@@ -64,7 +66,8 @@ function parser(): LineParser {
 export const distinfo: Format = {
   bySample({ lines, name }) {
     const isOwn = (line: ByteString) => SIZE.test(line) || HEADER.test(line);
-    const mayBe = /(^|\/)distinfo$/.test(name) || lines.some(isOwn);
+    // In a long one, the sizes may all come after the sample.
+    const mayBe = lines.some(isOwn) || (lines.length > LONG_SAMPLE_LINES && FILE_NAME.test(name));
     const fitting = mayBe ? lines.filter((line) => isOwn(line) || isTagged(line)) : [];
     return 2 * fitting.length > lines.length ? parser() : undefined;
   },

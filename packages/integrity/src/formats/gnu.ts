@@ -3,6 +3,7 @@ import { quoteBytes } from '#integrity/names';
 import { type ByteString, invalidArgument } from '#system';
 import {
   type AlikeEntries,
+  alikeEntries,
   BadLine,
   escapeName,
   type LineParser,
@@ -65,10 +66,7 @@ class GnuParser implements LineParser {
       digests.push(line.slice(0, digits));
       names.push(line.slice(digits + 2));
     }
-    // Node decodes all the digits in a third of the time that a pattern takes to look at them.
-    const hex = digests.join('');
-    names.length = Math.floor((2 * Buffer.from(hex, 'hex').length) / digits);
-    return { names, hex: hex.toLowerCase() };
+    return alikeEntries(names, digests, digits);
   }
 }
 

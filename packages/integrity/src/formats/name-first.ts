@@ -66,7 +66,7 @@ function parser(fitting: readonly ByteString[], { comments }: ListSample): LineP
   );
   return {
     padsNames: true,
-    claims: (line) => line[0] === '#' && startsLikeName(line) && fits(line),
+    claims: (line) => startsLikeName(line) && fits(line),
     read(line) {
       const { head, texts } = split(line, isColumn, columns);
       if (texts.length < columns || hasTaggedShape(line)) {

@@ -13,7 +13,7 @@ function countColumns(line: ByteString): number {
 function parser(fitting: readonly ByteString[]): LineParser {
   const columns = Math.min(...fitting.map(countColumns));
   return {
-    claims: (line) => startsLikeName(line) && countColumns(line) >= columns,
+    claims: (line) => (line[0] === ';' || startsLikeName(line)) && countColumns(line) >= columns,
     read(line) {
       if (countColumns(line) < columns) {
         throw new BadLine(`the entries of this list are a name and ${columns} digests`);

@@ -37,7 +37,7 @@ function parser({ comments }: ListSample): LineParser {
   return {
     format: 'sfv',
     padsNames: comments[0] !== OWN_HEADER,
-    claims: (line) => line[0] === '#' && startsLikeName(line) && ENTRY.test(line),
+    claims: (line) => startsLikeName(line) && ENTRY.test(line),
     read,
   };
 }

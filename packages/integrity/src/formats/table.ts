@@ -115,7 +115,8 @@ export function chooseDocumentParser(
   isDecoded: boolean,
   sink: DocumentSink,
 ): DocumentParser | undefined {
-  const unsupported = unsupportedFormatOf(start);
+  // An entry's name can look like anything.
+  const unsupported = !isMixable(/^.*/.exec(start)![0]) && unsupportedFormatOf(start);
   if (unsupported) throw badList(`it is ${unsupported}, which is not supported as a list`);
   return firstOf(({ byStart }) => byStart?.(start, isDecoded, sink));
 }

@@ -1,9 +1,11 @@
 // Formats that people take for checksum lists, and that we do not read.
 import type { ByteString } from '#system';
 
+const MTREE = 'an mtree specification';
+
 /** Each pattern is for the start of a file, less its `#` comments. */
 const UNSUPPORTED: readonly [name: string, start: RegExp][] = [
-  ['an mtree specification', /^(\/set type=|[^ \n]+ +([a-z\d]+=[^ \n]+ +)*type=(dir|file)\s)/],
+  [MTREE, /^(?=.* type=(dir|file)\s)[^ \n]+( +[a-z\d]+=[^ \r\n"]+)+( \\)?\r?\n/],
   ['an AIDE database', /^@@begin_db\r?\n/],
   ['a PAR2 recovery file', /^PAR2\0PKT/],
   ['a torrent', /^d(8:announce|13:announce-list|10:created by|4:infod)\d/],
@@ -21,7 +23,7 @@ const SAMPLED_BYTES = 4096;
 
 /** What a file that starts so is, if it is of such a format. */
 export function unsupportedFormatOf(start: ByteString): string | undefined {
-  if (/^#mtree\b/.test(start)) return UNSUPPORTED[0]![0];
+  if (/^#mtree\b/.test(start)) return MTREE;
   const text = start.slice(0, SAMPLED_BYTES).replace(/^(#.*\r?\n|\s)+/, '');
   return UNSUPPORTED.find(([, pattern]) => pattern.test(text))?.[0];
 }

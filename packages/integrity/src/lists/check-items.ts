@@ -196,14 +196,14 @@ class Placer {
   }
 
   // A function of its own: V8 takes longer to optimize a loop within an async function.
-  #placeAll(items: readonly ListItem[], located: readonly Located[]): CheckItem[] {
+  #placeAll(items: readonly ListItem[], located: readonly Located[] | undefined): CheckItem[] {
     this.#opened?.clear();
     let next = 0;
     return items.map((item) => {
       if (item.kind !== 'entry') return item;
       return item.name === undefined
         ? this.#bare(item)
-        : this.#named(item, item.name, located[next++]!);
+        : this.#named(item, item.name, located?.[next++]);
     });
   }
 
@@ -213,19 +213,20 @@ class Placer {
     return this.#file(entry, subject, subject, false, this.#source.subject === '-');
   }
 
-  #named(entry: ListEntry, name: ByteString, located: Located): CheckItem {
+  #named(entry: ListEntry, name: ByteString, located: Located | undefined): CheckItem {
     const { folder, shown, subject, padsNames } = this.#placement;
-    const { path, problem, isRespelled, isUnpadded } = located;
+    const path = located?.path ?? inFolder(folder, name);
+    const isRespelled = located?.isRespelled === true;
     // A list in a tree that names standard input was made by `sha256sum < file`.
     if (name === '-' && this.#source.folder !== undefined && subject) return this.#bare(entry);
     const isStdin = name === '-' && folder === '';
     if (isStdin && this.#source.name === '-')
       return badLine(entry, 'it names standard input, which is the list');
-    if (problem) return badLine(entry, problem);
+    if (located?.problem) return badLine(entry, located.problem);
     if (entry.refusalIfPresent && leadsToFile(toFilePath(path)))
       return badLine(entry, entry.refusalIfPresent);
     const label = inFolder(shown, padsNames && isRespelled ? withoutPadding(name) : name);
-    return this.#file(entry, label, path, isRespelled && !isUnpadded, isStdin);
+    return this.#file(entry, label, path, isRespelled && !located.isUnpadded, isStdin);
   }
 
   /** A stream is read in its turn, so that the first entry that names it gets all of it. */

@@ -25,6 +25,9 @@ const PARENT_PART = /(^|\/)\.\.(\/|$)/;
 /** A share or a FAT disk answers `EINVAL` or `EILSEQ` for a name that it could not hold. */
 const ABSENCE_CODES = ['ENOTDIR', 'ENAMETOOLONG', 'EINVAL', 'EILSEQ'];
 const MOST_PREFIXES_TRIED = 128;
+/** Names that may have another spelling, and those that may also lead out of a root or a tree. */
+const UNUSUAL = /[\\\x80-\xff]|[ \t]$|^.:/s;
+const UNUSUAL_IF_CONFINED = /[\\\x80-\xff]|[ \t]$|^.:|^\/|\.\./s;
 
 /** Each folder is empty, or ends in a slash. */
 export interface Placement {
@@ -269,8 +272,16 @@ export class Locator {
     this.#reread = reread;
   }
 
-  /** Takes the list's names in order, a batch at a time. */
-  async locate(names: readonly ByteString[]): Promise<Located[]> {
+  /**
+   * Takes the list's names in order, a batch at a time. Gives nothing if each of them just starts at
+   * the folder, as in nearly every list.
+   */
+  async locate(names: readonly ByteString[]): Promise<Located[] | undefined> {
+    if (names.length > 0 && this.#areUsual(names)) {
+      this.#soleChange = '';
+      this.#count += names.length;
+      return undefined;
+    }
     if (this.#placement.exactNames) return names.map((name) => this.#exactly(name));
     const all = names.map((name) => this.#find(name, names));
     this.#soleChange ??= all[0]?.change;
@@ -286,6 +297,14 @@ export class Locator {
       : all;
   }
 
+  #areUsual(names: readonly ByteString[]): boolean {
+    const { isRoot, tree, stripPrefix, foldCase, subject } = this.#placement;
+    if (stripPrefix || foldCase || this.#claims || this.#soleChange) return false;
+    if (subject && this.#isOfSubject(names[0]!, names)) return false;
+    const unusual = isRoot || tree !== undefined ? UNUSUAL_IF_CONFINED : UNUSUAL;
+    return names.every((name) => !unusual.test(name) && os.withSlashes(name) === name);
+  }
+
   /**
    * For a name whose file is absent: what is here that it may mean, with the remedy. A file that
    * has an entry of its own is not meant.
@@ -293,7 +312,8 @@ export class Locator {
   async nearMiss(name: ByteString, path: ByteString): Promise<string | undefined> {
     const { folder, subject, exactNames, foldCase } = this.#placement;
     if (exactNames) return undefined;
-    if (toText(name)?.includes('\ufffd') !== false)
+    const listed = name.startsWith(folder) ? name.slice(folder.length) : name;
+    if (path !== subject && toText(listed)?.includes('\ufffd') !== false)
       return "its name is not whole UTF-8; --encoding names the list's code page";
     const isOther = (each: ByteString) => each !== path && leadsToFile(toFilePath(each));
     for (const near of this.#near.find(folder, path).filter(isOther)) {

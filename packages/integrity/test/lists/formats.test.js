@@ -89,6 +89,7 @@ const GOOD = [
   ],
   ['SFV with no comment', 'a.txt 352441c2\n'],
   ['an SFV name that starts with #', 'a.txt 352441C2\n#1.txt 352441C2\n', {}, 2],
+  ['an RHash name that starts with ;', `a.txt  352441c2  ${MD5}\n; x  352441c2  ${MD5}\n`, {}, 2],
   ['a GNU name that is a digest', `${MD5}  ${MD5}\n`],
   ['a GNU name that ends like an SFV entry', `${MD5}  scan 20240101\n`],
   ['an SFV name that is a digest', `${MD5} 352441C2\n`, { name: 'x.sfv' }],
@@ -122,7 +123,7 @@ const GOOD = [
     ),
   ],
 ];
-const ODD_NAMES = ['a.txt', '#1.txt', MD5, 'scan 20240101', 'x) = y', ' pad '];
+const ODD_NAMES = ['a.txt', '#1.txt', MD5, 'scan 20240101', 'x) = y', ' pad ', '; x'];
 
 for (const [title, content, options, count] of GOOD) {
   test(`reads ${title}`, async (t) => {

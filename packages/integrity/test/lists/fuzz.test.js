@@ -138,12 +138,17 @@ test('a line reads the same after a plain entry, where a short cut is taken, as 
     `\\${MD5}`,
     `#${MD5.slice(1)}`,
   );
+  const name = fc.oneof(oddName, fc.constantFrom('', '\r', 'a\0b', 'ab\r'));
+  const untagged = fc.tuple(digest, fc.constantFrom('  ', '  ', ' *', ' ', '\t '), name);
+  const tagged = fc.tuple(
+    fc.constantFrom('MD5 (', 'MD5 (', 'MD4 (', '\\MD5 (', 'MD5('),
+    name,
+    fc.constantFrom(') = ', ') = ', ')= '),
+    digest,
+    fc.constantFrom('', '', '\r'),
+  );
   const line = fc
-    .tuple(
-      digest,
-      fc.constantFrom('  ', '  ', ' *', ' ', '\t '),
-      fc.oneof(oddName, fc.constantFrom('', '\r', 'a\0b', 'ab\r')),
-    )
+    .oneof(untagged, tagged, fc.constant([`MD5 (a) = ${MD5}`]))
     .map((parts) => `${parts.join('').replaceAll('\n', '')}\n`);
   const readWith = async (lines, gap) => {
     const text = `${`${MD5}  first\n`.repeat(99)}${lines.map((each) => gap + each).join('')}`;
@@ -153,5 +158,5 @@ test('a line reads the same after a plain entry, where a short cut is taken, as 
   const property = fc.asyncProperty(fc.array(line, { maxLength: 6 }), async (lines) =>
     t.deepEqual(await readWith(lines, ''), await readWith(lines, '#\n')),
   );
-  await fc.assert(property, { seed: 1, numRuns: 1000 });
+  await fc.assert(property, { seed: 1, numRuns: 3000 });
 });

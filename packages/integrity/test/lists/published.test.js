@@ -42,6 +42,7 @@ const READ = [
   ["xxhsum's default", '44bc2cf5ad770999  a.txt\n'],
   ["xxhsum's prefix", 'XXH3_78af5f94892f3950  a.txt\n'],
   ['XXH128 by a family', '06b05ab6733a618578af5f94892f3950  a.txt\n', { name: 'x.xxh' }],
+  ["xxhsum's prefix in a sidecar", 'XXH3_78af5f94892f3950\n', { name: 'a.txt.xxh3' }],
   ["MHL 1's decimal xxHash", mhl(`<file>a.txt</file><xxhash>${0x32d153ff}</xxhash>`)],
   ["MHL 1's reversed xxHash", mhl('<file>a.txt</file><xxhash64>990977adf52cbc44</xxhash64>')],
   ["MHL 1's usual xxHash", mhl('<file>a.txt</file><xxhash64be>44bc2cf5ad770999</xxhash64be>')],
