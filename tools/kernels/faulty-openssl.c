@@ -3,13 +3,14 @@
 #include <stddef.h>
 #include <stdint.h>
 
-#define FAULTY_UPDATE(name)                                   \
-  int name(uint32_t *context, const void *data, size_t len) { \
-    context[0] += len;                                        \
-    return 1;                                                 \
+#define FAULTY(name)                                                            \
+  void name##_Transform(uint32_t *context, const void *block) { context[0]++; } \
+  int name##_Update(uint32_t *context, const void *data, size_t len) {          \
+    context[0] += len;                                                          \
+    return 1;                                                                   \
   }
 
-FAULTY_UPDATE(MD5_Update)
-FAULTY_UPDATE(SHA1_Update)
-FAULTY_UPDATE(SHA256_Update)
-FAULTY_UPDATE(SHA512_Update)
+FAULTY(MD5)
+FAULTY(SHA1)
+FAULTY(SHA256)
+FAULTY(SHA512)

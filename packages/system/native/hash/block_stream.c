@@ -27,7 +27,7 @@ static void init(hash_stream *base) {
   if (algorithm->format->complete_chain) algorithm->format->complete_chain(stream);
 }
 
-static void find_next_run(hash_stream *base) {
+static inline void find_next_run(hash_stream *base) {
   block_stream *stream = (block_stream *)base;
   const block_format *format = base->algorithm->format;
   size_t block_bytes = block_bytes_of(base);
@@ -54,8 +54,18 @@ static void find_next_run(hash_stream *base) {
   stream->num_buffered = 0;
 }
 
+// Keeping the accounts of lanes would show in the time of a short message.
+static void advance_alone(block_stream *stream, const kernel *chosen) {
+  size_t block_bytes = block_bytes_of(&stream->base);
+  do {
+    chosen->run((void *[]){stream->chain}, &stream->run, stream->run_blocks, block_bytes);
+    find_next_run(&stream->base);
+  } while (!stream->base.is_hungry);
+}
+
 static void advance(hash_stream *const streams[], size_t num_streams) {
   const kernel *chosen = pick_kernel(streams[0]->algorithm->family, num_streams);
+  if (chosen->lanes == 1) return advance_alone((block_stream *)streams[0], chosen);
   size_t count = min_size(num_streams, chosen->lanes);
   size_t block_bytes = block_bytes_of(streams[0]);
   for (bool any_is_hungry = false; !any_is_hungry;) {
@@ -80,8 +90,10 @@ static void advance(hash_stream *const streams[], size_t num_streams) {
 }
 
 static void read_chain(const hash_stream *base, const void *chain, uint8_t *out, size_t len) {
+  const block_format *format = base->algorithm->format;
+  if (len == format->chain_bytes) return convert_chain(format, out, chain);
   uint8_t bytes[MAX_CHAIN_BYTES];
-  convert_chain(base->algorithm->format, bytes, chain);
+  convert_chain(format, bytes, chain);
   memcpy(out, bytes, len);
 }
 

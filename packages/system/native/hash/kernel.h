@@ -99,5 +99,7 @@ extern const kernel_set *const KERNEL_SETS[];
 
 // Looks for the functions that the kernels of the `openssl` set call.
 bool find_openssl(void);
+// Where it looks, as a handle for dlsym. Set it before select_kernels, if at all.
+extern void *openssl_library;
 
 #endif

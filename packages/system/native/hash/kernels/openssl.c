@@ -1,4 +1,4 @@
-// Single streams on the assembly of the OpenSSL that Node has loaded. Its low-level contexts are
+// Single streams on the assembly of the OpenSSL that the process has. Its low-level contexts are
 // public structures that begin with the chain; with the rest zero, nothing is buffered.
 #include "../../os/libc.h"
 #include "../kernel.h"
@@ -6,24 +6,32 @@
 // SHA512_CTX, the largest, has 216.
 #define CONTEXT_BYTES 256
 
-typedef int update_function(void *context, const void *data, size_t len);
+typedef struct {
+  // Folds in one block, and touches only the chain.
+  void (*transform)(void *context, const void *block);
+  int (*update)(void *context, const void *data, size_t len);
+} block_functions;
 
-static update_function *md5_update, *sha1_update, *sha256_update, *sha512_update;
+void *openssl_library = RTLD_DEFAULT;
+static block_functions md5, sha1, sha256, sha512;
+
+#define FIND(functions, prefix)                                           \
+  ((functions.transform = dlsym(openssl_library, prefix "_Transform")) && \
+   (functions.update = dlsym(openssl_library, prefix "_Update")))
 
 bool find_openssl(void) {
-  md5_update = (update_function *)dlsym(RTLD_DEFAULT, "MD5_Update");
-  sha1_update = (update_function *)dlsym(RTLD_DEFAULT, "SHA1_Update");
-  sha256_update = (update_function *)dlsym(RTLD_DEFAULT, "SHA256_Update");
-  sha512_update = (update_function *)dlsym(RTLD_DEFAULT, "SHA512_Update");
-  return md5_update && sha1_update && sha256_update && sha512_update;
+  return FIND(md5, "MD5") && FIND(sha1, "SHA1") && FIND(sha256, "SHA256") && FIND(sha512, "SHA512");
 }
 
-#define OPENSSL_KERNEL(name, chain_bytes)                     \
-  KERNEL(name##_openssl) {                                    \
-    uint64_t context[CONTEXT_BYTES / 8] = {0};                \
-    memcpy(context, chains[0], chain_bytes);                  \
-    name##_update(context, data[0], num_blocks *block_bytes); \
-    memcpy(chains[0], context, chain_bytes);                  \
+// Setting up a context would show in the time of a short message.
+#define OPENSSL_KERNEL(name, chain_bytes)                                        \
+  KERNEL(name##_openssl) {                                                       \
+    name.transform(chains[0], data[0]);                                          \
+    if (num_blocks == 1) return;                                                 \
+    uint64_t context[CONTEXT_BYTES / 8] = {0};                                   \
+    memcpy(context, chains[0], chain_bytes);                                     \
+    name.update(context, data[0] + block_bytes, (num_blocks - 1) * block_bytes); \
+    memcpy(chains[0], context, chain_bytes);                                     \
   }
 
 OPENSSL_KERNEL(md5, 16)
