@@ -17,6 +17,11 @@ import { ADDON_FILE, CACHE, NATIVE_SOURCE, ROOT } from './paths.js';
  * @property {Target} [forKernels] another compiler for them, with the same calling convention
  */
 
+/** Where OpenSSL 3's headers are: with Node, unless that uses the system's OpenSSL. */
+export const OPENSSL_HEADERS = [join(process.execPath, '../../include/node'), '/usr/include'].find(
+  (folder) => existsSync(join(folder, 'openssl/core_dispatch.h')),
+);
+
 /**
  * The shared objects of `dist/native`. Each is linked from the C files that `sources` gives.
  * @type {{ file(target: Target): string, sources(): string[], platform?: string }[]}
@@ -24,6 +29,16 @@ import { ADDON_FILE, CACHE, NATIVE_SOURCE, ROOT } from './paths.js';
 const LIBRARIES = [
   { file: ({ name }) => `digestd-${name}.node`, sources: () => cFilesIn(NATIVE_SOURCE) },
 ];
+if (OPENSSL_HEADERS) {
+  LIBRARIES.push({
+    file: ({ name }) => `digestd-openssl-${name}.so`,
+    sources: () => [
+      ...cFilesIn(join(ROOT, 'packages/openssl-module/native')),
+      ...cFilesIn(join(NATIVE_SOURCE, 'hash')).filter((file) => basename(file) !== 'binding.c'),
+    ],
+    platform: 'linux',
+  });
+}
 
 const KERNELS = join(NATIVE_SOURCE, 'hash/kernels');
 
@@ -102,7 +117,8 @@ async function cc({ compiler: [program = '', ...first], flags }, args) {
  * @param {string[]} sources
  */
 async function compile(target, sources) {
-  const headers = nodeApi().include_dir;
+  const headers = [`-I${nodeApi().include_dir}`];
+  if (OPENSSL_HEADERS?.endsWith('node')) headers.push('-isystem', OPENSSL_HEADERS);
   const flags = compileFlags(target);
   const [program = '', ...first] = target.compiler;
   const [version] = `${spawnSync(program, [...first, '--version']).stdout}`.split('\n');
@@ -121,7 +137,7 @@ async function compile(target, sources) {
     for (let unit = missing.pop(); unit; unit = missing.pop()) {
       const [source, object] = unit;
       const partial = `${object}.${process.pid}.o`;
-      await cc(target, [...flags, `-I${headers}`, '-c', source, '-o', partial]);
+      await cc(target, [...flags, ...headers, '-c', source, '-o', partial]);
       renameSync(partial, object);
     }
   };
@@ -136,7 +152,7 @@ async function compile(target, sources) {
  */
 export async function buildLibraries(target, folder) {
   const libraries = LIBRARIES.filter(({ platform }) => !platform || platform === target.platform);
-  const all = libraries.flatMap(({ sources }) => sources());
+  const all = [...new Set(libraries.flatMap(({ sources }) => sources()))];
   const kernels = target.forKernels ? all.filter((source) => source.startsWith(KERNELS)) : [];
   const objects = new Map([
     ...(await compile(

@@ -1,6 +1,7 @@
 // `npm run dist`: builds everything, and packs the tarballs of a release into `release`.
 import { rmSync } from 'node:fs';
 import { join, relative } from 'node:path';
+import { OPENSSL_HEADERS } from './addon.js';
 import { missingCompilers } from './cross.js';
 import { ROOT } from './paths.js';
 import { packRelease } from './release.js';
@@ -14,6 +15,7 @@ try {
     throw new Error(
       `${missing.join(' and ')} must be on the PATH: see "Releasing" in CONTRIBUTING.md`,
     );
+  if (!OPENSSL_HEADERS) throw new Error("the OpenSSL module needs OpenSSL 3's headers");
   rmSync(RELEASE, { recursive: true, force: true });
   await build(['types', 'commonjs', 'manual']);
   const tarballs = await packRelease(RELEASE, (target) =>

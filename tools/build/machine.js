@@ -3,7 +3,7 @@ import { spawnSync } from 'node:child_process';
 import { existsSync, readdirSync, statSync } from 'node:fs';
 import { cpus, release } from 'node:os';
 import { delimiter, join } from 'node:path';
-import { findCompiler } from './addon.js';
+import { findCompiler, OPENSSL_HEADERS } from './addon.js';
 import { CI_MODULES, MODULES, ROOT } from './paths.js';
 
 const TEST_SETTINGS = /^(DIGESTD_|FUZZ_|BIO_|OPENSSL_|LD_|LC_|(NODE_OPTIONS|LANG|TZ|TMPDIR|CI)$)/;
@@ -11,7 +11,15 @@ const TEST_SETTINGS = /^(DIGESTD_|FUZZ_|BIO_|OPENSSL_|LD_|LC_|(NODE_OPTIONS|LANG
 function compiler() {
   const [program, ...args] = findCompiler() ?? [];
   const version = program && `${spawnSync(program, [...args, '--version']).stdout}`;
-  return [process.platform, process.arch, program, args, version, process.env.CFLAGS];
+  return [
+    process.platform,
+    process.arch,
+    program,
+    args,
+    version,
+    process.env.CFLAGS,
+    OPENSSL_HEADERS,
+  ];
 }
 
 /**

@@ -17,6 +17,7 @@ import {
   waitFor,
 } from '#testing';
 import { expectedHex, xxhashHex } from '../../engines/test/simd/oracle.js';
+import { HEAD, MODULE, needsModule } from '../../openssl-module/test/support.js';
 
 const COMMIT = '5c1cfca';
 const MiB = 1024 * 1024;
@@ -123,13 +124,29 @@ test("the first release's client works with today's daemon", async (t) => {
   t.regex(stdout, /^Hashed +\d+/m);
 });
 
-test("today's client works with the first release's daemon", async (t) => {
+async function startReleasedDaemon(t) {
   const env = { DIGESTD_SOCKET: join(tempFolder(t), 'digestd.sock') };
   const { output } = start(t, process.execPath, [join(released, 'dist/cli/main.js'), 'serve'], {
     env,
   });
   await waitFor('the daemon to listen', () => output.stderr.includes('listening'));
   const status = () => JSON.parse(digestd(['status', '--json'], { env }).stdout);
+  return { env, status };
+}
+
+unless(reason ?? needsModule(), ava.serial)(
+  "the OpenSSL module works with the first release's daemon",
+  async (t) => {
+    const { env, status } = await startReleasedDaemon(t);
+    const args = ['dgst', '-engine', MODULE, '-md5', '-r', files[0].path];
+    const { stdout } = run('openssl', args, { env: { ...env, DIGESTD_OFFLOAD: 'always' } });
+    t.is(stdout.slice(0, 32), oracleHex('md5', files[0].data));
+    t.is(status().bytesHashed, files[0].data.length - HEAD);
+  },
+);
+
+test("today's client works with the first release's daemon", async (t) => {
+  const { env, status } = await startReleasedDaemon(t);
   checkClient(t, ROOT, { env, status });
 
   const script = `

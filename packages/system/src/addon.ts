@@ -1,7 +1,7 @@
 import { closeSync, existsSync, openSync, readSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Addon } from './addon-types.js';
-import { messageOf } from './errors.js';
+import { DigestdError, messageOf } from './errors.js';
 import { hasPackage, packageFile } from './package-folder.js';
 import { isVisible, mayReadAnyFile } from './permission.js';
 
@@ -66,4 +66,15 @@ export function addonForFiles(): Addon | undefined {
 export function whyNoAddon(): string | undefined {
   loaded ??= load();
   return loaded.problem;
+}
+
+/** The shared object through which OpenSSL reaches the daemon. Throws why there is none. */
+export function opensslModulePath(): string {
+  const path = nativeFileIn(packageFile('dist/native'), 'digestd-openssl', '.so');
+  if (existsSync(path)) return path;
+  const reason =
+    process.platform === 'linux'
+      ? "This package was built without its OpenSSL module. Use digestd, not digestd-sdk, and build it where there are a C compiler and OpenSSL 3's headers (libssl-dev)"
+      : 'The OpenSSL module needs Linux, as the daemon does';
+  throw new DigestdError('ERR_DIGESTD_UNSUPPORTED', reason);
 }

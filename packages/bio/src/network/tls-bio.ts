@@ -5,9 +5,13 @@ import { unsupported } from '../core/errors.js';
 import { FilterBio } from '../core/filter-bio.js';
 import type { BlockingOptions, Direction, ReadOptions } from '../core/types.js';
 import { ConnectBio } from './socket-bio.js';
+import { withDaemonKey } from './tls-key.js';
 import { type ClientOptions, type Role, type ServerOptions, TlsSession } from './tls-session.js';
 
-/** Those of `tls.connect`, or with `server: true` those of `tls.createServer`. */
+/**
+ * Those of `tls.connect`, or with `server: true` those of `tls.createServer`. `key` may also be
+ * `digestd:NAME`, a key of the daemon's.
+ */
 export type TlsBioOptions = BlockingOptions &
   ((ClientOptions & { readonly server?: false }) | (ServerOptions & { readonly server: true }));
 
@@ -98,7 +102,7 @@ export class TlsBio extends FilterBio {
   }
 
   #role(): Role {
-    const options = this.#options;
+    const options = withDaemonKey(this.#options);
     if (options.server) return { isServer: true, options };
     const host = options.host ?? options.servername ?? this.find(ConnectBio)?.host;
     if (host === undefined) {
