@@ -57,6 +57,8 @@ export interface Command<Specs extends OptionSpecs = OptionSpecs> {
   readonly usage: readonly string[];
   readonly description?: string;
   readonly options: Specs;
+  /** Where there are many options: those that most people want, which help shows first. */
+  readonly mainOptions?: readonly string[];
   /** `openssl`: options have one dash, and the command reads `args` itself. */
   readonly syntax?: 'openssl';
   readonly examples: readonly { readonly line: string; readonly effect: string }[];
@@ -65,7 +67,7 @@ export interface Command<Specs extends OptionSpecs = OptionSpecs> {
 }
 
 export function defineCommand<const Specs extends OptionSpecs>(
-  command: Command<Specs>,
+  command: Command<Specs> & { readonly mainOptions?: readonly NoInfer<keyof Specs>[] },
 ): Command<Specs> {
   return command;
 }

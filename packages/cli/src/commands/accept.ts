@@ -37,6 +37,7 @@ export default defineCommand({
     ...JSON_OPTIONS,
     ...READ_OPTIONS,
   },
+  mainOptions: ['status', 'dry-run', 'from', 'db'],
   examples: [
     { line: 'digestd accept /srv/photos --status new,moved', effect: 'Record new and moved files' },
     { line: 'digestd accept /srv/photos 2019/trip', effect: 'Record the changes in one folder' },

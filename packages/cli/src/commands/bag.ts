@@ -118,6 +118,7 @@ export default defineCommand({
     'Without --dest, create moves the contents of DIR into DIR/data. If it is interrupted, no ' +
     'file is lost: run it again. validate reads every file, and exits 1 unless the bag is valid.',
   options: OPTIONS,
+  mainOptions: ['algorithm', 'dest', 'info'],
   examples: [
     {
       line: "digestd bag create scans --info 'Source-Organization=City Archive'",

@@ -80,6 +80,7 @@ export default defineCommand({
     ...READ_OPTIONS,
     ...QUEUE_OPTIONS,
   },
+  mainOptions: ['algorithm', 'exclude', 'db', 'amend'],
   examples: [
     { line: 'digestd baseline /srv/photos', effect: 'Write /srv/photos/.digestd.db' },
     {

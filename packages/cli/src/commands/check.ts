@@ -110,6 +110,7 @@ export default defineCommand({
     A digest's algorithm comes from its tag, else from -a, else from the list's name, else from its
     length, with a notice. The filters apply to the searches of -r and --extra, never to entries.`,
   options: OPTIONS,
+  mainOptions: ['recursive', 'root', 'extra', 'ignore-missing', 'quiet', 'key', 'json'],
   examples: [
     { line: 'digestd check SHA256SUMS', effect: 'Check every file in a list' },
     {

@@ -73,6 +73,7 @@ export default defineCommand({
     s3://bucket/prefix. With -, a tar file or a list is read from standard input. Only content counts,
     unless --metadata is given. It exits 0 only if every file was compared and is equal.`,
   options: OPTIONS,
+  mainOptions: ['exclude', 'metadata', 'strip-prefix', 'report', 'json'],
   examples: [
     { line: 'digestd compare photos /mnt/backup/photos', effect: 'Is the copy the same?' },
     {

@@ -15,9 +15,9 @@ export default defineCommand({
   description: `ENGINE is an id, a driver's name or the path of a module. Each thing that it can do is
     compared with software. A device is opened by this process, and not through the daemon.`,
   options: {
-    key: { value: 'URI', repeatable: true, help: 'also sign once with this key' },
-    'max-bytes': { value: 'SIZE', help: 'the longest message; lower it for a slow device' },
-    json: { help: 'print one JSON object a line' },
+    key: { value: 'URI', repeatable: true, help: 'Also sign once with this key' },
+    'max-bytes': { value: 'SIZE', help: 'The longest message; lower it for a slow device' },
+    json: { help: 'Print one JSON object a line' },
   },
   examples: [
     { line: 'digestd conform --key cryptoauth:slot=0 cryptoauth', effect: 'test a USB kit' },

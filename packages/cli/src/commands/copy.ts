@@ -49,6 +49,7 @@ export default defineCommand({
     copy and reads it back from its disk. A file gets its name only when it is proven, and no file is
     replaced, so a run can be repeated. Exit 0 means that the source may be wiped.`,
   options: OPTIONS,
+  mainOptions: ['output', 'baseline', 'algorithm'],
   examples: [
     {
       line: 'digestd copy /media/card /srv/shoot /mnt/spare/shoot',

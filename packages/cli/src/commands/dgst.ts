@@ -42,6 +42,7 @@ export default defineCommand({
     failure exits with 1. An -out that would replace an input or a key is refused, with 2.`,
   syntax: 'openssl',
   options: DGST_OPTIONS,
+  mainOptions: ['r', 'out', 'hmac', 'sign', 'verify', 'signature'],
   examples: [
     { line: 'digestd dgst -sha512 -r *.iso', effect: 'Hash files, in the form of sha512sum' },
     { line: 'digestd dgst -sign key.pem -out app.sig app.tar', effect: 'Sign a file' },

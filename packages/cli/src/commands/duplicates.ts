@@ -44,6 +44,7 @@ export default defineCommand({
     ...JSON_OPTIONS,
     ...READ_OPTIONS,
   },
+  mainOptions: ['min-size', 'recorded', 'exclude', 'json'],
   examples: [
     {
       line: 'digestd duplicates /srv/photos --min-size 1M',

@@ -119,6 +119,7 @@ export default defineCommand({
     rubbish with no error.`,
   syntax: 'openssl',
   options: ENC_OPTIONS,
+  mainOptions: ['d', 'in', 'out', 'pass', 'pbkdf2', 'a'],
   examples: [
     {
       line: 'digestd enc -aes-256-cbc -iter 600000 -in notes -out notes.enc',

@@ -28,6 +28,7 @@ export default defineCommand({
     ...SIGN_OPTIONS,
     ...JSON_OPTIONS,
   },
+  mainOptions: ['db', 'algorithm', 'strip-prefix'],
   examples: [
     {
       line: 'digestd import /srv/photos SHA256SUMS',

@@ -51,6 +51,7 @@ export default defineCommand({
     ...JSON_OPTIONS,
     ...READ_OPTIONS,
   },
+  mainOptions: ['from', 'dry-run', 'quick', 'status', 'only'],
   examples: [
     {
       line: 'digestd repair /srv/photos --from /mnt/backup/photos --dry-run',

@@ -23,7 +23,7 @@ export default defineCommand({
     'log-level': {
       value: 'LEVEL',
       choices: LOG_LEVELS,
-      help: 'Log this and worse (default: info)',
+      help: 'Log this level and worse: debug, info (the default), warn or error',
     },
   },
   examples: [

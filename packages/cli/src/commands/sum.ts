@@ -212,6 +212,7 @@ export default defineCommand({
     With -r, a link to a file is hashed under its own name. Links to folders, broken links, pipes,
     sockets and devices are skipped, with a notice.`,
   options: OPTIONS,
+  mainOptions: ['algorithm', 'recursive', 'output', 'format', 'exclude', 'update', 'cache', 'json'],
   examples: [
     { line: 'digestd sum image.iso', effect: 'Print the SHA-256 of one file' },
     { line: 'digestd sum -r photos -o SHA256SUMS', effect: 'Write a list of a whole tree' },

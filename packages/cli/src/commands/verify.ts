@@ -84,6 +84,7 @@ export default defineCommand({
   usage: ['[OPTION]... DIR'],
   description: `A file is ok, or one of: ${FINDING_STATUSES.join(', ')}. A corrupt file has new content under its old mtime, and has not grown. Any finding exits 1, an accepted one too, unless --fail-on narrows that.`,
   options: OPTIONS,
+  mainOptions: ['quick', 'only', 'accept', 'max-changes', 'fail-on', 'report', 'db', 'json'],
   examples: [
     { line: 'digestd verify /srv/photos', effect: 'Read every file and report what differs' },
     {

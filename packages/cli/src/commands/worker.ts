@@ -17,6 +17,7 @@ export default defineCommand({
     ...INODE_OPTIONS,
     ...READ_OPTIONS,
   },
+  mainOptions: ['queue', 'root'],
   examples: [
     {
       line: 'digestd worker --queue redis://queue.example.org --root /mnt/archive',

@@ -23,6 +23,12 @@ test('the overview has every command, and each has help with an example', (t) =>
   t.regex(digestd(['--version']).stdout, /^digestd \d+\.\d+\.\d+\n$/);
 });
 
+test('help has the common options first, and each option once', (t) => {
+  const { stdout } = digestd(['verify', '--help']);
+  t.regex(stdout, /\nCommon options:\n +--quick .*\nMore options:\n.* --queue URL/s);
+  t.is(stdout.match(/^ +--quick /gm).length, 1);
+});
+
 test('a wrong command line says what is wrong, and exits 2', (t) => {
   const mistakes = {
     chekc: /unknown command chekc; did you mean check\?/,
