@@ -1,4 +1,4 @@
-import { DigestdError, lazy } from '#system';
+import { DigestdError, lazy, withoutUrl } from '#system';
 import type { Config } from './config.js';
 import type { Engine, Provider } from './engine.js';
 import type { EngineHandle } from './engine-handle.js';
@@ -145,8 +145,8 @@ export class LibraryContext {
   }
 
   /** Applies a file in the syntax of `openssl.cnf`. After an error, the library has a part of it. */
-  loadConfig(path: string): void {
-    this.config = setup().applyConfig(this, path);
+  loadConfig(path: string | URL): void {
+    this.config = setup().applyConfig(this, withoutUrl(path));
   }
 
   /** Stops and removes every engine and provider. */

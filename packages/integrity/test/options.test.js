@@ -6,9 +6,13 @@ import { Tree } from './baseline/tree.js';
 // The arguments before the options, and a slip that a caller could make.
 const CALLS = {
   acceptChanges: (root) => [root, { path: ['new'] }],
+  amendBaseline: (root) => [root, { algorithm: 'md5' }],
   baselineChanges: (root) => [root, { path: 'a' }],
+  baselineInfo: (root) => [root, { db: 'other.db' }],
   baselineRuns: (root) => [root, { db: 'other.db' }],
   checkList: (root) => [`${root}/a.txt`, { publickey: 'key.pub' }],
+  compareTrees: (root) => [root, root, { algorithm: 'md5' }],
+  copyTree: (root) => [root, `${root}/../copy`, { dryrun: true }],
   createBag: (root) => [root, { dest: 'out' }],
   createBaseline: (root) => [root, { sign: 'key.pem' }],
   digestTree: (root) => ['blake3', root, { context: 'another digest' }],
@@ -17,6 +21,7 @@ const CALLS = {
   importBaseline: (root) => [root, 'list', { algorithm: 'md5' }],
   repairTree: (root) => [root, { from: [root], dryrun: true }],
   signBaseline: (root) => [root, { key: 'old.pub' }],
+  undoChanges: (root) => [root, { run: 1 }],
   validateBag: (root) => [root, { noCache: true }],
   verifyBaseline: (root) => [root, { key: 'key.pub' }],
   writeList: (root) => [`${root}/list`, root, { algorithms: ['blake3'], context: 'x' }],

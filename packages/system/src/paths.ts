@@ -7,6 +7,10 @@ import { os } from './os/current.js';
 
 export type Paths = string | Buffer | URL | readonly (string | Buffer | URL)[];
 
+export function isPath(value: unknown): value is string | Buffer | URL {
+  return typeof value === 'string' || Buffer.isBuffer(value) || value instanceof URL;
+}
+
 /** The path of a `file:` URL, and anything else as it is. */
 export function withoutUrl<Other>(path: Other | URL): Other | string {
   if (!(path instanceof URL)) return path;

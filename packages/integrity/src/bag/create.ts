@@ -139,7 +139,7 @@ function refuseOccupied(root: ByteString, isDestination: boolean): void {
   }
 }
 
-function openDestination(destination: string | Buffer, source: ByteString) {
+function openDestination(destination: string | Buffer | URL, source: ByteString) {
   const given = toPath(destination);
   if (given === '') throw invalidArgument('The destination has no name');
   const path = resolveFile(toBuffer(given.replace(/(?<=[^/])\/+$/, '')));
@@ -159,7 +159,7 @@ function openDestination(destination: string | Buffer, source: ByteString) {
  * puts back what has moved. After a crash, the same call undoes the rest and starts again.
  */
 export async function createBag(
-  folder: string | Buffer,
+  folder: string | Buffer | URL,
   options: CreateBagOptions = {},
 ): Promise<BagPayload> {
   allowOnly(options, [

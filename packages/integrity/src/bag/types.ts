@@ -51,5 +51,5 @@ export interface CreateBagOptions extends BagOptions {
   readonly algorithms?: readonly string[];
   readonly info?: BagInfo;
   /** A new or empty folder to build the bag in, from copies. The source is then only read. */
-  readonly destination?: string | Buffer;
+  readonly destination?: string | Buffer | URL;
 }

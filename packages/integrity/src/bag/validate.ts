@@ -134,7 +134,7 @@ async function checkBag(bag: Bag, options: BagOptions) {
  * finding; it rejects only if `root` is no folder, or the work cannot be done.
  */
 export async function validateBag(
-  root: string | Buffer,
+  root: string | Buffer | URL,
   options: BagOptions = {},
 ): Promise<BagVerdict> {
   allowOnly(options, [...HASHING_OPTIONS, 'onFinding', 'onProgress']);

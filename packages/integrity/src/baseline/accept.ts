@@ -12,7 +12,7 @@ import { type Finding, type ScanOptions, type ScanSummary, UPDATE_OPTIONS } from
 
 export interface AcceptChangesOptions extends ScanOptions {
   /** Files or folders: from the root, as findings name them, or else as the caller would open them. */
-  readonly paths?: readonly (string | Buffer)[];
+  readonly paths?: readonly (string | Buffer | URL)[];
   /** The default is every status but `corrupt`, and that too for a file that `paths` has. */
   readonly statuses?: readonly AcceptableStatus[];
   /** As for `verifyBaseline`. With `paths`, only the changes there are counted. */
@@ -21,7 +21,7 @@ export interface AcceptChangesOptions extends ScanOptions {
    * The findings of a scan, or a file with their JSON; `-` is standard input. Only these are recorded,
    * and one whose file has changed since is held back.
    */
-  readonly reviewed?: string | Buffer | Iterable<Finding> | AsyncIterable<Finding>;
+  readonly reviewed?: string | Buffer | URL | Iterable<Finding> | AsyncIterable<Finding>;
   /** Finds out what would be recorded, and writes nothing. It needs no private key. */
   readonly dryRun?: boolean;
 }
@@ -31,17 +31,17 @@ export interface AcceptChangesOptions extends ScanOptions {
  * that `stat` or an earlier run points to. `passed` is false if something chosen was not recorded.
  */
 export function acceptChanges(
-  root: string | Buffer,
+  root: string | Buffer | URL,
   options?: AcceptChangesOptions,
 ): Promise<ScanSummary>;
 /** @internal */
 export function acceptChanges(
-  root: string | Buffer,
+  root: string | Buffer | URL,
   options: AcceptChangesOptions,
   source?: FileSource,
 ): Promise<ScanSummary>;
 export async function acceptChanges(
-  root: string | Buffer,
+  root: string | Buffer | URL,
   options: AcceptChangesOptions = {},
   source?: FileSource,
 ): Promise<ScanSummary> {

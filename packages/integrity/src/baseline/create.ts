@@ -36,7 +36,7 @@ export interface CreateBaselineOptions extends Omit<ScanOptions, 'publicKey'>, S
   readonly growing?: readonly (string | Buffer)[];
 }
 
-function settingsFor(root: string | Buffer, options: CreateBaselineOptions): Settings {
+function settingsFor(root: string | Buffer | URL, options: CreateBaselineOptions): Settings {
   const { algorithms = ['sha256'], include = [], exclude = [], oneFileSystem = false } = options;
   const specs = algorithms.map((name) => getAlgorithm(name));
   if (!specs.some(({ digestBytes }) => digestBytes > 0)) {
@@ -62,7 +62,7 @@ function exists(message: string): DigestdError {
 /** @internal Makes a baseline that `fill` gives its records. It never replaces a finished one. */
 export async function withNewBaseline(
   command: 'baseline' | 'import',
-  root: string | Buffer,
+  root: string | Buffer | URL,
   options: CreateBaselineOptions & { readonly source?: FileSource | undefined },
   fill: (run: Run) => Promise<Tally>,
 ): Promise<ScanSummary> {
@@ -96,17 +96,17 @@ export async function withNewBaseline(
 
 /** Records every file and link under `root`. One that cannot be read is a finding, and left out. */
 export function createBaseline(
-  root: string | Buffer,
+  root: string | Buffer | URL,
   options?: CreateBaselineOptions,
 ): Promise<ScanSummary>;
 /** @internal */
 export function createBaseline(
-  root: string | Buffer,
+  root: string | Buffer | URL,
   options: CreateBaselineOptions,
   source?: FileSource,
 ): Promise<ScanSummary>;
 export async function createBaseline(
-  root: string | Buffer,
+  root: string | Buffer | URL,
   options: CreateBaselineOptions = {},
   source?: FileSource,
 ): Promise<ScanSummary> {
@@ -125,7 +125,7 @@ export interface SignBaselineOptions extends BaselineOptions {
  * to check the old signature first. No file is read.
  */
 export async function signBaseline(
-  root: string | Buffer,
+  root: string | Buffer | URL,
   options: SignBaselineOptions,
 ): Promise<ScanSummary> {
   allowOnly(options, ['database', 'publicKey', 'privateKey']);

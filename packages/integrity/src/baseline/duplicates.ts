@@ -97,7 +97,7 @@ function* filesThatShareASize(scratch: Database, prefix: ByteString): Generator<
 }
 
 async function addFromTree(
-  root: string | Buffer,
+  root: string | Buffer | URL,
   options: DuplicatesOptions,
   scratch: Database,
   add: AddFile,
@@ -138,7 +138,7 @@ function isAsRecorded(visit: Visit, record: FileRecord): boolean {
   return visit.size === record.size && !hasOtherSizeOrTime(record, visit);
 }
 
-function addFromBaseline(root: string | Buffer, options: DuplicatesOptions, add: AddFile) {
+function addFromBaseline(root: string | Buffer | URL, options: DuplicatesOptions, add: AddFile) {
   const prefix = rootPrefix(root);
   return Store.use(findDatabase('duplicates', root, options.database), 'read', async (store) => {
     await checkSignature(store, options.publicKey);
@@ -204,7 +204,7 @@ function* groupOf(
  * with another are read. One that cannot be goes to `onFinding`.
  */
 export async function* findDuplicates(
-  root: string | Buffer,
+  root: string | Buffer | URL,
   options: DuplicatesOptions = {},
 ): AsyncGenerator<DuplicateGroup, void> {
   allowOnly(options, [

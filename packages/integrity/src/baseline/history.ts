@@ -8,10 +8,10 @@ import type { BaselineChange, BaselineOptions, BaselineRun } from './types.js';
 
 export interface HistoryOptions extends Pick<BaselineOptions, 'database'> {
   /** Only the changes to these files and folders, from the root, or as the caller would open them. */
-  readonly paths?: readonly (string | Buffer)[];
+  readonly paths?: readonly (string | Buffer | URL)[];
 }
 
-function keysOf(root: string | Buffer, path: ByteString): PathKey[] {
+function keysOf(root: string | Buffer | URL, path: ByteString): PathKey[] {
   const keys = [isAbsolutePath(path) ? undefined : keyFromRoot(path), keyOfOpenable(root, path)]
     .filter((key) => key !== undefined)
     .filter((key) => key === '' || isPlainKey(key));
@@ -21,7 +21,7 @@ function keysOf(root: string | Buffer, path: ByteString): PathKey[] {
 
 /** Every run on the baseline, oldest first. */
 export async function baselineRuns(
-  root: string | Buffer,
+  root: string | Buffer | URL,
   options: Pick<BaselineOptions, 'database'> = {},
 ): Promise<BaselineRun[]> {
   allowOnly(options, ['database']);
@@ -35,7 +35,7 @@ export async function baselineRuns(
  * is damaged, it gives the sound ones and then throws.
  */
 export async function* baselineChanges(
-  root: string | Buffer,
+  root: string | Buffer | URL,
   options: HistoryOptions = {},
 ): AsyncGenerator<BaselineChange, void> {
   allowOnly(options, ['database', 'paths']);

@@ -72,7 +72,7 @@ function survey({ blocks, settings, tree }: Store) {
 
 /** What a baseline is and how it stands. It reads every record, and no file of the tree. */
 export async function baselineInfo(
-  root: string | Buffer,
+  root: string | Buffer | URL,
   options: BaselineOptions = {},
 ): Promise<BaselineInfo> {
   allowOnly(options, ['database', 'publicKey']);

@@ -50,7 +50,7 @@ export function isPlainKey(key: PathKey): boolean {
 }
 
 /** The real path of a folder, with a final `/`: a key appended to it names a file. */
-export function rootPrefix(folder: string | Buffer): ByteString {
+export function rootPrefix(folder: string | Buffer | URL): ByteString {
   const path = toPath(folder);
   try {
     if (statSync(toFilePath(path)).isDirectory()) return realPath(path).replace(/\/?$/, '/');
@@ -61,13 +61,16 @@ export function rootPrefix(folder: string | Buffer): ByteString {
 }
 
 /** The real path of a file that need not exist yet. */
-export function resolveFile(file: string | Buffer): ByteString {
+export function resolveFile(file: string | Buffer | URL): ByteString {
   const path = toPath(file);
   if (existsSync(toFilePath(path))) return realPath(path);
   return rootPrefix(toBuffer(path.slice(0, path.lastIndexOf('/') + 1) || '.')) + nameOf(path);
 }
 
-export function databasePath(root: string | Buffer, database?: string | Buffer): ByteString {
+export function databasePath(
+  root: string | Buffer | URL,
+  database?: string | Buffer | URL,
+): ByteString {
   return resolveFile(database ?? toBuffer(rootPrefix(root) + DATABASE_NAME));
 }
 
@@ -89,8 +92,8 @@ export function callFor(command: string, prefix: ByteString, key: PathKey): stri
 /** As `databasePath`, for a baseline that must exist. If only a folder above has one, it says so. */
 export function findDatabase(
   command: string,
-  root: string | Buffer,
-  database?: string | Buffer,
+  root: string | Buffer | URL,
+  database?: string | Buffer | URL,
 ): ByteString {
   const path = databasePath(root, database);
   if (database !== undefined || existsSync(toFilePath(path))) return path;
@@ -117,7 +120,7 @@ export function keyFromRoot(path: ByteString): PathKey {
 }
 
 /** The key of a path as the caller would open it, through the root's real name or its given one. */
-export function keyOfOpenable(root: string | Buffer, path: ByteString): PathKey | undefined {
+export function keyOfOpenable(root: string | Buffer | URL, path: ByteString): PathKey | undefined {
   const whole = (name: ByteString) => absolutePath(name).replace(/\/?$/, '/');
   const key = keyBelow(rootPrefix(root), whole(path)) ?? keyBelow(whole(toPath(root)), whole(path));
   return key?.slice(0, -1);

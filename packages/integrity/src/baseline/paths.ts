@@ -12,7 +12,7 @@ import { isPlainKey, keyFromRoot, keyOfOpenable } from './location.js';
 import type { PathKey } from './record.js';
 import type { Run } from './run.js';
 
-type Path = string | Buffer;
+type Path = string | Buffer | URL;
 
 function isKnown({ prefix, store }: Run, key: PathKey): boolean {
   if (key === '') return true;

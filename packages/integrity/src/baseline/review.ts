@@ -4,7 +4,7 @@ import { hash } from 'node:crypto';
 import { readLines } from '#integrity/lists';
 import { quoteName } from '#integrity/names';
 import { readChunks } from '#integrity/source';
-import { type ByteString, DigestdError, toBuffer, toByteString } from '#system';
+import { type ByteString, DigestdError, isPath, toBuffer, toByteString } from '#system';
 import { Describer } from './describe.js';
 import type { PathKey } from './record.js';
 import type { Run } from './run.js';
@@ -32,7 +32,10 @@ function badReview(name: string, problem: string): DigestdError {
 }
 
 /** One object a line, or as `jq` leaves them: spread over lines, or in an array. */
-async function* objectsIn(path: string | Buffer, name: string): AsyncGenerator<unknown, void> {
+async function* objectsIn(
+  path: string | Buffer | URL,
+  name: string,
+): AsyncGenerator<unknown, void> {
   let pending: ByteString = '';
   let depth = 0;
   let lineNumber = 0;
@@ -93,10 +96,10 @@ export class Review {
 
   /** With `statuses`, it passes over findings of any other. */
   static async read(
-    given: string | Buffer | Iterable<Finding> | AsyncIterable<Finding>,
+    given: string | Buffer | URL | Iterable<Finding> | AsyncIterable<Finding>,
     statuses: readonly string[] = ACCEPTABLE_STATUSES,
   ): Promise<Review> {
-    const isFile = typeof given === 'string' || Buffer.isBuffer(given);
+    const isFile = isPath(given);
     const name = isFile ? quoteName(given) : 'The option "reviewed"';
     const review = new Review();
     let count = 0;

@@ -48,7 +48,7 @@ function beginRun(store: Store, checkLog: CheckLog, command: Run['command'], sta
 /** Opens the baseline of `root`, checks its signature if there is a key, and closes it after. */
 export async function withRun<Result>(
   command: Run['command'],
-  root: string | Buffer,
+  root: string | Buffer | URL,
   access: Access,
   { source = folderSource, ...options }: ScanOptions & { readonly source?: FileSource | undefined },
   work: (run: Run) => Promise<Result>,

@@ -152,7 +152,7 @@ export interface ScanProgress {
 
 export interface BaselineOptions {
   /** The database. The default is `.digestd.db` in the root. */
-  readonly database?: string | Buffer;
+  readonly database?: string | Buffer | URL;
   /** The baseline is refused unless the private half of this key signed it. */
   readonly publicKey?: KeySource;
 }
@@ -164,7 +164,7 @@ export interface ScanOptions extends BaselineOptions, HashingOptions {
   readonly onFinding?: (finding: Finding) => void;
   readonly onProgress?: (progress: ScanProgress) => void;
   /** Files in the tree to leave out unless they are recorded, such as this run's own report. */
-  readonly omit?: readonly (string | Buffer)[];
+  readonly omit?: readonly (string | Buffer | URL)[];
 }
 
 export interface ScopeOptions {

@@ -196,7 +196,7 @@ function checkIsSigned({ signature, settings, path }: Store, firstRun: number): 
  * is read or written. An algorithm that was added stays.
  */
 export async function undoChanges(
-  root: string | Buffer,
+  root: string | Buffer | URL,
   options: UndoOptions = {},
 ): Promise<ScanSummary> {
   allowOnly(options, ['database', 'publicKey', 'privateKey', 'to', 'dryRun', 'onChange']);

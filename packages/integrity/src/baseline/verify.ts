@@ -38,7 +38,7 @@ export interface VerifyBaselineOptions extends ScanOptions {
   /** Reads again what an interrupted run had verified. */
   readonly restart?: boolean;
   /** Scans these files and folders alone: from the root, or else as the caller would open them. */
-  readonly only?: readonly (string | Buffer)[];
+  readonly only?: readonly (string | Buffer | URL)[];
   /** Calls `onFinding` for the `ok` files too. */
   readonly all?: boolean;
 }
@@ -126,17 +126,17 @@ async function lookAround(
 
 /** Compares a tree with its baseline. Findings go to `onFinding`; they do not make it reject. */
 export function verifyBaseline(
-  root: string | Buffer,
+  root: string | Buffer | URL,
   options?: VerifyBaselineOptions,
 ): Promise<ScanSummary>;
 /** @internal */
 export function verifyBaseline(
-  root: string | Buffer,
+  root: string | Buffer | URL,
   options: VerifyBaselineOptions,
   source?: FileSource,
 ): Promise<ScanSummary>;
 export async function verifyBaseline(
-  root: string | Buffer,
+  root: string | Buffer | URL,
   options: VerifyBaselineOptions = {},
   source?: FileSource,
 ): Promise<ScanSummary> {
@@ -161,7 +161,7 @@ export async function verifyBaseline(
 
 /** Scans some of the paths, and only reads the baseline. Gives the count of those that differ. */
 export function verifyShard(
-  root: string | Buffer,
+  root: string | Buffer | URL,
   select: (key: PathKey) => boolean,
   options: VerifyBaselineOptions,
   source: FileSource,

@@ -31,8 +31,8 @@ type Sides = readonly [reference: Side, other: Side];
 /** An archive is read only once, so it gets those that stores most often have. */
 const LIKELY_STORED = ['md5', 'sha256', 'crc32', 'crc64nvme'];
 
-function nameOf(given: string | Buffer): ByteString {
-  const name = toByteString(given);
+function nameOf(given: string | Buffer | URL): ByteString {
+  const name = toByteString(given instanceof URL ? given.href : given);
   return isBucketUrl(name) ? name : toPath(given);
 }
 
@@ -204,8 +204,8 @@ class Comparison {
  * `s3://bucket/prefix`. `-` is standard input. Findings go to `onFinding`; they do not make it reject.
  */
 export async function compareTrees(
-  reference: string | Buffer,
-  other: string | Buffer,
+  reference: string | Buffer | URL,
+  other: string | Buffer | URL,
   options: CompareOptions = {},
 ): Promise<CompareSummary> {
   allowOnly(options, [

@@ -40,7 +40,7 @@ export interface CompareOptions extends HashingOptions, ScopeOptions {
   /** Settings for the AWS SDK's `S3Client`, such as `endpoint` and `credentials`. */
   readonly s3?: object;
   /** Files of a folder to leave out, such as this comparison's own report. */
-  readonly omit?: readonly (string | Buffer)[];
+  readonly omit?: readonly (string | Buffer | URL)[];
   /** Called once both sides have been read, in the order of the paths. */
   readonly onFinding?: (finding: CompareFinding) => void;
   readonly onProgress?: (progress: ScanProgress) => void;

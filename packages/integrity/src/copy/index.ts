@@ -137,7 +137,7 @@ async function run(job: CopyJob, writer: ListWriter) {
  * replaces nothing. Findings go to `onFinding`; they do not make it reject.
  */
 export async function copyTree(
-  source: string | Buffer,
+  source: string | Buffer | URL,
   destinations: Paths,
   options: CopyTreeOptions = {},
 ): Promise<CopySummary> {

@@ -22,7 +22,7 @@ export interface CopyTreeOptions extends Omit<HashingOptions, 'bypassCache' | 'm
   /** The default is SHA-256, or that of the list's format. */
   readonly algorithms?: readonly string[];
   /** Where to write the source's digests, with names from its root. */
-  readonly list?: string | Buffer;
+  readonly list?: string | Buffer | URL;
   readonly format?: ListFormat;
   /** Leaves a baseline in each destination that has no finding. One that is there gains the new files. */
   readonly baseline?: boolean;

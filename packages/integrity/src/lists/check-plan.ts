@@ -24,7 +24,7 @@ export interface CheckOptions extends HashOptions, WalkOptions, Partial<Signatur
   /** What untagged digests are. A tag that says otherwise makes its line unreadable. */
   readonly algorithms?: readonly string[] | undefined;
   /** Where names start, absolute ones too. The default is the current folder. */
-  readonly root?: string | Buffer | undefined;
+  readonly root?: string | Buffer | URL | undefined;
   /** Taken off the start of each name that has it. */
   readonly stripPrefix?: string | Buffer | undefined;
   /** Each path is a folder: checks every list and sidecar under it, each from its own folder. */

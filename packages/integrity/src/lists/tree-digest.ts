@@ -12,7 +12,6 @@ import {
   toBuffer,
   toFilePath,
   toPath,
-  withoutUrl,
 } from '#system';
 import type { FileTable } from '#system/files';
 import { asFolder } from './locate.js';
@@ -149,7 +148,7 @@ export async function digestTree(
   return hashTree([algorithms].flat(), toPath(root), {
     ...options,
     caching: { cache },
-    omit: cache ? [...omit, withoutUrl(cache)] : omit,
+    omit: cache ? [...omit, cache] : omit,
     source: withoutPartialFiles(options.source),
   });
 }

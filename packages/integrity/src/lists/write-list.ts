@@ -46,7 +46,7 @@ export interface WrittenList {
 
 /** Writes a checksum list of `paths`, atomically, unless no file is hashed. It never lists itself. */
 export async function writeList(
-  list: string | Buffer,
+  list: string | Buffer | URL,
   paths: Paths,
   options: WriteListOptions = {},
 ): Promise<WrittenList> {

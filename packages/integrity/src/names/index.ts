@@ -1,6 +1,6 @@
 // Names and causes of failure, as people and programs are shown them.
 import { getSystemErrorMap } from 'node:util';
-import { type ByteString, hasCode, systemCodeOf, toByteString, toText } from '#system';
+import { type ByteString, hasCode, systemCodeOf, toByteString, toText, withoutUrl } from '#system';
 
 const ONE_CHARACTER =
   /[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}|[\xf0-\xf4][\x80-\xbf]{3}|./gs;
@@ -61,8 +61,8 @@ export function quoteBytes(bytes: ByteString): string {
  * A name for people to read, quoted only if need be, as GNU's messages do it: `a.txt`, `'a b'`,
  * `'a'$'\n''b'`. It cannot steer a terminal, and a shell reads it back as the same bytes.
  */
-export function quoteName(name: string | Buffer): string {
-  return quoteBytes(toByteString(name));
+export function quoteName(name: string | Buffer | URL): string {
+  return quoteBytes(toByteString(withoutUrl(name)));
 }
 
 // JSON allows these raw, but a terminal obeys them: DEL, C1, line separators, direction overrides.

@@ -60,7 +60,7 @@ export class AtomicFile extends Output {
   readonly #replacement: Replacement | undefined;
   #isOpen = true;
 
-  constructor(path: string | Buffer, options: { readonly mode?: number } = {}) {
+  constructor(path: string | Buffer | URL, options: { readonly mode?: number } = {}) {
     let opened: ReturnType<typeof open>;
     try {
       opened = open(toPath(path), options.mode);

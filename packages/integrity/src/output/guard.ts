@@ -13,7 +13,7 @@ import {
 } from '#system';
 import { namesDescriptor } from './atomic-file.js';
 
-type Path = string | Buffer;
+type Path = string | Buffer | URL;
 
 export interface OutputKind {
   /** For messages, such as `report`. */

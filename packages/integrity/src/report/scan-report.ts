@@ -28,7 +28,7 @@ export class ScanReport {
   readonly #characters = new Map<string, number>();
   readonly #unmounted = new Map<string, number>();
 
-  constructor(root: string | Buffer) {
+  constructor(root: string | Buffer | URL) {
     this.#name = visibleName(toBuffer(absolutePath(toPath(root))));
   }
 

@@ -11,9 +11,9 @@ import { asKeyring, badSignature, mostTelling, runGpgv } from './openpgp.js';
 
 export interface SignatureOptions {
   /** The path of a public key or a certificate, in PEM or DER, or of OpenPGP public keys. */
-  readonly publicKey: string | Buffer;
+  readonly publicKey: string | Buffer | URL;
   /** The path of a detached signature. The default is the list's, with `.sig` or the like. */
-  readonly signature?: string | Buffer | undefined;
+  readonly signature?: string | Buffer | URL | undefined;
   /** The digest that `dgst -sign` was given. The default is that command's own. */
   readonly signatureDigest?: string | undefined;
 }
@@ -34,7 +34,7 @@ async function readWhole(chunks: Chunks): Promise<Buffer> {
   return Buffer.concat(parts);
 }
 
-function signaturesOf(listName: ByteString, given: string | Buffer | undefined) {
+function signaturesOf(listName: ByteString, given: string | Buffer | URL | undefined) {
   const beside = listName === '-' ? [] : signaturePathsOf(listName).map(toFilePath);
   const paths = given === undefined ? beside.filter((path) => existsSync(path)) : [given];
   if (paths.length > 0) return paths;
@@ -43,7 +43,7 @@ function signaturesOf(listName: ByteString, given: string | Buffer | undefined) 
   );
 }
 
-async function readSignature(path: string | Buffer) {
+async function readSignature(path: string | Buffer | URL) {
   try {
     return await readWhole(readChunks(path));
   } catch (error) {

@@ -1,7 +1,7 @@
 // Archives, buckets and lists name their files in any order. A catalog sorts them.
 import { type FilterOptions, pathFilter, WalkEntry } from '#integrity/walk';
 import { getAlgorithm, type ScanItem, type ScanRows } from '#sdk';
-import { type ByteString, DigestdError, toByteString } from '#system';
+import { type ByteString, DigestdError, toByteString, withoutUrl } from '#system';
 import { type FileDigests, type FileStat, FileTable, totalOf } from '#system/files';
 import { NO_OWNER } from '../baseline/record.js';
 import { openScratch } from '../baseline/store/sqlite.js';
@@ -166,7 +166,7 @@ export function rowsOf<Item extends ScanItem>(
 export function answersOf(catalog: Catalog): Omit<FileSource, 'hash' | 'open'> {
   return {
     *list(root, options) {
-      const prefix = toByteString(root);
+      const prefix = toByteString(withoutUrl(root));
       for (const entries of catalog.pages(options))
         yield entries.map(({ kind, key }) => new WalkEntry(kind, prefix, key));
     },

@@ -26,7 +26,7 @@ async function* readOpened(label: string, open: () => number): AsyncGenerator<Bu
  * The bytes of a file that the user named, or of standard input if there is no path. Each chunk is
  * valid until the next one is asked for.
  */
-export function readChunks(path: string | Buffer | undefined): AsyncGenerator<Buffer, void> {
+export function readChunks(path: string | Buffer | URL | undefined): AsyncGenerator<Buffer, void> {
   if (path === undefined) return readOpened('standard input', () => 0);
   return readOpened(quoteName(path), () => fs.openSync(path, 'r'));
 }

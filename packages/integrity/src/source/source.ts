@@ -11,7 +11,7 @@ export type Batches<Item> = Iterable<readonly Item[]> | AsyncIterable<readonly I
  */
 export interface FileSource {
   /** Everything under `root`, in the bytewise order of the paths. */
-  list(root: string | Buffer, options: WalkOptions & PartOptions): Iterable<WalkEntry[]>;
+  list(root: string | Buffer | URL, options: WalkOptions & PartOptions): Iterable<WalkEntry[]>;
   /**
    * A row for each key, with its `lstat` and extended attributes, or its failure. A file that has
    * its known ctime is not asked for attributes. There is at least one key.

@@ -7,7 +7,7 @@ export class OmittedFiles {
   #identities: Set<string | undefined> | undefined;
   readonly #files: { name: ByteString; folder: string | undefined }[];
 
-  constructor(paths: readonly (string | Buffer)[] = []) {
+  constructor(paths: readonly (string | Buffer | URL)[] = []) {
     this.#paths = paths.map(toPath);
     this.#files = this.#paths.map((path) => {
       const nameAt = path.lastIndexOf('/') + 1;

@@ -10,7 +10,7 @@ export interface WalkOptions extends FilterOptions {
   /** Reports a folder on another file system as a `mount`, and does not enter it. */
   readonly oneFileSystem?: boolean;
   /** Paths of single files to leave out, such as the list being written. */
-  readonly omit?: readonly (string | Buffer)[];
+  readonly omit?: readonly (string | Buffer | URL)[];
   readonly signal?: AbortSignal;
 }
 
@@ -85,7 +85,7 @@ function waysTo(keys: ReadonlySet<ByteString>): Map<ByteString, Set<ByteString>>
  * holds only the names in the current folder and those above it.
  */
 export function* walkTree(
-  root: string | Buffer,
+  root: string | Buffer | URL,
   options: WalkOptions & PartOptions = {},
 ): Generator<WalkEntry[], void> {
   const filter = pathFilter(options);

@@ -7,6 +7,7 @@ import {
   invalidArgument,
   ioError,
   isAbsolutePath,
+  isPath,
   toBuffer,
   toPath,
 } from '#system';
@@ -90,8 +91,8 @@ export class DigestCache {
   #hasToldOfTimes = false;
 
   constructor(usual: Plan, { cache, onCacheNotice, bypassCache }: ScanOptions) {
-    const isPath = typeof cache === 'string' || Buffer.isBuffer(cache) || cache instanceof URL;
-    if (!isPath || String(cache) === '') throw invalidArgument('The cache is the path of a file');
+    if (!isPath(cache) || String(cache) === '')
+      throw invalidArgument('The cache is the path of a file');
     if (bypassCache) throw invalidArgument('A scan that must read the disk takes no cache');
     if (!usual.methods.every(isNamedFully)) {
       throw invalidArgument("A cache holds no digest with a key or a salt, nor a provider's own");

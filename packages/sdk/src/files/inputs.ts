@@ -1,7 +1,7 @@
 // `digestFiles`: a caller's paths as a scan's files, and the scan's rows as objects.
 import { findAlgorithm } from '#engines';
 import type { Algorithm } from '#sdk/core';
-import { invalidArgument, type ResultBuffer, toByteString, withoutUrl } from '#system';
+import { invalidArgument, isPath, type ResultBuffer, toByteString, withoutUrl } from '#system';
 import { errorFor, type FileRange } from '#system/files';
 import { scanFiles } from './scan.js';
 import type {
@@ -22,13 +22,9 @@ interface InputFile<Input> extends ScanFile {
   readonly path: FilePath;
 }
 
-function isPath(value: unknown): value is FilePath {
-  return typeof value === 'string' || Buffer.isBuffer(value);
-}
-
 export function pathOf(input: FileInput): FilePath {
-  const path: unknown = withoutUrl(isPath(input) || input instanceof URL ? input : input?.path);
-  if (isPath(path)) return path;
+  const path: unknown = isPath(input) ? input : input?.path;
+  if (isPath(path)) return withoutUrl(path);
   throw invalidArgument('A file is named by a string, a Buffer, a URL, or an object with a path');
 }
 
@@ -103,7 +99,7 @@ async function* inBatches<Input extends FileInput>(
   inputs: FileInputs<Input>,
   fileOf: FileOf<Input>,
 ) {
-  if (typeof inputs !== 'object' || Buffer.isBuffer(inputs) || inputs instanceof URL) {
+  if (typeof inputs !== 'object' || isPath(inputs)) {
     throw invalidArgument('digestFiles takes a list of paths. For one, use digestFile.');
   }
   if (Symbol.asyncIterator in inputs) {

@@ -122,7 +122,7 @@ async function save({ store, options }: Run): Promise<void> {
  * interruption, or once such files are repaired.
  */
 export async function amendBaseline(
-  root: string | Buffer,
+  root: string | Buffer | URL,
   options: AmendBaselineOptions = {},
 ): Promise<ScanSummary> {
   allowOnly(options, [

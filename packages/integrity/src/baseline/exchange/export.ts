@@ -21,7 +21,7 @@ export interface ExportBaselineOptions extends BaselineOptions {
 
 /** The recorded digests as a checksum list, piece by piece. Names are from the root; only regular files are in it. */
 export async function* exportBaseline(
-  root: string | Buffer,
+  root: string | Buffer | URL,
   options: ExportBaselineOptions = {},
 ): AsyncGenerator<Buffer, void> {
   allowOnly(options, ['database', 'publicKey', 'format', 'algorithms']);

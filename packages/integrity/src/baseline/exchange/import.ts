@@ -69,7 +69,7 @@ async function recordList(run: Run, listed: ListedFiles): Promise<Tally> {
  * read: one that already differs from its digest is `corrupt` at the first scan.
  */
 export async function importBaseline(
-  root: string | Buffer,
+  root: string | Buffer | URL,
   lists: Paths,
   options: ImportBaselineOptions = {},
 ): Promise<ScanSummary> {

@@ -47,7 +47,7 @@ export class ListedFiles {
   readonly #absoluteAlias: ByteString;
   readonly #relativeAlias: ByteString | undefined;
 
-  constructor(root: string | Buffer) {
+  constructor(root: string | Buffer | URL) {
     this.#prefix = rootPrefix(root);
     const given = os.normalize(`${toPath(root)}/`);
     this.#absoluteAlias = `${absolutePath(given)}/`;

@@ -44,13 +44,13 @@ export type RepairableStatus = (typeof REPAIRABLE_STATUSES)[number];
 
 export interface RepairOptions extends Omit<ScanOptions, 'privateKey' | 'onFinding'> {
   /** Roots of copies of the tree, in the order to try them. */
-  readonly from: readonly (string | Buffer)[];
+  readonly from: readonly (string | Buffer | URL)[];
   /** Finds out what could be repaired, and writes nothing. */
   readonly dryRun?: boolean;
   /** Looks only at missing files, and at those that `stat` or an earlier run points to. */
   readonly quick?: boolean;
   /** Scans and repairs these files and folders alone, as in `verifyBaseline`. */
-  readonly only?: readonly (string | Buffer)[];
+  readonly only?: readonly (string | Buffer | URL)[];
   /** What to restore. If it names neither `corrupt` nor `missing`, those are restored too. */
   readonly statuses?: readonly RepairableStatus[];
   readonly onRepair?: (repair: Repair) => void;
@@ -311,7 +311,7 @@ async function repairAll(
  * restored, or a corrupt one is left.
  */
 export async function repairTree(
-  root: string | Buffer,
+  root: string | Buffer | URL,
   options: RepairOptions,
 ): Promise<RepairSummary> {
   allowOnly(options, [
