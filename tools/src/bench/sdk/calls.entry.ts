@@ -1,13 +1,15 @@
-// Times one way to hash SHA-256 in memory: calls.entry.js WAY MESSAGE_BYTES COUNT
+// Times one way to hash in memory: calls.entry.js WAY MESSAGE_BYTES COUNT
 import crypto from 'node:crypto';
+import { xxh3 } from '@node-rs/xxhash';
 import { createHash, digestMany, digestSync } from '#sdk';
 
-type Way = (messages: readonly Buffer[]) => Buffer[] | Promise<Buffer[]>;
+type Digest = Buffer | bigint;
+type Way = (messages: readonly Buffer[]) => Digest[] | Promise<Digest[]>;
 
 /** Keeps one digest, as a caller that compares each and drops it would. */
-function eachOf(hash: (message: Buffer) => Buffer): Way {
+function eachOf(hash: (message: Buffer) => Digest): Way {
   return (messages) => {
-    let last: Buffer | undefined;
+    let last: Digest | undefined;
     for (const message of messages) last = hash(message);
     return [last!];
   };
@@ -19,6 +21,11 @@ const WAYS: Record<string, Way> = {
   createHash: eachOf((message) => createHash('sha256').update(message).digest()),
   'crypto.createHash': eachOf((message) => crypto.createHash('sha256').update(message).digest()),
   digestMany: (messages) => digestMany('sha256', messages),
+  'digestMany, packed': async (messages) => [
+    await digestMany('sha256', messages, { packed: true }),
+  ],
+  'digestSync of XXH3': eachOf((message) => digestSync('xxh3', message)),
+  '@node-rs/xxhash': eachOf((message) => xxh3.xxh64(message)),
   'a crypto.hash loop': (messages) => messages.map((it) => crypto.hash('sha256', it, 'buffer')),
 };
 
@@ -39,4 +46,7 @@ await WAYS[name]!(messages.slice(0, Math.ceil(messages.length / 10)));
 const startedMs = performance.now();
 const digests = await WAYS[name]!(messages);
 const seconds = (performance.now() - startedMs) / 1000;
-console.log(JSON.stringify({ seconds, answer: crypto.hash('md5', Buffer.concat(digests)) }));
+const hex = digests.map((it) =>
+  typeof it === 'bigint' ? it.toString(16).padStart(16, '0') : it.toString('hex'),
+);
+console.log(JSON.stringify({ seconds, answer: crypto.hash('md5', hex.join('')) }));

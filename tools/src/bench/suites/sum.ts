@@ -1,4 +1,5 @@
-import { writeFileSync } from 'node:fs';
+import { randomBytes } from 'node:crypto';
+import { rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import {
   type Bench,
@@ -34,6 +35,8 @@ const LABELS: Record<string, string> = {
   sha512: 'SHA-512',
   'sha3-256': 'SHA3-256',
   'md5,sha256': 'MD5 and SHA-256',
+  md4: 'MD4',
+  whirlpool: 'Whirlpool',
 };
 const CORPUS_LABELS = {
   media: '1000 media files',
@@ -122,6 +125,60 @@ function blake3Row(name: CorpusName): Row {
         return versus(`${name}, BLAKE3`, ours[0]!, peer, { atLeast });
       };
       return [await against('b3sum --no-mmap', 0.95), await against('b3sum')];
+    },
+  };
+}
+
+const xxhashRow: Row = {
+  id: 'media-xxh128',
+  needs: ['xxhsum'],
+  async run(bench) {
+    const tree = await corpus(bench, 'media');
+    const { ours, peer } = await race(bench, {
+      ours: [ourSum(tree, 'xxh128')],
+      peers: [onAllCores(bench, 'xxhsum', 'xxhsum -q -H2 "$@"', tree)],
+    });
+    return versus('media, XXH128', ours[0]!, peer, { atLeast: 0.8 });
+  },
+};
+
+/** For an algorithm too slow for the `big` corpus. */
+function oneFileRow(algorithm: string, mebibytes: number): Row {
+  return {
+    id: `one-file-${algorithm}`,
+    needs: ['rhash'],
+    async run(bench) {
+      const file = join(bench.scratch, 'file');
+      writeFileSync(file, Buffer.alloc((bench.quick ? 8 : mebibytes) << 20, randomBytes(1 << 20)));
+      const options = { answer: listAnswer };
+      const { ours, peer } = await race(bench, {
+        ours: [command('digestd', digestdArgv('sum', '-a', algorithm, file), options)],
+        peers: [command('rhash', ['rhash', `--${algorithm}`, file], options)],
+      });
+      const work = `One file of ${mebibytes} MiB, ${LABELS[algorithm]}`;
+      return versus(work, ours[0]!, peer, { atLeast: 0.8 });
+    },
+  };
+}
+
+function digestCacheRow(name: CorpusName, atLeast: number): Row {
+  return {
+    id: `${name}-cache`,
+    async run(bench) {
+      const { folder } = await corpus(bench, name);
+      const cache = join(bench.scratch, 'cache');
+      const argv = digestdArgv('sum', '-r', folder, '--cache', cache);
+      const sum = command('digestd', argv, { answer: listAnswer });
+      // A race runs its peer first, which leaves the cache full.
+      const first: Contender = {
+        name: 'the first',
+        run() {
+          rmSync(cache, { force: true });
+          return sum.run();
+        },
+      };
+      const { ours, peer } = await race(bench, { ours: [sum], peers: [first] });
+      return versus(`${name}, SHA-256, a second \`sum --cache\``, ours[0]!, peer, { atLeast });
     },
   };
 }
@@ -215,6 +272,11 @@ export default defineSuite({
     { ...cachedRow('big', 'sha256', 1, opensslAlone), needs: ['openssl'] },
     blake3Row('media'),
     blake3Row('big'),
+    xxhashRow,
+    oneFileRow('whirlpool', 256),
+    oneFileRow('md4', 1024),
+    digestCacheRow('media', 8),
+    digestCacheRow('small', 1.5),
     ...['md5', 'sha1', 'sha256', 'sha512'].map(simdOffRow),
     ...(['media', 'small', 'big'] as const).map(floorRow),
     realTreeRow,
