@@ -1,7 +1,6 @@
 #include "digest.h"
 
 #include <dlfcn.h>
-#include <errno.h>
 #include <stdatomic.h>
 
 #include "../../system/native/hash/kernel.h"
@@ -55,7 +54,6 @@ static size_t update_here(digest *self, const uint8_t *data, size_t len) {
 
 __attribute__((noinline)) static void update_long_stream(digest *self, const uint8_t *data,
                                                          size_t len) {
-  int callers_errno = errno;
   for (size_t taken; len > 0; data += taken, len -= taken) {
     if (self->bytes_until_claim == 0 && !self->relay) {
       self->relay = claim_relay(stream_of(self), DIGEST_KINDS[self->index].name);
@@ -65,7 +63,6 @@ __attribute__((noinline)) static void update_long_stream(digest *self, const uin
                         : update_here(self, data, min_size(len, self->bytes_until_claim));
     if (taken == 0) digest_clear(self);
   }
-  errno = callers_errno;
 }
 
 void digest_update(digest *self, const void *data, size_t len) {

@@ -1,10 +1,12 @@
 #include "relay.h"
 
+#include <errno.h>
 #include <fcntl.h>
 #include <pthread.h>
 #include <sched.h>
 #include <stdatomic.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
 #include <sys/syscall.h>
@@ -55,6 +57,9 @@ struct relay {
   pthread_mutex_t lock;
   const char *algorithm_name;
   relay_phase phase;
+  // Who connected. The daemon was trusted for this user alone.
+  pid_t pid;
+  uid_t user;
   uint8_t *shared;
   // Which half of `shared` is being filled.
   unsigned half;
@@ -73,6 +78,26 @@ static atomic_int bytes_here = FIRST_PAUSE_BYTES;
 // 0 unless the daemon's last answer said that it has no other client.
 static atomic_int pause_bytes;
 
+typedef struct {
+  int error, cancel_state;
+} thread_state;
+
+static thread_state save_thread(void) {
+  thread_state saved = {errno};
+  pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &saved.cancel_state);
+  return saved;
+}
+
+static void restore_thread(const thread_state *saved) {
+  pthread_setcancelstate(saved->cancel_state, NULL);
+  errno = saved->error;
+}
+
+// For a function that makes system calls. OpenSSL's own digests leave errno alone, and are no place
+// for pthread_cancel to end a thread, which here would keep a lock for good.
+#define HIDE_SYSTEM_CALLS \
+  __attribute__((cleanup(restore_thread), unused)) thread_state saved = save_thread()
+
 static bool is_offload(const char *mode) { return !strcmp(environment("DIGESTD_OFFLOAD"), mode); }
 
 // More threads want a core than there are cores. Those may have streams too, and a wait is free.
@@ -87,9 +112,17 @@ static bool is_machine_busy(void) {
          sched_getaffinity(0, sizeof cpus, &cpus) == 0 && running > CPU_COUNT(&cpus) + 1;
 }
 
+// A child of `_Fork` or `clone` has run no handler. It has its parent's socket, but not the memory.
+static bool is_inherited(const relay *self) {
+  return self->phase != CLOSED && self->pid != getpid();
+}
+
+static bool has_bytes(const relay *self) { return self->num_gathered + self->num_sent > 0; }
+
 static void close_relay(relay *self) {
+  HIDE_SYSTEM_CALLS;
   close_connection(&self->connection);
-  if (self->shared) munmap(self->shared, SHARED_BYTES);
+  if (self->shared && !is_inherited(self)) munmap(self->shared, SHARED_BYTES);
   self->shared = NULL;
   self->phase = CLOSED;
   self->num_gathered = self->num_sent = 0;
@@ -123,7 +156,10 @@ static bool share_memory(relay *self) {
 static bool make_ready(relay *self) {
   bool is_sound = true;
   int timeout_ms = 0;
+  if (is_inherited(self) || self->user != geteuid()) close_relay(self);
   if (self->phase == CLOSED) {
+    self->pid = getpid();
+    self->user = geteuid();
     timeout_ms = is_offload("always") ? SILENCE_MS : is_machine_busy() ? HANDSHAKE_WAIT_MS : 0;
     is_sound = open_connection(&self->connection);
     self->phase = AWAITS_WELCOME;
@@ -211,6 +247,9 @@ static bool finish_run(relay *self) {
 
 // Sends what has been gathered. Whatever fails, no byte is lost.
 static void pass_on(relay *self) {
+  HIDE_SYSTEM_CALLS;
+  // The bytes are out of reach, and any digest would be wrong.
+  if (is_inherited(self)) abort();
   bool is_sound = finish_run(self) && !self->connection.inbox.has_goodbye;
   bool sends = is_sound && self->num_gathered >= MIN_RUN_BYTES && !is_pausing();
   if (sends) is_sound = send_run(self);
@@ -219,13 +258,13 @@ static void pass_on(relay *self) {
 }
 
 static void settle(relay *self) {
-  while (self->num_gathered + self->num_sent > 0) pass_on(self);
+  while (has_bytes(self)) pass_on(self);
 }
 
 size_t relay_bytes(relay *self, const uint8_t *data, size_t len) {
   pthread_mutex_lock(&self->lock);
   size_t taken = 0;
-  if (self->phase == READY && (self->num_gathered + self->num_sent > 0 || !is_pausing())) {
+  if (self->phase == READY && (has_bytes(self) || !is_pausing())) {
     taken = min_size(len, RUN_BYTES - self->num_gathered);
     copy_to_run(run_in(self, self->half) + self->num_gathered, data, taken);
     self->num_gathered += taken;
@@ -247,7 +286,7 @@ static void before_fork(void) {
   pthread_mutex_lock(&pool_lock);
   for (unsigned i = 0; i < num_relays; i++) {
     pthread_mutex_lock(&relays[i].lock);
-    settle(&relays[i]);
+    if (!is_inherited(&relays[i])) settle(&relays[i]);
   }
 }
 
@@ -259,7 +298,7 @@ static void after_fork(void) {
 static void after_fork_in_child(void) {
   for (unsigned i = 0; i < num_relays; i++) {
     relays[i].shared = NULL;
-    close_relay(&relays[i]);
+    if (!has_bytes(&relays[i])) close_relay(&relays[i]);
   }
   after_fork();
 }
@@ -293,6 +332,7 @@ static relay *take_free_relay(hash_stream *stream) {
 }
 
 relay *claim_relay(hash_stream *stream, const char *algorithm) {
+  HIDE_SYSTEM_CALLS;
   relay *self = may_connect() && would_pay() ? take_free_relay(stream) : NULL;
   if (!self) return NULL;
   pthread_mutex_lock(&self->lock);

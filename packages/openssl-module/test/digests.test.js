@@ -112,14 +112,37 @@ test("Node's crypto is served too", async (t) => {
   t.is(hashed(), 3 * MiB - HEAD);
 });
 
-for (const scene of ['digests', 'copies', 'forks', 'threads', 'descriptors']) {
+/** The least MiB that each sends. In `forks` and `raw_forks`, the parent alone sends fewer. */
+const SCENES = {
+  digests: 32,
+  copies: 32,
+  forks: 24,
+  raw_forks: 24,
+  threads: 32,
+  crowd: 40,
+  cancelled: 5,
+  descriptors: 2,
+};
+
+for (const [scene, leastMiB] of Object.entries(SCENES)) {
   withPython(`Python's hashlib and hmac give the same with the module: ${scene}`, async (t) => {
     const { hashed, env } = await setUp(t);
     t.is(python(t, [scene], env), python(t, [scene]));
-    // A parent alone sends under 12 MiB, so its children have connected too.
-    t.true(hashed() >= ({ descriptors: 2, forks: 24 }[scene] ?? 32) * MiB);
+    t.true(hashed() >= leastMiB * MiB);
   });
 }
+
+withPython("the ENGINE's contexts survive copies and forks too", async (t) => {
+  const { hashed, env } = await setUp(t);
+  writeFileSync(
+    env.OPENSSL_CONF,
+    `openssl_conf = init\n[init]\nengines = engines\n[engines]\ndigestd = ours
+    [ours]\ndynamic_path = ${MODULE}\ndefault_algorithms = DIGESTS\n`,
+  );
+  const scenes = ['copies', 'forks'];
+  t.is(python(t, scenes, env), python(t, scenes));
+  t.true(hashed() >= (SCENES.copies + SCENES.forks) * MiB);
+});
 
 for (const signal of ['SIGKILL', 'SIGTERM', 'SIGSTOP']) {
   withPython(`${signal} to the daemon in mid-stream loses nothing`, async (t) => {

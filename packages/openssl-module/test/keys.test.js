@@ -101,6 +101,13 @@ for (const name of ['rsa', 'ec']) {
   });
 }
 
+test('RSA key exchange fails the handshake, and the server goes on', async (t) => {
+  const { port } = (await serveHttps(t, 'rsa')).address();
+  const said = await sClient(t, port, 'rsa', ['-tls1_2', '-cipher', 'AES128-GCM-SHA256']);
+  t.regex(said, /alert decrypt error/);
+  t.regex(await signed(t, () => sClient(t, port, 'rsa', [])), /served/);
+});
+
 test('openssl dgst signs a long file, which the daemon hashes too', async (t) => {
   const [{ path, data }] = seededFiles(daemon.folder, [3 * MiB]);
   const env = { DIGESTD_OFFLOAD: 'always' };

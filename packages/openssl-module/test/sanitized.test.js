@@ -56,7 +56,15 @@ ava.after.always(() => cleanUps.map((cleanUp) => cleanUp()));
 test("Python's contexts, copies, forks and threads", async (t) => {
   const daemon = await startDaemon(t);
   const python = mustRun('python3', ['-c', 'import sys; print(sys.executable)']).trim();
-  const args = [join(FIXTURES, 'hashing.py'), 'copies', 'forks', 'threads', 'descriptors'];
+  const args = [
+    join(FIXTURES, 'hashing.py'),
+    'copies',
+    'forks',
+    'raw_forks',
+    'threads',
+    'crowd',
+    'descriptors',
+  ];
   // Python frees little at its exit.
   const env = {
     ...providerEnv(t, daemon.socket, module),
