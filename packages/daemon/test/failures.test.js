@@ -14,6 +14,7 @@ import {
   waitFor,
 } from '#testing';
 import { runSoak, writeMortalConfig } from '#tools/soak';
+import { needsModule } from '../../openssl-module/test/support.js';
 import { fileRequest, lastBytes, ownDaemon, RawClient } from './support/raw-client.js';
 
 const test = ava.serial;
@@ -95,7 +96,12 @@ test("a request is not stuck behind another client's endless scan", async (t) =>
 });
 
 test('under random kills, no digest is wrong, no call is lost and nothing leaks', async (t) => {
-  const report = await runSoak({ seed: 1, kills: 12, killEveryMs: 400 });
+  const report = await runSoak({
+    seed: 1,
+    kills: 12,
+    killEveryMs: 400,
+    withModule: !needsModule(),
+  });
   t.deepEqual(report.problems, []);
   t.true(
     report.calls > 50 && report.bytesOffloaded > 0 && report.workersDied > 0,

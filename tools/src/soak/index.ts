@@ -12,8 +12,14 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { connectToDaemon, type DaemonStatus, fetchStatus } from '#sdk/client';
-import { type ClientReport, picker, writeMortalConfig, writeSamples } from './plan.js';
-import { kill, launchClient, launchDaemon, type Running } from './processes.js';
+import {
+  type ClientPlan,
+  type ClientReport,
+  picker,
+  writeMortalConfig,
+  writeSamples,
+} from './plan.js';
+import { kill, launchClient, launchDaemon, type Running, writeOpensslConfig } from './processes.js';
 
 export { writeMortalConfig };
 
@@ -21,6 +27,8 @@ export interface SoakOptions {
   readonly seed: number;
   readonly kills: number;
   readonly killEveryMs: number;
+  /** Adds clients that hash through the OpenSSL module. They need the `openssl` command. */
+  readonly withModule: boolean;
   /** Called after each kill, with the state of the daemon that is never killed. */
   readonly onSample?: (sample: {
     residentBytes: number;
@@ -33,10 +41,16 @@ export interface SoakReport {
   readonly calls: number;
   readonly bytesOffloaded: number;
   readonly workersDied: number;
+  /** The answered requests of several jobs, by their operation. */
+  readonly batches: Readonly<Record<string, number>>;
+  /** The least that the daemons hashed for the module: only its open connections can be counted. */
+  readonly moduleBytes: number;
   readonly problems: readonly string[];
 }
 
 const FAULTS = ['worker', 'SIGKILL', 'client', 'SIGTERM', 'SIGSTOP', 'client'] as const;
+/** How long the end waits for a kind of work that no daemon has yet been seen to do. */
+const PATIENCE_MS = 60_000;
 
 async function statusAt(socket: string): Promise<DaemonStatus> {
   const connection = await connectToDaemon(socket);
@@ -94,6 +108,7 @@ export async function runSoak({
   seed,
   kills,
   killEveryMs,
+  withModule,
   onSample,
 }: SoakOptions): Promise<SoakReport> {
   const folder = realpathSync(mkdtempSync(join(tmpdir(), 'digestd-soak-')));
@@ -104,30 +119,59 @@ export async function runSoak({
   const all: Running[] = [];
   const keep = (running: Running): Running => all[all.push(running) - 1]!;
   let calls = 0;
+  const batches: Record<string, number> = { files: 0, advanceMany: 0 };
   const onReport = (report: ClientReport): void => {
+    if (report.batch) batches[report.batch]!++;
     calls += report.calls;
     problems.push(...report.problems);
   };
-  const newClient = (socket: string) =>
-    keep(launchClient(socket, [folder, `${seed}/${all.length}`], onReport));
+  const modulePids = new Set<number>();
+  const newClient = (socket: string, kind: ClientPlan['kind']): Running => {
+    const isDaemonKilled = socket === victimSocket;
+    const plan = { kind, folder, seed: `${seed}/${all.length}`, isDaemonKilled };
+    const client = keep(launchClient(socket, plan, onReport));
+    if (kind === 'module') modulePids.add(client.child.pid!);
+    return client;
+  };
+  const moduleBytes = new Map<string, number>();
+  const countModuleBytes = async (): Promise<void> => {
+    for (const daemon of await Promise.all([steadySocket, victimSocket].map(statusAt))) {
+      for (const { pid, bytesHashed } of daemon.clients) {
+        const key = `${daemon.pid} ${pid}`;
+        if (modulePids.has(pid) && bytesHashed > (moduleBytes.get(key) ?? 0))
+          moduleBytes.set(key, bytesHashed);
+      }
+    }
+  };
+  // Every client falls back in silence, so right digests alone would prove nothing.
+  const unseen = (): string[] => [
+    ...Object.keys(batches).filter((operation) => batches[operation] === 0),
+    ...(withModule && moduleBytes.size === 0 ? ['the module'] : []),
+  ];
 
   try {
     writeSamples(folder);
     const steady = keep(await launchDaemon(steadySocket, config));
     let victim = keep(await launchDaemon(victimSocket, config));
-    const clients = [steadySocket, steadySocket, victimSocket, victimSocket].map(newClient);
+    if (withModule) writeOpensslConfig(folder);
+    const kinds: ClientPlan['kind'][] = withModule ? ['sdk', 'module', 'sdk'] : ['sdk', 'sdk'];
+    const clients = [steadySocket, victimSocket].flatMap((socket) =>
+      kinds.map((kind) => newClient(socket, kind)),
+    );
 
     for (let count = 0; count < kills; count++) {
       // Some work between any two faults, however slow the machine.
       const callsBefore = calls;
       do await sleep(killEveryMs * pick([0.1, 0.5, 1, 2]));
       while (calls < callsBefore + 5 && problems.length === 0);
+      await countModuleBytes();
       const fault = FAULTS[count] ?? pick(FAULTS);
       if (fault === 'worker') {
         problems.push(...(await killWorker(steadySocket, folder, count)));
       } else if (fault === 'client') {
-        await kill(clients[0]!);
-        clients[0] = newClient(steadySocket);
+        const at = pick([0, 1]);
+        await kill(clients[at]!);
+        clients[at] = newClient(steadySocket, kinds[at]!);
       } else {
         victim.child.kill(fault);
         await (fault === 'SIGSTOP' ? sleep(pick([200, 4000])) : victim.ended);
@@ -138,13 +182,24 @@ export async function runSoak({
       onSample?.({ residentBytes, descriptors: descriptorsOf(steady).length, calls });
     }
 
+    const deadline = Date.now() + PATIENCE_MS;
+    while (unseen().length > 0 && Date.now() < deadline) await sleep(200).then(countModuleBytes);
+    problems.push(...unseen().map((work) => `no daemon served ${work}`));
+
     for (const { child } of clients) child.stdin!.end();
     for (const status of await Promise.all(clients.map(({ ended }) => ended))) {
       if (status !== 0) problems.push(`a client ended with ${status}`);
     }
     problems.push(...(await leftovers(steady, steadySocket, folder)));
     const { bytesHashed, workers } = await statusAt(steadySocket);
-    return { calls, bytesOffloaded: bytesHashed, workersDied: workers.died, problems };
+    return {
+      calls,
+      bytesOffloaded: bytesHashed,
+      workersDied: workers.died,
+      batches,
+      moduleBytes: [...moduleBytes.values()].reduce((sum, bytes) => sum + bytes, 0),
+      problems,
+    };
   } finally {
     await Promise.all(all.map(kill));
     rmSync(folder, { recursive: true, force: true });

@@ -4,7 +4,8 @@ import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
 const MiB = 1024 * 1024;
-export const SAMPLE_BYTES = [0, 70, 200_000, MiB + 1, 3 * MiB, 9 * MiB + 5, 20 * MiB];
+export const SAMPLE_BYTES = [0, 70, 5000, 200_000, MiB + 1, 3 * MiB, 9 * MiB + 5, 20 * MiB];
+export const ALGORITHMS = ['sha256', 'md5', 'sha1', 'sha512'];
 
 function keystream(seed: string) {
   return createCipheriv('aes-128-ctr', createHash('md5').update(seed).digest(), Buffer.alloc(16));
@@ -20,9 +21,16 @@ export function samplePath(folder: string, bytes: number): string {
   return join(folder, `sample-${bytes}`);
 }
 
+/** Each has its digests beside it, since a client with the OpenSSL module has no oracle of its own. */
 export function writeSamples(folder: string): void {
   for (const bytes of SAMPLE_BYTES) {
-    writeFileSync(samplePath(folder, bytes), keystream(`${bytes}`).update(Buffer.alloc(bytes)));
+    const [path, data] = [
+      samplePath(folder, bytes),
+      keystream(`${bytes}`).update(Buffer.alloc(bytes)),
+    ];
+    const digests = ALGORITHMS.map((name) => [name, createHash(name).update(data).digest('hex')]);
+    writeFileSync(path, data);
+    writeFileSync(`${path}.json`, JSON.stringify(Object.fromEntries(digests)));
   }
 }
 
@@ -40,8 +48,18 @@ export function writeMortalConfig(folder: string): string {
   return path;
 }
 
+export interface ClientPlan {
+  /** `module` calls OpenSSL, which has loaded our module. */
+  readonly kind: 'sdk' | 'module';
+  readonly folder: string;
+  readonly seed: string;
+  readonly isDaemonKilled: boolean;
+}
+
 /** What a client says, one JSON line at a time. */
 export interface ClientReport {
   readonly calls: number;
   readonly problems: readonly string[];
+  /** The operation of a request of several jobs, which the daemon has just answered. */
+  readonly batch?: string;
 }

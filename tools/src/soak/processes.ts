@@ -1,8 +1,10 @@
-import { type ChildProcess, spawn } from 'node:child_process';
+import { type ChildProcess, execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { fileURLToPath } from 'node:url';
-import type { ClientReport } from './plan.js';
+import type { ClientPlan, ClientReport } from './plan.js';
 
 const DIST = new URL('..', import.meta.resolve('#tools/soak'));
 
@@ -31,12 +33,25 @@ export async function launchDaemon(socket: string, config: string): Promise<Runn
   return daemon;
 }
 
+const opensslConfigIn = (folder: string) => join(folder, 'openssl.cnf');
+
+export function writeOpensslConfig(folder: string): void {
+  const argv = [fileURLToPath(new URL('cli/main.js', DIST)), 'openssl-config'];
+  writeFileSync(opensslConfigIn(folder), execFileSync(process.execPath, argv));
+}
+
 export function launchClient(
   socket: string,
-  args: string[],
+  plan: ClientPlan,
   onReport: (report: ClientReport) => void,
 ): Running {
-  const client = launch('tools/soak-client.entry.js', args, { DIGESTD_SOCKET: socket });
+  const forModule = {
+    OPENSSL_CONF: opensslConfigIn(plan.folder),
+    // So that a daemon's death finds streams under way.
+    DIGESTD_OFFLOAD: plan.isDaemonKilled ? 'always' : 'auto',
+  };
+  const env = { DIGESTD_SOCKET: socket, ...(plan.kind === 'module' && forModule) };
+  const client = launch('tools/soak-client.entry.js', [JSON.stringify(plan)], env);
   createInterface(client.child.stdout!).on('line', (line) => onReport(JSON.parse(line)));
   createInterface(client.child.stderr!).on('line', (line) =>
     onReport({ calls: 0, problems: [line] }),

@@ -1,68 +1,150 @@
-// Makes random calls, and checks each against node:crypto, until its standard input ends.
+// Makes random calls, and checks each digest, until its standard input ends.
+import { execFile } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { createReadStream, readdirSync, readFileSync, readlinkSync } from 'node:fs';
-import { setTimeout as sleep } from 'node:timers/promises';
-import { DigestContext, digest, digestFile, digestFiles } from '#sdk';
-import { messageOf } from '#system';
-import { type ClientReport, picker, SAMPLE_BYTES, samplePath } from './plan.js';
+import { setImmediate, setTimeout as sleep } from 'node:timers/promises';
+import { promisify } from 'node:util';
+import { DigestContext, digest, digestFile, digestFiles, type FilesOptions } from '#sdk';
+import { DaemonConnection } from '#sdk/client';
+import { hasCode, messageOf, opensslModulePath } from '#system';
+import {
+  ALGORITHMS,
+  type ClientPlan,
+  type ClientReport,
+  picker,
+  SAMPLE_BYTES,
+  samplePath,
+} from './plan.js';
 
 const CALLERS = 3;
 // Far longer than the three seconds in which a stopped daemon is given up.
 const LOST_AFTER_MS = 120_000;
+const PIECE_BYTES = [999, 65_536, 300_001, 2_000_000];
 
-const [folder = '', seed = ''] = process.argv.slice(2);
+const { kind, folder, seed, isDaemonKilled }: ClientPlan = JSON.parse(process.argv[2]!);
 const pick = picker(seed);
 const samples = SAMPLE_BYTES.map((bytes) => samplePath(folder, bytes)).map((path) => ({
   path,
   data: readFileSync(path),
-  digests: new Map<string, Buffer>(),
+  digests: JSON.parse(readFileSync(`${path}.json`, 'utf8')) as Record<string, string>,
 }));
+const smallSamples = samples.filter(({ data }) => data.length <= 200_000);
 type Sample = (typeof samples)[number];
-type Call = (algorithm: string, sample: Sample, signal?: AbortSignal) => Promise<Buffer[]>;
+type Call = (algorithm: string, sample: Sample, signal?: AbortSignal) => Promise<void>;
 
-const CALLS: Record<string, Call> = {
-  bytes: async (algorithm, { data }, signal) => [await digest(algorithm, data, { signal })],
-  file: async (algorithm, { path }, signal) => [await digestFile(algorithm, path, { signal })],
-  stream: async (algorithm, { path }, signal) => [
-    await digest(algorithm, createReadStream(path), { signal }),
-  ],
-  async scan(algorithm, { path }, signal) {
-    const digests: Buffer[] = [];
-    for await (const result of digestFiles(algorithm, [path, path, path], { signal })) {
-      if (result.error) throw result.error;
-      digests.push(...result.digests);
-    }
-    if (digests.length !== 3) throw new Error(`${digests.length} results for 3 files`);
-    return digests;
-  },
-  async context(algorithm, { data }, signal) {
+function check(algorithm: string, { data, digests }: Sample, found: Buffer | undefined): void {
+  if (found?.toString('hex') === digests[algorithm]) return;
+  throw new Error(`wrong ${algorithm} of ${data.length} bytes`);
+}
+
+function* piecesOf({ data }: Sample): Generator<Buffer> {
+  for (let at = 0, bytes = 0; at < data.length; at += bytes) {
+    bytes = pick(PIECE_BYTES);
+    yield data.subarray(at, at + bytes);
+  }
+}
+
+async function scan(algorithms: string[], chosen: Sample[], options: FilesOptions): Promise<void> {
+  const paths = chosen.map(({ path }) => path);
+  let count = 0;
+  for await (const result of digestFiles(algorithms, paths, { ...options, ordered: true })) {
+    if (result.error) throw result.error;
+    for (const [at, name] of algorithms.entries()) check(name, chosen[count]!, result.digests[at]);
+    count++;
+  }
+  if (count !== chosen.length) throw new Error(`${count} results for ${chosen.length} files`);
+}
+
+const SDK_CALLS: Record<string, Call> = {
+  bytes: async (algorithm, sample, signal) =>
+    check(algorithm, sample, await digest(algorithm, sample.data, { signal })),
+  file: async (algorithm, sample, signal) =>
+    check(algorithm, sample, await digestFile(algorithm, sample.path, { signal })),
+  stream: async (algorithm, sample, signal) =>
+    check(algorithm, sample, await digest(algorithm, createReadStream(sample.path), { signal })),
+  scan: (algorithm, sample, signal) => scan([algorithm], [sample, sample, sample], { signal }),
+  async context(algorithm, sample, signal) {
     const context = new DigestContext(algorithm, { signal });
-    for (let at = 0, bytes = 0; at < data.length; at += bytes) {
-      bytes = pick([999, 65_536, 300_001, 2_000_000]);
-      await context.update(data.subarray(at, at + bytes));
-    }
-    return [await (await context.copy()).final(), await context.final()];
+    for (const piece of piecesOf(sample)) await context.update(piece);
+    check(algorithm, sample, await (await context.copy()).final());
+    check(algorithm, sample, await context.final());
   },
+  // Small files go to the daemon only when they must, and then fail with it.
+  async batchOfFiles(algorithm, _, signal) {
+    const chosen = Array.from({ length: pick([2, 30, 250]) }, () => pick(smallSamples));
+    await scan([algorithm, pick(ALGORITHMS)], chosen, { signal, offload: 'always' }).catch(
+      (error) => {
+        const isGone =
+          hasCode(error, 'ERR_DIGESTD_NO_DAEMON') || hasCode(error, 'ERR_DIGESTD_DAEMON_LOST');
+        if (!isGone || !isDaemonKilled) throw error;
+      },
+    );
+  },
+  async batchOfStreams(algorithm, first, signal) {
+    const algorithms = [algorithm, pick(ALGORITHMS.filter((other) => other !== algorithm))];
+    const streams = [first, pick(samples), pick(samples)].map(async (sample) => {
+      const digests = await digest(algorithms, createReadStream(sample.path), { signal });
+      for (const [at, name] of algorithms.entries()) check(name, sample, digests[at]);
+    });
+    await Promise.allSettled(streams);
+    await Promise.all(streams);
+  },
+};
+
+/** Starting it forks this process, while the other callers are in mid-stream. */
+function dgst(flags: () => string[], env?: NodeJS.ProcessEnv): Call {
+  return async (algorithm, sample, signal) => {
+    const args = ['dgst', ...flags(), `-${algorithm}`, '-binary', sample.path];
+    const options = { signal, env: { ...process.env, ...env }, encoding: 'buffer' } as const;
+    check(algorithm, sample, (await promisify(execFile)('openssl', args, options)).stdout);
+  };
+}
+
+const MODULE_CALLS: Record<string, Call> = {
+  async evp(algorithm, sample) {
+    let hash = createHash(algorithm);
+    for (const piece of piecesOf(sample)) {
+      hash.update(piece);
+      if (pick([0, 0, 0, 0, 0, 0, 0, 1])) {
+        const original = hash;
+        hash = original.copy();
+        original.digest();
+      }
+      await setImmediate();
+    }
+    check(algorithm, sample, hash.digest());
+  },
+  provider: dgst(() => []),
+  engine: dgst(() => ['-engine', opensslModulePath()], { OPENSSL_CONF: '/dev/null' }),
 };
 
 function say(report: ClientReport): void {
   console.log(JSON.stringify(report));
 }
 
+// The daemon counts jobs, and not the batches that they came in.
+const { start } = DaemonConnection.prototype;
+DaemonConnection.prototype.start = function (request) {
+  const exchange = start.call(this, request);
+  const report = { calls: 0, problems: [], batch: request.fields.op };
+  if ((request.jobs ?? 1) > 1)
+    exchange.reply.then(
+      () => say(report),
+      () => {},
+    );
+  return exchange;
+};
+
 async function makeCall(): Promise<void> {
-  const [kind, call] = pick(Object.entries(CALLS));
-  const algorithm = pick(['sha256', 'sha256', 'md5', 'sha1', 'sha512']);
+  const [name, call] = pick(Object.entries(kind === 'sdk' ? SDK_CALLS : MODULE_CALLS));
+  const algorithm = pick(['sha256', ...ALGORITHMS]);
   const sample = pick(samples);
   const signal = pick([0, 0, 0, 0, 0, 1]) ? AbortSignal.timeout(pick([0, 2, 10])) : undefined;
-  const title = `${kind} ${algorithm} of ${sample.data.length} bytes`;
+  const title = `${name} ${algorithm} of ${sample.data.length} bytes`;
   const lost = setTimeout(() => say({ calls: 0, problems: [`${title}: lost`] }), LOST_AFTER_MS);
   const problems: string[] = [];
   try {
-    const expected =
-      sample.digests.get(algorithm) ?? createHash(algorithm).update(sample.data).digest();
-    sample.digests.set(algorithm, expected);
-    const digests = await call(algorithm, sample, signal);
-    if (!digests.every((found) => found.equals(expected))) problems.push(`${title}: wrong digest`);
+    await call(algorithm, sample, signal);
   } catch (error) {
     const wasAborted = signal?.aborted && (error as Error).name === 'AbortError';
     if (!wasAborted) problems.push(`${title}: ${messageOf(error)}`);
@@ -82,7 +164,8 @@ function leakedDescriptors(): string[] {
   const sockets = targets.filter((target) => target.startsWith('socket:'));
   return [
     ...targets.filter((it) => it.startsWith(folder) || it.includes('memfd')),
-    ...sockets.slice(1),
+    // The module keeps a connection for each stream that it has had at once.
+    ...sockets.slice(kind === 'sdk' ? 1 : CALLERS),
   ];
 }
 

@@ -6,6 +6,7 @@ const report = await runSoak({
   seed,
   kills,
   killEveryMs: 2500,
+  withModule: true,
   onSample: (sample) =>
     console.log(JSON.stringify({ seconds: Math.round(process.uptime()), ...sample })),
 });
