@@ -16,7 +16,7 @@ import {
   unless,
   waitFor,
 } from '#testing';
-import { expectedHex, xxhashHex } from '../../engines/test/simd/oracle.js';
+import { expectedHex } from '../../engines/test/simd/oracle.js';
 import { HEAD, MODULE, needsModule } from '../../openssl-module/test/support.js';
 
 const COMMIT = '5c1cfca';
@@ -104,9 +104,7 @@ function checkNewerAlgorithms(t, env, offload, names) {
   const { path, data } = files[0];
   const args = scriptArgs(script, offload, path, ...names);
   const { stdout, stderr } = run(process.execPath, args, { cwd: ROOT, env });
-  const hexOf = (name) =>
-    name === 'xxh64-seed7' ? xxhashHex('xxh64', data, 7n) : expectedHex(name, data);
-  t.is(stdout, names.map((name) => `${hexOf(name)}\n`.repeat(2)).join(''), stderr);
+  t.is(stdout, names.map((name) => `${expectedHex(name, data)}\n`.repeat(2)).join(''), stderr);
 }
 
 test("today's daemon takes xxHash, with a seed too", async (t) => {

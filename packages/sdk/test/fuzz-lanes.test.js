@@ -104,6 +104,8 @@ unless(NEEDS_ASAN, ava.serial)('the addon is clean under ASan and UBSan', async 
 
   await Promise.all([
     fuzz(t, { ...env, DIGESTD_DISKS: 'solid' }, root),
+    // Small files go to the daemon, in batches, only when they must.
+    fuzz(t, { ...env, DIGESTD_OFFLOAD: 'always', DIGESTD_SOCKET: socket }, root),
     fuzz(t, { ...env, DIGESTD_DISKS: 'spinning', DIGESTD_SOCKET: socket }, root),
   ]);
   verifyTree(t, root, command, env);

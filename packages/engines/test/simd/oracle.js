@@ -63,7 +63,8 @@ const BEYOND_NODE = {
 };
 
 export function expectedHex(algorithm, data, outputLength) {
-  if (algorithm in XXHASHES) return xxhashHex(algorithm, data);
+  const [name, seed = 0] = algorithm.split('-seed');
+  if (name in XXHASHES) return xxhashHex(name, data, BigInt(seed));
   const other = BEYOND_NODE[algorithm];
   if (other) return Buffer.from(other(data, outputLength)).toString('hex');
   return createHash(algorithm, { outputLength }).update(data).digest('hex');

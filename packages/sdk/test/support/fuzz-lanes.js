@@ -9,7 +9,15 @@ import { open, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Worker } from 'node:worker_threads';
-import { DigestContext, digestFile, digestFiles, digestMany } from 'digestd';
+import { blake3 } from '@noble/hashes/blake3.js';
+import {
+  DigestContext,
+  digest,
+  digestFile,
+  digestFiles,
+  digestMany,
+  MultiDigestContext,
+} from 'digestd';
 import { simdEngine } from '#engines';
 import { laneLedger } from '#engines/pool';
 import { seededBytes, seededRandom, waitFor } from '#testing';
@@ -18,10 +26,16 @@ import { expectedHex } from '../../../engines/test/simd/oracle.js';
 const MiB = 1024 * 1024;
 const [folder, seed, rounds] = process.argv.slice(2);
 const POOL = seededBytes(21 * MiB, seed);
-const ALGORITHMS = simdEngine.digests;
+const SEEDED = [
+  'xxh32-seed4294967295',
+  'xxh64-seed7',
+  'xxh3-seed1',
+  `xxh128-seed${2n ** 64n - 1n}`,
+];
+const ALGORITHMS = [...simdEngine.digests, ...SEEDED];
 // The sizes of blocks, tree chunks, read buffers and a helper's stretch.
 const EDGES = [0, 56, 64, 112, 128, 136, 1024, 8192, 32768, 131072];
-// Large enough for a crew of helpers.
+// Large enough for helper threads.
 const LARGE_BYTES = 20 * MiB;
 
 const pick = (random, items) => items[random(items.length)];
@@ -40,6 +54,13 @@ function check(message, algorithm, found) {
   const { data, expected } = message;
   expected[algorithm] ??= expectedHex(algorithm, data);
   assert.equal(found.toString('hex'), expected[algorithm], `${algorithm} of ${data.length} bytes`);
+}
+
+function* randomPieces(random, { data }) {
+  for (let at = 0, size = 0; at < data.length; at += size) {
+    size = randomSize(random);
+    yield data.subarray(at, at + size);
+  }
 }
 
 function makeFile(random, name, size) {
@@ -96,6 +117,20 @@ const TASKS = {
     check(file, algorithm, found);
   },
 
+  async ranges(random, options) {
+    const algorithm = pick(random, ALGORITHMS);
+    const inputs = Array.from({ length: random(20) }, () => {
+      const { path, data } = pick(random, files);
+      const start = random(data.length + 2);
+      const end = start + randomSize(random);
+      return { path, start, end, part: { data: data.subarray(start, end + 1), expected: {} } };
+    });
+    for await (const { input, digests, error } of digestFiles(algorithm, inputs, options)) {
+      assert.ifError(error);
+      check(input.part, algorithm, digests[0]);
+    }
+  },
+
   // Never cancelled: the writer would wait for a reader for good.
   async pipe(random, { priority }) {
     const [message, algorithm] = [randomMessage(random), pick(random, ALGORITHMS)];
@@ -110,19 +145,51 @@ const TASKS = {
   async stream(random, options) {
     const [message, algorithm] = [randomMessage(random, random(3 * MiB)), pick(random, ALGORITHMS)];
     const context = new DigestContext(algorithm, options);
-    for (let at = 0, size = 0; at < message.data.length; at += size) {
-      size = randomSize(random);
-      await context.update(message.data.subarray(at, at + size));
-    }
+    for (const piece of randomPieces(random, message)) await context.update(piece);
     check(message, algorithm, await context.final());
+  },
+
+  async resumedStream(random, options) {
+    const message = randomMessage(random, random(MiB));
+    const algorithms = [...new Set(randomAlgorithms(random))];
+    let context = new MultiDigestContext(algorithms, options);
+    for (const piece of randomPieces(random, message)) {
+      await context.update(piece);
+      if (random(4) > 0) continue;
+      const state = await context.exportState();
+      await context.dispose();
+      context = MultiDigestContext.fromState(state, options);
+    }
+    for (const [i, found] of (await context.final()).entries())
+      check(message, algorithms[i], found);
+  },
+
+  async keyedBlake3(random) {
+    const { data } = randomMessage(random);
+    const [key, outputBytes] = [Buffer.from(randomMessage(random, 32).data), 1 + random(300)];
+    const context = key.toString('hex').repeat(1 + random(40));
+    for (const [ours, theirs] of [
+      [{ key }, { key }],
+      [{ context }, { context: Buffer.from(context) }],
+    ]) {
+      const found = await digest('blake3', data, { ...ours, outputBytes });
+      assert.deepEqual(found, Buffer.from(blake3(data, { ...theirs, dkLen: outputBytes })));
+    }
   },
 
   async batch(random, options) {
     const messages = Array.from({ length: random(60) }, () => randomMessage(random));
     const algorithm = pick(random, ALGORITHMS);
     const all = messages.map(({ data }) => data);
-    const digests = await digestMany(algorithm, all, options);
-    for (const [i, message] of messages.entries()) check(message, algorithm, digests[i]);
+    const prefix = random(2) ? randomMessage(random, random(3000)).data : undefined;
+    const digests = await digestMany(algorithm, all, { ...options, prefix });
+    for (const [i, data] of all.entries()) {
+      check(
+        { data: prefix ? Buffer.concat([prefix, data]) : data, expected: {} },
+        algorithm,
+        digests[i],
+      );
+    }
   },
 
   async workerThatEnds(random) {
