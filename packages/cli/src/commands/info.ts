@@ -39,6 +39,7 @@ function infoText(info: BaselineInfo): string {
     Seal: info.seal,
     'Longest unverified':
       oldest && `${quoteName(oldest.path)} (${oldest.verified ?? 'never verified'})`,
+    History: info.history === 'damaged' && 'DAMAGED: "digestd history" says where',
     'Last runs': info.lastRuns.map((run) => `\n  ${runLine(run)}`).join(''),
   };
   return Object.entries(rows)

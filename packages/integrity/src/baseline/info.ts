@@ -1,5 +1,5 @@
 import { allowOnly } from '#integrity/options';
-import { toBuffer } from '#system';
+import { hasCode, toBuffer } from '#system';
 import { describeRules, digestSplitter } from './describe.js';
 import { findDatabase } from './location.js';
 import { type FileRecord, hasDigests, SUSPECT, typeOf } from './record.js';
@@ -32,6 +32,8 @@ export interface BaselineInfo
   };
   /** The file that has gone longest without being found whole. `verified` is null for never. */
   readonly longestUnverified?: { readonly path: Buffer; readonly verified: string | null };
+  /** Whether every entry matches its checksum. Format 1 has none. */
+  readonly history: 'sound' | 'damaged' | 'unchecked';
   /** The last five, oldest first. */
   readonly lastRuns: readonly BaselineRun[];
 }
@@ -70,7 +72,18 @@ function survey({ blocks, settings, tree }: Store) {
   return { counts, longestUnverified: { path: toBuffer(oldest.key), verified } };
 }
 
-/** What a baseline is and how it stands. It reads every record, and no file of the tree. */
+function stateOfHistory({ history, format }: Store): BaselineInfo['history'] {
+  try {
+    history.check();
+    if (history.runs().some(({ damaged }) => damaged)) return 'damaged';
+  } catch (error) {
+    if (!hasCode(error, 'ERR_DIGESTD_BASELINE_DAMAGED')) throw error;
+    return 'damaged';
+  }
+  return format === 1 ? 'unchecked' : 'sound';
+}
+
+/** What a baseline is and how it stands. It reads every record and the history, and no file of the tree. */
 export async function baselineInfo(
   root: string | Buffer | URL,
   options: BaselineOptions = {},
@@ -91,6 +104,7 @@ export async function baselineInfo(
       ...survey(store),
       signature,
       seal: store.seal!.toString('hex'),
+      history: stateOfHistory(store),
       lastRuns: store.history.runs(LAST_RUNS),
     };
   });

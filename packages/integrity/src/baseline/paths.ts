@@ -1,4 +1,4 @@
-import { lstatSync } from 'node:fs';
+import { lstatSync, statSync } from 'node:fs';
 import { quoteBytes } from '#integrity/names';
 import {
   type ByteString,
@@ -8,9 +8,11 @@ import {
   toFilePath,
   toPath,
 } from '#system';
-import { isPlainKey, keyFromRoot, keyOfOpenable } from './location.js';
+import { isPlainKey, keyFromRoot, keyOfOpenable, parentOf, rootPrefix } from './location.js';
 import type { PathKey } from './record.js';
+import { filterOf } from './rules.js';
 import type { Run } from './run.js';
+import { ownFileTest } from './scan/walk-with-records.js';
 
 type Path = string | Buffer | URL;
 
@@ -38,11 +40,34 @@ export function keysOf(run: Run, root: Path, paths: readonly Path[]): Set<PathKe
   return new Set(paths.map((path) => keyOf(run, root, toPath(path))));
 }
 
+/** Why a scan would find nothing at a path that is there. */
+function whyUnwatched({ prefix, store }: Run, key: PathKey): string | undefined {
+  if (store.blocks.hasWithin(key)) return undefined;
+  const folder = `${prefix}${parentOf(key)}`.replace(/\/?$/, '/');
+  if (rootPrefix(toBuffer(folder)) !== folder) return 'is behind a link, and no link is followed';
+  const stat = lstatSync(toFilePath(prefix + key));
+  const { settings } = store;
+  const walked = stat.isDirectory() ? `${key}/` : key;
+  const isOnOtherDisk = settings.oneFileSystem && stat.dev !== statSync(toFilePath(prefix)).dev;
+  const isSpecial = !(stat.isFile() || stat.isDirectory() || stat.isSymbolicLink());
+  const isLeftOut =
+    isOnOtherDisk ||
+    (isSpecial && !settings.system) ||
+    !filterOf(settings)(walked) ||
+    ownFileTest(prefix, store)(walked);
+  return isLeftOut ? 'is left out of the baseline. "digestd info" shows its rules' : undefined;
+}
+
 /** The keys of the option `only`, or undefined for the whole tree. */
 export function partOf(run: Run, root: Path, only?: readonly Path[]): Set<PathKey> | undefined {
   if (only?.length === 0) throw invalidArgument('The option "only" needs a path');
   const keys = only && keysOf(run, root, only);
-  return keys?.has('') ? undefined : keys;
+  if (!keys || keys.has('')) return undefined;
+  for (const key of keys) {
+    const reason = whyUnwatched(run, key);
+    if (reason) throw invalidArgument(`${quoteBytes(key)} ${reason}`);
+  }
+  return keys;
 }
 
 export function describePart(only: ReadonlySet<PathKey> | undefined): { only?: string[] } {

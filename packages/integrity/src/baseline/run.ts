@@ -85,12 +85,16 @@ export async function withRun<Result>(
   });
 }
 
+function strayJournalAdvice({ strayJournal }: Store): string | undefined {
+  return strayJournal && `${quoteBytes(strayJournal)} is not the baseline's journal. Move it away`;
+}
+
 /** `need` ends the sentence "Cannot write to the baseline, ...". */
 export function checkCanWrite({ store }: Run, need: string): void {
   if (store.isWritable) return;
   throw new DigestdError(
     'ERR_DIGESTD_BASELINE_READ_ONLY',
-    `Cannot write to ${quoteBytes(store.path)} or its folder, ${need}. ${KEEP_ELSEWHERE}`,
+    `Cannot write to ${quoteBytes(store.path)} or its folder, ${need}. ${strayJournalAdvice(store) ?? KEEP_ELSEWHERE}`,
   );
 }
 
@@ -135,6 +139,7 @@ function notesOf({ command, prefix, store, checkLog, options }: Run): string[] {
   } else if (!store.isWritable && !('dryRun' in options && options.dryRun)) {
     notes.push('The baseline was only read, so it does not remember this run');
   }
+  if (store.strayJournal) notes.push(strayJournalAdvice(store)!);
   if (!canReadXattrs()) notes.push('Extended attributes were not looked at: the addon is missing');
   if (store.settings.system && !canReadFlags())
     notes.push('Inode flags were not looked at: that needs Linux and the addon');

@@ -162,8 +162,12 @@ class Undo {
   #replacedBy({ replaced, old, from }: StoredChange, key: PathKey): FileRecord | undefined {
     if (replaced) return unpackRecord(replaced);
     if (!old) return undefined;
-    const { blocks, settings } = this.#run.store;
+    const { store, notes } = this.#run;
+    const { blocks, settings } = store;
     this.#hasLooseRecords = true;
+    if (old.target?.includes('\ufffd')) {
+      notes.push(`The history of format 1 lost bytes of the target of ${quoteBytes(key)}`);
+    }
     const facts = factsOf(from ? toByteString(from) : key, old, settings.algorithms);
     return uncheckedRecord({ ...facts, xattrs: blocks.get(key)?.xattrs }, facts.size);
   }

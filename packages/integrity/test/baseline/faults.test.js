@@ -1,8 +1,9 @@
 import { execFileSync } from 'node:child_process';
-import { readdirSync, readFileSync, renameSync, rmSync } from 'node:fs';
+import { readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import test from 'ava';
 import { baselineInfo } from 'digestd/integrity';
-import { unless } from '#testing';
+import { digestd, unless } from '#testing';
 import { forEachFault, needsFaultShim } from '../../../../tools/testing/faults.js';
 import { jsonLines, recordedTree, statusesOf, Tree } from './tree.js';
 
@@ -78,6 +79,62 @@ for (const kind of ['error', 'full', 'kill']) {
     },
   );
 }
+
+for (const kind of ['error', 'full']) {
+  faultTest(`an undo takes back all of a run or none, and says which: ${kind}`, async (t) => {
+    const tree = await changedTree(t);
+    await tree.verify({ accept: ['new', 'modified', 'moved'] });
+    const calls = await forEachFault(t, {
+      ...fromSnapshot(tree),
+      kind,
+      args: ['undo', tree.root],
+      async check({ status, stdout, label }) {
+        const { statuses } = await tree.verify();
+        const isUndone = 'edited' in statuses;
+        t.deepEqual(statuses, isUndone ? CHANGES : { rotten: 'corrupt' }, label);
+        if (status === 0 || stdout) t.true(isUndone, label);
+      },
+    });
+    wasSpoiled(t, calls, /write/, /sync/);
+  });
+}
+
+faultTest('an accept of a review records all that was reviewed or none: kill', async (t) => {
+  const tree = await changedTree(t);
+  const review = join(tree.outside, 'review.json');
+  writeFileSync(review, digestd(['verify', tree.root, '--json']).stdout);
+  tree.write('fresh', 'changed since');
+  const calls = await forEachFault(t, {
+    ...fromSnapshot(tree),
+    kind: 'kill',
+    args: ['accept', tree.root, '--from', review],
+    async check({ call, label }) {
+      const { statuses } = await tree.verify();
+      const isPending = call && 'edited' in statuses;
+      t.deepEqual(statuses, isPending ? CHANGES : { fresh: 'new', rotten: 'corrupt' }, label);
+    },
+  });
+  wasSpoiled(t, calls, /write/);
+});
+
+faultTest('a repair loses no edit, and opens no private folder: kill', async (t) => {
+  const tree = await recordedTree(t, { edited: 'e', 'sub/whole': 'w' });
+  tree.sh('chmod 750 sub');
+  const backup = tree.copy('backup');
+  tree.sh('rm -r sub; echo an edit > edited');
+  const calls = await forEachFault(t, {
+    ...fromSnapshot(tree),
+    kind: 'kill',
+    args: ['repair', tree.root, '--from', backup.root, '--status', 'modified'],
+    async check({ label }) {
+      t.is(tree.sh('find . -name sub -perm /027'), '', label);
+      await tree.repair([backup], { statuses: ['modified'] });
+      t.deepEqual((await tree.verify()).statuses, {}, label);
+      t.regex(tree.sh('cat .digestd-damaged/*/edited'), /^(an edit\n)+$/, label);
+    },
+  });
+  wasSpoiled(t, calls, /rename/, /mkdir/);
+});
 
 for (const kind of ['full', 'kill']) {
   faultTest(

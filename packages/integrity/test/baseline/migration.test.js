@@ -119,6 +119,28 @@ for (const kind of ['kill', 'full']) {
   );
 }
 
+faultTest('a signed one keeps its signature, wherever its migration is killed', async (t) => {
+  const tree = releasedTree(t, 'signed');
+  const backup = tree.copy();
+  const formats = new Set();
+  await forEachFault(t, {
+    kind: 'kill',
+    folder: tree.database,
+    args: ['repair', tree.root, '--from', backup.root],
+    prepare() {
+      install(tree, 'signed');
+      rmSync(tree.path('moved'));
+    },
+    async check({ label }) {
+      const { format, signature, history } = await baselineInfo(tree.root, { publicKey });
+      formats.add(format);
+      t.deepEqual([signature, history], ['valid', format === 1 ? 'unchecked' : 'sound'], label);
+      copyFileSync(backup.path('moved'), tree.path('moved'));
+    },
+  });
+  t.deepEqual([...formats], [1, 2]);
+});
+
 faultTest('a read-only baseline with a hot journal says so', async (t) => {
   const tree = releasedTree(t, 'history');
   const found = new Error('a hot journal');

@@ -22,6 +22,16 @@ test('a part is scanned and repaired alone', async (t) => {
   }
 });
 
+test('a part that no scan would look at is refused, and does not pass', async (t) => {
+  const tree = await recordedTree(t, FILES, { exclude: ['d/', '*.tmp'] });
+  tree.sh('ln -s a link; mkfifo fifo; mkdir empty; : > a/x.tmp');
+  for (const path of ['d', 'd/e/f', 'a/x.tmp', 'fifo', '.digestd.db']) {
+    await t.throwsAsync(tree.verify({ only: ['a', path] }), { message: /is left out/ });
+  }
+  await t.throwsAsync(tree.verify({ only: ['link/b.txt'] }), { message: /behind a link/ });
+  t.deepEqual((await tree.verify({ only: ['empty', 'link'] })).statuses, { link: 'new' });
+});
+
 test('every part of a baseline of several blocks has all its files', async (t) => {
   const tree = await recordedTree(t, manyFiles(2800));
   for (const only of [['f0'], ['f2', 'f6'], ['f3', 'f5/00005', 'f4']]) {

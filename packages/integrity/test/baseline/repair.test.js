@@ -12,7 +12,7 @@ import {
 } from 'node:fs';
 import test from 'ava';
 import { loadAddon } from '#system';
-import { digestd } from '#testing';
+import { digestd, needsLinux, needsPrograms, unless } from '#testing';
 import { digestdUnprivileged, recordedTree, statusesOf, Tree } from './tree.js';
 
 test('corrupt and missing files come back whole, and the damaged one is kept', async (t) => {
@@ -182,3 +182,20 @@ test("a folder comes back with the owner and the mode of the copy's", async (t) 
   }
   t.deepEqual(readdirSync(tree.path('d/e')), ['f']);
 });
+
+unless(needsLinux() || needsPrograms('python3'), test)(
+  "what comes back takes no rights from its folder's default ACL",
+  async (t) => {
+    const tree = await recordedTree(t);
+    const backup = tree.copy();
+    // u::rwx, u:1234:rwx, g::r-x, m::rwx, o::---
+    const acl =
+      '0200000001000700ffffffff02000700d204000004000500ffffffff10000700ffffffff20000000ffffffff';
+    const python = (code) => tree.sh(`python3 -c 'import os; ${code}'`);
+    python(`os.setxattr(".", "system.posix_acl_default", bytes.fromhex("${acl}"))`);
+    tree.sh('rm -r a.txt d');
+    t.like(await tree.repair([backup]), { repaired: 2 });
+    t.deepEqual((await tree.verify()).statuses, {});
+    t.notRegex(python('print(os.listxattr("d"), os.listxattr("d/e"))'), /acl/);
+  },
+);

@@ -36,6 +36,7 @@ const CHANGES = {
   fifo: [':', 'mkfifo fifo', 'new'],
   'was-file': [': > was-file', 'rm was-file; mkfifo was-file', 'modified'],
   backdated: ['echo 1 > backdated', 'touch -d 2001-01-01 backdated', 'mtime'],
+  nudged: ['echo 11 > nudged', 'touch -d @1599999999 nudged', 'mtime'],
   setuid: ['echo 2 > setuid', 'chmod u+s setuid', 'mode'],
   linked: ['echo 3 > linked', 'ln linked ../second-name', 'links'],
   nodump: ['echo 4 > nodump', 'chattr +d nodump', 'flags'],
@@ -114,6 +115,19 @@ linuxTest('only the database in use is left out, with the mtime of its folder', 
     digestd(['verify', tree.root]).stdout,
     /^metadata +d\/e\/ +\(changed mode 07\d\d -> 0700\)/m,
   );
+});
+
+linuxTest("a file with the name of the database's journal is found, and is kept", async (t) => {
+  const tree = await recordedTree(t, FILES, { system: true });
+  for (const name of ['.digestd.db-journal', '.digestd.db-wal']) {
+    tree.write(name, 'not a journal');
+    t.deepEqual((await tree.verify()).statuses, { [name]: 'new' });
+    await t.throwsAsync(tree.accept(), { message: /is not the baseline's journal/ });
+    t.is(tree.read(name), 'not a journal');
+    tree.sh(`rm ${name}`);
+  }
+  tree.write('.digestd.db-journal/inner', 'x');
+  t.like((await tree.verify()).statuses, { '.digestd.db-journal/inner': 'new' });
 });
 
 linuxTest('a folder comes back as it was recorded', async (t) => {

@@ -108,6 +108,7 @@ test('a flipped bit in the history is noticed, and stops no scan', async (t) => 
     await t.throwsAsync(tree.changes(), DAMAGED);
     await t.throwsAsync(tree.undo(), DAMAGED);
     t.true((await tree.verify()).passed);
+    t.like(await baselineInfo(tree.root), { history: 'damaged' });
     const { status, stdout } = digestd(['history', tree.root]);
     t.is(status, 2);
     t.regex(stdout, /run 2: accept.*\n.*run 3: verify/);
@@ -119,6 +120,19 @@ test('a flipped bit in the history is noticed, and stops no scan', async (t) => 
   execute(tree.database, 'DELETE FROM changes');
   await t.throwsAsync(tree.changes(), DAMAGED);
 });
+
+for (const damage of ["checksum = x'00'", "old = '{}'"]) {
+  test(`an old entry with ${damage} stops only an undo that reaches it`, async (t) => {
+    const tree = await recordedTree(t);
+    for (const text of ['one edit', 'another edit']) {
+      tree.write('a.txt', text);
+      await tree.accept();
+    }
+    execute(tree.database, `UPDATE changes SET ${damage} WHERE run = 2`);
+    t.like(await tree.undo(), { undo: { runs: [3], records: 1 } });
+    await t.throwsAsync(tree.undo(), DAMAGED);
+  });
+}
 
 test('a signed baseline is undone with its key, and only by a history that the key signed', async (t) => {
   const { publicKey, privateKey } = generateKeyPairSync('ed25519');
@@ -169,6 +183,7 @@ test('info shows the settings, the counts, the last runs and the longest-unverif
     rules: { exclude: ['*.tmp'] },
     counts: { files: 4, bytes: 24, corrupt: 1 },
     signature: 'none',
+    history: 'sound',
     longestUnverified: { path: 'a/c.txt', verified: started },
     lastRuns: [{ command: 'baseline' }, { command: 'verify' }],
   });

@@ -1,12 +1,19 @@
 import { quoteBytes } from '#integrity/names';
 import { allowOnly } from '#integrity/options';
 import { getAlgorithm } from '#sdk';
-import { type ByteString, hasCode, invalidArgument, toBuffer, toByteString } from '#system';
+import {
+  type ByteString,
+  hasCode,
+  invalidArgument,
+  messageOf,
+  toBuffer,
+  toByteString,
+} from '#system';
 import { Acceptance } from '../acceptance.js';
 import { report } from '../conclude.js';
 import { Describer, describeRules } from '../describe.js';
 import { isWithin } from '../location.js';
-import { type PathKey, packRecord } from '../record.js';
+import { type PathKey, packRecord, unpackRecord } from '../record.js';
 import { filterOf, pickRules } from '../rules.js';
 import {
   changeRules,
@@ -76,6 +83,19 @@ function* dropUncovered(run: Run, isCovered: (key: PathKey) => boolean): Generat
   }
 }
 
+/** A file that an earlier rule left out may have rotted since. Its last record is in the history. */
+function traceReturning({ store, notes }: Run, isReturning: (key: PathKey) => boolean): void {
+  try {
+    for (const { status, path, replaced } of store.history.changes()) {
+      if (status !== 'excluded' || !isReturning(toByteString(path))) continue;
+      store.damage.add(traceOf(unpackRecord(replaced!), store));
+    }
+  } catch (error) {
+    if (!hasCode(error, 'ERR_DIGESTD_BASELINE_DAMAGED')) throw error;
+    notes.push(`Files may not have been compared with their dropped records: ${messageOf(error)}`);
+  }
+}
+
 /**
  * Records the files that the new rules bring in, and drops those that they leave out. It accepts no
  * other change, but must look at all of them: a file that comes in may be one that rotted elsewhere.
@@ -91,10 +111,12 @@ async function applyRules(run: Run, rules: Rules) {
       throw error;
     },
   );
-  await relateDifferences(run, tally);
   if (checkLog.failure !== undefined) throw checkLog.failure;
   const wasCovered = coverageOf(store.settings, mounts.current);
   const includes = (key: PathKey) => !wasCovered(key);
+  traceReturning(run, (key) => includes(key) && isCovered(key));
+  await relateDifferences(run, tally);
+  if (checkLog.failure !== undefined) throw checkLog.failure;
   const acceptance = new Acceptance(run, { statuses: ['new'], includes });
   acceptance.apply();
   differences.retain(

@@ -236,15 +236,16 @@ class Repairer {
     );
     const unset: string[] = [];
     try {
+      // Before the long copy: a run that follows a crash would take the folders as it finds them.
+      const made = restoration.makeParents();
+      const copies = [...new Set([copy, ...this.#copies])];
+      unset.push(...(await this.#folders.dress(made, copies, isFile ? sourceKey : undefined)));
       await restoration.stage(copy + sourceKey);
       unset.push(...restoration.dress());
       await restoration.install(damaged, isReadable);
     } finally {
       restoration.cleanUp();
     }
-    const made = restoration.madeFolders.filter((folder) => record.key.startsWith(`${folder}/`));
-    const copies = [...new Set([copy, ...this.#copies])];
-    unset.push(...(await this.#folders.dress(made, copies, isFile ? sourceKey : undefined)));
     return {
       outcome: 'repaired',
       ...origin,

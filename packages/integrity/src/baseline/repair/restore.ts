@@ -23,6 +23,7 @@ import {
 } from '../record.js';
 
 export const NO_HARD_LINKS = ['EPERM', 'ENOTSUP', 'EMLINK', 'ENOSYS'];
+const ACL_NAMES = ['system.posix_acl_access', 'system.posix_acl_default'];
 
 function lstat(path: ByteString) {
   return fs.lstatSync(toFilePath(path), { bigint: true, throwIfNoEntry: false });
@@ -57,15 +58,17 @@ export function makeFolders(prefix: ByteString, key: PathKey, made: PathKey[]): 
   }
 }
 
-function setXattrs(path: ByteString, { mode, xattrs = '' }: Facts): void {
+function setXattrs(path: ByteString, { mode, xattrs }: Facts): void {
+  if (xattrs === undefined) return;
+  const set = (name: ByteString, value: ByteString) =>
+    loadAddon()!.setXattr(toBuffer(`${path}\0`), toBuffer(`${name}\0`), toBuffer(value));
+  // What it took from its folder's default ACL would let more users in. An empty value removes an
+  // ACL, and fails only where there can be none.
+  if (process.platform === 'linux' && loadAddon()) for (const name of ACL_NAMES) set(name, '');
   // The copy of a read-only file is read-only, and only root could give that attributes.
   if (xattrs && isFileMode(mode)) fs.chmodSync(toFilePath(path), 0o600);
   for (const [name, value] of unpackXattrs(xattrs)) {
-    const result = loadAddon()!.setXattr(
-      toBuffer(`${path}\0`),
-      toBuffer(`${name}\0`),
-      toBuffer(value),
-    );
+    const result = set(name, value);
     if (result < 0) throw ioError('Cannot set an attribute', result);
   }
 }
@@ -109,7 +112,7 @@ export class Restoration {
   readonly #target: ByteString;
   readonly #copy: CopyFile;
   /** From the top down. */
-  readonly madeFolders: PathKey[] = [];
+  readonly #madeFolders: PathKey[] = [];
 
   constructor(prefix: ByteString, record: FileRecord, runName: string, copy: CopyFile) {
     const folder = record.key.slice(0, -nameOf(record.key).length) + ASIDE_FOLDER;
@@ -119,6 +122,13 @@ export class Restoration {
     this.#target = prefix + record.key;
     this.#staged = `${prefix}${folder}/${runName}.partial`;
     this.asideKey = `${folder}/${runName}/${nameOf(record.key)}`;
+  }
+
+  /** Gives the keys of the folders above the file that were missing. */
+  makeParents(): PathKey[] {
+    const parent = parentOf(this.#record.key);
+    if (parent) this.#makeFolders(parent);
+    return [...this.#madeFolders];
   }
 
   async stage(source: ByteString): Promise<void> {
@@ -167,7 +177,7 @@ export class Restoration {
   cleanUp(): void {
     try {
       if (lstat(this.#staged)) fs.unlinkSync(toFilePath(this.#staged));
-      for (const folder of this.madeFolders.toReversed())
+      for (const folder of this.#madeFolders.toReversed())
         fs.rmdirSync(toFilePath(this.#prefix + folder));
     } catch {
       // The first folder that holds something ends it.
@@ -175,6 +185,6 @@ export class Restoration {
   }
 
   #makeFolders(key: PathKey): void {
-    makeFolders(this.#prefix, key, this.madeFolders);
+    makeFolders(this.#prefix, key, this.#madeFolders);
   }
 }

@@ -41,6 +41,12 @@ export function isSameTime(aUs: number, bUs: number): boolean {
   return gapUs <= SLACK_US || gapUs < roundingUs(aUs) || gapUs < roundingUs(bUs);
 }
 
+/** Packages give their files whole seconds, so in a system tree FAT's rounding would hide a change. */
+function isOtherSystemTime(aUs: number, bUs: number): boolean {
+  if (Math.abs(aUs - bUs) <= SLACK_US) return false;
+  return Math.floor(aUs / 1e6) !== Math.floor(bUs / 1e6) || !isSameTime(aUs, bUs);
+}
+
 /**
  * The change of time zone that turns one mtime into the other: 0 for none, undefined if no zone
  * does. FAT and exFAT keep local times. A whole day is far likelier the work of a daily job.
@@ -104,10 +110,7 @@ export function metadataChanges(record: Facts, found: Facts): MetadataField[] | 
   const xattrs = differ(record.xattrs, found.xattrs);
   // An import takes the size of a file that may be damaged.
   const size = isFile && record.size !== found.size && hasRecordedContent(record, found);
-  const mtime =
-    record.linkCount !== undefined &&
-    record.mtimeUs !== found.mtimeUs &&
-    !isSameTime(record.mtimeUs, found.mtimeUs);
+  const mtime = record.linkCount !== undefined && isOtherSystemTime(record.mtimeUs, found.mtimeUs);
   const links = differ(record.linkCount, found.linkCount);
   const flags = differ(record.flags, found.flags);
   if (!(mode || owner || target || xattrs || size || mtime || links || flags || device)) {

@@ -184,7 +184,18 @@ export class HistoryTables {
       }
     }
     if (damagedRun !== undefined) throw this.damageIn(damagedRun);
-    if (digest !== expected) throw damaged(this.#path, 'its history does not match its seal');
+    // The damage may be in an earlier row's checksum alone.
+    if (digest !== expected && this.#chainOf(since, changeChecksum) !== expected)
+      throw damaged(this.#path, 'its history does not match its seal');
+  }
+
+  #chainOf(since: number, checksumOf: (row: ChangeRow) => ChangeRow['checksum']): string {
+    let digest = '';
+    for (const row of this.#changeRows()) {
+      if (row.rowid > this.#lastRowid) break;
+      if (row.run >= since && isSealed(row)) digest = chained(digest, row.run, checksumOf(row));
+    }
+    return digest;
   }
 
   /** Throws as `changes` does. */
@@ -196,10 +207,7 @@ export class HistoryTables {
   sealAll(): boolean {
     if (!this.#hasChecksums && this.changingRuns().size === 0) return false;
     this.migrate();
-    let digest = '';
-    for (const row of this.#changeRows()) {
-      if (isSealed(row)) digest = chained(digest, row.run, row.checksum);
-    }
+    const digest = this.#chainOf(0, ({ checksum }) => checksum);
     const isMore = digest !== (this.seal?.digest ?? '');
     if (isMore || this.seal?.since !== 0) this.seal = { since: 0, digest };
     return isMore;

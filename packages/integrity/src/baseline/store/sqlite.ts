@@ -1,4 +1,12 @@
-import { accessSync, constants, existsSync } from 'node:fs';
+import {
+  accessSync,
+  closeSync,
+  constants,
+  existsSync,
+  lstatSync,
+  openSync,
+  readSync,
+} from 'node:fs';
 import { toNamespacedPath } from 'node:path';
 import { quoteBytes } from '#integrity/names';
 import { type ByteString, DigestdError, messageOf, toBuffer, toFilePath } from '#system';
@@ -13,6 +21,9 @@ const MAX_NAME_BYTES = 247;
 export const KEEP_ELSEWHERE = 'Keep the baseline elsewhere, with --db FILE.';
 /** With the default of 2 MB, a long transaction would lock readers out to make room. */
 export const LARGER_CACHE = 'PRAGMA cache_size = -16000';
+
+// In hex, from SQLite's "Database File Format". A journal's magic number is written last.
+const JOURNAL_STARTS = { '-journal': /^(0*|d9d505f920a163d7)$/, '-wal': /^$|^377f068[23]/ };
 
 // Result codes, from sqlite3.h. An extended code has its primary one in the low byte.
 const [ERROR, PERM, BUSY, LOCKED, IOERR, CORRUPT, FULL, CONSTRAINT, NOTADB] = [
@@ -32,10 +43,37 @@ export function canWrite(path: ByteString): boolean {
   }
 }
 
+/** A URI can spell any byte, and say that the file is not to be made. */
+function uriOf(path: ByteString): string {
+  return `file:${toBuffer(toNamespacedPath(path)).toString('hex').replace(/../g, '%$&')}`;
+}
+
 export function openDatabase(path: ByteString, mustExist: boolean): Database {
-  // A URI can spell any byte, and say that the file is not to be made.
-  const escaped = toBuffer(toNamespacedPath(path)).toString('hex').replace(/../g, '%$&');
-  return new Database(`file:${escaped}?mode=${mustExist ? 'rw' : 'rwc'}`);
+  return new Database(`${uriOf(path)}?mode=${mustExist ? 'rw' : 'rwc'}`);
+}
+
+/** For reading. It takes no lock, and leaves alone whatever has the name of a journal. */
+export function openWithoutJournal(path: ByteString): Database {
+  return new Database(`${uriOf(path)}?immutable=1`);
+}
+
+/** The path of a file that SQLite did not write, but would take for a journal and delete. */
+export function findStrayJournal(database: ByteString): ByteString | undefined {
+  for (const [suffix, start] of Object.entries(JOURNAL_STARTS)) {
+    const path = toFilePath(database + suffix);
+    let fd: number | undefined;
+    try {
+      if (!lstatSync(path).isFile()) return database + suffix;
+      fd = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK);
+      const head = Buffer.alloc(8);
+      if (!start.test(head.toString('hex', 0, readSync(fd, head)))) return database + suffix;
+    } catch {
+      // There is none, or SQLite will say what is wrong with it.
+    } finally {
+      if (fd !== undefined) closeSync(fd);
+    }
+  }
+  return undefined;
 }
 
 /** A database that lives in memory while it is small, and in an unnamed file after that. */

@@ -14,8 +14,10 @@ import {
   type Database,
   damaged,
   explain,
+  findStrayJournal,
   LARGER_CACHE,
   openDatabase,
+  openWithoutJournal,
 } from './sqlite.js';
 
 /** Which files a baseline covers, and which of them are logs. */
@@ -105,6 +107,8 @@ export class Store {
   /** Null until the baseline is complete. */
   seal: Buffer | null;
   signature: Buffer | null;
+  /** A file that has the name of this database's journal, and so keeps it from being written. */
+  strayJournal: ByteString | undefined;
   readonly #database: Database;
   #settingsJson: string;
   readonly #fingerprintBytes: number;
@@ -158,6 +162,9 @@ export class Store {
     if (mustExist && !existsSync(toFilePath(path))) {
       throw noBaseline(path, 'does not exist. Make a baseline with "digestd baseline".');
     }
+    const strayJournal = mustExist && findStrayJournal(path);
+    const system = strayJournal && Store.#openIfSystem(path);
+    if (system) return Object.assign(system, { strayJournal });
     let database: Database | undefined;
     try {
       database = openDatabase(path, mustExist);
@@ -166,6 +173,20 @@ export class Store {
       database?.close();
       throw explainOpening(path, error);
     }
+  }
+
+  /** A system baseline must report a stray journal. Any other leaves that name to SQLite. */
+  static #openIfSystem(path: ByteString): Store | undefined {
+    let database: Database | undefined;
+    try {
+      database = openWithoutJournal(path);
+      const store = new Store(database, path, 'read');
+      if (store.settings.system) return store;
+    } catch {
+      // The usual way of opening it says what is wrong.
+    }
+    database?.close();
+    return undefined;
   }
 
   /** Closes the store after `work`. What was not committed is undone. */
