@@ -240,7 +240,7 @@ test.serial('the command says whether the source may be wiped', (t) => {
   const [source, one] = withPlaces(t, FILES);
   const { status, stdout } = digestd(['copy', source, one]);
   t.is(status, 0);
-  t.regex(stdout, /one: 3 copied.\nPassed: 3 files proven in 1 destination; read 9 B/);
+  t.regex(stdout, /one: 3 copied.\nPassed: every file is proven in 1 destination; read 9 B/);
   writeFiles(one, { a: 'alph4' });
   const again = digestd(['copy', source, one]);
   t.is(again.status, 1);

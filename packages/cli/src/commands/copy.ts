@@ -18,7 +18,7 @@ const OPTIONS = {
   format: { value: 'FORMAT', choices: LIST_FORMATS, help: 'How to write the list' },
   baseline: { help: 'Leave a baseline in each destination, for digestd verify' },
   ...JSON_OPTIONS,
-  quiet: { short: 'q', help: 'Show no progress, and no summary if all is proven' },
+  quiet: { short: 'q', help: 'Show no progress, and no summary if all is proven and kept' },
   ...HASHING_OPTIONS,
 } as const satisfies OptionSpecs;
 
@@ -27,7 +27,7 @@ function findingLine({ status, path, destination, error }: CopyFinding): string 
 }
 
 function summaryLines(summary: CopySummary): string[] {
-  const { passed, files, destinations } = summary;
+  const { passed, destinations } = summary;
   const work = `read ${formatSize(summary.bytesRead)} in ${formatDuration(summary.durationMs)}`;
   const lines = destinations.map(({ name, copied, existing, notCopied }) => {
     const others = [
@@ -37,7 +37,7 @@ function summaryLines(summary: CopySummary): string[] {
     return `${quoteName(name)}: ${[`${copied} copied`, ...others].filter(Boolean).join(', ')}.`;
   });
   const verdict = passed
-    ? `Passed: ${counted(files, 'file')} proven in ${counted(destinations.length, 'destination')}; ${work}.`
+    ? `Passed: every file is proven in ${counted(destinations.length, 'destination')}; ${work}.`
     : `FAILED: ${counted(summary.findings, 'finding')}; ${work}. Do not wipe the source.`;
   return [...lines, verdict];
 }
@@ -77,7 +77,12 @@ export default defineCommand({
         onFinding: (finding) => stdout.write(flags.json ? jsonLine(finding) : findingLine(finding)),
       }),
     ).finally(cancel);
-    printSummary(flags, summary, summaryLines);
+    // What was not kept must be known before the source is wiped.
+    printSummary(
+      { json: flags.json, quiet: summary.notes.length > 0 ? undefined : flags.quiet },
+      summary,
+      summaryLines,
+    );
     return exitStatus(summary);
   },
 });

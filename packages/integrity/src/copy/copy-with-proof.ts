@@ -94,7 +94,11 @@ export async function copyWithProof<Item extends Copy>(
         }
         item.target.error = errorAt(table, row, item);
         if (changedWhileRead(table, row) || table.binary(row) !== item.content)
-          item.target.error ??= mismatch(`The copy of ${quoteBytes(item.from)} differs from it`);
+          item.target.error ??= mismatch(
+            item.target.isThere
+              ? 'A file with other content has its name'
+              : `The copy of ${quoteBytes(item.from)} differs from it`,
+          );
       }
       options.onProgress?.({ ...progress });
     }

@@ -228,15 +228,8 @@ export class Destination {
 
   #failTarget(key: ByteString, { isThere }: Target, error: Error): void {
     if (!hasCode(error, 'ERR_DIGESTD_COPY_DIFFERS')) this.fail(key, error);
-    else if (!isThere) this.report(key, 'failed', 'What was read back differs from the source');
-    else {
-      const isContent = error.message.startsWith('The copy of');
-      this.report(
-        key,
-        'conflict',
-        isContent ? 'A file with other content has its name' : error.message,
-      );
-    }
+    else if (isThere) this.report(key, 'conflict', error.message);
+    else this.report(key, 'failed', 'What was read back differs from the source');
   }
 
   /** The folder did not list this name, so if it is in use, another spelling has it. */
