@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import test from 'ava';
-import { copyTree, verifyBaseline } from 'digestd/integrity';
+import { copyTree, createBaseline, verifyBaseline } from 'digestd/integrity';
 import {
   CLI,
   digestd,
@@ -111,12 +111,58 @@ test.serial('what is in the way is kept and named, and the rest goes on', async 
 });
 
 test.serial('a baseline is left, and gains the files of a second card', async (t) => {
-  const [source, one] = withPlaces(t, { ...FILES, '.digestd.db': 'its own' });
+  const [source, one] = withPlaces(t, {
+    ...FILES,
+    '.digestd.db': 'its own',
+    '.digestd.db-wal': 'too',
+  });
   writeFiles(one, { other: 'was there' });
   const { passed, notes } = await copied(source, one, { baseline: true, algorithms: ['md5'] });
   t.deepEqual([passed, notes.length], [true, 1]);
   t.true((await copied(folderOf(t, { 'sub/c': 'gamma' }), one, { baseline: true })).passed);
   t.like(await verifyBaseline(one), { passed: true, records: 5, algorithms: ['md5'] });
+  t.false(fs.existsSync(join(one, '.digestd.db-wal')));
+});
+
+test.serial("the source's own baseline is not written through a link", async (t) => {
+  const [source, one] = withPlaces(t, FILES);
+  await createBaseline(source);
+  shell(source, 'echo > late; mkdir ../one; ln .digestd.db ../one');
+  const before = shell(source, LISTING);
+  t.deepEqual((await copied(source, one, { baseline: true })).lines, ['failed .digestd.db one']);
+  t.is(shell(source, LISTING), before);
+});
+
+unless(process.platform !== 'linux' && 'needs Linux', test.serial)(
+  "a source file's access time stays",
+  async (t) => {
+    const [source, one] = withPlaces(t, FILES);
+    fs.utimesSync(join(source, 'a'), 1, 2);
+    await copyTree(source, one);
+    t.is(fs.statSync(join(source, 'a')).atimeMs, 1000);
+  },
+);
+
+test.serial('a destination that is unmounted on the way fails', async (t) => {
+  const [source, one, two] = withPlaces(t, FILES);
+  whenCopyStarts(t, one, () =>
+    patch(t, 'statSync', (stat, path, ...rest) =>
+      path === `${one}/` ? { dev: -1 } : stat(path, ...rest),
+    ),
+  );
+  t.like(await copied(source, [one, two]), { passed: false, lines: exactly(['failed ./ one']) });
+});
+
+test.serial('a partial file of an earlier process with the same ID is removed', async (t) => {
+  const [source, one] = withPlaces(t, FILES);
+  const name = `.digestd-${process.pid}-x.partial`;
+  writeFiles(one, { [name]: '' });
+  await copyTree(source, one);
+  t.true(fs.existsSync(join(one, name)));
+  const { uptime } = process;
+  process.uptime = () => -1;
+  await copyTree(source, one).finally(() => Object.assign(process, { uptime }));
+  t.deepEqual(readFiles(one), FILES);
 });
 
 unless(needsPrograms('strace'), test.serial)(
@@ -223,6 +269,7 @@ test.serial('what could cost the source or a copy is refused', async (t) => {
     [[above], /source is inside/],
     [[one, `${one}/.`], /or is inside it/],
     [[one, join(one, 'inner')], /or is inside it/],
+    [['s3://bucket'], /is a bucket/],
     [[], /needs a destination/],
     [[join(above, 'absent/new')], /Cannot open/],
     [[one], /has no files/, {}, join(above, 'empty')],

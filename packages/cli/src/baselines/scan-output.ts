@@ -82,6 +82,11 @@ export function printSummary<Summary extends Outcome>(
   }
 }
 
+/** For a job whose notes say what a pass has left out, which `--quiet` must not hide. */
+export function printHiddenNotes({ quiet, json }: OutputFlags, { passed, notes }: Outcome): void {
+  if (quiet && passed && !json) for (const note of notes) warn(note);
+}
+
 export function exitStatus({ passed }: { readonly passed: boolean }): number {
   return passed ? EXIT_OK : EXIT_FINDINGS;
 }

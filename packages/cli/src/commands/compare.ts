@@ -9,7 +9,7 @@ import {
 import { guardOutput } from '#integrity/output';
 import { JSON_OPTIONS, READ_OPTIONS, readOptions } from '../baselines/flags.js';
 import { REPORT, withPage } from '../baselines/outputs.js';
-import { exitStatus, printFindings } from '../baselines/scan-output.js';
+import { exitStatus, printFindings, printHiddenNotes } from '../baselines/scan-output.js';
 import { defineCommand, type Flags, type OptionSpecs, UsageError } from '../command.js';
 import { formatDuration, formatSize } from '../flags/units.js';
 import {
@@ -105,6 +105,7 @@ export default defineCommand({
         ),
       (report, outcome) => report.comparisonHtml(outcome),
     );
+    printHiddenNotes(flags, summary);
     return exitStatus(summary);
   },
 });

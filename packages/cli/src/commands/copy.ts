@@ -2,7 +2,12 @@ import { type CopyFinding, type CopySummary, copyTree } from '#integrity/copy';
 import { LIST_FORMATS, listWriter } from '#integrity/formats';
 import { jsonLine, quoteName } from '#integrity/names';
 import { JSON_OPTIONS } from '../baselines/flags.js';
-import { exitStatus, printSummary, withProgress } from '../baselines/scan-output.js';
+import {
+  exitStatus,
+  printHiddenNotes,
+  printSummary,
+  withProgress,
+} from '../baselines/scan-output.js';
 import { counted, statusLine } from '../baselines/wording.js';
 import { defineCommand, type OptionSpecs, UsageError } from '../command.js';
 import { HASHING_OPTIONS, hashingOptions } from '../flags/hashing.js';
@@ -18,7 +23,7 @@ const OPTIONS = {
   format: { value: 'FORMAT', choices: LIST_FORMATS, help: 'How to write the list' },
   baseline: { help: 'Leave a baseline in each destination, for digestd verify' },
   ...JSON_OPTIONS,
-  quiet: { short: 'q', help: 'Show no progress, and no summary if all is proven and kept' },
+  quiet: { short: 'q', help: 'Show no progress, and no summary if all is proven' },
   ...HASHING_OPTIONS,
 } as const satisfies OptionSpecs;
 
@@ -77,12 +82,8 @@ export default defineCommand({
         onFinding: (finding) => stdout.write(flags.json ? jsonLine(finding) : findingLine(finding)),
       }),
     ).finally(cancel);
-    // What was not kept must be known before the source is wiped.
-    printSummary(
-      { json: flags.json, quiet: summary.notes.length > 0 ? undefined : flags.quiet },
-      summary,
-      summaryLines,
-    );
+    printSummary(flags, summary, summaryLines);
+    printHiddenNotes(flags, summary);
     return exitStatus(summary);
   },
 });

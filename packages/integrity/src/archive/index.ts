@@ -20,7 +20,7 @@ import {
   type ReadMember,
   rowsOf,
 } from '../source/catalog.js';
-import { hashStream, type StreamOptions } from '../source/hash-stream.js';
+import { hashStream, pacerFor, type StreamOptions } from '../source/hash-stream.js';
 import type { Input } from './input.js';
 import { type ArchiveJob, BadArchive } from './job.js';
 import { readTar } from './tar.js';
@@ -104,6 +104,7 @@ export async function openArchive(
   const catalog = new Catalog(options.stripPrefix);
   const filter = pathFilter(options);
   const notes: string[] = [];
+  const hashing = { ...options, pace: pacerFor(options) };
   try {
     await readMembers(input, {
       catalog,
@@ -111,7 +112,7 @@ export async function openArchive(
       notes,
       maxSparseBytes: options.maxSparseBytes ?? MAX_SPARSE_BYTES,
       isWanted: (name) => filter.keepsPath(catalog.keyOf(name)),
-      hash: (names, chunks) => hashStream(names, chunks, options),
+      hash: (names, chunks) => hashStream(names, chunks, hashing),
     });
     input.refuseIfChanged();
   } catch (error) {

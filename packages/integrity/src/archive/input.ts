@@ -1,7 +1,14 @@
 import fs from 'node:fs';
 import { quoteBytes } from '#integrity/names';
 import { changedBetween } from '#integrity/source';
-import { type ByteString, DigestdError, identityOfStat, ioError, toFilePath } from '#system';
+import {
+  type ByteString,
+  DigestdError,
+  identityOfStat,
+  ioError,
+  loadAddon,
+  toFilePath,
+} from '#system';
 import { chunksOf } from '#system/files';
 import { ByteReader } from '../source/byte-reader.js';
 
@@ -15,7 +22,7 @@ export class Input {
   readonly bytes: ByteReader;
   readonly #stat: fs.BigIntStats;
 
-  constructor(path: ByteString) {
+  constructor(path: ByteString, { bypassCache }: { readonly bypassCache?: boolean } = {}) {
     this.label = path === '-' ? 'standard input' : quoteBytes(path);
     try {
       this.fd = path === '-' ? 0 : fs.openSync(toFilePath(path), 'r');
@@ -23,6 +30,7 @@ export class Input {
     } catch (error) {
       throw this.failure(error);
     }
+    if (bypassCache && this.isRegular) loadAddon()?.dropCachedPages(this.fd);
     this.bytes = new ByteReader(this.#chunks());
   }
 

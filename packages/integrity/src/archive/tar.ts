@@ -14,6 +14,8 @@ const EXTENSION_TYPES = 'xXgLK';
 const FILE_TYPES = '\x0007S';
 const FOLDER_TYPES = '5D';
 const SPECIAL_TYPES = '346';
+const USED_KEYS =
+  /^(path|linkpath|size|mtime|uid|gid|GNU\.sparse\.(name|major|map|size|realsize))$/;
 
 /** The records of pax headers, and GNU's long names under the same keys. */
 type Extensions = Map<string, ByteString>;
@@ -45,7 +47,7 @@ function addPaxRecords(text: ByteString, into: Extensions): boolean {
     if (key === 'GNU.sparse.offset' || key === 'GNU.sparse.numbytes') {
       const map = into.get('GNU.sparse.map');
       into.set('GNU.sparse.map', map ? `${map},${value}` : value);
-    } else if (/^(path|linkpath|size|mtime|uid|gid|GNU\.sparse\.[a-z]{1,9})$/.test(key)) {
+    } else if (USED_KEYS.test(key)) {
       into.set(key, value);
     }
   }
@@ -59,6 +61,8 @@ class TarReader {
   readonly #global: Extensions = new Map();
   #next: Extensions = new Map();
   #headerAt = 0;
+  /** Of the extended headers since the last member. */
+  #extensionBytes = 0;
   #holeBytes = 0;
   #repeats = 0;
   #lastName: ByteString | undefined;
@@ -105,7 +109,10 @@ class TarReader {
   async #readEntry(): Promise<boolean> {
     this.#headerAt = this.#bytes.offset;
     const block = Buffer.from(await this.#bytes.take(BLOCK_BYTES));
-    if (isAllZeros(block)) return false;
+    if (isAllZeros(block)) {
+      if (this.#next.size > 0) throw this.#damaged('an extended header has no member');
+      return false;
+    }
     const header = this.#decode(block);
     const type = String.fromCharCode(block[156]!);
     if (EXTENSION_TYPES.includes(type)) await this.#readExtension(type, header.size ?? 0);
@@ -115,7 +122,8 @@ class TarReader {
   }
 
   async #readExtension(type: string, size: number): Promise<void> {
-    if (size > MAX_EXTENSION_BYTES)
+    this.#extensionBytes += size;
+    if (this.#extensionBytes > MAX_EXTENSION_BYTES)
       throw new BadArchive('has an extended header of over 16 MiB', 'TOO_LARGE');
     const data = await this.#bytes.take(size);
     if (type === 'L' || type === 'K') {
@@ -123,12 +131,15 @@ class TarReader {
     } else if (!addPaxRecords(data.toString('latin1'), type === 'g' ? this.#global : this.#next)) {
       throw this.#damaged('an extended header is not valid');
     }
+    // It would be parsed again for each member.
+    if (this.#global.has('GNU.sparse.map')) throw this.#damaged('a global header has a sparse map');
   }
 
   async #readMember(type: string, header: Header, block: Buffer): Promise<void> {
     const { catalog } = this.#job;
     const extended = new Map([...this.#global, ...this.#next]);
     this.#next = new Map();
+    this.#extensionBytes = 0;
     const numberOf = (key: string, usual = 0) => {
       const value = Number(extended.get(key) || usual);
       if (key === 'mtime' ? Number.isFinite(value) : Number.isSafeInteger(value) && value >= 0)

@@ -23,6 +23,7 @@ const SMALL_MEMBER_BYTES = 128 * 1024;
 // APPNOTE.TXT, sections 4.4.2, 4.4.5 and 4.6.1.
 const UNIX_HOSTS = [3, 19];
 const [STORED, DEFLATED] = [0, 8];
+const RECORD_START = 'PK\x01\x02';
 const [UNICODE_PATH_FIELD, OWNER_FIELD] = [0x7075, 0x7875];
 
 function isFromUnix(entry: Yauzl.Entry): boolean {
@@ -90,15 +91,25 @@ class ZipReader {
         packedBytes += entry.compressedSize;
         if (packedBytes > this.#zip.fileSize) throw new BadArchive('has members that overlap');
         const written = nameOf(this.#yauzl, entry);
-        if (written.endsWith('/')) continue;
+        if (written.endsWith('/') && entry.crc32 === 0) continue;
+        if (written.endsWith('/')) throw new BadArchive('is damaged: a folder has content');
         const name = plainName(written);
         if (name === '') throw new BadArchive('is damaged: a member has no name');
         if (this.#job.isWanted(name)) yield [{ name, entry }];
       }
+      if (this.#hasMoreRecords())
+        throw new BadArchive('is damaged: it has more members than it counts');
     } catch (error) {
       if (error instanceof DigestdError || (error as NodeJS.ErrnoException).syscall) throw error;
       throw new BadArchive(`is cut off or damaged, or is not supported: ${messageOf(error)}`);
     }
+  }
+
+  /** yauzl stops at the recorded count, which damage lowers and some old tools let wrap at 65,536. */
+  #hasMoreRecords(): boolean {
+    const next = Buffer.alloc(RECORD_START.length);
+    fs.readSync(this.#fd, next, 0, next.length, Number(this.#zip.readEntryCursor));
+    return toByteString(next) === RECORD_START;
   }
 
   async #member(entry: Yauzl.Entry): Promise<Member> {

@@ -1,6 +1,6 @@
 import { quoteBytes } from '#integrity/names';
-import { type FileSource, folderSource } from '#integrity/source';
-import { type ByteString, DigestdError, invalidArgument, loadAddon, os, toBuffer } from '#system';
+import { type FileSource, folderSource, whyCacheIsUsed } from '#integrity/source';
+import { type ByteString, DigestdError, invalidArgument, toBuffer } from '#system';
 import { callFor, databasePath, findDatabase, keyBelow, rootPrefix } from './location.js';
 import { pickRules } from './rules.js';
 import { CheckLog } from './scan/check-log.js';
@@ -143,10 +143,8 @@ function notesOf({ command, prefix, store, checkLog, options }: Run): string[] {
   if (!canReadXattrs()) notes.push('Extended attributes were not looked at: the addon is missing');
   if (store.settings.system && !canReadFlags())
     notes.push('Inode flags were not looked at: that needs Linux and the addon');
-  if (options.bypassCache && !loadAddon())
-    notes.push('Files may have come from the page cache: the addon is missing');
-  else if (options.bypassCache && !os.canBypassCache)
-    notes.push('Files may have come from the page cache: this system cannot bypass it');
+  const lack = options.bypassCache && whyCacheIsUsed();
+  if (lack) notes.push(`Files may have come from the page cache: ${lack}`);
   return notes;
 }
 

@@ -10,7 +10,7 @@ import {
   type ReadMember,
   rowsOf,
 } from '../source/catalog.js';
-import { hashStream } from '../source/hash-stream.js';
+import { hashStream, pacerFor } from '../source/hash-stream.js';
 import { mapInOrder } from '../source/in-order.js';
 import { BucketClient, type ClientOptions, type ListedObject } from './client.js';
 
@@ -72,12 +72,13 @@ export async function openBucket(
         bytes += count;
         scanOptions.onProgress?.(bytes);
       }
+      const hashing = { ...scanOptions, onBytes, pace: pacerFor(scanOptions) };
       async function read<Item extends ScanItem>(item: Item): Promise<ReadMember<Item>> {
         if (item.kind !== 'file') return { item };
         try {
           const object = objectAt((item as ScanItem as ScanFile).key);
           const chunks = client.read(object);
-          const outcome = await hashStream(algorithms, chunks, { ...scanOptions, onBytes });
+          const outcome = await hashStream(algorithms, chunks, hashing);
           return { item, member: { kind: 'file', ...object }, outcome };
         } catch (error) {
           if (error instanceof DigestdError && isFileError(error)) return { item, outcome: error };

@@ -2,7 +2,7 @@ import { digestOfEtag, OBJECTS_AT_ONCE } from '#integrity/bucket';
 import { quoteBytes } from '#integrity/names';
 import { allowOnly, hashingOptionsOf, TREE_OPTIONS } from '#integrity/options';
 import { isPartialFile } from '#integrity/output';
-import { isBucketUrl } from '#integrity/source';
+import { isBucketUrl, whyCacheIsUsed } from '#integrity/source';
 import { pathFilter } from '#integrity/walk';
 import { getAlgorithm } from '#sdk';
 import {
@@ -40,6 +40,11 @@ function isBare({ kind }: Side): boolean {
   return kind === 'list' || kind === 'bucket';
 }
 
+/** Whether its names may start with the folder that it was made from. */
+function hasOwnNames(side: Side): boolean {
+  return isBare(side) || side.kind === 'archive';
+}
+
 function chooseAlgorithms(sides: Sides, options: CompareOptions): string[] {
   const specs = options.algorithms?.map((name) => getAlgorithm(name));
   const offers = [specs?.map(({ name }) => name), ...sides.map((side) => side.algorithms)];
@@ -57,10 +62,14 @@ function chooseAlgorithms(sides: Sides, options: CompareOptions): string[] {
   throw new DigestdError('ERR_DIGESTD_NO_COMMON_ALGORITHM', message);
 }
 
-function refuseUnfit(sides: Sides, { stored, metadata }: CompareOptions): void {
+function refuseUnfit(sides: Sides, { stored, metadata, stripPrefix }: CompareOptions): void {
   const [one, other] = sides;
   if (one.identity !== undefined && one.identity === other.identity)
     throw invalidArgument(`${one.label} and ${other.label} are one and the same`);
+  if (stripPrefix && !sides.some(hasOwnNames))
+    throw invalidArgument(
+      'Only a list, an archive or a bucket has a prefix to strip. Name the subfolder',
+    );
   if (stored && !one.bucket && !other.bucket)
     throw invalidArgument('Only a bucket has stored checksums, and neither side is one');
   const bare = metadata && sides.find(isBare);
@@ -83,7 +92,7 @@ class Comparison {
     this.#sides = sides;
     this.#options = options;
     const { include, exclude = [], omit = [], skipLinks } = options;
-    const [scope, rival] = sides.flatMap((side) => side.scope ?? []);
+    const { scope } = sides[0];
     const catalog = options.stored ? (sides[1].bucket ?? sides[0].bucket)!.catalog : undefined;
     const files = names.filter(
       (name, at) => name !== '-' && !sides[at]!.root && !sides[at]!.bucket,
@@ -92,7 +101,7 @@ class Comparison {
       ...hashingOptionsOf(options),
       include,
       // So that a walk does not enter what a baseline leaves out.
-      exclude: [...((!rival && scope?.exclude) || []), ...exclude],
+      exclude: [...(scope?.exclude ?? []), ...exclude],
       oneFileSystem: options.oneFileSystem || scope?.oneFileSystem,
       omit: [...omit, ...files.map(toBuffer)],
       algorithms: chooseAlgorithms(sides, options),
@@ -146,12 +155,11 @@ class Comparison {
 
   async *#filesOf(at: number): AsyncGenerator<SideFile[], void> {
     const { links, onSkip, signal } = this.#reading;
-    // A baseline says nothing of the files that its own rules leave out.
-    const filters = this.#sides.flatMap(({ scope }) => (scope ? pathFilter(scope) : []));
+    // A baseline that is the reference says which files matter.
+    const filter = pathFilter(this.#sides[0].scope ?? {});
     const isKept = ({ key, mode }: SideFile) => {
       if (isOwnName(key) || isPartialFile(key)) return false;
-      if (links !== 'skipped' || !isLinkMode(mode))
-        return filters.every((filter) => filter.keepsPath(key));
+      if (links !== 'skipped' || !isLinkMode(mode)) return filter.keepsPath(key);
       onSkip('link');
       return false;
     };
@@ -186,13 +194,16 @@ class Comparison {
   #notes(hasAllMoved: boolean): string[] {
     const { link, special } = this.#skipped;
     const notes = this.#sides.flatMap((side) => side.notes);
-    if (link > 0) notes.push(`Symbolic links that were not compared: ${link}`);
+    const lack = this.#options.bypassCache && whyCacheIsUsed();
+    if (lack) notes.push(`Files may have come from the page cache: ${lack}`);
+    if (link > 0 && !this.#options.skipLinks)
+      notes.push(`Symbolic links that were not compared: ${link}`);
     if (special > 0) notes.push(`Pipes, sockets and devices that were not compared: ${special}`);
-    for (const [at, { kind, label }] of this.#sides.entries()) {
+    for (const [at, side] of this.#sides.entries()) {
       const top = this.#tops[at];
-      if (hasAllMoved && top && ['list', 'archive', 'bucket'].includes(kind))
+      if (hasAllMoved && top && hasOwnNames(side))
         notes.push(
-          `Every name in ${label} starts with ${quoteBytes(top)}. --strip-prefix takes a start off`,
+          `Every name in ${side.label} starts with ${quoteBytes(top)}. --strip-prefix takes a start off`,
         );
     }
     return notes;
@@ -215,6 +226,8 @@ export async function compareTrees(
   ]);
   if (!((options.maxSparseBytes ?? 0) >= 0))
     throw invalidArgument('maxSparseBytes must be a number from 0 up');
+  if (!((options.maxBytesPerSecond ?? 1) > 0))
+    throw invalidArgument('maxBytesPerSecond must be more than 0');
   const startedMs = Date.now();
   const names = [nameOf(reference), nameOf(other)] as const;
   if (names[0] === names[1])

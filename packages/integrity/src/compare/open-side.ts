@@ -103,7 +103,7 @@ export async function openSide(
   const stripPrefix = options.stripPrefix && toByteString(options.stripPrefix);
   if (isBucketUrl(name)) return bucketSide(name, stripPrefix, options);
   if (name !== '-' && isFolder(name)) return folderSide(name, isBag(name) && !isBag(facing));
-  const input = new Input(name);
+  const input = new Input(name, options);
   let isKept = false;
   try {
     const start = await input.start();

@@ -1,4 +1,5 @@
 // Judges a file by the checksums that a store has of its object.
+import { Input } from '#integrity/archive';
 import {
   type BucketSource,
   likelyPartSizes,
@@ -7,13 +8,12 @@ import {
   storedDigests,
 } from '#integrity/bucket';
 import { systemText } from '#integrity/names';
-import { isFileError, readChunks } from '#integrity/source';
+import { isFileError } from '#integrity/source';
 import { DigestdError } from '#system';
-import { pathOf } from '#system/files';
 import { digestSplitter } from '../baseline/describe.js';
 import { UNKNOWN } from '../baseline/record.js';
-import { ByteReader, EndOfStream } from '../source/byte-reader.js';
-import { hashStream } from '../source/hash-stream.js';
+import { EndOfStream } from '../source/byte-reader.js';
+import { hashStream, pacerFor, type StreamOptions } from '../source/hash-stream.js';
 import type { Reading, Side, SideFile } from './side.js';
 
 export type Verdict =
@@ -29,11 +29,12 @@ function describe({ algorithm, parts }: StoredDigest): string {
 
 /** The file's digest, or with `sizes` the digest of its parts' digests. */
 async function reproduce(
-  bytes: ByteReader,
+  input: Input,
   algorithm: string,
   sizes: readonly number[] | undefined,
-  reading: Reading,
+  reading: StreamOptions,
 ): Promise<string | undefined> {
+  const { bytes } = input;
   const hash = async (count?: number) =>
     (await hashStream([algorithm], bytes.pieces(count), reading)).digests[0]!;
   try {
@@ -47,19 +48,19 @@ async function reproduce(
     if (error instanceof EndOfStream) return undefined;
     throw error;
   } finally {
-    await bytes.close();
+    await input.close();
   }
 }
 
 export class StoredJudge {
   readonly #bucket: BucketSource;
   readonly #facing: Side;
-  readonly #reading: Reading;
+  readonly #reading: Reading & StreamOptions;
 
   constructor(bucket: BucketSource, facing: Side, reading: Reading) {
     this.#bucket = bucket;
     this.#facing = facing;
-    this.#reading = reading;
+    this.#reading = { ...reading, pace: pacerFor(reading) };
   }
 
   /** `file` is the facing side's, and has an object of its name. */
@@ -108,8 +109,8 @@ export class StoredJudge {
     const { client } = this.#bucket;
     const object = this.#bucket.objectAt(key);
     const matches = async (sizes?: readonly number[]) => {
-      const bytes = new ByteReader(readChunks(pathOf({ root, key })));
-      return stored.hex === (await reproduce(bytes, stored.algorithm, sizes, this.#reading));
+      const input = new Input(root + key, this.#reading);
+      return stored.hex === (await reproduce(input, stored.algorithm, sizes, this.#reading));
     };
     if (!stored.parts) return matches();
     const sizes = await partSizes(client, object, stored.parts);

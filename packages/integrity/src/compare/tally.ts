@@ -1,4 +1,5 @@
 // What each pair of files comes to, and the findings that are made of them.
+import { pathFilter } from '#integrity/walk';
 import type { ByteString } from '#system';
 import { Describer } from '../baseline/describe.js';
 import { isLinkMode, makeRecord, NO_OWNER, UNKNOWN } from '../baseline/record.js';
@@ -47,11 +48,14 @@ export class Tally {
   readonly #checksSizes: boolean;
   /** For each side, the last folder that could not be listed. */
   readonly #closed: ({ readonly key: ByteString; readonly error: string } | undefined)[] = [];
+  /** The rules of a baseline on the other side. It knows nothing of what they leave out. */
+  readonly #otherScope: ReturnType<typeof pathFilter>;
   #uncompared = 0;
 
   constructor(sides: readonly Side[], reading: Reading) {
     this.#sides = sides;
     this.#reading = reading;
+    this.#otherScope = pathFilter(sides[1]!.scope ?? {});
     this.#checksSizes = sides.every(({ kind }) => kind !== 'baseline');
   }
 
@@ -142,6 +146,8 @@ export class Tally {
     });
     if (errors.length > 0) this.#fail(pair, 'unreadable', errors.join('; '));
     else if (this.#hasLoneLink(pair)) this.#reading.onSkip('link');
+    else if (!pair[1] && !this.#otherScope.keepsPath(key))
+      this.#fail(pair, 'uncompared', `the rules of ${this.#sides[1]!.label} leave it out`);
     else this.#keep(pair, pair[0] ? 'missing' : 'new');
   }
 

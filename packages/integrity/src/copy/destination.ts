@@ -1,8 +1,17 @@
 // One destination of a copy: its folders, and the names under which proven files appear.
 import fs from 'node:fs';
 import { quoteBytes, systemText } from '#integrity/names';
-import { isPartialFile, partialName } from '#integrity/output';
-import { type ByteString, hasCode, ioError, os, systemCodeOf, toBuffer, toFilePath } from '#system';
+import { foldersAbove, isPartialFile, partialName } from '#integrity/output';
+import {
+  type ByteString,
+  hasCode,
+  identityOf,
+  ioError,
+  os,
+  systemCodeOf,
+  toBuffer,
+  toFilePath,
+} from '#system';
 import { nameOf, parentOf } from '../baseline/location.js';
 import { link, NO_HARD_LINKS } from '../baseline/repair/restore.js';
 import { isSameTime } from '../baseline/scan/classify.js';
@@ -31,10 +40,23 @@ const MOST_IO_ERRORS_IN_A_ROW = 10;
 const BAD_NAME_CODES = ['EINVAL', 'EILSEQ', 'ENOENT', 'EPERM'];
 const COLLISION = 'The destination takes this name for another, as exFAT does with A and a';
 
-function isLeftOver(name: ByteString): boolean {
+/** Of real paths with final slashes. By identity too, since a bind mount gives a folder a second one. */
+export function isWithin(inner: ByteString, outer: ByteString): boolean {
+  if (inner.startsWith(outer)) return true;
+  const there = [inner, `${parentOf(inner.slice(0, -1))}/`].find(identityOf);
+  const identity = identityOf(outer);
+  if (there === undefined || identity === undefined) return false;
+  return identityOf(there) === identity || foldersAbove(there).has(identity);
+}
+
+function isLeftOver(folder: ByteString, name: ByteString): boolean {
   if (!isPartialFile(name)) return false;
+  const pid = Number(name.split('-')[1]);
   try {
-    process.kill(Number(name.split('-')[1]), 0);
+    // In a container, each run may have the same ID.
+    if (pid === process.pid)
+      return fs.lstatSync(toFilePath(folder + name)).ctimeMs < Date.now() - 1000 * process.uptime();
+    process.kill(pid, 0);
     return false;
   } catch (error) {
     return hasCode(error, 'ESRCH');
@@ -63,6 +85,7 @@ export class Destination {
   readonly #folders: { readonly key: ByteString; stat: SourceStat; readonly isNew: boolean }[] = [];
   readonly #partials = new Set<ByteString>();
   #errorsInARow = 0;
+  #device: number | undefined;
 
   constructor(name: ByteString, root: ByteString, onFinding: (finding: CopyFinding) => void) {
     this.name = name;
@@ -78,6 +101,7 @@ export class Destination {
       key: '',
       names: this.#enter('', { ...stat, mode: stat.mode | 0o700 }, isThere),
     });
+    this.#device = fs.statSync(toFilePath(this.root)).dev;
   }
 
   /** Takes the keys in the order of a walk. */
@@ -174,6 +198,12 @@ export class Destination {
 
   /** Gives the folders their times and modes, and brings their names to the disk. */
   finish(): void {
+    // The folder under a mount point takes files as readily as the disk did.
+    const isSameDisk = () => fs.statSync(toFilePath(this.root)).dev === this.#device;
+    if (!holdsAfter(() => {}, isSameDisk)) {
+      this.giveUp('It was unmounted or removed during the copy');
+      return;
+    }
     for (const { key, stat, isNew } of this.#folders.toReversed()) {
       const path = toFilePath(this.root + key);
       if (isNew || key !== '') this.#keepTime(path, stat.mtimeUs);
@@ -212,7 +242,7 @@ export class Destination {
     // No more open to others than its source, and we can always fill it.
     if (!isThere) fs.mkdirSync(toFilePath(path), (stat.mode & 0o777) | 0o700);
     const names = isThere ? fs.readdirSync(toFilePath(path), 'latin1') : [];
-    for (const name of names) if (isLeftOver(name)) removeIfThere(path + name);
+    for (const name of names) if (isLeftOver(path, name)) removeIfThere(path + name);
     this.#folders.push({ key, stat, isNew: !isThere });
     return new Set(names);
   }

@@ -2,18 +2,15 @@ import fs from 'node:fs';
 import { type ListWriter, listWriter } from '#integrity/formats';
 import { quoteBytes } from '#integrity/names';
 import { allowOnly, HASHING_OPTIONS } from '#integrity/options';
-import { AtomicFile, foldersAbove } from '#integrity/output';
-import { folderSource } from '#integrity/source';
+import { AtomicFile } from '#integrity/output';
+import { folderSource, isBucketUrl, whyCacheIsUsed } from '#integrity/source';
 import {
   type ByteString,
   DigestdError,
-  identityOf,
   invalidArgument,
   ioError,
-  loadAddon,
   messageOf,
   onAbort,
-  os,
   type Paths,
   throwIfAborted,
   toBuffer,
@@ -21,9 +18,9 @@ import {
   toPath,
   toPaths,
 } from '#system';
-import { DATABASE_NAME, parentOf, resolveFile, rootPrefix } from '../baseline/location.js';
+import { DATABASE_NAME, resolveFile, rootPrefix } from '../baseline/location.js';
 import { Catalog } from '../source/catalog.js';
-import { Destination } from './destination.js';
+import { Destination, isWithin } from './destination.js';
 import { guardList, leaveBaseline, writeDigests } from './records.js';
 import { type CopyJob, TreeCopy } from './tree-copy.js';
 import type { CopyFinding, CopySummary, CopyTreeOptions } from './types.js';
@@ -41,21 +38,13 @@ function refuseEmpty(root: ByteString): void {
 /** Its real path, with a final slash. One that has no parent keeps its name, and will fail to open. */
 function rootOf(name: ByteString): ByteString {
   if (name === '') throw invalidArgument('A destination has no name');
+  if (isBucketUrl(name)) throw invalidArgument(`${quoteBytes(name)} is a bucket, not a folder`);
   const path = name.replace(/(?<=[^/])\/+$/, '');
   try {
     return resolveFile(toBuffer(path)).replace(/\/?$/, '/');
   } catch {
     return `${path}/`;
   }
-}
-
-/** By identity too, since a bind mount gives a folder a second real path. */
-function isWithin(inner: ByteString, outer: ByteString): boolean {
-  if (inner.startsWith(outer)) return true;
-  const there = [inner, `${parentOf(inner.slice(0, -1))}/`].find(identityOf);
-  const identity = identityOf(outer);
-  if (there === undefined || identity === undefined) return false;
-  return identityOf(there) === identity || foldersAbove(there).has(identity);
 }
 
 function refuseOverlap(root: ByteString, destinations: readonly Destination[]): void {
@@ -92,9 +81,7 @@ function notesOf(copy: TreeCopy, { destinations }: CopyJob): string[] {
     notes.push(`Pipes, sockets and devices that were not copied: ${copy.specialFiles}`);
   if (copy.hasOwnBaseline)
     notes.push(`The source's ${DATABASE_NAME} was not copied, since each copy gets its own`);
-  const lack = !loadAddon()
-    ? 'the addon is missing'
-    : !os.canBypassCache && 'this system cannot bypass it';
+  const lack = whyCacheIsUsed();
   if (lack) notes.push(`Copies may have been read back from the page cache: ${lack}`);
   return notes;
 }

@@ -11,15 +11,16 @@ import type { ScanFile } from '#sdk';
 import {
   type ByteString,
   hasCode,
+  identityOf,
   invalidArgument,
   messageOf,
   toBuffer,
   toFilePath,
 } from '#system';
 import { pathOf, toFileStat } from '#system/files';
-import { keyBelow, resolveFile } from '../baseline/location.js';
+import { keyBelow, parentOf, resolveFile } from '../baseline/location.js';
 import type { Catalog } from '../source/catalog.js';
-import type { Destination } from './destination.js';
+import { type Destination, isWithin } from './destination.js';
 import type { CopyJob } from './tree-copy.js';
 
 /** Refuses a list that would change the source, or take the place of a copy. */
@@ -30,7 +31,7 @@ export function guardList(
 ) {
   const roots = destinations.map((each) => each.root);
   const path = resolveFile(toBuffer(list));
-  if (path.startsWith(root))
+  if (isWithin(`${parentOf(path)}/`, root))
     throw invalidArgument(`${quoteBytes(list)} is in the source, which is never written`);
   for (const key of roots.map((each) => keyBelow(each, path))) {
     if (key !== undefined && fs.lstatSync(toFilePath(root + key), { throwIfNoEntry: false }))
@@ -85,6 +86,10 @@ export async function leaveBaseline(destination: Destination, job: CopyJob): Pro
   const options = hashingOptionsOf(job.options);
   const source = withProvenFiles(job.catalog);
   try {
+    const [theirs, ours] = [job.root, destination.root].map((each) =>
+      identityOf(each + DATABASE_NAME),
+    );
+    if (ours !== undefined && ours === theirs) throw new Error("It is a link to the source's own");
     const { counts, held } = await createBaseline(
       root,
       { ...options, algorithms: job.algorithms },

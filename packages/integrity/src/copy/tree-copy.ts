@@ -4,7 +4,7 @@ import { withoutPartialFiles } from '#integrity/output';
 import type { WalkEntry } from '#integrity/walk';
 import { type ByteString, DigestdError, hasCode, ioError, throwIfAborted, toBuffer } from '#system';
 import type { FileTable } from '#system/files';
-import { DATABASE_NAME } from '../baseline/location.js';
+import { isOwnName } from '../baseline/scan/walk-with-records.js';
 import type { Catalog } from '../source/catalog.js';
 import { hexByName } from '../source/hash-stream.js';
 import { type Copied, type Copy, copyWithProof } from './copy-with-proof.js';
@@ -108,7 +108,9 @@ export class TreeCopy {
     const { root, options } = this.#job;
     for (const all of source.list(toBuffer(root), { signal: options.signal })) {
       if (all[0]?.key === '' && all[0].error) throw all[0].error;
-      const isReplaced = ({ key }: WalkEntry) => options.baseline && key === DATABASE_NAME;
+      // With its journal, which SQLite would play back into the new database.
+      const isReplaced = ({ kind, key }: WalkEntry) =>
+        options.baseline && kind !== 'folder' && !key.includes('/') && isOwnName(key);
       this.hasOwnBaseline ||= all.some(isReplaced);
       const entries = all.filter((entry) => entry.key !== '' && !isReplaced(entry));
       if (entries.length === 0) continue;

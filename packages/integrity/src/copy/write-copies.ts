@@ -52,7 +52,7 @@ const CHUNK_BYTES = 1 << 20;
 // The disk starts on a large copy while the rest is still being written.
 const FLUSH_BYTES = 16 << 20;
 // Neither a link nor a pipe in a file's place is opened for what it leads to.
-const { O_RDONLY, O_NOFOLLOW = 0, O_NONBLOCK = 0 } = fs.constants;
+const { O_RDONLY, O_NOFOLLOW = 0, O_NONBLOCK = 0, O_NOATIME = 0 } = fs.constants;
 const READ_FLAGS = O_RDONLY | O_NOFOLLOW | O_NONBLOCK;
 /** Of a sync of a file that is open for reading only, on Windows and on read-only disks. */
 const NO_SYNC_CODES = ['EPERM', 'EINVAL', 'EROFS'];
@@ -65,6 +65,16 @@ export function mismatch(message: string): DigestdError {
 
 function changed(name: string): DigestdError {
   return mismatch(`${name} changed while it was being copied. Try again when it is at rest.`);
+}
+
+/** A new access time would be a write to the source. Only a file's owner may forgo it. */
+function openSource(path: string | Buffer): number {
+  try {
+    return fs.openSync(path, READ_FLAGS | O_NOATIME);
+  } catch (error) {
+    if (systemCodeOf(error) !== 'EPERM') throw error;
+    return fs.openSync(path, READ_FLAGS);
+  }
 }
 
 /** As text, since Node takes a negative number, a time before 1970, for "now". */
@@ -218,7 +228,7 @@ export async function writeCopies(
   let sinks: Sink[] = [];
   let chunks: AsyncGenerator<Buffer, void> | undefined;
   try {
-    fd = withPinnedFolder((folder) => fs.openSync(folder.pathOf(copy.from), READ_FLAGS));
+    fd = withPinnedFolder((folder) => openSource(folder.pathOf(copy.from)));
     const before = fs.fstatSync(fd, { bigint: true });
     if (!before.isFile()) return changed(name);
     const isClone = await clone(copy, before, writing);

@@ -1,5 +1,6 @@
 import { type HashingOptions, hashingOptionsOf } from '#integrity/options';
 import { digest } from '#sdk';
+import { pause, throwIfAborted } from '#system';
 import type { FileDigests } from '#system/files';
 
 export type Chunks = Iterable<Buffer> | AsyncIterable<Buffer>;
@@ -7,6 +8,25 @@ export type Chunks = Iterable<Buffer> | AsyncIterable<Buffer>;
 export interface StreamOptions extends HashingOptions {
   /** Called with the length of each chunk. */
   readonly onBytes?: ((bytes: number) => void) | undefined;
+  /** From `pacerFor`. The streams that share it share its rate. */
+  readonly pace?: ((bytes: number) => Promise<void>) | undefined;
+}
+
+/** A timer is late, so the next chunks may make up for this much. */
+const BURST_MS = 50;
+
+/** Keeps streams to `maxBytesPerSecond`, which `digest` leaves to its caller. */
+export function pacerFor({
+  maxBytesPerSecond: rate,
+  signal,
+}: HashingOptions): StreamOptions['pace'] {
+  if (!rate) return undefined;
+  let paidUntilMs = 0;
+  return async (bytes) => {
+    const nowMs = performance.now();
+    paidUntilMs = Math.max(paidUntilMs, nowMs - BURST_MS) + (1000 * bytes) / rate;
+    await pause(paidUntilMs - nowMs, signal).catch(() => throwIfAborted(signal));
+  };
 }
 
 /** For content that is no file of this host. A chunk need only be valid until the next is asked for. */
@@ -21,6 +41,7 @@ export async function hashStream(
       size += chunk.length;
       options.onBytes?.(chunk.length);
       yield chunk;
+      if (options.pace) await options.pace(chunk.length);
     }
   }
   const digests = await digest(algorithms, counted(), hashingOptionsOf(options));

@@ -3,7 +3,7 @@ import type { BigIntStats } from 'node:fs';
 import { quoteBytes } from '#integrity/names';
 import { type HashingOptions, hashingOptionsOf } from '#integrity/options';
 import type { FilesOptions, ScanFile, ScanItem, ScanRows } from '#sdk';
-import type { ByteString, DigestdError } from '#system';
+import { type ByteString, type DigestdError, loadAddon, os } from '#system';
 import { changedWhileRead, errorFor, type FilePlace, FileTable, toFileStat } from '#system/files';
 import { folderSource } from './folder.js';
 import type { Batches, FileSource } from './source.js';
@@ -24,6 +24,12 @@ export function changedBetween(before: BigIntStats, after: BigIntStats, size: nu
   const table = FileTable.forOne([]);
   table.put(0, { before: toFileStat(before), after: toFileStat(after), size, digests: [] });
   return changedWhileRead(table, 0);
+}
+
+/** Why `bypassCache` has no effect here, if it has none. */
+export function whyCacheIsUsed(): string | undefined {
+  if (!loadAddon()) return 'the addon is missing';
+  return os.canBypassCache ? undefined : 'this system cannot bypass it';
 }
 
 export function isBucketUrl(name: ByteString): boolean {

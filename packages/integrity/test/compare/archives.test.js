@@ -2,7 +2,7 @@ import fs from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
 import { compareTrees } from 'digestd/integrity';
-import { digestd, needsPrograms, seededBytes, seededRandom, unless } from '#testing';
+import { CLI, digestd, needsPrograms, run, seededBytes, seededRandom, unless } from '#testing';
 import { compared, copyOf, folderOf, shell, writeFiles } from './support.js';
 
 const archiveTest = unless(needsPrograms('tar', 'bsdtar', 'zip', 'python3'), test);
@@ -191,6 +191,43 @@ for (const [kind, script, endOf] of [
     },
   );
 }
+
+archiveTest('no member is passed over in silence', async (t) => {
+  const folder = folderOf(t, PLAIN);
+  const long = 'n'.repeat(101);
+  for (const [script, damage, message] of [
+    // The count of members, in the last record.
+    ['zip -q "$1" a sub/b', (bytes) => bytes.writeUInt16LE(1, bytes.length - 12), /more members/],
+    [
+      'zip -q "$1" a sub/b',
+      (bytes) => bytes.write('sub//', bytes.lastIndexOf('sub/b')),
+      /folder has/,
+    ],
+    [`: > ${long}; tar -cf "$1" ${long}`, (bytes) => bytes.fill(0, 1024), /has no member/],
+  ]) {
+    const archive = pack(folder, script);
+    const bytes = fs.readFileSync(archive);
+    damage(bytes);
+    fs.writeFileSync(archive, bytes);
+    await t.throwsAsync(compareTrees(folder, archive), { message });
+  }
+});
+
+unless(needsPrograms('tar', 'strace'), test)(
+  '--no-cache and --max-rate hold for an archive',
+  async (t) => {
+    const folder = folderOf(t, PLAIN);
+    const archive = pack(folder, 'tar -cf "$1" .');
+    const tracing = ['-f', '-P', archive, '-e', 'trace=read,fadvise64', process.execPath, CLI];
+    const { stderr } = run('strace', [...tracing, 'compare', folder, archive, '--no-cache']);
+    t.regex(/(read|fadvise64)\(.*/.exec(stderr)[0], /DONTNEED/);
+    // At this rate it would take a day, and only the abort ends it.
+    const list = `${folder}.md5`;
+    shell(folder, 'md5sum a sub/b > "$1"', list);
+    const options = { maxBytesPerSecond: 0.01, signal: AbortSignal.timeout(500) };
+    await t.throwsAsync(compareTrees(list, archive, options), { name: 'AbortError' });
+  },
+);
 
 archiveTest('the limits on expansion hold', async (t) => {
   const folder = folderOf(t, PLAIN);

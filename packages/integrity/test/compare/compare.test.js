@@ -121,6 +121,10 @@ test("filters, a baseline's own rules and a prefix apply to both sides", async (
   await createBaseline(folder, { exclude: ['extra', '/z/'] });
   const { lines } = await compared(join(folder, '.digestd.db'), copy, { exclude: ['a/'] });
   t.deepEqual(lines, ['missing gone']);
+  t.like(await compared(copy, join(folder, '.digestd.db'), { include: ['*.txt', 'extra'] }), {
+    passed: false,
+    lines: exactly(['uncompared extra']),
+  });
   const list = join(folder, 'SHA256SUMS');
   digestd(['sum', '-r', folder, '-o', list]);
   t.regex((await compared(list, folder)).notes.join(), /--strip-prefix/);
@@ -174,6 +178,7 @@ test('what could prove nothing is refused', async (t) => {
     [md5, baseline, /no algorithm in common: .* has md5; .* has sha1, blake3/],
     [folder, copy, /no algorithm in common/, { algorithms: ['null'] }],
     [md5, copy, /no metadata/, { metadata: true }],
+    [folder, copy, /prefix to strip/, { stripPrefix: 'a' }],
     [folder, copy, /Only a bucket/, { stored: true }],
     [folder, `${folder}-absent`, /no such file/],
     [folder, copy, /no option "metaData"/, { metaData: true }],
@@ -236,4 +241,9 @@ unless(needsPrograms('mkfifo'), test)('a pipe is never opened', async (t) => {
   const { lines, notes } = await compared(folder, copy);
   t.deepEqual(lines, ['missing gone']);
   t.regex(notes[0], /Pipes.*: 1/);
+  fs.rmSync(join(folder, 'gone'));
+  t.like(digestd(['compare', '-q', folder, copy]), {
+    stdout: '',
+    stderr: `digestd: ${notes[0]}\n`,
+  });
 });
