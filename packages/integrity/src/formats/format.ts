@@ -236,9 +236,9 @@ export function unescapeName(name: ByteString): ByteString {
   });
 }
 
-/** `#1 hit.mp3` is a name; `# text` is a comment. */
+/** `#1 hit.mp3` and `;-).png` are names; `# text` and `; text` are comments. */
 export function startsLikeName(line: ByteString): boolean {
-  return /^#[^#\s]/.test(line);
+  return /^(#[^#\s]|;[^;\s])/.test(line);
 }
 
 export function onOneLine(format: ListFormat, name: ByteString): ByteString {

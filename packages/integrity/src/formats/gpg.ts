@@ -1,6 +1,12 @@
 // `gpg --print-md` and `--print-mds`: `NAME: ` and groups of hex digits, which wrap onto more lines.
 import type { ByteString } from '#system';
-import { BadLine, type Format, type LineParser, type WrittenEntry } from './format.js';
+import {
+  BadLine,
+  type Format,
+  type LineParser,
+  startsLikeName,
+  type WrittenEntry,
+} from './format.js';
 
 const AFTER_NAME = /^(?:(\w+) = )?([\dA-F \t]*)$/;
 const MOST_DIGITS = 128;
@@ -30,6 +36,7 @@ function parser(): LineParser {
   }
 
   return {
+    claims: (line) => startsLikeName(line) && Boolean(parse(line)?.groups.length),
     read(line, number) {
       const part = parse(line);
       if (!part) throw new BadLine('it is not a part of what gpg --print-md prints');

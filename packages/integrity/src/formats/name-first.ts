@@ -14,6 +14,8 @@ import {
 } from './format.js';
 
 const SHORTEST_DIGITS = 16;
+/** A size that fills its column, a time, and a name that may end as a digest does. */
+const RHASH_FILE_COMMENT = /^;\d+ +\d\d:\d\d\.\d\d /;
 
 function isDigest(field: string): boolean {
   return (toHex(field)?.length ?? 0) >= SHORTEST_DIGITS;
@@ -66,7 +68,7 @@ function parser(fitting: readonly ByteString[], { comments }: ListSample): LineP
   );
   return {
     padsNames: true,
-    claims: (line) => startsLikeName(line) && fits(line),
+    claims: (line) => startsLikeName(line) && !RHASH_FILE_COMMENT.test(line) && fits(line),
     read(line) {
       const { head, texts } = split(line, isColumn, columns);
       if (texts.length < columns || hasTaggedShape(line)) {

@@ -37,7 +37,8 @@ function parser({ comments }: ListSample): LineParser {
   return {
     format: 'sfv',
     padsNames: comments[0] !== OWN_HEADER,
-    claims: (line) => startsLikeName(line) && ENTRY.test(line),
+    // To SFV, `;` always starts a comment.
+    claims: (line) => line[0] === '#' && startsLikeName(line) && ENTRY.test(line),
     read,
   };
 }

@@ -113,7 +113,8 @@ function mayHoldDigests(name: ByteString): boolean {
   try {
     fd = openSync(toFilePath(name), 'r');
     const start = bytes.toString('latin1', 0, readSync(fd, bytes));
-    if (start.includes('\0')) return baseName(name).includes('.');
+    // A list in UTF-16, or with NUL line ends, has no run of them.
+    if (start.includes('\0')) return baseName(name).includes('.') || !start.includes('\0\0');
     return !start.startsWith('#!') && LIKE_A_DIGEST.test(start);
   } catch {
     return true;

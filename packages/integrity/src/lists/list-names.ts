@@ -69,11 +69,13 @@ export function mayBeListName(path: ByteString): boolean {
   const name = baseName(path);
   // A bag's manifests have rules of their own.
   if (/^(tag)?manifest-\w+\.txt$/.test(name)) return false;
-  if (/\.(mhl|digests)$/i.test(name)) return true;
+  if (/\.(mhl|digests|sha)$|[-_.]checksums?$/i.test(name)) return true;
   const isText = /\.txt$/i.test(name);
   const stem = isText ? name.slice(0, -'.txt'.length) : name;
   if (/^((check|sha)sums?|(check)?sums|hashes)$/i.test(stem)) return true;
-  if (!isText) return !/[a-z]/.test(name) && algorithmsOfWord(name) !== undefined;
+  // `B2.txt` is likelier a sample's data than a list of BLAKE2b.
+  if (stem.length < 3) return false;
+  if (!isText) return algorithmsOfWord(name) !== undefined;
   return (
     parseName(path) !== undefined || /(^|[-_. ])(check|sha\d*|md5)sums?\d*($|[-_. ])/i.test(stem)
   );

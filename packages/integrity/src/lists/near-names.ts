@@ -1,4 +1,4 @@
-// Files whose names differ from a listed one only by letter case or by blanks at the end.
+// Files whose names differ from a listed one only by letter case, or by what is around them.
 import { readdirSync } from 'node:fs';
 import { type ByteString, isAscii, toByteString, toFilePath, toText } from '#system';
 
@@ -9,11 +9,17 @@ export function asOnWindows(name: ByteString): ByteString {
   return name.includes('\\') ? name.replace(/^\\/, '').replaceAll('\\', '/') : name;
 }
 
-/** The same for all names that are near each other. */
+/** Each part of a path without the blanks and quotes around it, or md5sum's `*` before it. */
+function trimmed(path: string): string {
+  if (!/[\s*"]/.test(path)) return path;
+  return path.replace(/[^/]+/g, (part) => part.trim().replace(/^[*"]|"$/g, ''));
+}
+
+/** The same for all names, or paths, that are near each other. */
 export function folded(name: ByteString): ByteString {
-  if (isAscii(name)) return name.toLowerCase().trimEnd();
+  if (isAscii(name)) return trimmed(name.toLowerCase());
   const text = toText(name);
-  return text === undefined ? name : toByteString(text.toLowerCase().normalize().trimEnd());
+  return text === undefined ? name : toByteString(trimmed(text.toLowerCase().normalize()));
 }
 
 /** Searches folders for near names, and remembers the last ones that it read. */
@@ -21,19 +27,32 @@ export class NearNames {
   /** By folder, and then by folded name. Nothing for a folder that cannot be listed. */
   readonly #listings = new Map<ByteString, Map<ByteString, ByteString[]> | undefined>();
   #namesKept = 0;
+  /** A list has the files of one folder in a row. */
+  #last: { start: ByteString; path: ByteString; folders: ByteString[] } | undefined;
 
   /** The paths that are near `path`. A start of it that is `folder` is taken as it is. */
   find(folder: ByteString, path: ByteString): ByteString[] {
     const start = path.startsWith(folder) ? folder : '';
-    const parts = asOnWindows(path.slice(start.length)).split('/');
-    const last = parts.pop()!;
+    const rest = asOnWindows(path.slice(start.length));
+    const nameAt = rest.lastIndexOf('/') + 1;
+    const name = rest.slice(nameAt);
+    const found: ByteString[] = [];
+    for (const each of this.#foldersNear(start, rest.slice(0, nameAt)))
+      for (const near of this.#inFolder(each, name) ?? []) found.push(each + near);
+    return found;
+  }
+
+  #foldersNear(start: ByteString, path: ByteString): ByteString[] {
+    if (this.#last?.start === start && this.#last.path === path) return this.#last.folders;
     let folders = [start];
-    for (const part of parts) {
+    for (const part of path.split('/').slice(0, -1)) {
+      if (part !== '.' && folded(part) === '.') continue;
       folders = folders.flatMap((each) =>
         (this.#inFolder(each, part) ?? [part]).map((name) => `${each}${name}/`),
       );
     }
-    return folders.flatMap((each) => (this.#inFolder(each, last) ?? []).map((name) => each + name));
+    this.#last = { start, path, folders };
+    return folders;
   }
 
   /** Nothing, if no listing can tell. */

@@ -56,7 +56,7 @@ class ListedPaths {
 
   add(file: ListedFile): void {
     const key = this.#paths.keyOf(file.key);
-    const near = folded(asOnWindows(key));
+    const near = this.#paths.keyOf(folded(asOnWindows(key)));
     this.#paths.add(key);
     if (near !== key) this.#folded.add(near);
     if (toText(key) === undefined && !existsSync(toFilePath(file.key))) this.#undecoded ??= file;

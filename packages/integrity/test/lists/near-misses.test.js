@@ -51,6 +51,20 @@ test('a space at the end and a backslash at the start are dropped from an absent
   t.false(spaced.passed);
 });
 
+test('blanks, quotes or a mark around an absent name do not hide its file', async (t) => {
+  const root = treeOf(t, ['d/a', 'other']);
+  for (const name of [' d/a', '*d/a', '"d/a"', 'd /a', ' ./d/a', '*.\\d\\a']) {
+    const list = listOf(['other', name]);
+    const { passed, results } = await checkText(t, root, list, { ignoreMissing });
+    t.false(passed, name);
+    t.regex(results[1].nearMiss, /d\/a is here/);
+    t.true((await checkText(t, root, list, { foldCase: true })).passed, name);
+  }
+  // After a line of BSD's `md5 -r`, GNU's marks are read as parts of the names.
+  const mixed = `${MD5} other\n${MD5}  d/a\n`;
+  t.false((await checkText(t, root, mixed, { ignoreMissing })).passed);
+});
+
 test("SFV's padding is no part of a name, unless a file has it", async (t) => {
   const list = 'a    352441C2\nb    352441C2\ngone 352441C2\nc    352441C2\n';
   const { said, results } = await checkText(t, treeOf(t, ['a', 'b   ']), list);
@@ -82,13 +96,15 @@ test('an absent name that is not UTF-8 points to the encoding', async (t) => {
 });
 
 withCase('an update lists no file twice', async (t) => {
-  const root = treeOf(t, ['d/Case', 'd/space', 'd/slash', 'd/twin', 'd/TWIN', 'd/new']);
+  const root = treeOf(t, ['d/Case', 'd/space', 'd/slash', 'd/twin', 'd/TWIN', 'd/new', 'd/x']);
   const list = join(root, 'MD5SUMS');
-  const old = listOf(['D/cASE', 'd/space ', 'd\\slash', 'd/twin'].map((name) => join(root, name)));
+  const old = listOf(
+    ['D/cASE', 'd/space ', 'd\\slash', 'd/twin', 'd / x'].map((name) => join(root, name)),
+  );
   writeFileSync(list, old);
   const { omitted } = await writeList(list, [root, join(root, 'd')], { update: true });
   t.is(readFileSync(list, 'utf8'), old + listOf([join(root, 'd/TWIN'), join(root, 'd/new')]));
-  t.like(omitted, [{ reason: 'listed under a near name' }]);
+  t.like(omitted, Array(2).fill({ reason: 'listed under a near name' }));
   writeFileSync(list, listOf([join(root, 'M\xe4rz')]), 'latin1');
   writeFileSync(join(root, 'März'), 'abc');
   await t.throwsAsync(writeList(list, root, { update: true }), { message: /nor UTF-8/ });

@@ -76,6 +76,16 @@ for (const [title, content, { unchecked, ...options } = {}] of READ) {
   });
 }
 
+test('an entry whose name starts as a comment does is still checked', async (t) => {
+  const root = makeTree(t, { 'a.txt': 'abc', '#1': 'abd', ';2': 'abd' });
+  const comments = `# a: ${MD5}\n; b: ${grouped(MD5, 2)}\n;123456789012  10:00.00 2024-01-01 ${MD5}\n`;
+  for (const digest of [` ${MD5}`, `: ${grouped(MD5, 2)}`, `: ${grouped(SHA256, 8)}`]) {
+    const list = ['#1', 'a.txt', ';2'].map((name) => `${name}${digest}\n`).join('');
+    const { said } = await checkText(t, root, comments + list);
+    t.deepEqual(said, ['failed #1', 'ok a.txt', 'failed ;2']);
+  }
+});
+
 const FAILING = [
   ['a wrong size in a distinfo', fixture('distinfo').replace('= 3\n', '= 4\n'), /^failed a.txt/],
   [
@@ -170,11 +180,17 @@ test('the names of an MHL start at its own folder, or above its history', async 
 
 test('a recursive check knows the usual names, and takes the algorithm from them', async (t) => {
   const names = ['SHASUMS256.txt', 'checksum.txt', 'Checksums.TXT', 'checksums_sha256.txt'];
-  for (const name of [...names, 'sha256.txt', 'SHA256', 'sha256sums-1.2.txt', 'x.DIGESTS']) {
+  names.push('sha256.txt', 'SHA256', 'sha256', 'sha256sum', 'sha256sums-1.2.txt');
+  for (const name of [...names, 'x.DIGESTS', 'a.sha', 'a.checksum', 'x_checksums']) {
     const root = makeTree(t, { a: 'abd', [name]: `${SHA256}  a\n`, [`._${name}`]: '\0\x05\x16' });
     t.like(await checkList(root, { recursive: true }), { counts: { failed: 1 } }, name);
   }
-  const root = makeTree(t, { a: 'abc', 'SHA3-256.txt': `${SHA3}  a\n` });
+  for (const checksums of [`${MD5}  a\0`, Buffer.from(`\ufeff${MD5}  a\r\n`, 'utf16le')]) {
+    const root = makeTree(t, { a: 'abd', checksums });
+    t.like(await checkList(root, { recursive: true }), { counts: { failed: 1 } });
+  }
+  const others = { 'B2.txt': '20240101\n', md5sum: `\x7fELF\0\0${MD5}` };
+  const root = makeTree(t, { a: 'abc', 'SHA3-256.txt': `${SHA3}  a\n`, ...others });
   writeFileSync(join(root, 'checksum'), `#!/bin/sh\necho ${MD5}\n`);
   t.true((await checkList(root, { recursive: true })).passed);
 });
