@@ -18,7 +18,7 @@ let hasBailedOut = false;
 
 for await (const raw of createInterface({ input: process.stdin })) {
   const line = stripVTControlCharacters(raw);
-  task = /^> nx run (\S+)/.exec(line)?.[1] ?? task;
+  task = /^(?:> nx run|== the SDK on) (\S+)/.exec(line)?.[1] ?? task;
   const [, verdict, title = ''] = /^(ok|not ok) \d+ - (.*)$/.exec(line) ?? [];
   const skipped = / # (SKIP|TODO)$/.test(title);
   if (verdict === 'ok' && !skipped) {

@@ -14,6 +14,7 @@ function loadHid(): void {
 const PARTS = [
   { id: 'sqlite', serves: 'baselines, duplicates, merge, the queue', load: loadSqlite },
   { id: 'queue', serves: '--queue, worker', load: () => [optional('bullmq'), optional('ioredis')] },
+  { id: 's3', serves: 'compare with a bucket', load: () => optional('@aws-sdk/client-s3') },
   { id: 'pkcs11', serves: 'PKCS#11 tokens', load: () => optional('pkcs11js') },
   { id: 'usb', serves: 'CryptoAuthentication kits', load: loadHid },
 ];

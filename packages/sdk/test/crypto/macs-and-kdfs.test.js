@@ -100,8 +100,9 @@ for (const engine of [undefined, 'noble']) {
       (create) => create('sha1', new Uint8Array(key).buffer).digest('buffer'),
       (create) => buffer(Readable.from(['ab', key]).pipe(create('sha512', key))),
       (create) => create('md5', key).end('abc').read(),
-      (create) => create('md5', webKey).digest(),
     ];
+    // Node 26 deprecates a CryptoKey here.
+    if (!process.throwDeprecation) uses.push((create) => create('md5', webKey).digest());
     const ours = (name, secret, options) => createHmac(name, secret, { ...options, engine });
     for (const use of uses) t.deepEqual(await use(ours), await use(node.createHmac));
     const { publicKey } = node.generateKeyPairSync('ed25519');
