@@ -1,4 +1,5 @@
 import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { LibraryContext } from 'digestd';
 import { connectedDaemon } from '#sdk';
@@ -70,6 +71,50 @@ export function emulatedBus(t) {
   return folder;
 }
 
+/** The DER of each curve's OID. */
+const CURVES = {
+  'P-256': '06082a8648ce3d030107',
+  'P-384': '06052b81040022',
+  'P-521': '06052b81040023',
+  X25519: '06032b656e',
+  X448: '06032b656f',
+  Ed25519: '06032b6570',
+  Ed448: '06032b6571',
+};
+
+/** Puts a key on a curve into the first token. pkcs11-tool cannot do that for most curves. */
+function importKey(label, privateKey, { curveName } = {}) {
+  const ck = createRequire(import.meta.url)('pkcs11js');
+  const { crv, ...numbers } = privateKey.export({ format: 'jwk' });
+  const [d, x, y] = ['d', 'x', 'y'].map((name) => Buffer.from(numbers[name] ?? '', 'base64url'));
+  const der = (tag, bytes) =>
+    Buffer.from([tag, ...(bytes.length > 127 ? [0x81] : []), bytes.length, ...bytes]);
+  const api = new ck.PKCS11();
+  api.load(SOFTHSM);
+  api.C_Initialize();
+  const session = api.C_OpenSession(
+    api.C_GetSlotList(true)[0],
+    ck.CKF_SERIAL_SESSION | ck.CKF_RW_SESSION,
+  );
+  api.C_Login(session, ck.CKU_USER, PIN);
+  const create = (own) => {
+    const attributes = Object.entries({
+      TOKEN: true,
+      LABEL: label,
+      KEY_TYPE: numbers.y ? ck.CKK_EC : 0x40,
+      EC_PARAMS: curveName ? der(0x13, Buffer.from(curveName)) : Buffer.from(CURVES[crv], 'hex'),
+      ...own,
+    });
+    api.C_CreateObject(
+      session,
+      attributes.map(([name, value]) => ({ type: ck[`CKA_${name}`], value })),
+    );
+  };
+  create({ CLASS: ck.CKO_PUBLIC_KEY, EC_POINT: der(4, numbers.y ? [4, ...x, ...y] : x) });
+  create({ CLASS: ck.CKO_PRIVATE_KEY, VALUE: d, SIGN: true, DERIVE: true, SENSITIVE: true });
+  api.C_Finalize();
+}
+
 /** An empty SoftHSM2 store. */
 export function softHsm(t) {
   const folder = tempFolder(t);
@@ -91,6 +136,7 @@ export function softHsm(t) {
       const key = ['--key-type', type, '--label', label, '--id', `0${++keyCount}`];
       mustRun('pkcs11-tool', [...login, '--keypairgen', ...key, ...flags]);
     },
+    importKey,
   };
 }
 

@@ -1,6 +1,7 @@
 /// <reference types="node" preserve="true" />
 export type { Awaitable } from '#system';
 export { Bio, type BioCallback, type BioEvent } from './core/bio.js';
+export { BIO_TYPE } from './core/bio-type.js';
 export { FilterBio } from './core/filter-bio.js';
 export type * from './core/types.js';
 export { FdBio } from './endpoints/fd-bio.js';

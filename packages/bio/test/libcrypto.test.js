@@ -1,6 +1,8 @@
 import { writeFileSync } from 'node:fs';
+import { Socket } from 'node:net';
 import { join } from 'node:path';
 import test from 'ava';
+import * as bio from 'digestd/bio';
 import { needsPrograms, ROOT, run, seededBytes, tempFolder, unless } from '#testing';
 import { FILE, makeScript, SCENARIOS } from './helpers/scenarios.js';
 import { runScript } from './helpers/script-runner.js';
@@ -68,3 +70,53 @@ unless(needsLibcrypto(), test)(
     }
   },
 );
+
+unless(needsLibcrypto(), test)("each method has OpenSSL's name and type", async (t) => {
+  const folder = tempFolder(t);
+  const [near, far] = bio.PairBio.create();
+  const ours = {
+    s_mem: new bio.MemoryBio(),
+    s_secmem: new bio.MemoryBio({ secure: true }),
+    s_file: await bio.FileBio.open(join(folder, 'file'), 'w'),
+    s_fd: new bio.FdBio(0),
+    s_null: new bio.NullBio(),
+    s_bio: near,
+    s_socket: new bio.SocketBio(new Socket()),
+    s_connect: new bio.ConnectBio(join(folder, 'socket')),
+    s_accept: new bio.AcceptBio(join(folder, 'socket')),
+    s_datagram: await bio.DatagramBio.open({ bind: '127.0.0.1:0' }),
+    s_log: new bio.LogBio(join(folder, 'log')),
+    f_ssl: new bio.TlsBio({ host: 'server.test' }),
+    f_md: new bio.DigestBio('md5'),
+    f_cipher: new bio.CipherBio('aes-128-ecb', { direction: 'encrypt', key: Buffer.alloc(16) }),
+    f_base64: new bio.Base64Bio(),
+    f_buffer: new bio.BufferBio(),
+    f_linebuffer: new bio.LineBufferBio(),
+    f_readbuffer: new bio.ReadBufferBio(),
+    f_null: new bio.NullFilterBio(),
+    f_nbio_test: new bio.NonBlockingTestBio(1),
+  };
+  t.teardown(() => Promise.all([far, ...Object.values(ours)].map((it) => it.free())));
+  const input = `#include <openssl/ssl.h>
+    void show(BIO *it) { printf("%s %d\\n", BIO_method_name(it), BIO_method_type(it)); }
+    int main(void) {
+      ${Object.keys(ours).map((method) => `show(BIO_new(BIO_${method}()));`).join('')}
+      ${Object.keys(bio.BIO_TYPE).map((name) => `printf("%d\\n", BIO_TYPE_${name});`).join('')}
+    }`;
+  const program = join(folder, 'methods');
+  t.is(run('cc', ['-xc', '-', '-o', program, '-lssl', '-lcrypto'], { input }).stderr, '');
+  t.deepEqual(run(program, []).stdout.trimEnd().split('\n'), [
+    ...Object.values(ours).map(({ methodName, methodType }) => `${methodName} ${methodType}`),
+    ...Object.values(bio.BIO_TYPE).map(String),
+  ]);
+});
+
+test('find takes a type or its flags, and a BIO of your own has only a flag', (t) => {
+  const { FILTER, SOURCE_SINK, DESCRIPTOR, BASE64, MD } = bio.BIO_TYPE;
+  const own = new (class Rot13 extends bio.FilterBio {})();
+  const chain = own.push(new bio.Base64Bio()).push(new bio.MemoryBio());
+  t.deepEqual(
+    [FILTER, BASE64, SOURCE_SINK, DESCRIPTOR, MD].map((type) => chain.find(type)?.methodName),
+    ['Rot13', 'base64 encoding', 'memory buffer', undefined, undefined],
+  );
+});

@@ -40,6 +40,8 @@ export interface EngineKey {
   readonly maxMessageBytes?: number;
   /** Signs a finished digest. ECDSA and DSA signatures are DER, as OpenSSL's are. */
   signDigest(digest: Uint8Array, params: SignParams): Uint8Array | Promise<Uint8Array>;
+  /** The raw shared secret. `peer` is on this key's curve. */
+  deriveSecret?(peer: KeyObject): Uint8Array | Promise<Uint8Array>;
   dispose?(): void;
 }
 
@@ -49,6 +51,10 @@ export interface CipherAbilities {
   readonly ciphers?: readonly string[];
   createCipher?(algorithm: string, params: CipherParams): EngineCipher;
   randomBytes?(length: number): Uint8Array;
+  /** For keys in memory: `dh`, `x25519`, `x448`, and curves as `getCurves` of Node spells them. */
+  readonly agreements?: readonly string[];
+  /** The raw shared secret, with its leading zeros. A DH engine must check the peer's key itself. */
+  deriveSecret?(privateKey: KeyObject, peer: KeyObject): Uint8Array;
   /** `name` is the engine's own way to name a key, such as a `pkcs11:` URI. */
   loadPrivateKey?(
     name: string,
@@ -67,7 +73,7 @@ export function withCiphers<Base extends { readonly id: string }>(
   engine: Base,
 ): Base & CipherAbilities {
   const half = () => cipherModule().SOFTWARE_CIPHERS[engine.id]!;
-  for (const ability of ['ciphers', 'createCipher', 'randomBytes'] as const) {
+  for (const ability of ['ciphers', 'createCipher', 'randomBytes', 'agreements', 'deriveSecret'] as const) {
     Object.defineProperty(engine, ability, { get: () => half()[ability] });
   }
   return engine;

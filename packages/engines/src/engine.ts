@@ -21,6 +21,12 @@ export interface DigestParams {
 /** Parameters of a running digest that only its own engine or provider understands. */
 export type ContextParams = Readonly<Record<string, unknown>>;
 
+/** The names that a digest's own `getParams` gives, and those that its `setParams` takes. */
+export interface ParamLists {
+  readonly gettableParams?: readonly string[];
+  readonly settableParams?: readonly string[];
+}
+
 /** One running digest on one engine. After `final` or `dispose`, only `dispose` may follow. */
 export interface EngineDigest {
   /** Takes any length, and keeps no reference to `data`. */
@@ -64,6 +70,8 @@ export interface Engine extends CipherAbilities {
   readonly digests?: readonly string[];
   /** @internal By algorithm: properties that hold for that digest alone. */
   readonly digestProperties?: Readonly<Record<string, Readonly<Record<string, string>>>>;
+  /** By algorithm. */
+  readonly digestParams?: Readonly<Record<string, ParamLists>>;
   /** Digests that the table lacks. They are in `digests` too. */
   readonly algorithms?: readonly OwnAlgorithm[];
   /**
@@ -100,7 +108,7 @@ export interface Engine extends CipherAbilities {
  * One digest of a user's provider, after OpenSSL's provider-digest(7). It has all of `newContext`,
  * `init`, `update` and `final`, or `digest`, or both. A name from the table needs no sizes.
  */
-export interface ProviderDigest<Context = unknown> extends Partial<OwnAlgorithm> {
+export interface ProviderDigest<Context = unknown> extends Partial<OwnAlgorithm>, ParamLists {
   readonly name: string;
   /** Such as `vendor=acme,constant_time`. `provider` is always the provider's name. */
   readonly properties?: string;

@@ -9,7 +9,7 @@ export * from './known-answers.js';
 export * from './library.js';
 export * from './method.js';
 export * from './openssl.js';
-export { isPortable } from './params.js';
+export { initParamsOf, isPortable } from './params.js';
 export * from './properties.js';
 export { BUILT_IN_PROVIDERS, demandsEngine } from './registry.js';
 export { type MethodRequest, specOf } from './resolver.js';

@@ -19,6 +19,22 @@ export function acceptsParams(engine: Engine, spec: AlgorithmSpec, params?: Dige
   return engine.acceptsParams?.(spec.name, params) === true;
 }
 
+/** The parameters that an algorithm takes at its start. */
+export function initParamsOf(spec: AlgorithmSpec): (keyof DigestParams)[] {
+  const { name, xof, stem, seedBits, keyBytes } = spec.base ?? spec;
+  const isBlake2 = stem?.startsWith('BLAKE2');
+  const takes: Record<keyof DigestParams, unknown> = {
+    outputBytes: xof || stem,
+    seed: seedBits,
+    key: keyBytes,
+    context: name === 'blake3',
+    salt: isBlake2,
+    personalization: isBlake2,
+    padType: name === 'mdc2',
+  };
+  return (Object.keys(takes) as (keyof DigestParams)[]).filter((param) => takes[param]);
+}
+
 function checkBytes(base: AlgorithmSpec, name: string, value: unknown, range?: readonly number[]) {
   if (value === undefined) return;
   if (!range) throw invalidArgument(`${base.name} takes no ${name}`);
@@ -35,14 +51,15 @@ export function paramsFor(spec: AlgorithmSpec, asked: DigestParams): DigestParam
   if (isPortable(asked)) return named;
   const base = spec.base ?? spec;
   const { key, context, salt, personalization, padType } = asked;
-  const saltBytes = base.stem?.startsWith('BLAKE2') ? [base.digestBytes / 4] : undefined;
+  const taken = initParamsOf(base);
+  const saltBytes = taken.includes('salt') ? [base.digestBytes / 4] : undefined;
   checkBytes(base, 'key', key, base.keyBytes);
   checkBytes(base, 'salt', salt, saltBytes);
   checkBytes(base, 'personalization', personalization, saltBytes);
-  if (context !== undefined && (base.name !== 'blake3' || typeof context !== 'string' || key)) {
+  if (context !== undefined && (!taken.includes('context') || typeof context !== 'string' || key)) {
     throw invalidArgument('A context is a string, for blake3 without a key');
   }
-  if (padType !== undefined && (base.name !== 'mdc2' || (padType !== 1 && padType !== 2))) {
+  if (padType !== undefined && (!taken.includes('padType') || (padType !== 1 && padType !== 2))) {
     throw invalidArgument('A padType is 1 or 2, for mdc2');
   }
   return { ...named, key, context, salt, personalization, padType };

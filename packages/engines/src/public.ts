@@ -11,6 +11,7 @@ export type {
   EngineHealth,
   EngineKey,
   OwnAlgorithm,
+  ParamLists,
   Provider,
   ProviderDigest,
   SignParams,

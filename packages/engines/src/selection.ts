@@ -3,7 +3,7 @@ import type { Engine } from './engine.js';
 import type { EngineHandle } from './engine-handle.js';
 import { formatQuery, type Properties, type Query, scoreMatch } from './properties.js';
 
-export type WorkKind = 'digest' | 'cipher' | 'random' | 'key';
+export type WorkKind = 'digest' | 'cipher' | 'random' | 'key' | 'dh' | 'ecdh';
 
 /** Something to compute, and how to tell an engine that can. */
 export interface Need {

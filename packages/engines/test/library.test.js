@@ -209,6 +209,8 @@ const sum8 = {
     for (const byte of data) context.sum += byte;
   },
   final: (context) => Uint8Array.of(context.sum),
+  gettableParams: ['sum'],
+  settableParams: ['sum'],
   getParams: ({ sum }) => ({ sum }),
   setParams: (context, params) => Object.assign(context, params),
 };
@@ -221,7 +223,11 @@ test("a user's provider brings a digest of its own", async (t) => {
     name: 'sum8',
     size: 1,
     provider: 'acme',
+    gettableParams: ['size', 'blocksize', 'xof', 'micalg', 'sum'],
+    settableParams: ['sum'],
   });
+  const listOnly = { name: 'other', digests: [{ ...sum8, setParams: undefined }] };
+  t.throws(() => library.loadProvider(listOnly), { message: /lacks setParams/ });
   const context = new DigestContext('sum8', { library });
   context.setParams({ sum: 10 });
   context.update(Buffer.of(1, 2));

@@ -65,6 +65,7 @@ export {
   CipherContext,
   constantTimeEqual,
   createHmac,
+  deriveSecret,
   desCrypt,
   deviceRandomBytes,
   fetchCipher,

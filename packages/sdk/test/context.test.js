@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import test from 'ava';
-import { DigestContext, digestSync, LibraryContext } from 'digestd';
+import { DigestContext, LibraryContext, digest, digestSync, getHashes } from 'digestd';
 import fc from 'fast-check';
 import { ALGORITHMS } from '#engines';
 import { oracleHex, ROOT, run, scriptArgs, seededBytes } from '#testing';
@@ -117,6 +117,30 @@ test('other digests have a micalg, but no length to choose', async (t) => {
   });
   await t.throwsAsync(context.finalXof(48), { code: 'ERR_DIGESTD_NOT_XOF' });
   await t.throwsAsync(context.setParams({ rounds: 3 }), { message: 'sha384 cannot set "rounds"' });
+});
+
+test("a descriptor's lists name exactly the parameters that work", async (t) => {
+  const samples = (size) => ({
+    outputBytes: size + (size > 1 ? -1 : 1),
+    seed: 1,
+    key: Buffer.alloc(32),
+    context: 'a',
+    salt: Buffer.alloc(size / 4),
+    personalization: Buffer.alloc(size / 4),
+    padType: 2,
+  });
+  const works = (attempt) => attempt().then(() => true, () => false);
+  for (const name of getHashes()) {
+    const context = new DigestContext(name);
+    const { size, initParams, gettableParams, settableParams } = context.algorithm;
+    t.deepEqual(gettableParams, Object.keys(await context.getParams()), name);
+    const setsLength = await works(() => context.setParams({ xoflen: 9 }));
+    t.deepEqual(settableParams, setsLength ? ['xoflen'] : [], name);
+    for (const [param, value] of Object.entries(samples(size))) {
+      const isTaken = await works(() => digest(name, '', { [param]: value }));
+      t.is(initParams.includes(param), isTaken, `${name} with ${param}`);
+    }
+  }
 });
 
 test('flags', async (t) => {

@@ -195,8 +195,9 @@ interface SocketCalls {
 
 export type ModuleHandle = { readonly __handle: unique symbol };
 
-/** Not on Windows. */
+/** Windows has only the first. */
 interface DeviceCalls {
+  logInOnPinPad(modulePath: string, session: Uint8Array, userType: number): number;
   afalgOpen(driver: string): number;
   afalgCopy(fd: number): number;
   afalgSend(fd: number, data: Uint8Array): number;

@@ -8,6 +8,7 @@ import {
   type ResultBuffer,
   SerialQueue,
 } from '#system';
+import { BIO_TYPE, fitsType } from './bio-type.js';
 import { toBuffer } from './bytes.js';
 import { pollInterval } from './condition.js';
 import { checkWhole, freed, unsupported } from './errors.js';
@@ -118,6 +119,10 @@ type BioClass<Instance> = (abstract new (...args: never[]) => Bio) & { prototype
  * a read and a write may be under way together. `reset`, `seek`, `tell` and `dup` wait for both.
  */
 export abstract class Bio extends BioHooks {
+  /** As `BIO_method_name` gives it. A BIO that OpenSSL lacks has the name of its class. */
+  readonly methodName: string = this.constructor.name;
+  /** One of `BIO_TYPE`. A BIO that OpenSSL lacks has only a flag. */
+  readonly methodType: number = BIO_TYPE.SOURCE_SINK;
   callback: BioCallback | undefined;
   /** Whether `free` also closes the file, socket or stream that this BIO wraps. */
   closeOnFree = true;
@@ -272,8 +277,13 @@ export abstract class Bio extends BioHooks {
   }
 
   /** The first BIO of a class, from this one on. */
-  find<Found extends Bio>(type: BioClass<Found>): Found | undefined {
-    return this.#members().find((bio): bio is Found => bio instanceof type);
+  find<Found extends Bio>(type: BioClass<Found>): Found | undefined;
+  /** The same by one of `BIO_TYPE`, or by its flags. */
+  find(type: number): Bio | undefined;
+  find(type: BioClass<Bio> | number): Bio | undefined {
+    return this.#members().find((bio) =>
+      typeof type === 'number' ? fitsType(bio.methodType, type) : bio instanceof type,
+    );
   }
 
   /** Duplicates the chain from this BIO on. */

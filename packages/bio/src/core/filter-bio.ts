@@ -1,5 +1,6 @@
 import { type Awaitable, DigestdError } from '#system';
 import { Bio } from './bio.js';
+import { BIO_TYPE } from './bio-type.js';
 import type { Direction, ReadOptions, RetryReason } from './types.js';
 
 /**
@@ -7,6 +8,8 @@ import type { Direction, ReadOptions, RetryReason } from './types.js';
  * exception, because it would slip past an overridden `onRead`.
  */
 export abstract class FilterBio extends Bio {
+  override readonly methodType: number = BIO_TYPE.FILTER;
+
   /** The next BIO, which must be there. */
   protected get downstream(): Bio {
     if (this.next) return this.next;

@@ -1,3 +1,4 @@
+import { BIO_TYPE } from '../core/bio-type.js';
 import { close, read, write } from 'node:fs';
 import type { FileHandle } from 'node:fs/promises';
 import { checkOptions } from '#sdk';
@@ -93,6 +94,8 @@ export class Descriptor {
 
 /** A file descriptor with no buffer: each operation is one system call. */
 export class FdBio extends Bio {
+  override readonly methodName: string = 'file descriptor';
+  override readonly methodType: number = BIO_TYPE.FD;
   readonly #descriptor: Descriptor;
   #sawEnd = false;
 

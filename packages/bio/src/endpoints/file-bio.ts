@@ -1,3 +1,4 @@
+import { BIO_TYPE } from '../core/bio-type.js';
 import { fstatSync, open, type Stats } from 'node:fs';
 import type { FileHandle } from 'node:fs/promises';
 import { promisify } from 'node:util';
@@ -24,6 +25,8 @@ const WRITE_BUFFER_BYTES = 256 * 1024;
 
 /** A buffered file, as in C's stdio. `flush` and `free` write the buffer out. */
 export class FileBio extends Bio {
+  override readonly methodName: string = 'FILE pointer';
+  override readonly methodType: number = BIO_TYPE.FILE;
   readonly #input = new Inbox();
   readonly #output = new Outbox();
   // Reads and writes share one position, so here they cannot overlap.

@@ -1,3 +1,4 @@
+import { BIO_TYPE } from '../core/bio-type.js';
 import { constants } from 'node:buffer';
 import { type BytesLike, checkOptions, isBytesLike } from '#sdk';
 import { DigestdError, invalidArgument } from '#system';
@@ -20,6 +21,8 @@ export interface MemoryOptions extends CloseOptions {
 
 /** Gives back what was written to it. Positions count from the first byte unread at the last write. */
 export class MemoryBio extends Bio {
+  override readonly methodName: string;
+  override readonly methodType: number = BIO_TYPE.MEM;
   clearOnReset: boolean;
   readonly #options: MemoryOptions;
   readonly #maxBytes: number;
@@ -37,6 +40,7 @@ export class MemoryBio extends Bio {
       throw invalidArgument('To read from data that you have, use MemoryBio.from(data)');
     }
     checkOptions(options, ['secure', 'maxBytes', 'retryWhenEmpty', 'clearOnReset', 'closeOnFree']);
+    this.methodName = options.secure ? 'secure memory buffer' : 'memory buffer';
     this.#options = options;
     this.#store = new ByteStore(options.secure);
     this.#maxBytes = checkWhole('maxBytes', options.maxBytes ?? constants.MAX_LENGTH, 1);

@@ -1,8 +1,11 @@
+import { BIO_TYPE } from '../core/bio-type.js';
 import { Bio } from '../core/bio.js';
 import { FilterBio } from '../core/filter-bio.js';
 
 /** Takes every write, and is always at its end. A chain that is only hashed ends in one. */
 export class NullBio extends Bio {
+  override readonly methodName: string = 'NULL';
+  override readonly methodType: number = BIO_TYPE.NULL;
   protected override onRead(): null {
     return null;
   }
@@ -28,6 +31,8 @@ export class NullBio extends Bio {
 
 /** Changes nothing. It is a place in a chain for a callback or the byte counters. */
 export class NullFilterBio extends FilterBio {
+  override readonly methodName: string = 'NULL filter';
+  override readonly methodType: number = BIO_TYPE.NULL_FILTER;
   protected override onGets(maxBytes: number): Promise<Buffer | null> {
     return this.downstream.gets(maxBytes);
   }

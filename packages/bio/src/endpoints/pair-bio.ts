@@ -1,3 +1,4 @@
+import { BIO_TYPE } from '../core/bio-type.js';
 import { Bio } from '../core/bio.js';
 import { ByteStore, NO_BYTES } from '../core/bytes.js';
 import { Condition } from '../core/condition.js';
@@ -9,6 +10,8 @@ const DEFAULT_BUFFER_BYTES = 17 * 1024;
 
 /** One of two joined BIOs: what is written to one is read from the other. Neither ever waits. */
 export class PairBio extends Bio {
+  override readonly methodName: string = 'BIO pair';
+  override readonly methodType: number = BIO_TYPE.BIO;
   readonly writeBufferBytes: number;
   readonly #written = new ByteStore();
   readonly #changed = new Condition();

@@ -1,3 +1,4 @@
+import { BIO_TYPE } from '../core/bio-type.js';
 import { checkOptions } from '#sdk';
 import type { Awaitable } from '#system';
 import { NEWLINE, NO_BYTES } from '../core/bytes.js';
@@ -60,6 +61,8 @@ const SLICE_BYTES = 1024;
 
 /** Encodes what is written and decodes what is read. `flush` writes the last, padded group. */
 export class Base64Bio extends CodecBio {
+  override readonly methodName: string = 'base64 encoding';
+  override readonly methodType: number = BIO_TYPE.BASE64;
   readonly #newlines: boolean;
   #encoder: Base64Encoder;
   #decoder = new Base64Decoder();

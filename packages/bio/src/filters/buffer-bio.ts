@@ -1,3 +1,4 @@
+import { BIO_TYPE } from '../core/bio-type.js';
 import { type BytesLike, checkOptions } from '#sdk';
 import type { Awaitable } from '#system';
 import { toBuffer } from '../core/bytes.js';
@@ -16,6 +17,8 @@ const DEFAULT_BUFFER_BYTES = 4096;
 
 /** Gathers small reads and writes into large ones, and gives any source a `gets`. */
 export class BufferBio extends FilterBio {
+  override readonly methodName: string = 'buffer';
+  override readonly methodType: number = BIO_TYPE.BUFFER;
   readonly #input = new Inbox();
   readonly #output = new Outbox();
   #readBytes = DEFAULT_BUFFER_BYTES;

@@ -1,3 +1,4 @@
+import { BIO_TYPE } from '../core/bio-type.js';
 import { checkOptions } from '#sdk';
 import { CipherContext, type CipherOptions } from '#sdk/crypto';
 import { type Awaitable, DigestdError, invalidArgument } from '#system';
@@ -58,6 +59,8 @@ class CipherCoder implements Coder {
  * input, or `flush`, handles the last block and throws if the padding or the tag is wrong.
  */
 export class CipherBio extends CodecBio {
+  override readonly methodName: string = 'cipher';
+  override readonly methodType: number = BIO_TYPE.CIPHER;
   readonly context: CipherContext;
   readonly #tagBytes: number;
   #coder: CipherCoder;

@@ -1,3 +1,4 @@
+import { BIO_TYPE } from '../core/bio-type.js';
 import { type Algorithm, type ContextOptions, DigestContext } from '#sdk';
 import { DigestdError, type ResultBuffer } from '#system';
 import { unsupported } from '../core/errors.js';
@@ -23,6 +24,8 @@ const WRITE_BYTES = 512 * 1024;
 
 /** Hashes what is read through it, and exactly what the next BIO takes of a write. */
 export class DigestBio<Context extends HashingContext = DigestContext> extends FilterBio {
+  override readonly methodName: string = 'message digest';
+  override readonly methodType: number = BIO_TYPE.MD;
   readonly context: Context;
   readonly #writer = new Outbox();
   readonly #unreadDigest = new Inbox();

@@ -1,3 +1,4 @@
+import { BIO_TYPE } from '../core/bio-type.js';
 import { checkOptions } from '#sdk';
 import type { Awaitable } from '#system';
 import { NEWLINE } from '../core/bytes.js';
@@ -9,6 +10,8 @@ const DEFAULT_LINE_BYTES = 10 * 1024;
 
 /** Holds output back until its line is whole, or longer than `lineBytes`. Reads pass through. */
 export class LineBufferBio extends FilterBio {
+  override readonly methodName: string = 'linebuffer';
+  override readonly methodType: number = BIO_TYPE.LINEBUFFER;
   readonly lineBytes: number;
   readonly #output = new Outbox();
   /** Whether what is held is a whole line that the next BIO put off. */

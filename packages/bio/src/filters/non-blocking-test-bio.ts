@@ -1,3 +1,4 @@
+import { BIO_TYPE } from '../core/bio-type.js';
 import type { Awaitable } from '#system';
 import { NO_BYTES } from '../core/bytes.js';
 import { checkWhole } from '../core/errors.js';
@@ -6,6 +7,8 @@ import type { Direction, ReadOptions } from '../core/types.js';
 
 /** Tests retry handling: it lets 1 to 7 bytes through, or asks for a retry, as its seed decides. */
 export class NonBlockingTestBio extends FilterBio {
+  override readonly methodName: string = 'non-blocking IO test filter';
+  override readonly methodType: number = BIO_TYPE.NBIO_TEST;
   readonly #refused = { read: false, write: false };
   #state: number;
   #repeatBytes = 0;

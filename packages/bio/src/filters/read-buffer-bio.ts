@@ -1,3 +1,4 @@
+import { BIO_TYPE } from '../core/bio-type.js';
 import { checkOptions } from '#sdk';
 import type { Awaitable } from '#system';
 import { ByteStore, NEWLINE } from '../core/bytes.js';
@@ -10,6 +11,8 @@ const LINE_READ_BYTES = 4096;
 
 /** Remembers what was read, so that `seek` and `tell` work over a pipe. */
 export class ReadBufferBio extends FilterBio {
+  override readonly methodName: string = 'readbuffer';
+  override readonly methodType: number = BIO_TYPE.BUFFER;
   /** How far `seek` can go back from the furthest point that the caller has read. */
   readonly historyBytes: number;
   readonly #held = new ByteStore();

@@ -1,3 +1,4 @@
+import { BIO_TYPE } from '../core/bio-type.js';
 import type { Server, Socket } from 'node:net';
 import { checkOptions } from '#sdk';
 import { ioError, nodeNet, SerialQueue } from '#system';
@@ -22,6 +23,8 @@ const MAX_WAITING_CONNECTIONS = 511;
  * `pop` takes that away, and leaves this BIO ready for the next.
  */
 export class AcceptBio extends FilterBio {
+  override readonly methodName: string = 'socket accept';
+  override readonly methodType: number = BIO_TYPE.ACCEPT;
   readonly #text: string;
   readonly #target: Address;
   readonly #options: AcceptOptions;

@@ -1,3 +1,4 @@
+import { BIO_TYPE } from '../core/bio-type.js';
 import type { RemoteInfo, Socket } from 'node:dgram';
 import { once } from 'node:events';
 import { checkOptions } from '#sdk';
@@ -34,6 +35,8 @@ function udpAddress(text: string, parse: typeof parseAddress) {
 
 /** A UDP socket: each read gives one datagram, and each write sends one. */
 export class DatagramBio extends Bio {
+  override readonly methodName: string = 'datagram socket';
+  override readonly methodType: number = BIO_TYPE.DGRAM;
   readonly socket: Socket;
   /** Where writes go, if the socket is not connected. Each read sets it to the sender. */
   peer: string | undefined;

@@ -1,3 +1,4 @@
+import { BIO_TYPE } from '../core/bio-type.js';
 import { constants } from 'node:os';
 import { checkOptions } from '#sdk';
 import { DigestdError, invalidArgument, ioError, loadAddon } from '#system';
@@ -163,6 +164,8 @@ class MessageSink extends Bio {
 
 /** Sends each line to syslog, at the priority that its first word names. */
 export class LogBio extends Bio {
+  override readonly methodName: string = 'syslog';
+  override readonly methodType: number = BIO_TYPE.MEM;
   readonly #lines: Bio;
 
   /** `address` is the path of a Unix socket, such as `/dev/log`, or `host:port` for UDP. */

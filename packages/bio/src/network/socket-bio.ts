@@ -1,3 +1,4 @@
+import { BIO_TYPE } from '../core/bio-type.js';
 import type { Socket } from 'node:net';
 import { ioError, nodeNet } from '#system';
 import type { BlockingOptions, CloseOptions } from '../core/types.js';
@@ -7,6 +8,8 @@ import { type Address, formatAddress, parsePeerAddress } from './address.js';
 
 /** A connected TCP or Unix socket. `end` closes the writing half. */
 export class SocketBio extends StreamBio {
+  override readonly methodName: string = 'socket';
+  override readonly methodType: number = BIO_TYPE.SOCKET;
   readonly socket: Socket;
 
   /** The socket stays open after `free`, unless `closeOnFree` is set. */
@@ -25,6 +28,8 @@ export class SocketBio extends StreamBio {
 
 /** A client's socket. It connects at its first use, and again after a `reset`. */
 export class ConnectBio extends ChannelBio {
+  override readonly methodName: string = 'socket connect';
+  override readonly methodType: number = BIO_TYPE.CONNECT;
   readonly address: string;
   /** @internal */
   protected override channel: Channel | undefined;

@@ -1,3 +1,4 @@
+import { BIO_TYPE } from '../core/bio-type.js';
 import type { TLSSocket } from 'node:tls';
 import { invalidArgument, nodeNet } from '#system';
 import { NO_BYTES } from '../core/bytes.js';
@@ -17,6 +18,8 @@ export type TlsBioOptions = BlockingOptions &
 
 /** TLS over the rest of the chain. The handshake starts at the first use. */
 export class TlsBio extends FilterBio {
+  override readonly methodName: string = 'ssl';
+  override readonly methodType: number = BIO_TYPE.SSL;
   readonly #options: TlsBioOptions;
   readonly #nonBlocking: boolean;
   #session: TlsSession | undefined;

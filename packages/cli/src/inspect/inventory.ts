@@ -42,6 +42,7 @@ export interface EngineReport extends EngineHealth {
   readonly commands: Readonly<Record<string, string>>;
   readonly digests: readonly string[];
   readonly ciphers: readonly string[];
+  readonly agreements: readonly string[];
   readonly random: boolean;
   readonly keys: boolean;
 }
@@ -123,7 +124,7 @@ export function listProviders(library: LibraryContext) {
 }
 
 /** Starts the engine, and runs the known-answer test of each of its digests. */
-function examine(handle: EngineHandle): EngineHealth {
+export function examine(handle: EngineHandle): EngineHealth {
   try {
     for (const spec of handle.start() ? digestsOf(handle) : []) {
       handle.passes(spec.name, (engine) => testKnownAnswer(engine, spec));
@@ -153,6 +154,7 @@ export function listEngines(library: LibraryContext): EngineReport[] {
         commands: engine.commands ?? {},
         digests: working?.digests ?? [],
         ciphers: working?.ciphers ?? [],
+        agreements: working?.agreements ?? [],
         random: working?.randomBytes !== undefined,
         keys: working?.loadPrivateKey !== undefined,
       };

@@ -21,9 +21,9 @@ function counted(count: number, noun: string): string | false {
   return count > 0 && `${count} ${noun}${count === 1 ? '' : 's'}`;
 }
 
-function abilitiesOf({ digests, ciphers, random, keys }: EngineReport): string {
+function abilitiesOf({ digests, ciphers, random, keys, agreements }: EngineReport): string {
   const parts = [counted(digests.length, 'digest'), counted(ciphers.length, 'cipher')];
-  return [...parts, random && 'random', keys && 'keys'].filter(Boolean).join(', ');
+  return [...parts, random && 'random', keys && 'keys', agreements.length > 0 && 'key agreement'].filter(Boolean).join(', ');
 }
 
 /** Two lines an engine, and one for each control command: what it is, and what it does or why not. */
@@ -37,7 +37,7 @@ export function engineLines(reports: readonly EngineReport[], indent = ''): stri
 }
 
 /** A device names itself, so its words must not reach a terminal as they are. */
-function printable(text: string): string {
+export function printable(text: string): string {
   return toText(forTerminal(toByteString(text.replace(/[\n\0]/g, ' '))))!;
 }
 

@@ -15,9 +15,11 @@ export interface KeyGrant {
   readonly uri: string;
   readonly engine: string | undefined;
   readonly uids: ReadonlySet<number>;
+  /** Its users may agree on secrets with it, and not only sign. */
+  readonly mayDerive: boolean;
 }
 
-const KEY_SETTINGS = ['uri', 'engine', 'users'];
+const KEY_SETTINGS = ['uri', 'engine', 'users', 'derive'];
 
 /** `id` knows the users of a directory service too, where /etc/passwd does not. */
 async function uidOf(user: string, entry: ConfigEntry): Promise<number> {
@@ -51,12 +53,15 @@ export async function readKeyGrants(
     const entries = config!.section(listed.value);
     const stray = entries.find(({ name }) => !KEY_SETTINGS.includes(name));
     if (stray) throw configError(stray, `a key takes only ${KEY_SETTINGS.join(', ')}`);
-    const [uri, engine, users] = KEY_SETTINGS.map((it) => entries.findLast((e) => e.name === it));
+    const [uri, engine, users, derive] = KEY_SETTINGS.map((it) => entries.findLast((e) => e.name === it));
     if (!uri || !users) throw configError(listed, 'a key names a section with its uri and users');
+    if (derive && derive.value !== 'yes' && derive.value !== 'no') {
+      throw configError(derive, 'derive must be yes or no');
+    }
     checkUri(uri, engine?.value, pools);
     const names = users.value.split(/[\s,]+/).filter(Boolean);
     const uids = new Set(await Promise.all(names.map((user) => uidOf(user, users))));
-    grants.set(listed.name, { uri: uri.value, engine: engine?.value, uids });
+    grants.set(listed.name, { uri: uri.value, engine: engine?.value, uids, mayDerive: derive?.value === 'yes' });
   }
   return grants;
 }
@@ -73,10 +78,14 @@ export class KeyRing {
   }
 
   /** Not even root gets a key that does not name it, and nobody learns which keys exist. */
-  async keyFor(name: string, uid: number): Promise<PooledKey> {
+  async keyFor(name: string, uid: number, { derives = false } = {}): Promise<PooledKey> {
     const grant = this.#grants.get(name);
     if (!grant?.uids.has(uid)) {
       const message = `The daemon's configuration gives the user ${uid} no key of this name`;
+      throw new DigestdError('ERR_DIGESTD_DENIED', message);
+    }
+    if (derives && !grant.mayDerive) {
+      const message = "This key only signs. For key agreement, its section needs derive = yes";
       throw new DigestdError('ERR_DIGESTD_DENIED', message);
     }
     if (!this.#loaded.has(name)) {

@@ -47,6 +47,14 @@ export function deviceOperations(
       return { body: [signature] };
     },
 
+    async derive({ fields, body, client }) {
+      const { uid, pid } = client.peer;
+      const { key: name } = readKey(fields);
+      const secret = await (await keys.keyFor(name, uid, { derives: true })).deriveSecret(body);
+      log.info({ key: name, clientUid: uid, clientPid: pid }, 'derived a secret');
+      return { body: [secret] };
+    },
+
     async random({ fields }) {
       const { bytes, ...choice } = readRandom(fields);
       if (bytes > MAX_DAEMON_RANDOM_BYTES) {

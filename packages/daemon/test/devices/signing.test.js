@@ -1,8 +1,8 @@
-import { verify } from 'node:crypto';
+import { diffieHellman, generateKeyPairSync, verify } from 'node:crypto';
 import { chmodSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import test from 'ava';
-import { loadPrivateKey, loadPublicKey, sign } from 'digestd';
+import { deriveSecret, loadPrivateKey, loadPublicKey, sign } from 'digestd';
 import { connectToDaemon } from '#sdk/client';
 import { digestd, run, scriptArgs, tempFolder, unless } from '#testing';
 import { plugKit } from '#tools/kit-emulator';
@@ -81,6 +81,30 @@ withHsm('the daemon signs only with named keys, and only for named users', async
     await t.throwsAsync(signing, { code: 'ERR_DIGESTD_TOO_LARGE' });
   }
   t.is((await ask('mine')).body.length, 256);
+});
+
+withHsm('the daemon agrees on secrets only with a key that has derive = yes', async (t) => {
+  const hsm = softHsm(t);
+  hsm.addToken('test');
+  const [{ privateKey }, { publicKey }] = [1, 2].map(() => generateKeyPairSync('x25519'));
+  hsm.importKey('key', privateKey);
+  const [uri, yes] = ['pkcs11:object=key', '\nderive = yes'];
+  const keys = { mine: [uri, ME + yes], signer: [uri, ME], theirs: [uri, ME + 1 + yes] };
+  const pkcs11 = { module_path: SOFTHSM, pin_source: `file:${hsm.pinFile}` };
+  const daemon = await startDaemonWith(t, { pkcs11 }, keySections(keys));
+  const connection = await connectToDaemon(daemon.socket);
+  t.teardown(() => connection.close());
+  const ask = (key, peer) => connection.call({ op: 'derive', key }, [peer]);
+  const peer = publicKey.export({ format: 'der', type: 'spki' });
+  for (const key of ['signer', 'theirs']) {
+    await t.throwsAsync(ask(key, peer), { code: 'ERR_DIGESTD_DENIED' });
+  }
+  const ofLowOrder = Buffer.from(peer).fill(0, peer.length - 32);
+  const atInfinity = '3019301306072a8648ce3d020106082a8648ce3d03010703020000';
+  for (const bad of [Buffer.alloc(0), peer.subarray(1), ofLowOrder, Buffer.from(atInfinity, 'hex')]) {
+    await t.throwsAsync(ask('mine', bad), { code: 'ERR_DIGESTD_BAD_KEY' });
+  }
+  t.deepEqual(await deriveSecret('digestd:mine', peer), diffieHellman({ privateKey, publicKey }));
 });
 
 // The first connection loads the modules, which the other user may have no right to read.

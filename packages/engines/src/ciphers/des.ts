@@ -171,21 +171,43 @@ export class Des {
 const ALPHABET = './0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz';
 const ENCRYPTIONS = 25;
 
-/** The traditional Unix password hash. `salt` is two characters of its alphabet. */
-export function desCrypt(password: Uint8Array, salt: string): string {
-  const saltBits = ALPHABET.indexOf(salt[0]!) | (ALPHABET.indexOf(salt[1]!) << 6);
-  let saltMask = 0;
-  for (let bit = 0; bit < 12; bit++) saltMask |= ((saltBits >> bit) & 1) << (23 - bit);
+/** Six bits to a character, the lowest first. */
+function decodeNumber(text: string): number {
+  return [...text].reduceRight((number, letter) => (number << 6) | ALPHABET.indexOf(letter), 0);
+}
 
-  const key = Uint8Array.from({ length: 8 }, (_, index) => (password[index] ?? 0) << 1);
+/** The extended form takes a password of any length: the key encrypts itself between its parts. */
+function foldPassword(password: Uint8Array): Uint8Array {
+  const key = new Uint8Array(8);
+  for (const [index, byte] of password.entries()) {
+    if (index > 0 && index % 8 === 0) {
+      const des = new Des(key);
+      des.encrypt(key);
+      des.wipe();
+    }
+    key[index % 8]! ^= byte << 1;
+  }
+  return key;
+}
+
+/** The Unix password hash. `setting` is a salt of two characters, or BSDi's `_`, count and salt. */
+export function desCrypt(password: Uint8Array, setting: string): string {
+  const isExtended = setting.startsWith('_');
+  // As in libxcrypt, a count of 0 means 1.
+  const encryptions = isExtended ? decodeNumber(setting.slice(1, 5)) || 1 : ENCRYPTIONS;
+  const saltBits = decodeNumber(setting.slice(isExtended ? 5 : 0));
+  let saltMask = 0;
+  for (let bit = 0; bit < 24; bit++) saltMask |= ((saltBits >> bit) & 1) << (23 - bit);
+
+  const key = foldPassword(isExtended ? password : password.subarray(0, 8));
   const des = new Des(key, saltMask);
   const block = Buffer.alloc(8);
-  for (let count = 0; count < ENCRYPTIONS; count++) des.encrypt(block);
+  for (let count = 0; count < encryptions; count++) des.encrypt(block);
   des.wipe();
   key.fill(0);
 
   const bits = block.readBigUInt64BE() << 2n;
-  let hash = salt;
+  let hash = setting;
   for (let shift = 60n; shift >= 0n; shift -= 6n) hash += ALPHABET[Number((bits >> shift) & 63n)];
   return hash;
 }

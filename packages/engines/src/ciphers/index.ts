@@ -3,6 +3,7 @@ import { legacyCiphers } from './legacy.js';
 import { nobleCiphers } from './noble.js';
 import { opensslCiphers } from './openssl.js';
 
+export * from './agreement.js';
 export { desCrypt } from './des.js';
 export { digestInfo } from './digest-info.js';
 export { testCipher, testRandom } from './known-answers.js';

@@ -8,6 +8,7 @@ import {
   randomBytes,
 } from 'node:crypto';
 import type { CipherAbilities, CipherParams, EngineCipher } from '#engines';
+import { deriveInNode, nodeAgreements } from './agreement.js';
 import { badTag, CIPHERS } from './table.js';
 
 function createCipher(algorithm: string, params: CipherParams): EngineCipher {
@@ -34,6 +35,7 @@ function createCipher(algorithm: string, params: CipherParams): EngineCipher {
 }
 
 let offered: string[] | undefined;
+let agreements: string[] | undefined;
 
 export const opensslCiphers: CipherAbilities = {
   // What Node has depends on how it was built and started.
@@ -46,4 +48,9 @@ export const opensslCiphers: CipherAbilities = {
   },
   createCipher,
   randomBytes: (length) => randomBytes(length),
+  get agreements() {
+    agreements ??= nodeAgreements();
+    return agreements;
+  },
+  deriveSecret: deriveInNode,
 };

@@ -1,5 +1,5 @@
 import { createHash, verify } from 'node:crypto';
-import type { CipherParams, Engine } from '#engines';
+import type { CipherParams, Engine, EngineKey } from '#engines';
 import { lazy } from '#system';
 import { type Check, expect, expectBytes, sampleBytes } from './support.js';
 
@@ -68,23 +68,36 @@ export function randomCheck(engine: Engine): Check {
   ];
 }
 
-export function keyCheck(engine: Engine, name: string, position: number): Check {
+export function agreementCheck(engine: Engine, name: string): Check {
+  return [`${name} agrees on its peer's secret`, () => cipherModule().testAgreement(engine, name)];
+}
+
+async function checkSignature(key: EngineKey): Promise<void> {
+  const message = sampleBytes(100, 4);
+  const isEdDsa = key.publicKey.asymmetricKeyType?.startsWith('ed');
+  const signature = isEdDsa
+    ? await key.signDigest(message, { digest: 'null' })
+    : await key.signDigest(createHash('sha256').update(message).digest(), { digest: 'sha256' });
+  const holds = verify(isEdDsa ? null : 'sha256', message, key.publicKey, signature);
+  expect(holds, 'the signature does not verify');
+}
+
+async function checkSecret(key: EngineKey): Promise<void> {
+  expect(key.deriveSecret !== undefined, 'the key lacks deriveSecret');
+  const { peer, secret } = cipherModule().challengeFor(key.publicKey);
+  expectBytes(await key.deriveSecret!(peer), secret, 'the shared secret');
+}
+
+/** A device may let a key only sign or only agree, so the caller says which to try. */
+export function keyCheck(engine: Engine, name: string, position: number, agrees: boolean): Check {
   // The name stays out of the title, since it may hold a PIN.
   return [
-    `key ${position} signs what its public key verifies`,
+    `key ${position} ${agrees ? "agrees on its peer's secret" : 'signs what its public key verifies'}`,
     async () => {
       expect(engine.loadPrivateKey !== undefined, 'the engine lacks loadPrivateKey');
       const key = await engine.loadPrivateKey!(name);
       try {
-        const message = sampleBytes(100, 4);
-        const isEdDsa = key.publicKey.asymmetricKeyType?.startsWith('ed');
-        const signature = isEdDsa
-          ? await key.signDigest(message, { digest: 'null' })
-          : await key.signDigest(createHash('sha256').update(message).digest(), {
-              digest: 'sha256',
-            });
-        const holds = verify(isEdDsa ? null : 'sha256', message, key.publicKey, signature);
-        expect(holds, 'the signature does not verify');
+        await (agrees ? checkSecret(key) : checkSignature(key));
       } finally {
         key.dispose?.();
       }

@@ -1,6 +1,6 @@
 import { type Engine, findAlgorithm, LibraryContext, setup, specOf } from '#engines';
 import { invalidArgument } from '#system';
-import { cipherChecks, keyCheck, randomCheck } from './ciphers.js';
+import { agreementCheck, cipherChecks, keyCheck, randomCheck } from './ciphers.js';
 import { digestChecks } from './digests.js';
 import { type Check, type ConformanceCheck, expect } from './support.js';
 
@@ -11,6 +11,8 @@ export interface ConformanceOptions {
   readonly maxBytes?: number;
   /** Names for `loadPrivateKey`. Each key signs once. */
   readonly keys?: readonly string[];
+  /** The same for keys that each agree on one secret. */
+  readonly agreementKeys?: readonly string[];
 }
 
 /**
@@ -19,7 +21,7 @@ export interface ConformanceOptions {
  */
 export function conformanceChecks(
   engine: Engine,
-  { maxBytes = 16_500, keys = [] }: ConformanceOptions = {},
+  { maxBytes = 16_500, keys = [], agreementKeys = [] }: ConformanceOptions = {},
 ): ConformanceCheck[] {
   if (!Number.isInteger(maxBytes) || maxBytes < 8 || maxBytes > 16 << 20) {
     throw invalidArgument(`The longest message must have 8 bytes to 16 MiB, not ${maxBytes}`);
@@ -47,8 +49,11 @@ export function conformanceChecks(
     const oracle = ours.find((peer) => peer.ciphers?.includes(name)) ?? engine;
     checks.push(...cipherChecks(engine, name, oracle));
   }
+  checks.push(...(engine.agreements ?? []).map((name) => agreementCheck(engine, name)));
   if (engine.randomBytes) checks.push(randomCheck(engine));
-  checks.push(...keys.map((name, index) => keyCheck(engine, name, index + 1)));
+  for (const [index, name] of [...keys, ...agreementKeys].entries()) {
+    checks.push(keyCheck(engine, name, index + 1, index >= keys.length));
+  }
   return checks.map(([title, run]) => ({
     title: `${engine.id}: ${title}`,
     run: async () => void (await run()),

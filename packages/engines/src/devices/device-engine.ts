@@ -11,6 +11,8 @@ const DESCRIPTIONS: Readonly<Record<DriverName, string>> = {
   afalg: "The Linux kernel's digest drivers, through AF_ALG",
 };
 
+const KEY_DRIVERS: readonly DriverName[] = ['cryptoauth', 'pkcs11'];
+
 let engineCount = 0;
 
 function create(method: string, ...args: unknown[]): RemoteObject {
@@ -102,7 +104,9 @@ export function createDeviceEngine(firstSetup: DeviceSetup): Engine {
         key.fill(0);
       }
     },
-    loadPrivateKey: (name, { passphrase } = {}) =>
-      loadLocalKey([setup], name, passphrase ? { value: passphrase, isTyped: false } : undefined),
+    ...(KEY_DRIVERS.includes(settings.driver) && {
+      loadPrivateKey: (name, { passphrase } = {}) =>
+        loadLocalKey([setup], name, passphrase ? { value: passphrase, isTyped: false } : undefined),
+    }),
   };
 }

@@ -1,6 +1,6 @@
 // Devices in child processes of the caller, for the asynchronous API.
-import { createPublicKey, type KeyObject } from 'node:crypto';
 import type { AsyncDigest, DeviceSetup, EngineKey } from '#engines';
+import { publicKeyFromDer, publicKeyToDer } from '#engines/ciphers';
 import type { Pin } from './pool/pin.js';
 import type { DeviceReport } from './pool/report.js';
 import type { Handed } from './remote/objects.js';
@@ -29,10 +29,6 @@ export async function openLocalDigest(
   );
 }
 
-export function publicKeyFromDer(der: Uint8Array): KeyObject {
-  return createPublicKey({ key: Buffer.from(der), format: 'der', type: 'spki' });
-}
-
 export async function loadLocalKey(
   setups: readonly DeviceSetup[],
   name: string,
@@ -45,6 +41,7 @@ export async function loadLocalKey(
     publicKey: publicKeyFromDer(handed.info),
     maxMessageBytes: MAX_WHOLE_MESSAGE_BYTES,
     signDigest: (digest, params) => remote.call('signDigest', new Uint8Array(digest), params),
+    deriveSecret: (peer) => remote.call('deriveSecret', new Uint8Array(publicKeyToDer(peer))),
     dispose: () => remote.dispose(),
   };
 }

@@ -1,3 +1,4 @@
+import { basename } from 'node:path';
 import { invalidArgument } from '#system';
 
 /** A `pkcs11:` URI (RFC 7512), or a `cryptoauth:` name in the same syntax. */
@@ -15,10 +16,10 @@ const ATTRIBUTES = {
     device: [
       ...['token', 'manufacturer', 'model', 'serial'],
       ...['slot-id', 'slot-description', 'slot-manufacturer'],
-      ...['library-description', 'library-manufacturer', 'library-version'],
+      ...['library-description', 'library-manufacturer', 'library-version', 'module-name'],
     ],
     key: ['object', 'id', 'type'],
-    query: ['module-path', 'module-name', 'pin-source', 'pin-value'],
+    query: ['module-path', 'pin-source', 'pin-value'],
   },
   cryptoauth: { device: ['serial', 'path'], key: ['slot'], query: [] as string[] },
 };
@@ -31,6 +32,11 @@ function decode(name: string, text: string): Buffer {
   }
   const parts = text.split(/%([0-9a-f]{2})/i);
   return Buffer.concat(parts.map((part, at) => Buffer.from(part, at % 2 ? 'hex' : 'utf8')));
+}
+
+/** `softhsm2` for `/usr/lib/softhsm/libsofthsm2.so`: the name has no case, and no system's affixes. */
+export function moduleName(path: string): string {
+  return basename(path).toLowerCase().replace(/^(lib)+|\.(so(\.\d+)*|dylib|dll)$/g, '');
 }
 
 /** Errors quote nothing of `text`, which may hold a PIN. */
@@ -59,6 +65,7 @@ export function parseKeyName(text: string): KeyName {
     }
     const value = decode(name, encoded);
     if (known.key.includes(name)) key[name] = value;
+    else if (name === 'module-name') device[name] = moduleName(value.toString());
     else (known.device.includes(name) ? device : query)[name] = value.toString();
   }
   return { scheme, device, key, query };

@@ -7,6 +7,7 @@ import {
   type EngineHandle,
   findAlgorithm,
   type LibraryContext,
+  type WorkKind,
 } from '#engines';
 import { hasCode, invalidArgument, lazy, messageOf, suggest } from '#system';
 import { notLowerCase, parseBoolean, readConfig } from './config-file.js';
@@ -181,15 +182,21 @@ const cipherModule = lazy<typeof import('#engines/ciphers')>('#engines/ciphers',
   require('#engines/ciphers'),
 );
 
-const KEY_KINDS = ['PKEY', 'PKEY_CRYPTO', 'PKEY_ASN1', 'RSA', 'DSA', 'DH', 'EC', 'ECDSA', 'ECDH'];
-
 /** The words of OpenSSL's `ENGINE_set_default_string`. */
-const KINDS = new Map([
-  ['ALL', ['digest', 'cipher', 'random', 'key']],
+const KINDS = new Map<string, WorkKind[]>([
+  ['ALL', ['digest', 'cipher', 'random', 'key', 'dh', 'ecdh']],
   ['DIGESTS', ['digest']],
   ['CIPHERS', ['cipher']],
   ['RAND', ['random']],
-  ...KEY_KINDS.map((word): [string, string[]] => [word, ['key']]),
+  ['PKEY', ['key', 'dh', 'ecdh']],
+  ['PKEY_CRYPTO', ['key', 'dh', 'ecdh']],
+  ['PKEY_ASN1', ['key']],
+  ['RSA', ['key']],
+  ['DSA', ['key']],
+  ['DH', ['key', 'dh']],
+  ['EC', ['key', 'ecdh']],
+  ['ECDSA', ['key']],
+  ['ECDH', ['key', 'ecdh']],
 ]);
 
 /** Kinds of work and names of algorithms, from a list such as `RAND, sha256`. */
@@ -203,7 +210,7 @@ export function parseDefaults(list: string | readonly string[]): string[] {
     if (name) return name;
     const hint = suggest(word, KINDS.keys());
     throw invalidArgument(
-      `"${word}" is no algorithm, nor ALL, DIGESTS, CIPHERS, RAND or PKEY.${hint}`,
+      `"${word}" is no algorithm, nor ALL, DIGESTS, CIPHERS, RAND, PKEY, DH or ECDH.${hint}`,
     );
   });
 }

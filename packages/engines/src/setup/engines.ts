@@ -28,6 +28,7 @@ const NEEDS = [
   ['digests', 'createDigest'],
   ['resumableDigests', 'importDigest'],
   ['ciphers', 'createCipher'],
+  ['agreements', 'deriveSecret'],
   ['commands', 'control'],
 ] as const;
 

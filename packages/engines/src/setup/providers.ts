@@ -40,9 +40,12 @@ function implementationOf(provider: string, calls: ProviderDigest): Implementati
   const { name, aliases, digestBytes, blockBytes, xof, oid } = known?.base ?? known ?? calls ?? {};
   const spec = { name, aliases, digestBytes, blockBytes, xof, oid } as OwnAlgorithm;
   if (!known) checkOwnAlgorithm(spec);
-  const missing = STREAMING_CALLS.filter((call) => typeof calls[call] !== 'function');
+  const missing: string[] = STREAMING_CALLS.filter((call) => typeof calls[call] !== 'function');
   const isOneShot = missing.length === STREAMING_CALLS.length && typeof calls.digest === 'function';
-  if (missing.length > 0 && !isOneShot) {
+  if (isOneShot) missing.length = 0;
+  if (calls.gettableParams?.length && !calls.getParams) missing.push('getParams');
+  if (calls.settableParams?.length && !calls.setParams) missing.push('setParams');
+  if (missing.length > 0) {
     throw incomplete(`The digest ${name} of the ${provider} provider lacks ${missing.join(', ')}`);
   }
   return { calls, spec };
@@ -119,6 +122,7 @@ function providerEngine(provider: Provider, params: Record<string, string>): Eng
     digestProperties: Object.fromEntries(
       all.map(({ spec, calls }) => [spec.name, parseDefinition(calls.properties ?? '')]),
     ),
+    digestParams: Object.fromEntries(all.map(({ spec, calls }) => [spec.name, calls])),
     init: () => provider.init?.(params),
     finish: () => provider.teardown?.(),
     createDigest: (name) => start(byName.get(name)!),

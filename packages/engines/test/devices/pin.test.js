@@ -1,10 +1,10 @@
-import { verify } from 'node:crypto';
+import { createPublicKey, diffieHellman, generateKeyPairSync, verify } from 'node:crypto';
 import { existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import test from 'ava';
-import { digestSync, loadPrivateKey, sign } from 'digestd';
+import { deriveSecret, digestSync, loadPrivateKey, sign } from 'digestd';
 import { reportLocalDevices } from '#engines/devices';
 import { CLI, digestd, needsPrograms, oracleHex, ROOT, start, unless, waitFor } from '#testing';
 import {
@@ -123,8 +123,48 @@ serial('a signature may wait for a touch for longer than the timeout', async (t)
   t.true(await signs(await loadPrivateKey(KEY, { ...options, passphrase: PIN })));
 });
 
-serial('a token with a PIN pad needs no PIN from us', async (t) => {
-  t.true(await signs(await loadPrivateKey(KEY, setUp(t, { habits: 'pad' }).options)));
+serial('a token with a PIN pad gets a null PIN, for a key that asks each time too', async (t) => {
+  const { options, logins } = setUp(t, { habits: 'pad', keyFlags: ['--always-auth'] });
+  t.true(await signs(await loadPrivateKey(KEY, options)));
+  t.deepEqual(logins(), ['user ok', 'key ok']);
+});
+
+serial('a wrong PIN on the pad is named, and the user may try again', async (t) => {
+  const { options, logins } = setUp(t, { habits: 'pad mistyped' });
+  const load = () => loadPrivateKey(KEY, options);
+  await t.throwsAsync(load, { code: 'ERR_DIGESTD_PIN_INCORRECT' });
+  await t.throwsAsync(load, { code: 'ERR_DIGESTD_PIN_INCORRECT' });
+  t.deepEqual(logins(), ['user refused', 'user refused']);
+});
+
+serial('a bare point is read whole, even if it starts as DER would', async (t) => {
+  const { hsm, options } = setUp(t, { habits: 'bare', pin_source: 'env:RIGHT_PIN' });
+  const firstOfX = ({ publicKey }) => publicKey.export({ format: 'der', type: 'spki' }).at(-64);
+  let p256;
+  do p256 = generateKeyPairSync('ec', { namedCurve: 'P-256' });
+  while (firstOfX(p256) !== 0x3f);
+  for (const [label, pair] of Object.entries({ p256, ed: generateKeyPairSync('ed25519') })) {
+    hsm.importKey(label, pair.privateKey);
+    const key = await loadPrivateKey(`pkcs11:object=${label}`, options);
+    t.true(key.publicKey.equals(pair.publicKey));
+    t.truthy(await sign(null, 'abc', key));
+  }
+});
+
+serial('Ed448 gets the parameter that PKCS#11 requires', async (t) => {
+  const { hsm, options } = setUp(t, { habits: 'ed448', pin_source: 'env:RIGHT_PIN' });
+  const { privateKey } = generateKeyPairSync('ed448');
+  hsm.importKey('ed', privateKey);
+  const signature = await sign(null, 'abc', 'pkcs11:object=ed', options);
+  t.true(verify(null, Buffer.from('abc'), createPublicKey(privateKey), signature));
+});
+
+serial('an X25519 key may have the type and the bare point of PKCS#11 3.0', async (t) => {
+  const { hsm, options } = setUp(t, { habits: 'montgomery bare', pin_source: 'env:RIGHT_PIN' });
+  const [{ privateKey }, { publicKey }] = [1, 2].map(() => generateKeyPairSync('x25519'));
+  hsm.importKey('x', privateKey);
+  const secret = await deriveSecret('pkcs11:object=x', publicKey, options);
+  t.deepEqual(secret, diffieHellman({ privateKey, publicKey }));
 });
 
 serial('on a terminal, dgst -sign asks for the PIN and does not show it', async (t) => {

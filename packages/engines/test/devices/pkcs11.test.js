@@ -1,8 +1,8 @@
-import { createCipheriv, verify, X509Certificate } from 'node:crypto';
-import { readFileSync, writeFileSync } from 'node:fs';
+import { createCipheriv, diffieHellman, generateKeyPairSync, verify, X509Certificate } from 'node:crypto';
+import { copyFileSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
-import { CipherContext, digestSync, loadPrivateKey, sign } from 'digestd';
+import { CipherContext, deriveSecret, digestSync, loadPrivateKey, sign } from 'digestd';
 import { conformanceChecks } from 'digestd/engines';
 import fc from 'fast-check';
 import { digestd, oracleHex, seededBytes, unless } from '#testing';
@@ -27,12 +27,12 @@ function setUp(t, settings) {
 serial('SoftHSM2 passes the conformance suite', async (t) => {
   const { hsm, options } = setUp(t);
   const keys = { rsa: 'rsa:2048', p256: 'EC:prime256v1', p521: 'EC:secp521r1' };
-  for (const [label, type] of Object.entries(keys)) hsm.addKey('test', label, type);
+  for (const [label, type] of Object.entries(keys)) hsm.addKey('test', label, type, '--usage-sign', '--usage-derive');
   const { engine } = options.library.getEngine('pkcs11');
   t.deepEqual(engine.digests, ['md5', 'sha1', 'sha224', 'sha256', 'sha384', 'sha512']);
   t.is(engine.ciphers.length, 12);
   const uris = Object.keys(keys).map((label) => `pkcs11:object=${label}`);
-  for (const { title, run } of conformanceChecks(engine, { keys: uris })) {
+  for (const { title, run } of conformanceChecks(engine, { keys: uris, agreementKeys: uris.slice(1) })) {
     await t.notThrowsAsync(run, title);
   }
 });
@@ -147,6 +147,58 @@ serial('a URI must name one token and one key', async (t) => {
   await t.throwsAsync(load('token=test;object=a'), { code: 'ERR_DIGESTD_KEY_NOT_FOUND' });
   const byId = await load(`token=other%20token;id=%02;type=private?pin-value=${PIN}`);
   t.true(byId.publicKey.equals((await load('token=other%20token;object=b')).publicKey));
+});
+
+serial("a URI's module-name picks among modules", async (t) => {
+  const { hsm } = setUp(t);
+  hsm.addKey('test', 'key', 'EC:prime256v1');
+  const pkcs11 = { module_path: SOFTHSM, pin_source: `file:${hsm.pinFile}` };
+  const other = { driver: 'pkcs11', module_path: join(hsm.folder, 'other.so') };
+  copyFileSync(SOFTHSM, other.module_path);
+  const library = libraryWith(t, { other, pkcs11 });
+  const load = (name) => loadPrivateKey(`pkcs11:object=key?module-name=${name}`, { library });
+  t.truthy(await load('SoftHSM2'));
+  await t.throwsAsync(load('other'), { code: 'ERR_DIGESTD_PIN_REQUIRED' });
+  await t.throwsAsync(load('opensc'), { message: /fits none.*module-name is "softhsm2"/ });
+});
+
+serial("a token's keys agree on the secrets that node:crypto computes", async (t) => {
+  const { hsm, options } = setUp(t);
+  for (const [label, type, curveName] of [
+    ['P-256', 'ec'],
+    ['P-384', 'ec'],
+    ['P-521', 'ec'],
+    ['by-oid', 'x25519'],
+    ['by-name', 'x25519', 'curve25519'],
+    ['x448', 'x448'],
+  ]) {
+    const newPair = () => generateKeyPairSync(type, { namedCurve: label });
+    const { privateKey } = newPair();
+    hsm.importKey(label, privateKey, { curveName });
+    const key = await loadPrivateKey(`pkcs11:object=${label}`, options);
+    // Half of P-521's secrets start with a zero byte.
+    for (let round = 0; round < 8; round++) {
+      const { publicKey } = newPair();
+      t.deepEqual(await deriveSecret(key, publicKey), diffieHellman({ privateKey, publicKey }));
+    }
+    if (type !== 'ec') await t.throwsAsync(sign(null, '', key), { code: 'ERR_DIGESTD_BAD_KEY' });
+  }
+});
+
+serial('a token gets a compressed point expanded, and refuses a key that only signs', async (t) => {
+  const { hsm, options } = setUp(t);
+  const [own, peer] = [1, 2].map(() => generateKeyPairSync('ec', { namedCurve: 'P-256' }));
+  hsm.importKey('key', own.privateKey);
+  hsm.addKey('test', 'signer', 'EC:prime256v1', '--usage-sign');
+  const input = peer.publicKey.export({ format: 'pem', type: 'spki' });
+  const compressed = mustRun('openssl', ['ec', '-pubin', '-conv_form', 'compressed'], { input });
+  await t.throwsAsync(deriveSecret('pkcs11:object=signer', compressed, options), {
+    code: 'ERR_DIGESTD_DEVICE_REFUSED',
+  });
+  t.deepEqual(
+    await deriveSecret('pkcs11:object=key', compressed, options),
+    diffieHellman({ privateKey: peer.privateKey, publicKey: own.publicKey }),
+  );
 });
 
 serial('a module that is missing, or has no token, says what to do', (t) => {

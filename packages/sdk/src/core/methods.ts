@@ -4,6 +4,7 @@ import {
   type DigestParams,
   defaultLibrary,
   type EngineChoice,
+  initParamsOf,
   isPortable,
   type LibraryContext,
   type Need,
@@ -81,6 +82,12 @@ export interface DigestDescriptor {
   readonly micalg: string;
   readonly provider: string | undefined;
   readonly engine: string;
+  /** The options that it takes at its start, such as `key`. */
+  readonly initParams: readonly string[];
+  /** What a context's `getParams` gives. */
+  readonly gettableParams: readonly string[];
+  /** What a context's `setParams` takes. */
+  readonly settableParams: readonly string[];
 }
 
 const fetched = new WeakMap<DigestDescriptor, { method: DigestMethod; options: MethodOptions }>();
@@ -92,6 +99,8 @@ export function describeMethod(
   runsOn = method.engine,
 ): DigestDescriptor {
   const { spec } = method;
+  const { gettableParams = [], settableParams = [] } = runsOn.digestParams?.[(spec.base ?? spec).name] ?? {};
+  const xofParams = spec.xof ? ['xoflen'] : [];
   const descriptor = Object.freeze({
     name: spec.name,
     aliases: [...new Set([spec.tag, ...spec.aliases])],
@@ -104,6 +113,9 @@ export function describeMethod(
     micalg: spec.micalg ?? 'unknown',
     provider: method.provider,
     engine: runsOn.id,
+    initParams: initParamsOf(spec),
+    gettableParams: [...new Set(['size', 'blocksize', 'xof', ...xofParams, 'micalg', ...gettableParams])],
+    settableParams: [...new Set([...xofParams, ...settableParams])],
   });
   const { engine, properties, library } = options;
   const choice = { engine, properties, library };

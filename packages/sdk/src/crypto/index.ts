@@ -1,4 +1,5 @@
 export type { CipherMode } from '#engines/ciphers';
+export { deriveSecret } from './agreement.js';
 export { constantTimeEqual } from './bytes.js';
 export * from './cipher-context.js';
 export { type CipherDescriptor, fetchCipher } from './cipher-method.js';

@@ -209,16 +209,17 @@ export function bytesToKey(
 }
 
 /**
- * The traditional crypt(3), for checking old password files. Only the first 8 bytes of the password
- * count. `salt` is two characters, or a whole hash to take them from.
+ * crypt(3) with DES, for checking old password files. `salt` is two characters, with which only the
+ * first 8 bytes of the password count; or `_` and eight, for BSDi's extended form; or a whole hash.
  */
 export function desCrypt(password: BytesLike, salt: string, options?: EngineOptions): string {
   allowOptions(options);
   requireBuiltIn({ name: 'DES crypt', provider: 'legacy', engine: 'legacy' }, options);
-  if (typeof salt !== 'string' || !/^[./0-9A-Za-z]{2}/.test(salt)) {
-    throw invalidArgument('The salt of DES crypt is two characters from ./0-9A-Za-z');
+  const setting = typeof salt === 'string' && /^(_[./\da-z]{6})?[./\da-z]{2}/i.exec(salt)?.[0];
+  if (!setting) {
+    throw invalidArgument('The salt of DES crypt is two characters from ./0-9A-Za-z, or _ and eight');
   }
   const bytes = toBytes(password);
   if (bytes.includes(0)) throw invalidArgument('A password for crypt cannot hold a zero byte');
-  return cipherModule().desCrypt(bytes, salt.slice(0, 2));
+  return cipherModule().desCrypt(bytes, setting);
 }

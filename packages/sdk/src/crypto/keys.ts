@@ -2,6 +2,7 @@ import type { KeyObject } from 'node:crypto';
 import type { EngineKey } from '#engines';
 import { asBuffer, selectEngine, toBytes } from '#sdk/core';
 import { DigestdError, hasCode, nodeCrypto } from '#system';
+import { cipherModule } from './cipher-method.js';
 import { allowOptions, type EngineOptions, loadDevices } from './engine-choice.js';
 
 export type PrivateKey = KeyObject | EngineKey;
@@ -155,6 +156,7 @@ export async function loadPublicKey(
   if (!isKeyName(source, options)) {
     const bytes = asBuffer(toBytes(source));
     const key = parsePublic(bytes, cleanPem(bytes));
+    if (key?.asymmetricKeyType === 'ec') cipherModule().publicKeyToDer(key);
     if (key) return key;
   }
   const privateKey = await loadPrivateKey(source, options);

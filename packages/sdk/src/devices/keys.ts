@@ -1,5 +1,6 @@
 import { type DeviceSetup, defaultLibrary, type EngineKey } from '#engines';
-import { loadLocalKey, parseKeyName, publicKeyFromDer } from '#engines/devices';
+import { publicKeyFromDer, publicKeyToDer } from '#engines/ciphers';
+import { loadLocalKey, parseKeyName } from '#engines/devices';
 import { type MethodOptions, requireDaemon } from '#sdk/core';
 import { DigestdError, hasCode } from '#system';
 import { chooseSetups, deviceEnginesOf } from './daemon.js';
@@ -69,5 +70,7 @@ async function loadDaemonKey(key: string): Promise<EngineKey> {
       }
       return (await connection.call({ ...params, op: 'sign', key }, [digest])).body;
     },
+    deriveSecret: async (peer) =>
+      (await (await connect()).call({ op: 'derive', key }, [publicKeyToDer(peer)])).body,
   };
 }

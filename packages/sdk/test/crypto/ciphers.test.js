@@ -245,6 +245,11 @@ unless(needsPrograms('perl'), test)("desCrypt matches the C library's crypt", (t
       first + second,
     ]),
   );
+  for (let length = 0; length < 70; length++) {
+    const salt = [...seededBytes(4, length)].map((byte) => letters[byte % letters.length]).join('');
+    const count = ['J9..', '....', '/...', '0./.'][length % 4];
+    cases.push([Buffer.from(seededBytes(length).map((byte) => byte || 1)), `_${count}${salt}`]);
+  }
   const input = cases.map(([password, salt]) => `${salt} ${password.toString('hex')}\n`).join('');
   const script = '@f = split; print crypt(pack("H*", $f[1]), $f[0]), "\\n"';
   const expected = run('perl', ['-ne', script], { input }).stdout.trimEnd().split('\n');
@@ -256,7 +261,8 @@ unless(needsPrograms('perl'), test)("desCrypt matches the C library's crypt", (t
 
 test('desCrypt takes its salt from a hash, and refuses other schemes', (t) => {
   t.is(desCrypt('password and more', 'abJnggxhB/yWI'), 'abJnggxhB/yWI');
-  for (const salt of ['$6$salt', 'a', undefined]) {
+  t.is(desCrypt('a', '_0...abcdJAnUs2bt5ps'), '_0...abcdJAnUs2bt5ps');
+  for (const salt of ['$6$salt', 'a', '_J9..abc', '_J9..abc$', undefined]) {
     t.throws(() => desCrypt('x', salt), code('INVALID_ARGUMENT'));
   }
 });

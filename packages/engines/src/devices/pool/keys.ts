@@ -5,12 +5,14 @@ import { parseKeyName } from '../key-name.js';
 import { type Handed, ROOT } from '../remote/objects.js';
 import type { Connection } from './connection.js';
 import { type Pin, readPin } from './pin.js';
-import type { DevicePool } from './pool.js';
+import type { DevicePool, PooledDevice } from './pool.js';
 
 export interface PooledKey {
   /** In DER. */
   readonly publicKey: Uint8Array;
   signDigest(digest: Uint8Array, params: SignParams): Promise<Uint8Array>;
+  /** `peer` is a public key in DER, which the device's process checks. */
+  deriveSecret(peer: Uint8Array): Promise<Uint8Array>;
   dispose(): void;
 }
 
@@ -19,12 +21,10 @@ async function findHolder(pools: readonly DevicePool[], name: string): Promise<C
   const { scheme, device: wanted } = parseKeyName(name);
   const own = pools.filter(({ settings }) => settings.driver === scheme);
   if (own.length === 0) throw unsupported(`This key needs an engine with the driver ${scheme}`);
-  const fitting = () =>
-    own
-      .flatMap((pool) => pool.devices)
-      .filter(({ found }) =>
-        Object.keys(wanted).every((it) => found.attributes[it] === wanted[it]),
-      );
+  const all = () => own.flatMap((pool) => pool.devices);
+  const misfit = ({ found }: PooledDevice) =>
+    Object.keys(wanted).find((it) => found.attributes[it] !== wanted[it]);
+  const fitting = () => all().filter((device) => !misfit(device));
   if (!fitting()[0]?.connection) await Promise.all(own.map((pool) => pool.refresh()));
 
   const devices = fitting();
@@ -34,7 +34,10 @@ async function findHolder(pools: readonly DevicePool[], name: string): Promise<C
     throw invalidArgument(`Several devices fit the key's name: ${names}. Add serial to it`);
   }
   if (!device) {
-    const present = own.flatMap((pool) => pool.devices).map(({ found }) => found.name);
+    const present = all().map((device) => {
+      const { name, attributes } = device.found;
+      return `${name}, whose ${misfit(device)} is "${attributes[misfit(device)!]}"`;
+    });
     if (present.length > 0) throw keyNotFound(`The key's name fits none of: ${present.join('; ')}`);
     throw unavailable(`Engine ${own[0]!.settings.id} is not available: ${own[0]!.whyUnavailable}`);
   }
@@ -68,23 +71,22 @@ export async function loadPooledKey(
   };
   let loaded = await load();
   const publicKey = loaded.info;
+  const use = async (method: string, ...args: unknown[]) => {
+    if (!loaded.connection.host.isAlive) {
+      const again = await load();
+      if (Buffer.compare(again.info, publicKey) !== 0) {
+        again.connection.dispose(again.target);
+        throw keyNotFound('The device has another key under this name now');
+      }
+      loaded = again;
+    }
+    const { connection, target, pin } = loaded;
+    return connection.call<Uint8Array>(target, method, args, { pin, mayWaitForTouch: true });
+  };
   return {
     publicKey,
-    async signDigest(digest, params) {
-      if (!loaded.connection.host.isAlive) {
-        const again = await load();
-        if (Buffer.compare(again.info, publicKey) !== 0) {
-          again.connection.dispose(again.target);
-          throw keyNotFound('The device has another key under this name now');
-        }
-        loaded = again;
-      }
-      const { connection, target, pin } = loaded;
-      return connection.call(target, 'signDigest', [digest, params], {
-        pin,
-        mayWaitForTouch: true,
-      });
-    },
+    signDigest: (digest, params) => use('signDigest', digest, params),
+    deriveSecret: (peer) => use('deriveSecret', peer),
     dispose: () => loaded.connection.dispose(loaded.target),
   };
 }

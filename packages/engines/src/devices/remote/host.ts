@@ -7,7 +7,7 @@ import {
   specOf,
   testKnownAnswer,
 } from '#engines';
-import { getCipher, testCipher, testRandom } from '#engines/ciphers';
+import { deriveChecked, getCipher, publicKeyFromDer, publicKeyToDer, testCipher, testRandom } from '#engines/ciphers';
 import { DigestdError, hasCode, messageOf } from '#system';
 import { afalgDriver } from '../drivers/afalg.js';
 import { cryptoauthDriver } from '../drivers/cryptoauth/driver.js';
@@ -105,7 +105,9 @@ export class Host {
   /** Its info is the public key, in DER. */
   loadPrivateKey(name: string): Handed<Uint8Array> {
     const key = this.#engine.loadPrivateKey!(name);
-    return this.#server.hand(key, key.publicKey.export({ format: 'der', type: 'spki' }));
+    const deriveSecret = (peer: Uint8Array) =>
+      deriveChecked(key.publicKey, publicKeyFromDer(peer), key.deriveSecret);
+    return this.#server.hand({ ...key, deriveSecret }, publicKeyToDer(key.publicKey));
   }
 
   #handDigest(digest: EngineDigest): Handed {

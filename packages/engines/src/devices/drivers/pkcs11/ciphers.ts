@@ -4,7 +4,7 @@ import { type CipherParams, type EngineCipher, GatheredBytes } from '#engines';
 import { badTag } from '#engines/ciphers';
 import { DigestdError } from '#system';
 import { MAX_WHOLE_MESSAGE_BYTES } from '../../settings.js';
-import { asBuffer, ck, isReturnValue, type Token } from './token.js';
+import { asBuffer, ck, isReturnValue, type Token, ULONG_BYTES } from './token.js';
 
 const BLOCK_BYTES = 16;
 /** SoftHSM has no better word for a bad tag than CKR_GENERAL_ERROR. */
@@ -37,8 +37,7 @@ const cbc: Mode = (crypt, mechanism, { direction, iv }) => {
 
 /** CK_AES_CTR_PARAMS, with all 128 bits counting, as in OpenSSL. */
 function counterParameter(counter: bigint): Buffer {
-  const hasLongs = process.platform !== 'win32' && /64|s390x/.test(process.arch);
-  const counterBits = Buffer.alloc(hasLongs ? 8 : 4);
+  const counterBits = Buffer.alloc(ULONG_BYTES);
   counterBits[endianness() === 'LE' ? 0 : counterBits.length - 1] = 128;
   return Buffer.concat([counterBits, Buffer.from(counter.toString(16).padStart(32, '0'), 'hex')]);
 }

@@ -1,6 +1,7 @@
 import type { PKCS11 } from 'pkcs11js';
 import { messageOf } from '#system';
 import { failed, unavailable } from '../../errors.js';
+import { moduleName } from '../../key-name.js';
 import type { DeviceSettings } from '../../settings.js';
 import { type Driver, FAST_SLICE_BYTES, type FoundDevice } from '../driver.js';
 import { createCipher, listCiphers } from './ciphers.js';
@@ -56,6 +57,7 @@ function describeToken(api: PKCS11, slot: Handle): FoundDevice | undefined {
     'library-description': unpad(library.libraryDescription),
     'library-manufacturer': unpad(library.manufacturerID),
     'library-version': `${library.libraryVersion.major}.${library.libraryVersion.minor}`,
+    'module-name': moduleName(api.libPath),
   };
   return {
     // Slot numbers may differ from one process to the next.

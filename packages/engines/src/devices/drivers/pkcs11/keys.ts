@@ -6,12 +6,17 @@ import { digestInfo } from '#engines/ciphers';
 import { invalidArgument } from '#system';
 import { keyNotFound, unsupported } from '../../errors.js';
 import { parseKeyName } from '../../key-name.js';
-import { ecdsaSignatureDer, ecPublicKey } from '../der.js';
+import { barePoint, ecdsaSignatureDer, ecPublicKey, splitDer } from '../der.js';
 import { DIGEST_MECHANISMS } from './digests.js';
-import { asBuffer, ck, type Handle, isReturnValue, type Token } from './token.js';
+import { asBuffer, ck, type Handle, isReturnValue, type Token, ULONG_BYTES } from './token.js';
 
 const CKK_EC_EDWARDS = 0x40;
+const CKK_EC_MONTGOMERY = 0x41;
 const CKM_EDDSA = 0x1057;
+/** CK_EDDSA_PARAMS with no prehash and no context is all zeros. Windows packs it. */
+const PURE_EDDSA = Buffer.alloc(process.platform === 'win32' ? 13 : 3 * ULONG_BYTES);
+/** By name or by OID. SoftHSM gives X25519 keys the type of Edwards keys, so the curve must tell. */
+const MONTGOMERY_CURVE = /(curve|x)(25519|448)$|^..\+e[no]$/i;
 /** Of RSA with 16384 bits. */
 const MAX_SIGNATURE_BYTES = 2048;
 
@@ -34,12 +39,24 @@ function readAttribute({ api, session }: Token, object: Handle, type: number): B
   }
 }
 
-/** CKA_EC_POINT should be a DER octet string. Some tokens give the bare point. */
-function unwrapPoint(value: Buffer): Buffer {
-  const start = value[1] === 0x81 ? 3 : 2;
-  return value[0] === 0x04 && value[start - 1] === value.length - start
-    ? value.subarray(start)
-    : value;
+function curveKey(type: number, curve: Buffer, point: Buffer): KeyObject {
+  if (type === ck().CKK_EC) return ecPublicKey(curve, point);
+  const isMontgomery = type === CKK_EC_MONTGOMERY || MONTGOMERY_CURVE.test(curve.toString());
+  const crv = (isMontgomery ? 'X' : 'Ed') + (point.length === 32 ? '25519' : '448');
+  const x = point.toString('base64url');
+  return createPublicKey({ format: 'jwk', key: { kty: 'OKP', crv, x } });
+}
+
+/**
+ * Tokens give CKA_EC_POINT bare or in a DER octet string. A bare point may look like DER, but only
+ * one reading has the length that the curve needs.
+ */
+function keyFromPoint(type: number, curve: Buffer, value: Buffer): KeyObject {
+  try {
+    return curveKey(type, curve, value);
+  } catch {
+    return curveKey(type, curve, splitDer(value)[0]);
+  }
 }
 
 /** The private key's object tells it only for RSA. Else a public key or a certificate must. */
@@ -52,8 +69,8 @@ function findPublicKey(token: Token, privateKey: Handle): KeyObject {
     const n = read(privateKey, c.CKA_MODULUS).toString('base64url');
     const e = read(privateKey, c.CKA_PUBLIC_EXPONENT).toString('base64url');
     if (n && e) return createPublicKey({ format: 'jwk', key: { kty: 'RSA', n, e } });
-  } else if (type !== c.CKK_EC && type !== CKK_EC_EDWARDS) {
-    throw unsupported('A token signs for digestd with RSA, ECDSA and EdDSA keys only');
+  } else if (type !== c.CKK_EC && type !== CKK_EC_EDWARDS && type !== CKK_EC_MONTGOMERY) {
+    throw unsupported("digestd uses only a token's RSA and elliptic curve keys");
   }
 
   const identity = [c.CKA_ID, c.CKA_LABEL]
@@ -64,13 +81,7 @@ function findPublicKey(token: Token, privateKey: Handle): KeyObject {
       .map((template) => findObjects(token, kind, template))
       .find((found) => found.length === 1)?.[0];
   const twin = type === c.CKK_RSA ? undefined : findTwin(c.CKO_PUBLIC_KEY);
-  if (twin) {
-    const point = unwrapPoint(read(twin, c.CKA_EC_POINT));
-    if (type === c.CKK_EC) return ecPublicKey(read(twin, c.CKA_EC_PARAMS), point);
-    const crv = point.length === 32 ? 'Ed25519' : 'Ed448';
-    const x = point.toString('base64url');
-    return createPublicKey({ format: 'jwk', key: { kty: 'OKP', crv, x } });
-  }
+  if (twin) return keyFromPoint(type!, read(twin, c.CKA_EC_PARAMS), read(twin, c.CKA_EC_POINT));
   const certificate = findTwin(c.CKO_CERTIFICATE);
   if (certificate) return new X509Certificate(read(certificate, c.CKA_VALUE)).publicKey;
   throw keyNotFound('The token has the private key, but no public key or certificate with its id');
@@ -82,8 +93,12 @@ function planSignature(
   params: SignParams,
 ): [Mechanism, input: Uint8Array] {
   const c = ck();
-  if (publicKey.asymmetricKeyType === 'ec') return [{ mechanism: c.CKM_ECDSA }, digest];
-  if (publicKey.asymmetricKeyType !== 'rsa') return [{ mechanism: CKM_EDDSA }, digest];
+  const type = publicKey.asymmetricKeyType;
+  if (type === 'ec') return [{ mechanism: c.CKM_ECDSA }, digest];
+  // Ed448 requires the parameter. For Ed25519 it would mean another scheme, Ed25519ctx.
+  if (type === 'ed448') return [{ mechanism: CKM_EDDSA, parameter: PURE_EDDSA }, digest];
+  if (type === 'ed25519') return [{ mechanism: CKM_EDDSA }, digest];
+  if (type !== 'rsa') throw unsupported(`A key of type ${type} is not for signatures`);
   if (params.rsaPadding !== 'pss') {
     return [{ mechanism: c.CKM_RSA_PKCS }, digestInfo(params.digest, digest)];
   }
@@ -92,6 +107,27 @@ function planSignature(
   const saltLen = params.saltBytes ?? digest.length;
   const parameter = { type: c.CK_PARAMS_RSA_PSS, hashAlg, mgf, saltLen };
   return [{ mechanism: c.CKM_RSA_PKCS_PSS, parameter }, digest];
+}
+
+/** A token gives the secret only as a new key, which is read and then destroyed. */
+function deriveSecret({ api, session }: Token, key: Handle, peer: KeyObject): Buffer {
+  const c = ck();
+  const publicData = barePoint(peer);
+  const bytes = peer.asymmetricKeyType === 'ec' ? publicData.length >> 1 : publicData.length;
+  const parameter = { type: c.CK_PARAMS_EC_DH, kdf: c.CKD_NULL, publicData };
+  const secret = api.C_DeriveKey(session, { mechanism: c.CKM_ECDH1_DERIVE, parameter }, key, [
+    { type: c.CKA_CLASS, value: c.CKO_SECRET_KEY },
+    { type: c.CKA_KEY_TYPE, value: c.CKK_GENERIC_SECRET },
+    { type: c.CKA_VALUE_LEN, value: bytes },
+    { type: c.CKA_TOKEN, value: false },
+    { type: c.CKA_SENSITIVE, value: false },
+    { type: c.CKA_EXTRACTABLE, value: true },
+  ]);
+  try {
+    return api.C_GetAttributeValue(session, secret, [{ type: c.CKA_VALUE }])[0]!.value;
+  } finally {
+    api.C_DestroyObject(session, secret);
+  }
 }
 
 function findPrivateKey(token: Token, uri: string): Handle {
@@ -123,7 +159,7 @@ export function loadPrivateKey(token: Token, uri: string): EngineKey {
       if (wantsPinEachTime) token.requireLogin();
       api.C_SignInit(session, mechanism, key);
       try {
-        if (wantsPinEachTime) token.confirmPin(session);
+        if (wantsPinEachTime) token.confirmPin();
       } catch (error) {
         // Before PKCS#11 3.0, only a failing C_Sign ends the operation and frees the session.
         try {
@@ -139,6 +175,7 @@ export function loadPrivateKey(token: Token, uri: string): EngineKey {
         const signature = token.run(() => sign(...planSignature(publicKey, digest, params)));
         return publicKey.asymmetricKeyType === 'ec' ? ecdsaSignatureDer(signature) : signature;
       },
+      deriveSecret: (peer) => token.run(() => deriveSecret(token, key, peer)),
     };
   });
 }

@@ -1,7 +1,7 @@
 import type * as Cryptoki from 'pkcs11js';
 import { DigestdError, messageOf } from '#system';
 import { busy, failed, refused } from '../../errors.js';
-import { requireOptional } from '../driver.js';
+import { requireAddon, requireOptional } from '../driver.js';
 
 export type Handle = Cryptoki.Handle;
 
@@ -28,13 +28,16 @@ export function isReturnValue(error: unknown, names: RegExp): boolean {
 const LOST =
   /^CKR_(DEVICE_(ERROR|REMOVED)|TOKEN_NOT_|SESSION_(CLOSED|HANDLE)|SLOT_ID|CRYPTOKI_|USER_NOT_)/;
 
+/** The size of a CK_ULONG. */
+export const ULONG_BYTES = process.platform !== 'win32' && /64|s390x/.test(process.arch) ? 8 : 4;
+
 /** A token in its slot, with one session for the operations that end within a call. */
 export class Token {
   readonly api: Cryptoki.PKCS11;
   readonly slot: Handle;
   readonly session: Handle;
   readonly #label: string;
-  /** Kept for the keys that want it again for each signature. */
+  /** Kept for the keys that want it again for each signature. Empty after a login on the pad. */
   #pin: string | undefined;
 
   constructor(api: Cryptoki.PKCS11, slot: Handle, label: string) {
@@ -90,7 +93,7 @@ export class Token {
         );
       }
       try {
-        this.api.C_Login(this.session, ck().CKU_USER, pin);
+        this.#sendPin(ck().CKU_USER, pin);
       } catch (error) {
         if (!isReturnValue(error, /^CKR_USER_ALREADY_LOGGED_IN/)) throw error;
       }
@@ -99,12 +102,24 @@ export class Token {
   }
 
   /** For a key with CKA_ALWAYS_AUTHENTICATE, between `C_SignInit` and `C_Sign`. */
-  confirmPin(session: Handle): void {
+  confirmPin(): void {
     const pin = this.#pin ?? '';
     // If the token refuses it, it has been changed and must not be tried again.
     this.#pin = undefined;
-    this.api.C_Login(session, ck().CKU_CONTEXT_SPECIFIC, pin);
+    this.#sendPin(ck().CKU_CONTEXT_SPECIFIC, pin);
     this.#pin = pin;
+  }
+
+  /** To a token, an empty PIN is a wrong one. Only a null pointer means its pad. */
+  #sendPin(userType: number, pin: string): void {
+    if (pin) {
+      this.api.C_Login(this.session, userType, pin);
+      return;
+    }
+    const result = requireAddon().logInOnPinPad(this.api.libPath, this.session, userType);
+    if (result === 0) return;
+    const known = Object.entries(ck()).find(([name, it]) => /^CKR_/.test(name) && it === result);
+    throw new Error(known?.[0] ?? `0x${result.toString(16)}`);
   }
 
   #pinRequired(): DigestdError {
