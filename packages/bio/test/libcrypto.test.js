@@ -100,8 +100,12 @@ unless(needsLibcrypto(), test)("each method has OpenSSL's name and type", async 
   const input = `#include <openssl/ssl.h>
     void show(BIO *it) { printf("%s %d\\n", BIO_method_name(it), BIO_method_type(it)); }
     int main(void) {
-      ${Object.keys(ours).map((method) => `show(BIO_new(BIO_${method}()));`).join('')}
-      ${Object.keys(bio.BIO_TYPE).map((name) => `printf("%d\\n", BIO_TYPE_${name});`).join('')}
+      ${Object.keys(ours)
+        .map((method) => `show(BIO_new(BIO_${method}()));`)
+        .join('')}
+      ${Object.keys(bio.BIO_TYPE)
+        .map((name) => `printf("%d\\n", BIO_TYPE_${name});`)
+        .join('')}
     }`;
   const program = join(folder, 'methods');
   t.is(run('cc', ['-xc', '-', '-o', program, '-lssl', '-lcrypto'], { input }).stderr, '');

@@ -73,7 +73,13 @@ export function withCiphers<Base extends { readonly id: string }>(
   engine: Base,
 ): Base & CipherAbilities {
   const half = () => cipherModule().SOFTWARE_CIPHERS[engine.id]!;
-  for (const ability of ['ciphers', 'createCipher', 'randomBytes', 'agreements', 'deriveSecret'] as const) {
+  for (const ability of [
+    'ciphers',
+    'createCipher',
+    'randomBytes',
+    'agreements',
+    'deriveSecret',
+  ] as const) {
     Object.defineProperty(engine, ability, { get: () => half()[ability] });
   }
   return engine;

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import test from 'ava';
-import { DigestContext, LibraryContext, digest, digestSync, getHashes } from 'digestd';
+import { DigestContext, digest, digestSync, getHashes, LibraryContext } from 'digestd';
 import fc from 'fast-check';
 import { ALGORITHMS } from '#engines';
 import { oracleHex, ROOT, run, scriptArgs, seededBytes } from '#testing';
@@ -129,7 +129,11 @@ test("a descriptor's lists name exactly the parameters that work", async (t) => 
     personalization: Buffer.alloc(size / 4),
     padType: 2,
   });
-  const works = (attempt) => attempt().then(() => true, () => false);
+  const works = (attempt) =>
+    attempt().then(
+      () => true,
+      () => false,
+    );
   for (const name of getHashes()) {
     const context = new DigestContext(name);
     const { size, initParams, gettableParams, settableParams } = context.algorithm;

@@ -1,9 +1,9 @@
-import { BIO_TYPE } from '../core/bio-type.js';
 import { close, read, write } from 'node:fs';
 import type { FileHandle } from 'node:fs/promises';
 import { checkOptions } from '#sdk';
 import { DigestdError, hasCode, ioError, loadAddon } from '#system';
 import { Bio } from '../core/bio.js';
+import { BIO_TYPE } from '../core/bio-type.js';
 import { NO_BYTES } from '../core/bytes.js';
 import { checkWhole, freed } from '../core/errors.js';
 import type { CloseOptions } from '../core/types.js';

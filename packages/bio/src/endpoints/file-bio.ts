@@ -1,10 +1,10 @@
-import { BIO_TYPE } from '../core/bio-type.js';
 import { fstatSync, open, type Stats } from 'node:fs';
 import type { FileHandle } from 'node:fs/promises';
 import { promisify } from 'node:util';
 import { checkOptions } from '#sdk';
 import { type Awaitable, invalidArgument, ioError, SerialQueue } from '#system';
 import { Bio } from '../core/bio.js';
+import { BIO_TYPE } from '../core/bio-type.js';
 import { NO_BYTES } from '../core/bytes.js';
 import { pollInterval } from '../core/condition.js';
 import { unsupported } from '../core/errors.js';

@@ -1,8 +1,8 @@
-import { BIO_TYPE } from '../core/bio-type.js';
 import { constants } from 'node:buffer';
 import { type BytesLike, checkOptions, isBytesLike } from '#sdk';
 import { DigestdError, invalidArgument } from '#system';
 import { Bio } from '../core/bio.js';
+import { BIO_TYPE } from '../core/bio-type.js';
 import { ByteStore, lineLength, NO_BYTES, toBuffer } from '../core/bytes.js';
 import { Condition } from '../core/condition.js';
 import { checkSeek, checkWhole, freed, unsupported } from '../core/errors.js';

@@ -1,5 +1,5 @@
-import { BIO_TYPE } from '../core/bio-type.js';
 import { Bio } from '../core/bio.js';
+import { BIO_TYPE } from '../core/bio-type.js';
 import { FilterBio } from '../core/filter-bio.js';
 
 /** Takes every write, and is always at its end. A chain that is only hashed ends in one. */

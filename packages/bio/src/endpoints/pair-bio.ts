@@ -1,5 +1,5 @@
-import { BIO_TYPE } from '../core/bio-type.js';
 import { Bio } from '../core/bio.js';
+import { BIO_TYPE } from '../core/bio-type.js';
 import { ByteStore, NO_BYTES } from '../core/bytes.js';
 import { Condition } from '../core/condition.js';
 import { checkWhole, closed, truncated } from '../core/errors.js';

@@ -1,6 +1,6 @@
-import { BIO_TYPE } from '../core/bio-type.js';
 import { checkOptions } from '#sdk';
 import type { Awaitable } from '#system';
+import { BIO_TYPE } from '../core/bio-type.js';
 import { NEWLINE, NO_BYTES } from '../core/bytes.js';
 import type { Direction } from '../core/types.js';
 import { Base64Decoder } from './base64-decoder.js';

@@ -1,6 +1,6 @@
-import { BIO_TYPE } from '../core/bio-type.js';
 import { type BytesLike, checkOptions } from '#sdk';
 import type { Awaitable } from '#system';
+import { BIO_TYPE } from '../core/bio-type.js';
 import { toBuffer } from '../core/bytes.js';
 import { checkWhole } from '../core/errors.js';
 import { FilterBio } from '../core/filter-bio.js';

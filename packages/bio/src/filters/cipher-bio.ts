@@ -1,7 +1,7 @@
-import { BIO_TYPE } from '../core/bio-type.js';
 import { checkOptions } from '#sdk';
 import { CipherContext, type CipherOptions } from '#sdk/crypto';
 import { type Awaitable, DigestdError, invalidArgument } from '#system';
+import { BIO_TYPE } from '../core/bio-type.js';
 import { NO_BYTES } from '../core/bytes.js';
 import { checkWhole, closed, truncated } from '../core/errors.js';
 import type { Direction } from '../core/types.js';

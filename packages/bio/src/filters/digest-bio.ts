@@ -1,6 +1,6 @@
-import { BIO_TYPE } from '../core/bio-type.js';
 import { type Algorithm, type ContextOptions, DigestContext } from '#sdk';
 import { DigestdError, type ResultBuffer } from '#system';
+import { BIO_TYPE } from '../core/bio-type.js';
 import { unsupported } from '../core/errors.js';
 import { FilterBio } from '../core/filter-bio.js';
 import { Inbox } from '../core/inbox.js';

@@ -1,6 +1,6 @@
-import { BIO_TYPE } from '../core/bio-type.js';
 import { checkOptions } from '#sdk';
 import type { Awaitable } from '#system';
+import { BIO_TYPE } from '../core/bio-type.js';
 import { NEWLINE } from '../core/bytes.js';
 import { checkWhole } from '../core/errors.js';
 import { FilterBio } from '../core/filter-bio.js';

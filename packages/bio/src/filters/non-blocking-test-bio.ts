@@ -1,5 +1,5 @@
-import { BIO_TYPE } from '../core/bio-type.js';
 import type { Awaitable } from '#system';
+import { BIO_TYPE } from '../core/bio-type.js';
 import { NO_BYTES } from '../core/bytes.js';
 import { checkWhole } from '../core/errors.js';
 import { FilterBio } from '../core/filter-bio.js';

@@ -1,6 +1,6 @@
-import { BIO_TYPE } from '../core/bio-type.js';
 import { checkOptions } from '#sdk';
 import type { Awaitable } from '#system';
+import { BIO_TYPE } from '../core/bio-type.js';
 import { ByteStore, NEWLINE } from '../core/bytes.js';
 import { checkSeek, checkWhole, unsupported } from '../core/errors.js';
 import { FilterBio } from '../core/filter-bio.js';

@@ -1,8 +1,8 @@
-import { BIO_TYPE } from '../core/bio-type.js';
 import type { Server, Socket } from 'node:net';
 import { checkOptions } from '#sdk';
 import { ioError, nodeNet, SerialQueue } from '#system';
 import type { Bio } from '../core/bio.js';
+import { BIO_TYPE } from '../core/bio-type.js';
 import { NO_BYTES } from '../core/bytes.js';
 import { Condition } from '../core/condition.js';
 import { freed } from '../core/errors.js';

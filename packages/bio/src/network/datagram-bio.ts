@@ -1,9 +1,9 @@
-import { BIO_TYPE } from '../core/bio-type.js';
 import type { RemoteInfo, Socket } from 'node:dgram';
 import { once } from 'node:events';
 import { checkOptions } from '#sdk';
 import { invalidArgument, ioError, nodeDgram } from '#system';
 import { Bio } from '../core/bio.js';
+import { BIO_TYPE } from '../core/bio-type.js';
 import { NO_BYTES } from '../core/bytes.js';
 import { Condition } from '../core/condition.js';
 import { checkWhole } from '../core/errors.js';

@@ -1,8 +1,8 @@
-import { BIO_TYPE } from '../core/bio-type.js';
 import { constants } from 'node:os';
 import { checkOptions } from '#sdk';
 import { DigestdError, invalidArgument, ioError, loadAddon } from '#system';
 import { Bio } from '../core/bio.js';
+import { BIO_TYPE } from '../core/bio-type.js';
 import { pollInterval } from '../core/condition.js';
 import { LineBufferBio } from '../filters/line-buffer-bio.js';
 import { parsePeerAddress } from './address.js';

@@ -1,6 +1,6 @@
-import { BIO_TYPE } from '../core/bio-type.js';
 import type { Socket } from 'node:net';
 import { ioError, nodeNet } from '#system';
+import { BIO_TYPE } from '../core/bio-type.js';
 import type { BlockingOptions, CloseOptions } from '../core/types.js';
 import { Channel } from '../streams/channel.js';
 import { ChannelBio, StreamBio } from '../streams/stream-bio.js';

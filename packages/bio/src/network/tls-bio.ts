@@ -1,6 +1,6 @@
-import { BIO_TYPE } from '../core/bio-type.js';
 import type { TLSSocket } from 'node:tls';
 import { invalidArgument, nodeNet } from '#system';
+import { BIO_TYPE } from '../core/bio-type.js';
 import { NO_BYTES } from '../core/bytes.js';
 import { unsupported } from '../core/errors.js';
 import { FilterBio } from '../core/filter-bio.js';

@@ -16,7 +16,11 @@ export default defineCommand({
     compared with software. A device is opened by this process, and not through the daemon.`,
   options: {
     key: { value: 'URI', repeatable: true, help: 'Also sign once with this key' },
-    'agreement-key': { value: 'URI', repeatable: true, help: 'Also agree on a secret with this key' },
+    'agreement-key': {
+      value: 'URI',
+      repeatable: true,
+      help: 'Also agree on a secret with this key',
+    },
     'max-bytes': { value: 'SIZE', help: 'The longest message; lower it for a slow device' },
     json: { help: 'Print one JSON object a line' },
   },
@@ -32,7 +36,11 @@ export default defineCommand({
     handle.startOrThrow();
     const { engine } = handle;
     const maxBytes = asked ?? (engine.device?.driver === 'cryptoauth' ? CHIP_MAX_BYTES : undefined);
-    const checks = conformanceChecks(engine, { maxBytes, keys: flags.key, agreementKeys: flags['agreement-key'] });
+    const checks = conformanceChecks(engine, {
+      maxBytes,
+      keys: flags.key,
+      agreementKeys: flags['agreement-key'],
+    });
     let failures = 0;
     for (const { title, run } of checks) {
       const problem = await run().then(() => undefined, messageOf);

@@ -15,7 +15,11 @@ const OPTIONS = {
   vvv: { help: 'The same as -vv' },
   vvvv: { help: 'The same as -vv' },
   pre: { value: 'NAME[:VALUE]', repeatable: true, help: 'Send this control command first' },
-  post: { value: 'NAME[:VALUE]', repeatable: true, help: 'With -t, send it once the engine has started' },
+  post: {
+    value: 'NAME[:VALUE]',
+    repeatable: true,
+    help: 'With -t, send it once the engine has started',
+  },
 } as const satisfies OptionSpecs;
 
 const INDENT = '     ';

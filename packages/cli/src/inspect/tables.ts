@@ -23,7 +23,9 @@ function counted(count: number, noun: string): string | false {
 
 function abilitiesOf({ digests, ciphers, random, keys, agreements }: EngineReport): string {
   const parts = [counted(digests.length, 'digest'), counted(ciphers.length, 'cipher')];
-  return [...parts, random && 'random', keys && 'keys', agreements.length > 0 && 'key agreement'].filter(Boolean).join(', ');
+  return [...parts, random && 'random', keys && 'keys', agreements.length > 0 && 'key agreement']
+    .filter(Boolean)
+    .join(', ');
 }
 
 /** Two lines an engine, and one for each control command: what it is, and what it does or why not. */

@@ -21,7 +21,10 @@ test('engine sends control commands, and fails for a wrong command or id', (t) =
   const trace = `TRACE_FILE:${join(tempFolder(t), 'trace')}`;
   const sent = digestd(['engine', EXAMPLE, '-t', '-vv', '-pre', trace, '-post', trace]);
   t.is(sent.status, 0);
-  t.regex(sent.stdout, /\n\[Success\]: TRACE_FILE\n +\[ available \]\n\[Success\].*\n +TRACE_FILE: /);
+  t.regex(
+    sent.stdout,
+    /\n\[Success\]: TRACE_FILE\n +\[ available \]\n\[Success\].*\n +TRACE_FILE: /,
+  );
   const refused = digestd(['engine', '-pre', 'PIN:secret-77', EXAMPLE]);
   t.is(refused.status, 1);
   t.regex(refused.stdout, /^\[Failure\]: PIN$/m);
@@ -40,6 +43,9 @@ unless(needsGost, test)("engine shows a vendor's ENGINE in openssl's layout", (t
   const theirs = lines(run('openssl', ['engine', '-t', '-c', 'gost']));
   t.regex(ours[0], /^\(gost\) /);
   const names = (line) => /^ \[(.*)\]$/.exec(line)[1].split(', ');
-  t.deepEqual(names(ours[1]), names(theirs[1]).filter((name) => name.startsWith('md_')));
+  t.deepEqual(
+    names(ours[1]),
+    names(theirs[1]).filter((name) => name.startsWith('md_')),
+  );
   t.deepEqual(ours.slice(2), theirs.slice(2));
 });

@@ -53,7 +53,9 @@ export async function readKeyGrants(
     const entries = config!.section(listed.value);
     const stray = entries.find(({ name }) => !KEY_SETTINGS.includes(name));
     if (stray) throw configError(stray, `a key takes only ${KEY_SETTINGS.join(', ')}`);
-    const [uri, engine, users, derive] = KEY_SETTINGS.map((it) => entries.findLast((e) => e.name === it));
+    const [uri, engine, users, derive] = KEY_SETTINGS.map((it) =>
+      entries.findLast((e) => e.name === it),
+    );
     if (!uri || !users) throw configError(listed, 'a key names a section with its uri and users');
     if (derive && derive.value !== 'yes' && derive.value !== 'no') {
       throw configError(derive, 'derive must be yes or no');
@@ -61,7 +63,12 @@ export async function readKeyGrants(
     checkUri(uri, engine?.value, pools);
     const names = users.value.split(/[\s,]+/).filter(Boolean);
     const uids = new Set(await Promise.all(names.map((user) => uidOf(user, users))));
-    grants.set(listed.name, { uri: uri.value, engine: engine?.value, uids, mayDerive: derive?.value === 'yes' });
+    grants.set(listed.name, {
+      uri: uri.value,
+      engine: engine?.value,
+      uids,
+      mayDerive: derive?.value === 'yes',
+    });
   }
   return grants;
 }
@@ -85,7 +92,7 @@ export class KeyRing {
       throw new DigestdError('ERR_DIGESTD_DENIED', message);
     }
     if (derives && !grant.mayDerive) {
-      const message = "This key only signs. For key agreement, its section needs derive = yes";
+      const message = 'This key only signs. For key agreement, its section needs derive = yes';
       throw new DigestdError('ERR_DIGESTD_DENIED', message);
     }
     if (!this.#loaded.has(name)) {

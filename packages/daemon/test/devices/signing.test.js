@@ -101,7 +101,12 @@ withHsm('the daemon agrees on secrets only with a key that has derive = yes', as
   }
   const ofLowOrder = Buffer.from(peer).fill(0, peer.length - 32);
   const atInfinity = '3019301306072a8648ce3d020106082a8648ce3d03010703020000';
-  for (const bad of [Buffer.alloc(0), peer.subarray(1), ofLowOrder, Buffer.from(atInfinity, 'hex')]) {
+  for (const bad of [
+    Buffer.alloc(0),
+    peer.subarray(1),
+    ofLowOrder,
+    Buffer.from(atInfinity, 'hex'),
+  ]) {
     await t.throwsAsync(ask('mine', bad), { code: 'ERR_DIGESTD_BAD_KEY' });
   }
   t.deepEqual(await deriveSecret('digestd:mine', peer), diffieHellman({ privateKey, publicKey }));

@@ -36,7 +36,9 @@ function decode(name: string, text: string): Buffer {
 
 /** `softhsm2` for `/usr/lib/softhsm/libsofthsm2.so`: the name has no case, and no system's affixes. */
 export function moduleName(path: string): string {
-  return basename(path).toLowerCase().replace(/^(lib)+|\.(so(\.\d+)*|dylib|dll)$/g, '');
+  return basename(path)
+    .toLowerCase()
+    .replace(/^(lib)+|\.(so(\.\d+)*|dylib|dll)$/g, '');
 }
 
 /** Errors quote nothing of `text`, which may hold a PIN. */

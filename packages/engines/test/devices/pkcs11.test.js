@@ -1,4 +1,10 @@
-import { createCipheriv, diffieHellman, generateKeyPairSync, verify, X509Certificate } from 'node:crypto';
+import {
+  createCipheriv,
+  diffieHellman,
+  generateKeyPairSync,
+  verify,
+  X509Certificate,
+} from 'node:crypto';
 import { copyFileSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
@@ -27,12 +33,16 @@ function setUp(t, settings) {
 serial('SoftHSM2 passes the conformance suite', async (t) => {
   const { hsm, options } = setUp(t);
   const keys = { rsa: 'rsa:2048', p256: 'EC:prime256v1', p521: 'EC:secp521r1' };
-  for (const [label, type] of Object.entries(keys)) hsm.addKey('test', label, type, '--usage-sign', '--usage-derive');
+  for (const [label, type] of Object.entries(keys))
+    hsm.addKey('test', label, type, '--usage-sign', '--usage-derive');
   const { engine } = options.library.getEngine('pkcs11');
   t.deepEqual(engine.digests, ['md5', 'sha1', 'sha224', 'sha256', 'sha384', 'sha512']);
   t.is(engine.ciphers.length, 12);
   const uris = Object.keys(keys).map((label) => `pkcs11:object=${label}`);
-  for (const { title, run } of conformanceChecks(engine, { keys: uris, agreementKeys: uris.slice(1) })) {
+  for (const { title, run } of conformanceChecks(engine, {
+    keys: uris,
+    agreementKeys: uris.slice(1),
+  })) {
     await t.notThrowsAsync(run, title);
   }
 });

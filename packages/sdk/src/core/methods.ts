@@ -99,7 +99,8 @@ export function describeMethod(
   runsOn = method.engine,
 ): DigestDescriptor {
   const { spec } = method;
-  const { gettableParams = [], settableParams = [] } = runsOn.digestParams?.[(spec.base ?? spec).name] ?? {};
+  const { gettableParams = [], settableParams = [] } =
+    runsOn.digestParams?.[(spec.base ?? spec).name] ?? {};
   const xofParams = spec.xof ? ['xoflen'] : [];
   const descriptor = Object.freeze({
     name: spec.name,
@@ -114,7 +115,9 @@ export function describeMethod(
     provider: method.provider,
     engine: runsOn.id,
     initParams: initParamsOf(spec),
-    gettableParams: [...new Set(['size', 'blocksize', 'xof', ...xofParams, 'micalg', ...gettableParams])],
+    gettableParams: [
+      ...new Set(['size', 'blocksize', 'xof', ...xofParams, 'micalg', ...gettableParams]),
+    ],
     settableParams: [...new Set([...xofParams, ...settableParams])],
   });
   const { engine, properties, library } = options;

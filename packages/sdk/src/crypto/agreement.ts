@@ -4,7 +4,13 @@ import { asBuffer, selectEngine, toBytes } from '#sdk/core';
 import { type ResultBuffer, throwIfAborted, untilAborted } from '#system';
 import { cipherModule } from './cipher-method.js';
 import { allowOptions, type EngineOptions } from './engine-choice.js';
-import { isEngineKey, type KeyOptions, type KeySource, loadPrivateKey, loadPublicKey } from './keys.js';
+import {
+  isEngineKey,
+  type KeyOptions,
+  type KeySource,
+  loadPrivateKey,
+  loadPublicKey,
+} from './keys.js';
 
 const APPROVED_CURVES = ['secp224r1', 'prime256v1', 'secp384r1', 'secp521r1'];
 
@@ -26,7 +32,9 @@ function deriveInMemory(key: KeyObject, peer: KeyObject, options: EngineOptions)
 
 async function loadAndDerive(source: KeySource, peerSource: KeySource, options: KeyOptions) {
   // The peer's text comes from outside, and as a URI it could load a module.
-  const peer = await loadPublicKey(typeof peerSource === 'string' ? toBytes(peerSource) : peerSource);
+  const peer = await loadPublicKey(
+    typeof peerSource === 'string' ? toBytes(peerSource) : peerSource,
+  );
   const key = await loadPrivateKey(source, options);
   if (!isEngineKey(key)) return deriveInMemory(key, peer, options);
   try {

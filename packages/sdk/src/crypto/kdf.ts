@@ -217,7 +217,9 @@ export function desCrypt(password: BytesLike, salt: string, options?: EngineOpti
   requireBuiltIn({ name: 'DES crypt', provider: 'legacy', engine: 'legacy' }, options);
   const setting = typeof salt === 'string' && /^(_[./\da-z]{6})?[./\da-z]{2}/i.exec(salt)?.[0];
   if (!setting) {
-    throw invalidArgument('The salt of DES crypt is two characters from ./0-9A-Za-z, or _ and eight');
+    throw invalidArgument(
+      'The salt of DES crypt is two characters from ./0-9A-Za-z, or _ and eight',
+    );
   }
   const bytes = toBytes(password);
   if (bytes.includes(0)) throw invalidArgument('A password for crypt cannot hold a zero byte');

@@ -17,7 +17,15 @@ function newPair(name) {
 
 unless(needsPrograms('openssl'), test)('the secrets are those of openssl pkeyutl', async (t) => {
   const folder = tempFolder(t);
-  for (const name of ['P-256', 'P-521', 'secp256k1', 'brainpoolP256r1', 'x25519', 'x448', 'modp14']) {
+  for (const name of [
+    'P-256',
+    'P-521',
+    'secp256k1',
+    'brainpoolP256r1',
+    'x25519',
+    'x448',
+    'modp14',
+  ]) {
     const [own, peer] = [pem(newPair(name).privateKey), pem(newPair(name).publicKey)];
     writeFileSync(join(folder, 'own'), own);
     writeFileSync(join(folder, 'peer'), peer);

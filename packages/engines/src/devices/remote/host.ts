@@ -7,7 +7,14 @@ import {
   specOf,
   testKnownAnswer,
 } from '#engines';
-import { deriveChecked, getCipher, publicKeyFromDer, publicKeyToDer, testCipher, testRandom } from '#engines/ciphers';
+import {
+  deriveChecked,
+  getCipher,
+  publicKeyFromDer,
+  publicKeyToDer,
+  testCipher,
+  testRandom,
+} from '#engines/ciphers';
 import { DigestdError, hasCode, messageOf } from '#system';
 import { afalgDriver } from '../drivers/afalg.js';
 import { cryptoauthDriver } from '../drivers/cryptoauth/driver.js';
