@@ -10,4 +10,6 @@ struct dirent64 *readdir64(DIR *folder) {
   return entry;
 }
 
-struct dirent *readdir(DIR *folder) { return (struct dirent *)readdir64(folder); }
+struct dirent *readdir(DIR *folder) {
+  return (struct dirent *)readdir64(folder);
+}

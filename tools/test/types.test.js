@@ -8,7 +8,7 @@ import {
 } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
-import { ciTool, needsCiTools, ROOT, run, unless } from '#testing';
+import { ciTool, codeBlocks, needsCiTools, ROOT, run, unless } from '#testing';
 import { buildTypes } from '../build/types.js';
 import { makeApp, sharedFolder } from './scratch.js';
 
@@ -43,12 +43,12 @@ test("the manual's examples compile under strict", (t) => {
   const pages = ['README.md', ...readdirSync(join(ROOT, 'docs')).map((name) => `docs/${name}`)];
   const files = pages.flatMap((page) => {
     const text = readFileSync(join(ROOT, page), 'utf8');
-    const blocks = [...text.matchAll(/^```[jt]s\n(.*?)^```$/gms)];
+    const blocks = codeBlocks(text, '[jt]s');
     // The bundlers' recipes import no digestd, and are run by their own test.
     return blocks
-      .filter(([, code]) => !/from '(esbuild|vite|webpack)'/.test(code))
-      .map(({ 1: code, index }) => {
-        const file = `${page.replace('/', '-')}-${text.slice(0, index).split('\n').length}.mts`;
+      .filter(({ code }) => !/from '(esbuild|vite|webpack)'/.test(code))
+      .map(({ code, line }) => {
+        const file = `${page.replace('/', '-')}-${line}.mts`;
         writeFileSync(join(app, file), code);
         return file;
       });

@@ -10,6 +10,7 @@ import {
   rmSync,
   writeFileSync,
 } from 'node:fs';
+import { createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { delimiter, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -165,4 +166,22 @@ export function countDescriptors(pid = 'self') {
 
 export function needsLinux() {
   return process.platform === 'linux' ? undefined : 'needs Linux';
+}
+
+/** A port on which nothing listens. */
+export async function freePort() {
+  const server = createServer();
+  await new Promise((resolve) => server.listen(0, '127.0.0.1', resolve));
+  const { port } = server.address();
+  await new Promise((resolve) => server.close(resolve));
+  return port;
+}
+
+/** The fenced blocks of a Markdown text in one language, each with the number of its first line. */
+export function codeBlocks(text, language) {
+  const matches = text.matchAll(new RegExp(`^\`\`\`${language}\n(.*?)^\`\`\`$`, 'gms'));
+  return Array.from(matches, ({ 1: code, index }) => ({
+    code,
+    line: text.slice(0, index).split('\n').length,
+  }));
 }

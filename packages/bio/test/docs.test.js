@@ -2,7 +2,7 @@ import { mkdirSync, readFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
 import * as bio from 'digestd/bio';
-import { needsPrograms, oracleHex, ROOT, run, tempFolder, unless } from '#testing';
+import { codeBlocks, needsPrograms, oracleHex, ROOT, run, tempFolder, unless } from '#testing';
 import { identity } from './helpers/identity.js';
 
 const page = readFileSync(join(ROOT, 'docs/bio.md'), 'utf8');
@@ -14,7 +14,7 @@ unless(needsPrograms('openssl'), test)(
     mkdirSync(join(cwd, 'node_modules'));
     symlinkSync(ROOT, join(cwd, 'node_modules/digestd'));
     identity(t, cwd);
-    for (const [, input] of page.matchAll(/^```js\n(.*?)^```$/gms)) {
+    for (const { code: input } of codeBlocks(page, 'js')) {
       const { status, stderr } = run(process.execPath, ['--input-type=module'], { cwd, input });
       t.is(status, 0, `${input}\n${stderr}`);
     }

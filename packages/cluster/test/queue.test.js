@@ -4,6 +4,7 @@ import ava from 'ava';
 import {
   CLI,
   digestd,
+  freePort,
   needsPrograms,
   oracleHex,
   run,
@@ -17,7 +18,6 @@ import { Tree } from '../../integrity/test/baseline/tree.js';
 import {
   awkwardTree,
   damage,
-  freePort,
   launch,
   startRedis,
   startWorker,

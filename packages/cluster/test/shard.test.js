@@ -4,9 +4,9 @@ import { join } from 'node:path';
 import test from 'ava';
 import fc from 'fast-check';
 import { parseShard, readShardFile, shardOf } from '#cluster/shard';
-import { digestd, oracleHex, run, start, tempFolder } from '#testing';
+import { digestd, freePort, oracleHex, run, start, tempFolder } from '#testing';
 import { manyFiles, Tree } from '../../integrity/test/baseline/tree.js';
-import { awkwardTree, damage, freePort, verdictOf, verifyAlone } from './support.js';
+import { awkwardTree, damage, verdictOf, verifyAlone } from './support.js';
 
 const FIXTURE = new URL('fixtures/format-1.shard', import.meta.url);
 

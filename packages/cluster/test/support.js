@@ -1,16 +1,8 @@
 import { mkdirSync, renameSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
-import { createServer } from 'node:net';
-import { join } from 'node:path';
-import { CLI, digestd, run, start, tempFolder, waitFor } from '#testing';
-import { jsonLines, manyFiles, Tree } from '../../integrity/test/baseline/tree.js';
 
-export async function freePort() {
-  const server = createServer();
-  await new Promise((resolve) => server.listen(0, '127.0.0.1', resolve));
-  const { port } = server.address();
-  await new Promise((resolve) => server.close(resolve));
-  return port;
-}
+import { join } from 'node:path';
+import { CLI, digestd, freePort, run, start, tempFolder, waitFor } from '#testing';
+import { jsonLines, manyFiles, Tree } from '../../integrity/test/baseline/tree.js';
 
 /** A server that keeps nothing on disk unless told to save. `argsFor` takes its port. */
 export async function startRedis(t, argsFor = (port) => ['--port', port]) {

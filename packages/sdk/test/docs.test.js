@@ -1,7 +1,16 @@
 import { copyFileSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
-import { digestd, needsLinux, oracleHex, ROOT, run, tempFolder, unless } from '#testing';
+import {
+  codeBlocks,
+  digestd,
+  needsLinux,
+  oracleHex,
+  ROOT,
+  run,
+  tempFolder,
+  unless,
+} from '#testing';
 import { needsSoftHsm } from '../../../tools/testing/devices.js';
 
 const PAGES = [
@@ -13,14 +22,8 @@ const PAGES = [
   'service.md',
 ];
 
-/** The page's fenced blocks in one language, each with the number of its first line. */
 function blocksOf(page, language) {
-  const text = readFileSync(join(ROOT, 'docs', page), 'utf8');
-  const matches = text.matchAll(new RegExp(`^\`\`\`${language}\n(.*?)^\`\`\`$`, 'gms'));
-  return [...matches].map(({ 1: code, index }) => ({
-    code,
-    line: text.slice(0, index).split('\n').length,
-  }));
+  return codeBlocks(readFileSync(join(ROOT, 'docs', page), 'utf8'), language);
 }
 
 /** A user's project, with digestd installed and the example engine copied into it. */
