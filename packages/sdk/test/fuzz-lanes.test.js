@@ -46,7 +46,8 @@ test('random work by way of the daemon is right, and leaves nothing there', asyn
 /** A copy of the package whose addon was built with these flags. */
 function buildCopy(t, CFLAGS) {
   const root = tempFolder(t);
-  const parts = ['package.json', 'dist', 'tools/build', 'tools/testing', 'packages/system/native'];
+  const parts = ['package.json', 'dist', 'tools/build', 'tools/testing'];
+  parts.push('packages/system/native', 'packages/openssl-module/native');
   for (const part of [...parts, FUZZER, 'packages/engines/test/simd/oracle.js']) {
     cpSync(join(ROOT, part), join(root, part), { recursive: true });
   }
