@@ -34,11 +34,12 @@ function foldersRow(name: 'media' | 'small', atLeast: number): Row {
       const copy = join(bench.scratch, 'copy');
       await runProgram(['cp', '-a', '--reflink=never', folder, copy]);
       await runProgram(['sync', '--file-system', copy]);
-      await warm(copy);
       const rclone = command('rclone check', ['rclone', 'check', '--config=', folder, copy]);
       const { ours, peer } = await race(bench, {
         ours: [ourCompare(folder, copy)],
         peers: [rclone],
+        // rclone drops what it has read from the page cache.
+        prepare: () => Promise.all([folder, copy].map(warm)),
       });
       return versus(`${name}, \`compare\` of two folders`, ours[0]!, peer, { atLeast });
     },
