@@ -21,10 +21,6 @@ export function needsSoftHsm() {
   return needsPrograms('softhsm2-util', 'pkcs11-tool', 'openssl');
 }
 
-export function needsLinux() {
-  return process.platform === 'linux' ? undefined : 'needs Linux';
-}
-
 export function mustRun(command, args, options) {
   const result = run(command, args, options);
   if (result.status !== 0) throw new Error(`${command} failed: ${result.stderr}`);

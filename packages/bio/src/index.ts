@@ -25,7 +25,7 @@ export {
 export { LogBio, type LogOptions } from './network/log-bio.js';
 export { ConnectBio, SocketBio } from './network/socket-bio.js';
 export { TlsBio, type TlsBioOptions } from './network/tls-bio.js';
-export { type TlsKeyOptions, tlsKeyOptions } from './network/tls-key.js';
+export { tlsKeyOptions } from './network/tls-key.js';
 export {
   toDuplex,
   toReadable,

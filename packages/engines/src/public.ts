@@ -11,7 +11,6 @@ export type {
   EngineHealth,
   EngineKey,
   OwnAlgorithm,
-  ParamLists,
   Provider,
   ProviderDigest,
   SignParams,

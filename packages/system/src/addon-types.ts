@@ -132,7 +132,7 @@ interface LaneCalls {
   dropCachedPages(fd: number): void;
   /** The same number for all devices on one spinning disk, and 0 for any other device. */
   spinningDiskId(device: number): number;
-  /** The name of the spinning disk that a folder of sysfs stands for, or an empty string. */
+  /** For tests: the spinning disk that a folder of sysfs stands for, or an empty string. */
   spinningDiskBeneath(folder: string): string;
 }
 

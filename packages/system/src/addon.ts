@@ -1,9 +1,10 @@
-import { closeSync, existsSync, openSync, readSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Addon } from './addon-types.js';
 import { DigestdError, messageOf } from './errors.js';
 import { hasPackage, packageFile } from './package-folder.js';
 import { isVisible, mayReadAnyFile } from './permission.js';
+import { readStart } from './read-start.js';
 
 type Loaded =
   { functions: Addon; problem?: undefined } | { functions?: undefined; problem: string };
@@ -12,15 +13,10 @@ let loaded: Loaded | undefined;
 
 /** A program's first page names its dynamic linker. */
 function runsOnMusl(): boolean {
-  let fd: number | undefined;
   try {
-    fd = openSync(process.execPath, 'r');
-    const start = Buffer.allocUnsafe(4096);
-    return start.toString('latin1', 0, readSync(fd, start)).includes('/ld-musl-');
+    return readStart(process.execPath, 4096).includes('/ld-musl-');
   } catch {
     return isVisible('/etc/alpine-release');
-  } finally {
-    if (fd !== undefined) closeSync(fd);
   }
 }
 

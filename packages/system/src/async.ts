@@ -7,7 +7,7 @@ const { setImmediate } = timers;
 export type Awaitable<T> = T | Promise<T>;
 
 /** Under Jest, the promises of Node and of the addon come from another realm. */
-export function isPromise<Value>(value: Awaitable<Value>): value is Promise<Value> {
+function isPromise<Value>(value: Awaitable<Value>): value is Promise<Value> {
   return typeof (value as Promise<Value> | undefined)?.then === 'function';
 }
 
@@ -27,6 +27,19 @@ export async function pause(waitMs: number, signal?: AbortSignal): Promise<void>
   signal?.throwIfAborted();
   if (waitMs <= 0) return;
   await timers.promises.setTimeout(Math.min(waitMs, MAX_TIMER_MS), undefined, { signal });
+}
+
+// A timer is late, so later bytes may make up for this much unused time, as in the lanes.
+const RATE_BURST_MS = 20;
+
+/** Gives a function that takes bytes just read, and says how many milliseconds to wait for them. */
+export function rateLimit(bytesPerSecond: number): (bytes: number) => number {
+  let paidUntilMs = 0;
+  return (bytes) => {
+    const nowMs = performance.now();
+    paidUntilMs = Math.max(paidUntilMs, nowMs - RATE_BURST_MS) + (1000 * bytes) / bytesPerSecond;
+    return paidUntilMs - nowMs;
+  };
 }
 
 /** `then` that stays synchronous when it can, so a chain in memory costs few promises. */

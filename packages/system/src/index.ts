@@ -14,6 +14,7 @@ export * from './os/current.js';
 export * from './package-folder.js';
 export * from './paths.js';
 export * from './permission.js';
+export * from './read-start.js';
 
 export * from './socket-paths.js';
 export * from './suggest.js';

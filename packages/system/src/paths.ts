@@ -35,6 +35,20 @@ export function toFilePath(path: ByteString): string | Buffer {
   return isAscii(path) ? path : os.toFilePath(toBuffer(path));
 }
 
+/** With its final slash, and `''` for a name with no folder. */
+export function folderOf(path: ByteString): ByteString {
+  return path.slice(0, path.lastIndexOf('/') + 1);
+}
+
+export function baseName(path: ByteString): ByteString {
+  return path.slice(path.lastIndexOf('/') + 1);
+}
+
+/** Such that a name can be appended. `''` stays as it is. */
+export function asFolder(path: ByteString): ByteString {
+  return path === '' || path.endsWith('/') ? path : `${path}/`;
+}
+
 export function isAbsolutePath(path: ByteString): boolean {
   return os.rootLength(path) > 0;
 }

@@ -2,6 +2,7 @@
 import { runSoak } from '#tools/soak';
 
 const [kills = 400, seed = 1] = process.argv.slice(2).map(Number);
+if (!(kills > 0 && seed >= 0)) throw new Error('The arguments are KILLS and SEED, as numbers');
 const report = await runSoak({
   seed,
   kills,

@@ -1,6 +1,4 @@
 import type { ScanOptions } from '#integrity/baseline';
-import { quoteName } from '#integrity/names';
-import { messageOf } from '#system';
 import type { Flags, OptionSpecs } from '../command.js';
 
 export const KEY_OPTIONS = {
@@ -23,23 +21,9 @@ export const SIGN_OPTIONS = {
 type KeyFlags = Flags<typeof KEY_OPTIONS & typeof SIGN_OPTIONS>;
 export type Keys = Pick<ScanOptions, 'publicKey' | 'privateKey'>;
 
-async function askPassphrase(prompt: string): Promise<string> {
-  const typed = await (await import('../terminal/secret-prompt.js')).askSecret(prompt);
-  if (typed === undefined) throw new Error('The key needs a pass phrase. Give it with --passin.');
-  return typed;
-}
-
-async function loadKey(name: Buffer, half: 'loadPublicKey' | 'loadPrivateKey', passin?: Buffer) {
-  const crypto = await import('#sdk/crypto');
-  const { readPassword } = await import('../openssl/password.js');
-  const passphrase = passin ? await readPassword('--passin', passin) : askPassphrase;
-  if (crypto.isKeyUri(name.toString())) return crypto[half](name.toString(), { passphrase });
-  const content = await (await import('../openssl/source.js')).readSmallFile(name, 'key');
-  try {
-    return await crypto[half](content, { passphrase });
-  } catch (cause) {
-    throw new Error(`${quoteName(name)}: ${messageOf(cause)}`, { cause });
-  }
+async function loadKey(name: Buffer, isPublic: boolean, passin?: Buffer) {
+  const { loadNamedKey } = await import('../openssl/key-file.js');
+  return loadNamedKey(name, { isPublic, passin: ['--passin', passin] });
 }
 
 /** Loads the keys that the flags name, and lets go of a device's key after `work`. */
@@ -47,8 +31,8 @@ export async function withKeys<Result>(
   { key, sign, passin }: KeyFlags,
   work: (keys: Keys) => Promise<Result>,
 ): Promise<Result> {
-  const publicKey = key && (await loadKey(key, 'loadPublicKey'));
-  const privateKey = sign && (await loadKey(sign, 'loadPrivateKey', passin));
+  const publicKey = key && (await loadKey(key, true));
+  const privateKey = sign && (await loadKey(sign, false, passin));
   try {
     return await work({ publicKey, privateKey });
   } finally {

@@ -20,7 +20,7 @@ export function statusLine(status: string, path: Buffer, details: readonly unkno
 }
 
 /** Such as `10 ok, 1 corrupt, 2 new`. */
-export function countsText({ counts, skipped, accepted, held, overdue }: ScanSummary): string {
+function countsText({ counts, skipped, accepted, held, overdue }: ScanSummary): string {
   const others = Object.entries({ 'not read': skipped, accepted, 'not accepted': held, overdue });
   const figures = [...FINDING_STATUSES.map((status) => [status, counts[status]]), ...others];
   const parts = figures.filter(([, count]) => count).map(([label, count]) => `${count} ${label}`);

@@ -1,6 +1,7 @@
 import type { DeviceReport } from '#engines/devices';
 import { forTerminal } from '#integrity/names';
 import { toByteString, toText } from '#system';
+import { counted } from '../baselines/wording.js';
 import { formatSize } from '../flags/units.js';
 import type { EngineReport } from './inventory.js';
 
@@ -17,12 +18,11 @@ export function alignColumns(rows: readonly (readonly string[])[], indent = ''):
   return rows.map((row) => `${indent}${format(row).trimEnd()}\n`).join('');
 }
 
-function counted(count: number, noun: string): string | false {
-  return count > 0 && `${count} ${noun}${count === 1 ? '' : 's'}`;
-}
-
 function abilitiesOf({ digests, ciphers, random, keys, agreements }: EngineReport): string {
-  const parts = [counted(digests.length, 'digest'), counted(ciphers.length, 'cipher')];
+  const parts = [
+    digests.length > 0 && counted(digests.length, 'digest'),
+    ciphers.length > 0 && counted(ciphers.length, 'cipher'),
+  ];
   return [...parts, random && 'random', keys && 'keys', agreements.length > 0 && 'key agreement']
     .filter(Boolean)
     .join(', ');

@@ -1,9 +1,8 @@
 // The options that `sum`, `check` and the stand-ins for other tools share.
-import { closeSync, openSync, readSync } from 'node:fs';
 import { type FormatOptions, familyOf } from '#integrity/formats';
 import { quoteName } from '#integrity/names';
 import { getAlgorithm, withLength } from '#sdk';
-import { ioError, toBuffer, toByteString } from '#system';
+import { ioError, readStart, toBuffer, toByteString } from '#system';
 import { type Flags, type OptionSpecs, UsageError } from '../command.js';
 import { parseCount, parseSize } from '../flags/units.js';
 
@@ -112,19 +111,11 @@ export function chosenAlgorithms(
 const MOST_PATTERN_BYTES = 1 << 20;
 
 function readPatternFile(path: Buffer): Buffer {
-  const bytes = Buffer.allocUnsafe(MOST_PATTERN_BYTES + 1);
-  let fd = 0;
   try {
-    if (path.toString() !== '-') fd = openSync(path, 'r');
-    for (let end = 0; end < bytes.length; ) {
-      const count = readSync(fd, bytes, end, bytes.length - end, null);
-      if (count === 0) return bytes.subarray(0, end);
-      end += count;
-    }
+    const bytes = readStart(path.toString() === '-' ? 0 : path, MOST_PATTERN_BYTES + 1);
+    if (bytes.length <= MOST_PATTERN_BYTES) return bytes;
   } catch (error) {
     throw ioError(`Cannot read ${quoteName(path)}`, error);
-  } finally {
-    if (fd !== 0) closeSync(fd);
   }
   throw new UsageError(`${quoteName(path)} has over 1 MiB, which is too much for patterns`);
 }

@@ -6,21 +6,17 @@ import {
   defaultDigest,
   isEngineKey,
   isKeyUri,
-  loadPrivateKey,
-  loadPublicKey,
   type PrivateKey,
   SignContext,
   type SignOptions,
   VerifyContext,
 } from '#sdk/crypto';
-import { messageOf } from '#system';
 import { EXIT_OK, UsageError } from '../command.js';
-import { askSecret } from '../terminal/secret-prompt.js';
 import { EXIT_OPENSSL_FAILED } from './args.js';
 import type { DgstFlags } from './dgst-options.js';
 import { opensslName, printResult } from './dgst-output.js';
+import { loadNamedKey } from './key-file.js';
 import { onEngineIfAble } from './library.js';
-import { readPassword } from './password.js';
 import { knownSize, readSmallFile, readSource } from './source.js';
 
 /** OpenSSL's `auto` is the most when it signs, and any length when it verifies. */
@@ -47,29 +43,15 @@ function signOptions({ sigopt = [], sign }: DgstFlags): SignOptions {
   return options;
 }
 
-async function askPassphrase(prompt: string): Promise<string> {
-  const typed = await askSecret(prompt);
-  if (typed === undefined) throw new Error('The key needs a pass phrase. Give it with -passin.');
-  return typed;
-}
-
 /** With `inEngine`, `-engine` said where the key is, and not who hashes. */
 async function loadKey(flags: DgstFlags): Promise<{ key: PrivateKey; inEngine: boolean }> {
   const name = (flags.sign ?? flags.verify ?? flags.prverify)!;
-  const load = flags.verify ? loadPublicKey : loadPrivateKey;
-  const passphrase = flags.passin ? await readPassword('-passin', flags.passin) : askPassphrase;
   const isUri = isKeyUri(name.toString());
-  if (isUri || /^e(ng(ine)?)?$/i.test(flags.keyform ?? '')) {
-    if (!isUri && !flags.engine) throw new UsageError('-keyform engine needs -engine');
-    const key = await load(name.toString(), { passphrase, engine: flags.engine });
-    return { key, inEngine: true };
-  }
-  const content = await readSmallFile(name, 'key');
-  try {
-    return { key: await load(content, { passphrase }), inEngine: false };
-  } catch (cause) {
-    throw new Error(`${quoteName(name)}: ${messageOf(cause)}`, { cause });
-  }
+  const inEngine = isUri || /^e(ng(ine)?)?$/i.test(flags.keyform ?? '');
+  const { engine, passin, verify } = flags;
+  if (inEngine && !isUri && !engine) throw new UsageError('-keyform engine needs -engine');
+  const request = { isPublic: Boolean(verify), engine, inEngine };
+  return { key: await loadNamedKey(name, { ...request, passin: ['-passin', passin] }), inEngine };
 }
 
 export async function signOrVerify(

@@ -1,6 +1,6 @@
 import { statSync } from 'node:fs';
 import { Coordinator, Journal, parseQueueUrl, type WorkerFigures } from '#cluster/queue';
-import { type ByteString, realPath, toBuffer, toByteString, toFilePath } from '#system';
+import { type ByteString, folderOf, realPath, toBuffer, toByteString, toFilePath } from '#system';
 import { soleFolder } from '../baselines/flags.js';
 import { type Outputs, writeFailure } from '../baselines/outputs.js';
 import { counted } from '../baselines/wording.js';
@@ -25,7 +25,7 @@ function folderNames(path: ByteString): ByteString[] | undefined {
     const stat = statSync(toFilePath(path));
     const isFolder = stat.isDirectory();
     if (!isFolder && !stat.isFile()) return undefined;
-    const folder = isFolder ? path : path.slice(0, path.lastIndexOf('/') + 1) || '.';
+    const folder = isFolder ? path : folderOf(path) || '.';
     return realPath(folder).split('/');
   } catch {
     return undefined;

@@ -1,12 +1,21 @@
 import { chmodSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
-import { digestd, oracleHex, ROOT, run, start, tempFolder, unless, waitFor } from '#testing';
+import {
+  digestd,
+  needsLinux,
+  oracleHex,
+  ROOT,
+  run,
+  start,
+  tempFolder,
+  unless,
+  waitFor,
+} from '#testing';
 import { plugKit } from '#tools/kit-emulator';
 import {
   emulatedBus,
   isRunning,
-  needsLinux,
   startDaemonWith,
   writeEngineConfig,
 } from '../../../../tools/testing/devices.js';

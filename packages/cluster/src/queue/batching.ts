@@ -1,7 +1,7 @@
 // Cuts a scan's files into the batches that workers get.
 import { statRegular } from '#cluster/shard';
 import type { OpenBatch, ScanFile } from '#sdk';
-import { type ByteString, realPath } from '#system';
+import { type ByteString, folderOf, realPath } from '#system';
 import { type FileStat, followsLink, type PinnedFolder, withPinnedFolder } from '#system/files';
 import { MAX_BATCH_FILES, MAX_BATCH_FOLDERS } from './protocol.js';
 
@@ -21,10 +21,6 @@ function realPathIfAny(path: ByteString): ByteString | undefined {
   } catch {
     return undefined;
   }
-}
-
-function folderOf(path: ByteString): ByteString {
-  return path.slice(0, path.lastIndexOf('/') + 1);
 }
 
 /** The files that a worker could read. `base` is a real path with a final `/`. */

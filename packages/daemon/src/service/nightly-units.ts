@@ -1,6 +1,6 @@
 // The timer and the service that verify one tree each night, made from the shipped templates.
 import { dirname, join } from 'node:path';
-import { invalidArgument } from '#system';
+import { asFolder, invalidArgument } from '#system';
 import {
   ownCommand,
   ownPaths,
@@ -34,7 +34,7 @@ function instanceOf(path: string): string {
 }
 
 function holds(folder: string, path: string): boolean {
-  return `${path}/`.startsWith(folder.replace(/\/?$/, '/'));
+  return `${path}/`.startsWith(asFolder(folder));
 }
 
 function failureLine(unit: string): string {

@@ -4,12 +4,11 @@ import test from 'ava';
 import { DigestContext, deviceRandomBytes, digest, digestFile, LibraryContext } from 'digestd';
 import { DevicePool, openDigest, parseSettings } from '#engines/devices';
 import { connectToDaemon, fetchStatus } from '#sdk/client';
-import { digestd, oracleHex, seededBytes, tempFolder, unless, waitFor } from '#testing';
+import { digestd, needsLinux, oracleHex, seededBytes, tempFolder, unless, waitFor } from '#testing';
 import { plugKit } from '#tools/kit-emulator';
 import {
   emulatedBus,
   isRunning,
-  needsLinux,
   needsSoftHsm,
   SOFTHSM,
   setEnv,

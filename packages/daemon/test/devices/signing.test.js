@@ -4,12 +4,11 @@ import { dirname, join } from 'node:path';
 import test from 'ava';
 import { deriveSecret, loadPrivateKey, loadPublicKey, sign } from 'digestd';
 import { connectToDaemon } from '#sdk/client';
-import { digestd, run, scriptArgs, tempFolder, unless } from '#testing';
+import { digestd, needsLinux, run, scriptArgs, tempFolder, unless } from '#testing';
 import { plugKit } from '#tools/kit-emulator';
 import {
   emulatedBus,
   mustRun,
-  needsLinux,
   needsSoftHsm,
   PIN,
   SOFTHSM,

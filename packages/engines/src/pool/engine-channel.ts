@@ -1,5 +1,5 @@
 import type { DigestMethod } from '#engines';
-import { DigestdError, type ErrorCode, messageOf } from '#system';
+import { DigestdError, type ErrorCode, messageOf, rateLimit } from '#system';
 import type { FileOutcome, FileRange } from '#system/files';
 import { threadLimit } from './cpus.js';
 import { type HereOptions, readHere } from './read-here.js';
@@ -15,8 +15,6 @@ const WORKERS_PAY_FROM_BYTES = 8 * 1024 * 1024;
 const MAX_FILES_HERE = 3;
 const MAX_FILES_PER_TASK = 128;
 const MAX_ATTEMPTS = 4;
-// As in the lanes: this much unused time may be made up for.
-const RATE_BURST_MS = 20;
 
 export interface EngineOptions extends HereOptions {
   /** A worker that reads nothing for this long is given up. By default it never is. */
@@ -67,11 +65,12 @@ export class EngineChannel {
   #filesHere = 0;
   #tasks = 0;
   #busySinceMs = 0;
-  #paidUntilMs = 0;
+  readonly #waitFor: ((bytes: number) => number) | undefined;
   #bytesOfEndedGroups = 0;
 
   constructor(options: EngineOptions) {
     this.#options = options;
+    this.#waitFor = options.maxBytesPerSecond ? rateLimit(options.maxBytesPerSecond) : undefined;
     if (options.maxBytesPerSecond || options.startDigest) this.#workers = 'unavailable';
   }
 
@@ -222,11 +221,7 @@ export class EngineChannel {
 
   #payFor(group: Group, count: number): number {
     Atomics.add(group.control, PROGRESS_SLOT, BigInt(count));
-    const rate = this.#options.maxBytesPerSecond;
-    if (!rate) return 0;
-    const nowMs = performance.now();
-    this.#paidUntilMs = Math.max(this.#paidUntilMs, nowMs - RATE_BURST_MS) + (1000 * count) / rate;
-    return this.#paidUntilMs - nowMs;
+    return this.#waitFor?.(count) ?? 0;
   }
 }
 

@@ -1,7 +1,7 @@
-import { closeSync, openSync, readdirSync, readSync, realpathSync, statSync } from 'node:fs';
+import { readdirSync, realpathSync, statSync } from 'node:fs';
 import { dirname, isAbsolute, join, resolve } from 'node:path';
 import { type Config, type ConfigEntry, type ConfigPlace, configError } from '#engines';
-import { ioError } from '#system';
+import { ioError, readStart } from '#system';
 import { expandValue, logicalLines } from './config-syntax.js';
 
 const MAX_TOTAL_BYTES = 1 << 20;
@@ -24,21 +24,6 @@ export function notLowerCase(place: ConfigPlace, name: string): Error {
   return configError(place, `${name} must be spelt ${name.toLowerCase()}`);
 }
 
-/** Up to one byte past the limit, so that a file with no end is refused too. */
-function readBounded(path: string, limit: number): Buffer {
-  const buffer = Buffer.allocUnsafe(limit + 1);
-  const fd = openSync(path, 'r');
-  try {
-    let length = 0;
-    for (let count = 1; count > 0 && length < buffer.length; length += count) {
-      count = readSync(fd, buffer, length, buffer.length - length, null);
-    }
-    return buffer.subarray(0, length);
-  } finally {
-    closeSync(fd);
-  }
-}
-
 function decode(bytes: Buffer): string {
   const mark = bytes.toString('hex', 0, 2);
   if (mark !== 'fffe' && mark !== 'feff') return bytes.toString().replace(/^\uFEFF/, '');
@@ -59,7 +44,7 @@ class ConfigReader {
     const blame = from ?? { file };
     if (--this.#filesLeft < 0)
       throw configError(blame, `more than ${MAX_FILES} files are included`);
-    const bytes = this.#attempt(file, from, () => readBounded(file, this.#bytesLeft));
+    const bytes = this.#attempt(file, from, () => readStart(file, this.#bytesLeft + 1));
     this.#bytesLeft -= bytes.length;
     if (this.#bytesLeft < 0) throw configError(blame, 'the configuration is larger than 1 MiB');
     // A pipe has no real path, and cannot be read twice.

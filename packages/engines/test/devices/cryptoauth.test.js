@@ -12,6 +12,7 @@ import {
 import { conformanceChecks } from 'digestd/engines';
 import {
   CLI,
+  needsLinux,
   needsPrograms,
   oracleHex,
   run,
@@ -21,7 +22,7 @@ import {
   unless,
 } from '#testing';
 import { plugKit, publicPoint } from '#tools/kit-emulator';
-import { emulatedBus, libraryWith, needsLinux } from '../../../../tools/testing/devices.js';
+import { emulatedBus, libraryWith } from '../../../../tools/testing/devices.js';
 
 const serial = unless(needsLinux(), test.serial);
 const MICROCHIP = JSON.parse(

@@ -50,10 +50,14 @@ export class Input {
     return ioError(`Cannot read ${this.label}`, error);
   }
 
-  refuseIfChanged(): void {
+  get hasChanged(): boolean {
     const now = fs.fstatSync(this.fd, { bigint: true });
-    if (!changedBetween(this.#stat, now, Number(now.size))) return;
-    throw new DigestdError('ERR_DIGESTD_IO', `${this.label} changed while it was read`);
+    return changedBetween(this.#stat, now, Number(now.size));
+  }
+
+  refuseIfChanged(): void {
+    if (this.hasChanged)
+      throw new DigestdError('ERR_DIGESTD_IO', `${this.label} changed while it was read`);
   }
 
   async close(): Promise<void> {

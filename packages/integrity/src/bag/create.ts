@@ -1,7 +1,9 @@
 import { quoteBytes } from '#integrity/names';
 import { allowOnly, HASHING_OPTIONS } from '#integrity/options';
+import { liesInFolder } from '#integrity/output';
 import { getAlgorithm } from '#sdk';
 import {
+  asFolder,
   type ByteString,
   DigestdError,
   hasCode,
@@ -143,7 +145,7 @@ function openDestination(destination: string | Buffer | URL, source: ByteString)
   const given = toPath(destination);
   if (given === '') throw invalidArgument('The destination has no name');
   const path = resolveFile(toBuffer(given.replace(/(?<=[^/])\/+$/, '')));
-  if (`${path}/`.startsWith(source) || source.startsWith(`${path}/`)) {
+  if (liesInFolder(asFolder(path), source) || liesInFolder(source, asFolder(path))) {
     throw invalidArgument('The source and the destination must each be outside the other');
   }
   const isNew = !exists(path);

@@ -7,8 +7,8 @@
 // `undo` takes the same steps backwards, so it too may be cut short anywhere.
 import fs from 'node:fs';
 import { quoteBytes } from '#integrity/names';
-import { isPartialFile } from '#integrity/output';
-import { type ByteString, DigestdError, systemCodeOf, toFilePath } from '#system';
+import { isOtherProcess, isPartialFile } from '#integrity/output';
+import { type ByteString, DigestdError, toFilePath } from '#system';
 import { attempt, exists, makeFolder, moveAll, namesIn, removeFile, removeFolder } from './disk.js';
 import { DECLARATION, INFO, MANIFEST_NAME, PAYLOAD } from './format.js';
 
@@ -32,14 +32,6 @@ export function isInterrupted(prefix: ByteString): boolean {
 
 function isTagFile(name: ByteString): boolean {
   return name === INFO || MANIFEST_NAME.test(name);
-}
-
-function isRunning(pid: number): boolean {
-  try {
-    return pid !== process.pid && process.kill(pid, 0);
-  } catch (error) {
-    return systemCodeOf(error) === 'EPERM';
-  }
 }
 
 /** A leftover may have come with someone else's files. A link in it would lead out of the bag. */
@@ -131,7 +123,7 @@ export class Staging {
 
   #refuseUnlessAbandoned(name: ByteString): void {
     const [, version, method, pid] = STAGING_NAME.exec(name)!;
-    if (isRunning(Number(pid))) {
+    if (isOtherProcess(Number(pid))) {
       const freed = name.replace(/\d+$/, UNUSED_PID);
       const remedy = ` If that is another program, as after a restart, rename ${name} to ${freed}.`;
       throw this.#busy(Number(pid), remedy);

@@ -27,7 +27,7 @@ export interface Survey {
   readonly files: NameList;
   readonly folders: NameList;
   readonly emptyFolders: NameList;
-  /** For each file, its size and then its mtime. */
+  /** For each file, its size, mtime and ctime. */
   readonly stamps: readonly number[];
 }
 
@@ -65,9 +65,9 @@ function* fitEntries({ prefix, payload, staging, signal }: Source): Generator<Wa
   throw new DigestdError('ERR_DIGESTD_BAG_UNFIT', message);
 }
 
-function stampOf(path: ByteString): [size: number, mtimeMs: number] {
-  const { size, mtimeMs } = attempt('read', path, (at) => lstatSync(at));
-  return [size, mtimeMs];
+function stampOf(path: ByteString): [size: number, mtimeMs: number, ctimeMs: number] {
+  const { size, mtimeMs, ctimeMs } = attempt('read', path, (at) => lstatSync(at));
+  return [size, mtimeMs, ctimeMs];
 }
 
 export function survey(source: Source): Survey {
@@ -103,7 +103,7 @@ export function refuseIfChanged(source: Source, { files, stamps }: Survey): void
     if (expected && expected < path) throw changedError(source.prefix + expected);
     const isSame =
       path === expected &&
-      stampOf(source.prefix + path).every((value, at) => value === stamps[2 * number + at]);
+      stampOf(source.prefix + path).every((value, at) => value === stamps[3 * number + at]);
     if (!isSame) throw changedError(source.prefix + path);
     number++;
   }

@@ -4,6 +4,7 @@ import { allowOnly, SCOPE_OPTIONS } from '#integrity/options';
 import { withoutPartialFiles } from '#integrity/output';
 import {
   type ByteString,
+  baseName,
   identityOfStat,
   invalidArgument,
   ioError,
@@ -12,7 +13,7 @@ import {
   toFilePath,
 } from '#system';
 import { Describer } from './describe.js';
-import { findDatabase, nameOf, parentOf, rootPrefix } from './location.js';
+import { findDatabase, parentOf, rootPrefix } from './location.js';
 import {
   CLEAN,
   type Facts,
@@ -167,7 +168,8 @@ function distinctLinks(prefix: ByteString, keys: readonly PathKey[]): PathKey[][
   for (const key of keys) {
     try {
       const { inode, links } = statOf(prefix + key);
-      const link = links > 1 ? `${statOf(`${prefix}${parentOf(key)}/`).inode}/${nameOf(key)}` : '';
+      const link =
+        links > 1 ? `${statOf(`${prefix}${parentOf(key)}/`).inode}/${baseName(key)}` : '';
       const known = inodes.get(inode) ?? new Map();
       if (!known.has(link) && known.size < Math.max(links, 1))
         inodes.set(inode, known.set(link, key));

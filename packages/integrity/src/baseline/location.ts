@@ -3,8 +3,11 @@ import { posix } from 'node:path';
 import { quoteBytes } from '#integrity/names';
 import {
   absolutePath,
+  asFolder,
   type ByteString,
+  baseName,
   DigestdError,
+  folderOf,
   ioError,
   realPath,
   toBuffer,
@@ -20,10 +23,6 @@ export const ASIDE_FOLDER = '.digestd-damaged';
 /** `''` for a name with no folder. */
 export function parentOf(path: ByteString): ByteString {
   return path.slice(0, Math.max(0, path.lastIndexOf('/')));
-}
-
-export function nameOf(path: ByteString): ByteString {
-  return path.slice(path.lastIndexOf('/') + 1);
 }
 
 /** Whether `key` is `folder` or lies below it. The root is `''`. */
@@ -53,7 +52,7 @@ export function isPlainKey(key: PathKey): boolean {
 export function rootPrefix(folder: string | Buffer | URL): ByteString {
   const path = toPath(folder);
   try {
-    if (statSync(toFilePath(path)).isDirectory()) return realPath(path).replace(/\/?$/, '/');
+    if (statSync(toFilePath(path)).isDirectory()) return asFolder(realPath(path));
   } catch (error) {
     throw ioError(`Cannot open ${quoteBytes(path)}`, error);
   }
@@ -64,7 +63,7 @@ export function rootPrefix(folder: string | Buffer | URL): ByteString {
 export function resolveFile(file: string | Buffer | URL): ByteString {
   const path = toPath(file);
   if (existsSync(toFilePath(path))) return realPath(path);
-  return rootPrefix(toBuffer(path.slice(0, path.lastIndexOf('/') + 1) || '.')) + nameOf(path);
+  return rootPrefix(toBuffer(folderOf(path) || '.')) + baseName(path);
 }
 
 export function databasePath(
@@ -121,7 +120,7 @@ export function keyFromRoot(path: ByteString): PathKey {
 
 /** The key of a path as the caller would open it, through the root's real name or its given one. */
 export function keyOfOpenable(root: string | Buffer | URL, path: ByteString): PathKey | undefined {
-  const whole = (name: ByteString) => absolutePath(name).replace(/\/?$/, '/');
+  const whole = (name: ByteString) => asFolder(absolutePath(name));
   const key = keyBelow(rootPrefix(root), whole(path)) ?? keyBelow(whole(toPath(root)), whole(path));
   return key?.slice(0, -1);
 }

@@ -1,6 +1,7 @@
 import { lstatSync, statSync } from 'node:fs';
 import { quoteBytes } from '#integrity/names';
 import {
+  asFolder,
   type ByteString,
   invalidArgument,
   isAbsolutePath,
@@ -43,7 +44,7 @@ export function keysOf(run: Run, root: Path, paths: readonly Path[]): Set<PathKe
 /** Why a scan would find nothing at a path that is there. */
 function whyUnwatched({ prefix, store }: Run, key: PathKey): string | undefined {
   if (store.blocks.hasWithin(key)) return undefined;
-  const folder = `${prefix}${parentOf(key)}`.replace(/\/?$/, '/');
+  const folder = asFolder(prefix + parentOf(key));
   if (rootPrefix(toBuffer(folder)) !== folder) return 'is behind a link, and no link is followed';
   const stat = lstatSync(toFilePath(prefix + key));
   const { settings } = store;

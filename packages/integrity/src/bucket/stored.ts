@@ -36,7 +36,7 @@ export function digestOfEtag(etag = ''): StoredDigest | undefined {
   return { algorithm: 'md5', hex: hex.toLowerCase(), parts: parts ? Number(parts) : undefined };
 }
 
-/** Those of the whole object come first, since they need no part sizes. */
+/** Those of the whole object come first, since they need no part sizes. Then the sure, and the strong. */
 export async function storedDigests(
   client: BucketClient,
   object: ListedObject,
@@ -66,7 +66,10 @@ export async function storedDigests(
     client.bucket.endsWith('--x-s3');
   const doubt = 'its ETag is no MD5, as under SSE-KMS or SSE-C, or in a directory bucket';
   if (etag) digests.push(isOpaque ? { ...etag, doubt } : etag);
-  return digests.sort((one, other) => Number(Boolean(one.parts)) - Number(Boolean(other.parts)));
+  const order: string[] = Object.values(CHECKSUMS);
+  const rank = ({ algorithm, parts, doubt }: StoredDigest) =>
+    ((parts ? 2 : 0) + (doubt ? 1 : 0)) * order.length + order.indexOf(algorithm);
+  return digests.sort((one, other) => rank(one) - rank(other));
 }
 
 /** The store's word on the size of each part, if it has one that adds up. */

@@ -8,6 +8,7 @@ import { getAlgorithm } from '#sdk';
 import {
   type ByteString,
   DigestdError,
+  folderOf,
   invalidArgument,
   throwIfAborted,
   toBuffer,
@@ -62,7 +63,8 @@ function chooseAlgorithms(sides: Sides, options: CompareOptions): string[] {
   throw new DigestdError('ERR_DIGESTD_NO_COMMON_ALGORITHM', message);
 }
 
-function refuseUnfit(sides: Sides, { stored, metadata, stripPrefix }: CompareOptions): void {
+function refuseUnfit(sides: Sides, options: CompareOptions): void {
+  const { algorithms, stored, metadata, stripPrefix } = options;
   const [one, other] = sides;
   if (one.identity !== undefined && one.identity === other.identity)
     throw invalidArgument(`${one.label} and ${other.label} are one and the same`);
@@ -72,6 +74,10 @@ function refuseUnfit(sides: Sides, { stored, metadata, stripPrefix }: CompareOpt
     );
   if (stored && !one.bucket && !other.bucket)
     throw invalidArgument('Only a bucket has stored checksums, and neither side is one');
+  if (stored && algorithms && sides.some(({ root }) => root !== undefined))
+    throw invalidArgument(
+      "The store's checksums decide how a folder is hashed. Choose no algorithm",
+    );
   const bare = metadata && sides.find(isBare);
   if (bare)
     throw invalidArgument(`${bare.label} is a ${bare.kind}, which has no metadata to compare`);
@@ -168,7 +174,7 @@ class Comparison {
       const files = all.filter(isKept);
       if (files.length === 0) continue;
       const { key } = files[0]!;
-      this.#tops[at] ??= key.slice(0, key.lastIndexOf('/') + 1);
+      this.#tops[at] ??= folderOf(key);
       while (!files.at(-1)!.key.startsWith(this.#tops[at]))
         this.#tops[at] = this.#tops[at].replace(/[^/]*\/$/, '');
       yield files;

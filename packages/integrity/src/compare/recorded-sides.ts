@@ -1,4 +1,5 @@
 // The sides that have digests in place of files: checksum lists and baselines.
+
 import { existsSync } from 'node:fs';
 import type { Input } from '#integrity/archive';
 import { assumptionNotice, type ListEntry, ListReader } from '#integrity/lists';
@@ -22,6 +23,7 @@ import { resolveFile } from '../baseline/location.js';
 import { type FileRecord, hasDigests, isLinkMode, NO_OWNER, UNKNOWN } from '../baseline/record.js';
 import { patternsOf } from '../baseline/rules.js';
 import { Store } from '../baseline/store/store.js';
+import { badList } from '../formats/format.js';
 import { Catalog, type Member, plainName } from '../source/catalog.js';
 import { failedFile, NO_FACTS, type Side, type SideFile } from './side.js';
 
@@ -32,10 +34,6 @@ interface ListOptions {
   /** The name of the other side. */
   readonly facing: ByteString;
   readonly signal?: AbortSignal;
-}
-
-function badList(message: string): DigestdError {
-  return new DigestdError('ERR_DIGESTD_BAD_LIST', message);
 }
 
 /** A name with backslashes alone is from Windows, unless the other side has such a file. */

@@ -53,6 +53,8 @@ export interface Side {
   close(): Promise<void> | void;
 }
 
+export const CHANGED = 'It changed while it was read';
+
 export const NO_FACTS = {
   size: UNKNOWN,
   mtimeUs: UNKNOWN,
@@ -144,7 +146,7 @@ function filesOf({ items, table, rows }: ScanRows<Item>): SideFile[] {
     if (item.kind === 'known') return item.file;
     const error = errorAt(table, row, item);
     if (error) return failedFile(item.key, systemText(error));
-    if (changedWhileRead(table, row)) return failedFile(item.key, 'It changed while it was read');
+    if (changedWhileRead(table, row)) return failedFile(item.key, CHANGED);
     const file = fileAt(table, row, item.key, table.binary(row));
     return item.xattrs === undefined ? file : { ...file, xattrs: item.xattrs };
   });

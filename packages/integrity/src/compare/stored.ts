@@ -14,7 +14,7 @@ import { digestSplitter } from '../baseline/describe.js';
 import { UNKNOWN } from '../baseline/record.js';
 import { EndOfStream } from '../source/byte-reader.js';
 import { hashStream, pacerFor, type StreamOptions } from '../source/hash-stream.js';
-import type { Reading, Side, SideFile } from './side.js';
+import { CHANGED, type Reading, type Side, type SideFile } from './side.js';
 
 export type Verdict =
   | { readonly status: 'ok' | 'modified'; readonly error?: undefined }
@@ -22,6 +22,8 @@ export type Verdict =
 
 /** Whether a stored digest is that of the file, or why there is no telling. */
 type Test = (stored: StoredDigest) => Promise<boolean | string>;
+
+class ChangedWhileRead extends Error {}
 
 function describe({ algorithm, parts }: StoredDigest): string {
   return parts ? `${algorithm} in parts` : algorithm;
@@ -47,8 +49,6 @@ async function reproduce(
   } catch (error) {
     if (error instanceof EndOfStream) return undefined;
     throw error;
-  } finally {
-    await input.close();
   }
 }
 
@@ -79,6 +79,7 @@ export class StoredJudge {
       }
       return { status: 'uncompared', error: reason ?? 'the store has no checksum of it' };
     } catch (error) {
+      if (error instanceof ChangedWhileRead) return { status: 'unreadable', error: CHANGED };
       if (!(error instanceof DigestdError && isFileError(error))) throw error;
       // Only a file of this host fails with a system's code. A store may hide what it holds.
       if (error.systemCode) return { status: 'unreadable', error: systemText(error) };
@@ -110,7 +111,13 @@ export class StoredJudge {
     const object = this.#bucket.objectAt(key);
     const matches = async (sizes?: readonly number[]) => {
       const input = new Input(root + key, this.#reading);
-      return stored.hex === (await reproduce(input, stored.algorithm, sizes, this.#reading));
+      try {
+        const hex = await reproduce(input, stored.algorithm, sizes, this.#reading);
+        if (input.hasChanged) throw new ChangedWhileRead();
+        return hex === stored.hex;
+      } finally {
+        await input.close();
+      }
     };
     if (!stored.parts) return matches();
     const sizes = await partSizes(client, object, stored.parts);

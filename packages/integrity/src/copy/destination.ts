@@ -1,19 +1,19 @@
 // One destination of a copy: its folders, and the names under which proven files appear.
 import fs from 'node:fs';
 import { quoteBytes, systemText } from '#integrity/names';
-import { foldersAbove, isPartialFile, partialName } from '#integrity/output';
+import { isOtherProcess, isPartialFile, link, NO_HARD_LINKS, partialName } from '#integrity/output';
 import {
   type ByteString,
+  baseName,
+  folderOf,
   hasCode,
-  identityOf,
   ioError,
   os,
   systemCodeOf,
   toBuffer,
   toFilePath,
 } from '#system';
-import { nameOf, parentOf } from '../baseline/location.js';
-import { link, NO_HARD_LINKS } from '../baseline/repair/restore.js';
+import { parentOf } from '../baseline/location.js';
 import { isSameTime } from '../baseline/scan/classify.js';
 import type { CopyFinding, CopyStatus } from './types.js';
 import { holdsAfter, secondsOf, type Target, type Unkept } from './write-copies.js';
@@ -40,27 +40,13 @@ const MOST_IO_ERRORS_IN_A_ROW = 10;
 const BAD_NAME_CODES = ['EINVAL', 'EILSEQ', 'ENOENT', 'EPERM'];
 const COLLISION = 'The destination takes this name for another, as exFAT does with A and a';
 
-/** Of real paths with final slashes. By identity too, since a bind mount gives a folder a second one. */
-export function isWithin(inner: ByteString, outer: ByteString): boolean {
-  if (inner.startsWith(outer)) return true;
-  const there = [inner, `${parentOf(inner.slice(0, -1))}/`].find(identityOf);
-  const identity = identityOf(outer);
-  if (there === undefined || identity === undefined) return false;
-  return identityOf(there) === identity || foldersAbove(there).has(identity);
-}
-
 function isLeftOver(folder: ByteString, name: ByteString): boolean {
   if (!isPartialFile(name)) return false;
   const pid = Number(name.split('-')[1]);
-  try {
-    // In a container, each run may have the same ID.
-    if (pid === process.pid)
-      return fs.lstatSync(toFilePath(folder + name)).ctimeMs < Date.now() - 1000 * process.uptime();
-    process.kill(pid, 0);
-    return false;
-  } catch (error) {
-    return hasCode(error, 'ESRCH');
-  }
+  if (pid !== process.pid) return !isOtherProcess(pid);
+  // In a container, each run may have the same ID.
+  const stat = fs.lstatSync(toFilePath(folder + name), { throwIfNoEntry: false });
+  return stat !== undefined && stat.ctimeMs < Date.now() - 1000 * process.uptime();
 }
 
 function removeIfThere(path: ByteString): void {
@@ -109,7 +95,7 @@ export class Destination {
     if (this.isGivenUp) return 'none';
     while (!key.startsWith(this.#above.at(-1)!.key)) this.#above.pop();
     const { names } = this.#above.at(-1)!;
-    return !names ? 'none' : names.has(nameOf(key)) ? 'taken' : 'free';
+    return !names ? 'none' : names.has(baseName(key)) ? 'taken' : 'free';
   }
 
   addFolder(key: ByteString, stat: SourceStat): void {
@@ -130,7 +116,7 @@ export class Destination {
   /** Where a file is to be written or checked. A new one has another name until it is proven. */
   targetFor(key: ByteString, place: Place): Target {
     if (place === 'taken') return { path: this.root + key, isThere: true };
-    const path = `${this.root}${key.slice(0, key.lastIndexOf('/') + 1)}${partialName()}`;
+    const path = `${this.root}${folderOf(key)}${partialName()}`;
     this.#partials.add(path);
     return { path };
   }

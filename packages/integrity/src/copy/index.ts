@@ -2,9 +2,10 @@ import fs from 'node:fs';
 import { type ListWriter, listWriter } from '#integrity/formats';
 import { quoteBytes } from '#integrity/names';
 import { allowOnly, HASHING_OPTIONS } from '#integrity/options';
-import { AtomicFile } from '#integrity/output';
+import { AtomicFile, liesInFolder } from '#integrity/output';
 import { folderSource, isBucketUrl, whyCacheIsUsed } from '#integrity/source';
 import {
+  asFolder,
   type ByteString,
   DigestdError,
   invalidArgument,
@@ -20,7 +21,7 @@ import {
 } from '#system';
 import { DATABASE_NAME, resolveFile, rootPrefix } from '../baseline/location.js';
 import { Catalog } from '../source/catalog.js';
-import { Destination, isWithin } from './destination.js';
+import { Destination } from './destination.js';
 import { guardList, leaveBaseline, writeDigests } from './records.js';
 import { type CopyJob, TreeCopy } from './tree-copy.js';
 import type { CopyFinding, CopySummary, CopyTreeOptions } from './types.js';
@@ -41,7 +42,7 @@ function rootOf(name: ByteString): ByteString {
   if (isBucketUrl(name)) throw invalidArgument(`${quoteBytes(name)} is a bucket, not a folder`);
   const path = name.replace(/(?<=[^/])\/+$/, '');
   try {
-    return resolveFile(toBuffer(path)).replace(/\/?$/, '/');
+    return asFolder(resolveFile(toBuffer(path)));
   } catch {
     return `${path}/`;
   }
@@ -51,9 +52,10 @@ function refuseOverlap(root: ByteString, destinations: readonly Destination[]): 
   if (destinations.length === 0) throw invalidArgument('A copy needs a destination');
   for (const one of destinations) {
     const name = quoteBytes(one.name);
-    if (isWithin(one.root, root)) throw invalidArgument(`${name} is the source, or is inside it`);
-    if (isWithin(root, one.root)) throw invalidArgument(`The source is inside ${name}`);
-    const other = destinations.find((each) => each !== one && isWithin(one.root, each.root));
+    if (liesInFolder(one.root, root))
+      throw invalidArgument(`${name} is the source, or is inside it`);
+    if (liesInFolder(root, one.root)) throw invalidArgument(`The source is inside ${name}`);
+    const other = destinations.find((each) => each !== one && liesInFolder(one.root, each.root));
     if (other) throw invalidArgument(`${name} is ${quoteBytes(other.name)}, or is inside it`);
   }
 }

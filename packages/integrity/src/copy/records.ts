@@ -5,7 +5,7 @@ import type { ListWriter } from '#integrity/formats';
 import { listKind } from '#integrity/lists';
 import { quoteBytes } from '#integrity/names';
 import { hashingOptionsOf } from '#integrity/options';
-import { type AtomicFile, guardOutput } from '#integrity/output';
+import { type AtomicFile, guardOutput, liesInFolder } from '#integrity/output';
 import { type FileSource, foldersWith } from '#integrity/source';
 import type { ScanFile } from '#sdk';
 import {
@@ -20,7 +20,7 @@ import {
 import { pathOf, toFileStat } from '#system/files';
 import { keyBelow, parentOf, resolveFile } from '../baseline/location.js';
 import type { Catalog } from '../source/catalog.js';
-import { type Destination, isWithin } from './destination.js';
+import type { Destination } from './destination.js';
 import type { CopyJob } from './tree-copy.js';
 
 /** Refuses a list that would change the source, or take the place of a copy. */
@@ -31,7 +31,7 @@ export function guardList(
 ) {
   const roots = destinations.map((each) => each.root);
   const path = resolveFile(toBuffer(list));
-  if (isWithin(`${parentOf(path)}/`, root))
+  if (liesInFolder(`${parentOf(path)}/`, root))
     throw invalidArgument(`${quoteBytes(list)} is in the source, which is never written`);
   for (const key of roots.map((each) => keyBelow(each, path))) {
     if (key !== undefined && fs.lstatSync(toFilePath(root + key), { throwIfNoEntry: false }))

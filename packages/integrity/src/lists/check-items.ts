@@ -4,7 +4,7 @@ import { statSync } from 'node:fs';
 import { type LineParser, withoutPadding } from '#integrity/formats';
 import { readChunks } from '#integrity/source';
 import type { AlgorithmSpec, ScanFile } from '#sdk';
-import { type ByteString, DigestdError, toFilePath } from '#system';
+import { type ByteString, DigestdError, folderOf, toFilePath } from '#system';
 import type { Chunks } from './lines.js';
 import { sidecarSubject } from './list-names.js';
 import {
@@ -146,7 +146,7 @@ async function* firstNames(reader: ListReader, chunks: Chunks, count: number) {
 
 /** Where the names of a list start. `shown` goes before each of them in results. */
 function placementOf(source: ListSource, reader: ListReader, options: ReadingOptions) {
-  const listFolder = source.name.slice(0, source.name.lastIndexOf('/') + 1);
+  const listFolder = folderOf(source.name);
   const isFree = source.folder !== undefined || options.placement.folder === '';
   const home = isFree ? reader.home?.(listFolder, absoluteFolder(listFolder)) : undefined;
   const shown = home === './' ? '' : (home ?? source.folder);

@@ -1,22 +1,26 @@
-import { closeSync, openSync, readSync, statSync } from 'node:fs';
+import { statSync } from 'node:fs';
 import { quoteName } from '#integrity/names';
 import type { SignatureOptions } from '#integrity/signature';
 import { folderSource, type HashOptions } from '#integrity/source';
 import type { WalkOptions } from '#integrity/walk';
 import { getAlgorithm } from '#sdk';
 import {
+  asFolder,
   type ByteString,
+  baseName,
   DigestdError,
+  folderOf,
   invalidArgument,
   ioError,
   lazy,
+  readStart,
   toByteString,
   toFilePath,
   toPath,
 } from '#system';
 import type { FailedPath, ListSource, ReadingOptions } from './check-items.js';
-import { baseName, isListName, mayBeListName } from './list-names.js';
-import { asFolder, leadsToFile, type Placement } from './locate.js';
+import { isListName, mayBeListName } from './list-names.js';
+import { leadsToFile, type Placement } from './locate.js';
 
 const loadSignature = lazy('#integrity/signature', () => import('#integrity/signature'));
 
@@ -108,18 +112,13 @@ const LIKE_A_DIGEST = /\b[\da-f]{8,}\b|[A-Za-z\d+/]{20}=|(\b[\dA-F]{2,4} +){8}/i
 
 /** False for an essay or a program. A list that is damaged or cannot be read is still one. */
 function mayHoldDigests(name: ByteString): boolean {
-  const bytes = Buffer.allocUnsafe(SNIFFED_BYTES);
-  let fd: number | undefined;
   try {
-    fd = openSync(toFilePath(name), 'r');
-    const start = bytes.toString('latin1', 0, readSync(fd, bytes));
+    const start = readStart(toFilePath(name), SNIFFED_BYTES).toString('latin1');
     // A list in UTF-16, or with NUL line ends, has no run of them.
     if (start.includes('\0')) return baseName(name).includes('.') || !start.includes('\0\0');
     return !start.startsWith('#!') && LIKE_A_DIGEST.test(start);
   } catch {
     return true;
-  } finally {
-    if (fd !== undefined) closeSync(fd);
   }
 }
 
@@ -132,7 +131,7 @@ function isList(name: ByteString): boolean {
 /** The lists and sidecars under `root`, each to be checked from its own folder. */
 function* findLists(root: ByteString, options: WalkOptions): Generator<ListSource | FailedPath> {
   function inOwnFolder(name: ByteString, tree?: ByteString): ListSource {
-    const folder = name.slice(0, name.lastIndexOf('/') + 1);
+    const folder = folderOf(name);
     return { name, folder, tree: tree ?? folder };
   }
   let isEmpty = true;

@@ -3,6 +3,7 @@
 import { familyOf, hasFormatSuffix } from '#integrity/formats';
 import { type AlgorithmSpec, findAlgorithm } from '#sdk';
 import type { ByteString } from '#system';
+import { baseName } from '#system';
 
 const TOOL_STEMS: Readonly<Record<string, string>> = {
   b2: 'blake2b',
@@ -11,10 +12,6 @@ const TOOL_STEMS: Readonly<Record<string, string>> = {
   xxhash: 'xxh',
 };
 const WRAPPER_SUFFIXES = /(\.(txt|asc))+$/i;
-
-export function baseName(path: ByteString): ByteString {
-  return path.slice(path.lastIndexOf('/') + 1);
-}
 
 /** `sha256`, `SHA256SUMS`, `SHASUMS256`, `b3sum`, `sha3_256`. Several, for a family such as `sha3`. */
 function algorithmsOfWord(word: string): AlgorithmSpec[] | undefined {

@@ -4,7 +4,9 @@ import { posix } from 'node:path';
 import { withoutPadding } from '#integrity/formats';
 import { quoteBytes } from '#integrity/names';
 import {
+  asFolder,
   type ByteString,
+  baseName,
   hasCode,
   identityOfStat,
   isAbsolutePath,
@@ -16,7 +18,6 @@ import {
   toFilePath,
   toText,
 } from '#system';
-import { baseName } from './list-names.js';
 import { asOnWindows, NearNames } from './near-names.js';
 import { PathSet } from './path-set.js';
 
@@ -64,10 +65,6 @@ export interface Located {
 
 /** The list's names again, up to this count. Nothing if they cannot be had. */
 export type Reread = (count: number) => AsyncIterable<readonly ByteString[]> | undefined;
-
-export function asFolder(path: ByteString): ByteString {
-  return path === '' || path.endsWith('/') ? path : `${path}/`;
-}
 
 export function absoluteFolder(folder: ByteString): ByteString {
   return asFolder(os.resolve(realPath('.'), folder));

@@ -6,6 +6,7 @@ import { doubtAt, type FoundItem, itemOfEntry, type Omission } from '#integrity/
 import type { WalkOptions } from '#integrity/walk';
 import { DigestContext, digestSync } from '#sdk';
 import {
+  asFolder,
   type ByteString,
   DigestdError,
   type ResultBuffer,
@@ -14,7 +15,6 @@ import {
   toPath,
 } from '#system';
 import type { FileTable } from '#system/files';
-import { asFolder } from './locate.js';
 
 /** Starts what is hashed, so that another definition can never give the same digest. */
 const TREE_FORMAT = 'digestd-tree-1\0';

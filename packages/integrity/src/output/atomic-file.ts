@@ -1,7 +1,17 @@
 import fs from 'node:fs';
 import { quoteName } from '#integrity/names';
 import { type FileSource, folderSource } from '#integrity/source';
-import { type ByteString, ioError, os, realPath, toBuffer, toFilePath, toPath } from '#system';
+import {
+  type ByteString,
+  folderOf,
+  ioError,
+  os,
+  realPath,
+  systemCodeOf,
+  toBuffer,
+  toFilePath,
+  toPath,
+} from '#system';
 import { Output } from './output.js';
 
 interface Replacement {
@@ -10,7 +20,7 @@ interface Replacement {
 }
 
 function beside(path: ByteString, name: string): ByteString {
-  return path.slice(0, path.lastIndexOf('/') + 1) + name;
+  return folderOf(path) + name;
 }
 
 function attempt(step: () => void): void {
@@ -18,6 +28,28 @@ function attempt(step: () => void): void {
     step();
   } catch {
     // Each caller's step is a nicety that some users and file systems cannot have.
+  }
+}
+
+export const NO_HARD_LINKS = ['EPERM', 'ENOTSUP', 'EMLINK', 'ENOSYS'];
+
+/** False where the file system has no hard links. It never replaces `target`. */
+export function link(source: ByteString, target: ByteString): boolean {
+  try {
+    fs.linkSync(toFilePath(source), toFilePath(target));
+    return true;
+  } catch (error) {
+    if (NO_HARD_LINKS.includes(systemCodeOf(error) ?? '')) return false;
+    throw error;
+  }
+}
+
+/** Whether the process that left its ID in the name of unfinished work may still be at it. */
+export function isOtherProcess(pid: number): boolean {
+  try {
+    return pid !== process.pid && process.kill(pid, 0);
+  } catch (error) {
+    return systemCodeOf(error) === 'EPERM';
   }
 }
 

@@ -4,9 +4,11 @@ import { quoteBytes } from '#integrity/names';
 import {
   type ByteString,
   type DigestdError,
+  folderOf,
   identityOf,
   identityOfStat,
   invalidArgument,
+  readStart,
   realPath,
   toFilePath,
   toPath,
@@ -72,20 +74,15 @@ function hasContent(path: ByteString): boolean {
 
 /** Empty if the file cannot be read, so that it is not taken for an earlier output. */
 function startOf(path: Path): ByteString {
-  let fd: number | undefined;
   try {
-    fd = fs.openSync(path, 'r');
-    const start = Buffer.allocUnsafe(START_BYTES);
-    return start.toString('latin1', 0, fs.readSync(fd, start));
+    return readStart(path, START_BYTES).toString('latin1');
   } catch {
     return '';
-  } finally {
-    if (fd !== undefined) fs.closeSync(fd);
   }
 }
 
 /** The identities of the folders above a file, and above the link to it if `path` is one. */
-export function foldersAbove(path: ByteString): Set<string | undefined> {
+function foldersAbove(path: ByteString): Set<string | undefined> {
   const folders = new Set<string | undefined>();
   for (const place of [realPath(path), `${realPath(path.replace(/[^/]*$/, '.'))}/`]) {
     for (const slash of place.matchAll(/\//g))
@@ -93,6 +90,15 @@ export function foldersAbove(path: ByteString): Set<string | undefined> {
   }
   folders.delete(undefined);
   return folders;
+}
+
+/** Of real paths with final slashes. By identity too, since a bind mount gives a folder a second one. */
+export function liesInFolder(inner: ByteString, outer: ByteString): boolean {
+  if (inner.startsWith(outer)) return true;
+  const there = [inner, folderOf(inner.slice(0, -1))].find(identityOf);
+  const identity = identityOf(outer);
+  if (there === undefined || identity === undefined) return false;
+  return identityOf(there) === identity || foldersAbove(there).has(identity);
 }
 
 /** Throws `ERR_DIGESTD_INVALID_ARGUMENT` if writing to `path` would cost the user a file. */

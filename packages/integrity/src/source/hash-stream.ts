@@ -1,6 +1,6 @@
 import { type HashingOptions, hashingOptionsOf } from '#integrity/options';
 import { digest } from '#sdk';
-import { pause, throwIfAborted } from '#system';
+import { pause, rateLimit, throwIfAborted } from '#system';
 import type { FileDigests } from '#system/files';
 
 export type Chunks = Iterable<Buffer> | AsyncIterable<Buffer>;
@@ -12,21 +12,14 @@ export interface StreamOptions extends HashingOptions {
   readonly pace?: ((bytes: number) => Promise<void>) | undefined;
 }
 
-/** A timer is late, so the next chunks may make up for this much. */
-const BURST_MS = 50;
-
 /** Keeps streams to `maxBytesPerSecond`, which `digest` leaves to its caller. */
 export function pacerFor({
   maxBytesPerSecond: rate,
   signal,
 }: HashingOptions): StreamOptions['pace'] {
   if (!rate) return undefined;
-  let paidUntilMs = 0;
-  return async (bytes) => {
-    const nowMs = performance.now();
-    paidUntilMs = Math.max(paidUntilMs, nowMs - BURST_MS) + (1000 * bytes) / rate;
-    await pause(paidUntilMs - nowMs, signal).catch(() => throwIfAborted(signal));
-  };
+  const waitFor = rateLimit(rate);
+  return (bytes) => pause(waitFor(bytes), signal).catch(() => throwIfAborted(signal));
 }
 
 /** For content that is no file of this host. A chunk need only be valid until the next is asked for. */

@@ -3,7 +3,15 @@ import fs from 'node:fs';
 import { type Batches, type FileSource, folderSource } from '#integrity/source';
 import { OmittedFiles, pathFilter, type WalkEntry, type WalkOptions } from '#integrity/walk';
 import type { ScanFile } from '#sdk';
-import { type ByteString, type DigestdError, ioError, os, systemCodeOf, toFilePath } from '#system';
+import {
+  type ByteString,
+  type DigestdError,
+  identityOfStat,
+  ioError,
+  os,
+  systemCodeOf,
+  toFilePath,
+} from '#system';
 import { type PinnedFolder, withPinnedFolder } from '#system/files';
 
 export interface FindOptions extends WalkOptions {
@@ -103,7 +111,7 @@ function lookAt(name: ByteString, streams: Set<string>, recursive = false) {
     const stat = fs.statSync(toFilePath(name), { bigint: true });
     if (stat.isDirectory()) return recursive ? stat : namedFile(name, 'any');
     if (stat.isFile()) return namedFile(name, 'linked');
-    const identity = `${stat.dev}:${stat.ino}`;
+    const identity = identityOfStat(stat);
     const opening = streams.has(identity) ? 'reopened' : 'any';
     streams.add(identity);
     return namedFile(name, opening);

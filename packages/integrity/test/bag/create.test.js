@@ -132,6 +132,23 @@ test('a file that goes meanwhile is named', async (t) => {
   }
 });
 
+test('an edit that keeps the size and the mtime stops the bag', async (t) => {
+  const root = folderOf(t, { a: 'old' });
+  const path = join(root, 'a');
+  utimesSync(path, 1, 1);
+  const { ctimeMs } = statSync(path);
+  const info = [];
+  info[Symbol.iterator] = function* () {
+    // Until the clock of the file system has ticked.
+    while (readdirSync(root).length > 1 && statSync(path).ctimeMs === ctimeMs) {
+      writeFiles(root, { a: 'new' });
+      utimesSync(path, 1, 1);
+    }
+    yield ['A', 'b'];
+  };
+  await t.throwsAsync(createBag(root, { info }), { code: 'ERR_DIGESTD_BAG_CHANGED' });
+});
+
 test('each empty folder gets a warning, and no other folder', async (t) => {
   const root = folderOf(t, { 'a/b/f': '', 'c d': '' });
   for (const path of ['a/a', 'a/c/d', 'c', 'z']) mkdirSync(join(root, path), { recursive: true });

@@ -1,5 +1,8 @@
 // What Amazon S3 and other stores do, and MinIO does not.
+
 import { createHash } from 'node:crypto';
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import test from 'ava';
 import { compareTrees } from 'digestd/integrity';
 import { oracleHex, seededBytes } from '#testing';
@@ -105,6 +108,28 @@ test('a checksum that cannot be reproduced is neither equal nor damaged', async 
     ...[...unknown, 'uncompared parts-usual'].sort(),
   ]);
   t.false(requests.some((call) => call.startsWith('GET')));
+});
+
+test('a CRC that matches does not outweigh an ETag that does not', async (t) => {
+  const a = { body: TEXT, etag: OPAQUE, headers: CRC64 };
+  const { s3 } = await mockStore(t, { a });
+  const folder = folderOf(t, { a: TEXT });
+  t.deepEqual((await compared(folder, 's3://bucket', { s3, stored: true })).lines, ['modified a']);
+  await t.throwsAsync(
+    compareTrees(folder, 's3://bucket', { s3, stored: true, algorithms: ['sha256'] }),
+    { message: /Choose no algorithm/ },
+  );
+});
+
+test('a file that is overwritten behind the read of its parts is unreadable', async (t) => {
+  const body = seededBytes(6 * MiB);
+  const { s3 } = await mockStore(t, { a: { body, etag: etagOfParts(body, 5 * MiB) } });
+  const folder = folderOf(t, { a: body });
+  const onProgress = ({ bytes }) => {
+    if (bytes > 2 * MiB) writeFileSync(join(folder, 'a'), 'other', { flag: 'r+' });
+  };
+  const { lines } = await compared(folder, 's3://bucket', { s3, stored: true, onProgress });
+  t.deepEqual(lines, ['unreadable a']);
 });
 
 test('throttled calls are tried again, and a download goes on where it broke off', async (t) => {

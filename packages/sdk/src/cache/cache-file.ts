@@ -1,7 +1,7 @@
 // The file of a digest cache. docs/cache.md has the layout.
 import fs from 'node:fs';
 import { LibraryContext } from '#engines';
-import { type ByteString, hasCode, realPath, toBuffer, toFilePath } from '#system';
+import { type ByteString, folderOf, hasCode, realPath, toBuffer, toFilePath } from '#system';
 import { STAMP_WORDS } from '#system/files';
 import { Entries } from './entries.js';
 
@@ -109,7 +109,7 @@ export function writeCacheFile(path: ByteString, sections: Sections): void {
   const target = fs.existsSync(toFilePath(path)) ? realPath(path) : path;
   // Tree walks leave out a file of such a name.
   const name = `.digestd-${process.pid}-${Math.random().toString(36).slice(2)}.partial`;
-  const folder = target.slice(0, target.lastIndexOf('/') + 1);
+  const folder = folderOf(target);
   fs.mkdirSync(toFilePath(folder), { recursive: true });
   const partial = toFilePath(folder + name);
   const fd = fs.openSync(partial, 'wx', 0o600);

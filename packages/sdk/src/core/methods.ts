@@ -170,7 +170,7 @@ export function getHashes(options: Pick<MethodOptions, 'library'> = {}): string[
   return [...new Set([...ALGORITHMS, ...own].map(({ name }) => name))].filter(works).sort();
 }
 
-export function fetchedMethod(descriptor: DigestDescriptor, options?: MethodOptions): DigestMethod {
+function fetchedMethod(descriptor: DigestDescriptor, options?: MethodOptions): DigestMethod {
   const entry = fetched.get(descriptor);
   if (!entry) throw invalidArgument('An algorithm is a name, a NID, or what fetchDigest gave');
   const refetches = options?.engine ?? options?.properties ?? options?.outputBytes ?? options?.seed;

@@ -5,13 +5,13 @@ import { getAlgorithm } from '#sdk';
 import {
   absolutePath,
   type ByteString,
-  DigestdError,
   isAbsolutePath,
   lazy,
   os,
   toFilePath,
   toPath,
 } from '#system';
+import { badList } from '../../formats/format.js';
 import { isPlainKey, keyBelow, rootPrefix } from '../location.js';
 import { type PathKey, UNKNOWN } from '../record.js';
 import { type Database, openScratch } from '../store/sqlite.js';
@@ -28,10 +28,6 @@ const SCHEMA = `CREATE TABLE digests (
   algorithm TEXT, key TEXT, hex TEXT, size INTEGER, PRIMARY KEY (algorithm, key)
 ) WITHOUT ROWID`;
 const PAGE_ROWS = 1024;
-
-function badList(message: string): DigestdError {
-  return new DigestdError('ERR_DIGESTD_BAD_LIST', message);
-}
 
 /** The entries of checksum lists, joined by path and sorted. Any doubt about one refuses them all. */
 export class ListedFiles {

@@ -1,15 +1,8 @@
 import fs from 'node:fs';
 import { quoteBytes } from '#integrity/names';
-import {
-  type ByteString,
-  ioError,
-  loadAddon,
-  os,
-  systemCodeOf,
-  toBuffer,
-  toFilePath,
-} from '#system';
-import { ASIDE_FOLDER, nameOf, parentOf } from '../location.js';
+import { link } from '#integrity/output';
+import { type ByteString, baseName, ioError, loadAddon, os, toBuffer, toFilePath } from '#system';
+import { ASIDE_FOLDER, parentOf } from '../location.js';
 import {
   type Facts,
   type FileRecord,
@@ -22,22 +15,10 @@ import {
   unpackXattrs,
 } from '../record.js';
 
-export const NO_HARD_LINKS = ['EPERM', 'ENOTSUP', 'EMLINK', 'ENOSYS'];
 const ACL_NAMES = ['system.posix_acl_access', 'system.posix_acl_default'];
 
 function lstat(path: ByteString) {
   return fs.lstatSync(toFilePath(path), { bigint: true, throwIfNoEntry: false });
-}
-
-/** False where the file system has no hard links. It never replaces `target`. */
-export function link(source: ByteString, target: ByteString): boolean {
-  try {
-    fs.linkSync(toFilePath(source), toFilePath(target));
-    return true;
-  } catch (error) {
-    if (NO_HARD_LINKS.includes(systemCodeOf(error) ?? '')) return false;
-    throw error;
-  }
 }
 
 /**
@@ -115,13 +96,13 @@ export class Restoration {
   readonly #madeFolders: PathKey[] = [];
 
   constructor(prefix: ByteString, record: FileRecord, runName: string, copy: CopyFile) {
-    const folder = record.key.slice(0, -nameOf(record.key).length) + ASIDE_FOLDER;
+    const folder = record.key.slice(0, -baseName(record.key).length) + ASIDE_FOLDER;
     this.#prefix = prefix;
     this.#record = record;
     this.#copy = copy;
     this.#target = prefix + record.key;
     this.#staged = `${prefix}${folder}/${runName}.partial`;
-    this.asideKey = `${folder}/${runName}/${nameOf(record.key)}`;
+    this.asideKey = `${folder}/${runName}/${baseName(record.key)}`;
   }
 
   /** Gives the keys of the folders above the file that were missing. */

@@ -1,6 +1,6 @@
 // `classify` sees one path at a time. Here damage is followed from one path to another, so that a
 // renamed, copied or restored file does not bring it into the baseline as `new` or `modified`.
-import { nameOf } from '../location.js';
+import { baseName } from '#system';
 import { type FileRecord, hasDigests, type PathKey, SUSPECT, UNKNOWN } from '../record.js';
 import { filterOf } from '../rules.js';
 import type { Run, Tally } from '../run.js';
@@ -170,11 +170,11 @@ class Tracer {
     isAway = this.#ifAway(clue) !== undefined,
   ): void {
     const { origin, sound } = clue;
-    this.#sql.addKnown.run(origin, sound, key, nameOf(key), fingerprint, size, Number(isAway));
+    this.#sql.addKnown.run(origin, sound, key, baseName(key), fingerprint, size, Number(isAway));
   }
 
   #addDeparted({ origin, sound }: Clue, key: PathKey, size: number, time: number): void {
-    this.#sql.addDeparted.run(origin, sound, nameOf(key), size, time);
+    this.#sql.addDeparted.run(origin, sound, baseName(key), size, time);
   }
 
   /** The difference with a clue's record, if its file is no longer at the recorded path. */
@@ -199,7 +199,7 @@ class Tracer {
   #matchContent(suspect: Difference): void {
     const found = suspect.found!;
     const content = { fingerprint: this.#store.fingerprintOf(found), size: found.size };
-    const place = { ...content, key: found.key, name: nameOf(found.key) };
+    const place = { ...content, key: found.key, name: baseName(found.key) };
     let clue = this.#sql.awayByName.get(place);
     if (found.size === 0) {
       // Empty files are all equal, so they need the name, the path or, later, the mtime.
@@ -232,7 +232,7 @@ class Tracer {
     return [0, ...this.#run.zoneShiftsUs].flatMap((shiftUs) => {
       const timeUs = mtimeUs - shiftUs;
       return this.#sql.departed[tie]
-        .all({ from: timeUs - slackUs, to: timeUs + slackUs, name: nameOf(key), size })
+        .all({ from: timeUs - slackUs, to: timeUs + slackUs, name: baseName(key), size })
         .filter(({ time }) => isSameTime(time, timeUs));
     });
   }

@@ -1,4 +1,4 @@
-import { type ByteString, throwIfAborted } from '#system';
+import { type ByteString, pause, throwIfAborted } from '#system';
 import type { FileRecord } from '../record.js';
 import type { Block, BlockHead } from '../store/block-table.js';
 import type { ScanOptions } from '../types.js';
@@ -87,7 +87,7 @@ export async function scrub(job: ScrubJob): Promise<void> {
       // Each round starts the limit on the rate afresh.
       const dueMs = startMs + (1000 * bytes) / (job.maxBytesPerSecond ?? Infinity);
       const pauseMs = Math.min(dueMs, job.deadlineMs) - performance.now();
-      if (pauseMs > 0) await new Promise((resolve) => setTimeout(resolve, pauseMs));
+      await pause(pauseMs, job.signal).catch(() => throwIfAborted(job.signal));
       const endMs = performance.now();
       if (Math.max(dueMs, endMs) >= job.deadlineMs) return;
       const growth = (job.deadlineMs - endMs) / 2 / (endMs - startMs);

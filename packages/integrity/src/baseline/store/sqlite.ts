@@ -9,8 +9,8 @@ import {
 } from 'node:fs';
 import { toNamespacedPath } from 'node:path';
 import { quoteBytes } from '#integrity/names';
-import { type ByteString, DigestdError, messageOf, toBuffer, toFilePath } from '#system';
-import { nameOf, parentOf } from '../location.js';
+import { type ByteString, baseName, DigestdError, messageOf, toBuffer, toFilePath } from '#system';
+import { parentOf } from '../location.js';
 import { Database } from './database.js';
 
 export type { Database };
@@ -110,7 +110,7 @@ function adviceOn(path: ByteString, code: number): string {
   if (code === PERM || LOCK_FAILURES.includes(code)) {
     return ` Its file system refuses locks, as some shares do. ${KEEP_ELSEWHERE}`;
   }
-  if (path.length > MAX_PATH_BYTES || nameOf(path).length > MAX_NAME_BYTES) {
+  if (path.length > MAX_PATH_BYTES || baseName(path).length > MAX_NAME_BYTES) {
     return ` SQLite takes a path of up to ${MAX_PATH_BYTES} bytes, and a name of up to ${MAX_NAME_BYTES}. ${KEEP_ELSEWHERE}`;
   }
   if ([FULL, IOERR].includes(code & 0xff)) return ' Check its disk, and that of $TMPDIR.';
