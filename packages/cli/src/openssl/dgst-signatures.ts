@@ -50,8 +50,13 @@ async function loadKey(flags: DgstFlags): Promise<{ key: PrivateKey; inEngine: b
   const inEngine = isUri || /^e(ng(ine)?)?$/i.test(flags.keyform ?? '');
   const { engine, passin, verify } = flags;
   if (inEngine && !isUri && !engine) throw new UsageError('-keyform engine needs -engine');
-  const request = { isPublic: Boolean(verify), engine, inEngine };
-  return { key: await loadNamedKey(name, { ...request, passin: ['-passin', passin] }), inEngine };
+  const key = await loadNamedKey(name, {
+    isPublic: Boolean(verify),
+    passin: ['-passin', passin],
+    engine,
+    inEngine,
+  });
+  return { key, inEngine };
 }
 
 export async function signOrVerify(

@@ -7,7 +7,7 @@ import { readPassword } from './password.js';
 import { readSmallFile } from './source.js';
 
 export interface KeyRequest {
-  readonly isPublic?: boolean;
+  readonly isPublic: boolean;
   /** The flag for the pass phrase, as this command spells it, and its value. */
   readonly passin: readonly [flag: string, source: Buffer | undefined];
   readonly engine?: string | undefined;

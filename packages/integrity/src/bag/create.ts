@@ -6,6 +6,7 @@ import {
   asFolder,
   type ByteString,
   DigestdError,
+  folderOf,
   hasCode,
   invalidArgument,
   messageOf,
@@ -13,7 +14,7 @@ import {
   toBuffer,
   toPath,
 } from '#system';
-import { parentOf, resolveFile, rootPrefix } from '../baseline/location.js';
+import { resolveFile, rootPrefix } from '../baseline/location.js';
 import { copyWithProof, requireProof } from '../copy/copy-with-proof.js';
 import { copiedFolderMode, exists, makeFolder, namesIn, removeFolder, syncFolder } from './disk.js';
 import { Findings } from './findings.js';
@@ -151,7 +152,7 @@ function openDestination(destination: string | Buffer | URL, source: ByteString)
   const isNew = !exists(path);
   if (isNew) {
     makeFolder(path);
-    syncFolder(`${parentOf(path)}/`);
+    syncFolder(folderOf(path));
   }
   return { root: rootPrefix(toBuffer(path)), isNew };
 }

@@ -10,6 +10,7 @@ import { type FileSource, foldersWith } from '#integrity/source';
 import type { ScanFile } from '#sdk';
 import {
   type ByteString,
+  folderOf,
   hasCode,
   identityOf,
   invalidArgument,
@@ -18,7 +19,7 @@ import {
   toFilePath,
 } from '#system';
 import { pathOf, toFileStat } from '#system/files';
-import { keyBelow, parentOf, resolveFile } from '../baseline/location.js';
+import { keyBelow, resolveFile } from '../baseline/location.js';
 import type { Catalog } from '../source/catalog.js';
 import type { Destination } from './destination.js';
 import type { CopyJob } from './tree-copy.js';
@@ -31,7 +32,7 @@ export function guardList(
 ) {
   const roots = destinations.map((each) => each.root);
   const path = resolveFile(toBuffer(list));
-  if (liesInFolder(`${parentOf(path)}/`, root))
+  if (liesInFolder(folderOf(path), root))
     throw invalidArgument(`${quoteBytes(list)} is in the source, which is never written`);
   for (const key of roots.map((each) => keyBelow(each, path))) {
     if (key !== undefined && fs.lstatSync(toFilePath(root + key), { throwIfNoEntry: false }))

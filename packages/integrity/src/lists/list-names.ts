@@ -2,8 +2,7 @@
 
 import { familyOf, hasFormatSuffix } from '#integrity/formats';
 import { type AlgorithmSpec, findAlgorithm } from '#sdk';
-import type { ByteString } from '#system';
-import { baseName } from '#system';
+import { type ByteString, baseName } from '#system';
 
 const TOOL_STEMS: Readonly<Record<string, string>> = {
   b2: 'blake2b',

@@ -1,7 +1,16 @@
 import fs from 'node:fs';
 import { quoteBytes } from '#integrity/names';
 import { link } from '#integrity/output';
-import { type ByteString, baseName, ioError, loadAddon, os, toBuffer, toFilePath } from '#system';
+import {
+  type ByteString,
+  baseName,
+  folderOf,
+  ioError,
+  loadAddon,
+  os,
+  toBuffer,
+  toFilePath,
+} from '#system';
 import { ASIDE_FOLDER, parentOf } from '../location.js';
 import {
   type Facts,
@@ -96,7 +105,7 @@ export class Restoration {
   readonly #madeFolders: PathKey[] = [];
 
   constructor(prefix: ByteString, record: FileRecord, runName: string, copy: CopyFile) {
-    const folder = record.key.slice(0, -baseName(record.key).length) + ASIDE_FOLDER;
+    const folder = folderOf(record.key) + ASIDE_FOLDER;
     this.#prefix = prefix;
     this.#record = record;
     this.#copy = copy;
@@ -151,7 +160,7 @@ export class Restoration {
     if (damaged || isLinkMode(this.#record.mode) || !link(this.#staged, this.#target)) {
       fs.renameSync(toFilePath(this.#staged), toFilePath(this.#target));
     }
-    os.syncPath(toFilePath(`${parentOf(this.#target)}/`));
+    os.syncPath(toFilePath(folderOf(this.#target)));
   }
 
   /** Removes the staged file, and the folders that were made for nothing. */
